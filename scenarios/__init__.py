@@ -1,0 +1,1 @@
+"""Example studies, installed as `simengine.examples`."""
