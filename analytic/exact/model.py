@@ -1,0 +1,176 @@
+"""The model's parameters. MGT is million gross tons; sizes are percent of head area (%HA)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+DAYS_PER_YEAR = 365
+MAX_SCATTER = 1.5
+
+Curve = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Tonnage over a segment.
+
+    `rail_age_mgt` is the age on 1 January of year 1. `monthly_traffic` holds twelve relative daily
+    rates. `axle_load_factor` speeds up formation and growth but leaves the tonnage as given.
+    """
+
+    annual_mgt: float
+    rail_age_mgt: float
+    axle_load_factor: float = 1.0
+    monthly_traffic: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        _require_positive(self, "annual_mgt", "axle_load_factor")
+        require_age(self.rail_age_mgt)
+        if self.monthly_traffic is not None:
+            rates = _freeze_months(self, "monthly_traffic")
+            _require(any(rates), "monthly_traffic needs a month above 0")
+
+
+@dataclass(frozen=True)
+class Formation:
+    """The Weibull law of the age at which a rail forms its one defect."""
+
+    shape: float = 3.1
+    scale_mgt: float = 2150
+    rails_per_mile: float = 273
+
+    def __post_init__(self) -> None:
+        _require_positive(self, "shape", "scale_mgt", "rails_per_mile")
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How a defect grows with equivalent tonnage.
+
+    Size multiplies by 16 every `life_mgt`, unless `curve` gives (MGT, %HA) points to be joined by
+    straight lines; these replace `life_mgt` and `initial_size`. `scatter` is the sigma of each
+    defect's own lognormal growth factor, whose median is 1.
+    """
+
+    life_mgt: float = 39
+    section_life_factor: float = 1.0
+    monthly_factor: tuple[float, ...] = (1.66, 1.66, 1.3, 1, 1, 1, 1, 1, 1, 1, 1.2, 1.66)
+    scatter: float = 0.0
+    initial_size: float = 0.5
+    critical_size: float = 80
+    curve: Curve | None = None
+
+    def __post_init__(self) -> None:
+        _require_positive(self, "life_mgt", "section_life_factor", "initial_size", "critical_size")
+        _require(0 <= self.scatter <= MAX_SCATTER, f"scatter must be from 0 to {MAX_SCATTER}")
+        _freeze_months(self, "monthly_factor")
+        if self.curve is None:
+            _require(self.initial_size < self.critical_size, "initial_size must be below critical")
+            return
+        mgt, sizes = _freeze_curve(self, self.curve, "growth")
+        _require(mgt[0] == 0, "a growth curve must start at 0 MGT")
+        _require(_increasing(sizes), "a growth curve's sizes must increase")
+        _require(
+            sizes[0] < self.critical_size <= sizes[-1],
+            "a growth curve must start below critical_size and reach it",
+        )
+
+
+@dataclass(frozen=True)
+class Detection:
+    """The chance that one test finds a defect of a given size.
+
+    A `curve` of (%HA, probability) points replaces the other three fields. It is 0 before its first
+    point, straight between points, and level after the last.
+    """
+
+    ceiling: float = 1.0
+    min_size: float = 5
+    scale: float = 14
+    curve: Curve | None = None
+
+    def __post_init__(self) -> None:
+        _require_positive(self, "scale")
+        _require(0 <= self.ceiling <= 1, "ceiling must be from 0 to 1")
+        _require(0 <= self.min_size < math.inf, "min_size must be finite and at least 0")
+        if self.curve is not None:
+            _, chances = _freeze_curve(self, self.curve, "detection")
+            _require(max(chances) <= 1, "a detection curve's probabilities must not exceed 1")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Tests on `days` of every year (0 is 1 January), or every `interval_mgt`, or never."""
+
+    days: tuple[int, ...] = ()
+    interval_mgt: float | None = None
+
+    def __post_init__(self) -> None:
+        _require(
+            all(0 <= day < DAYS_PER_YEAR and day == int(day) for day in self.days),
+            "days must be whole numbers from 0 to 364",
+        )
+        object.__setattr__(self, "days", tuple(sorted({int(day) for day in self.days})))
+        if self.interval_mgt is not None:
+            _require_positive(self, "interval_mgt")
+            _require(not self.days, "give days or interval_mgt, not both")
+
+
+@dataclass(frozen=True)
+class Model:
+    """One mile of track and the way it is tested."""
+
+    traffic: Traffic
+    formation: Formation
+    growth: Growth
+    detection: Detection
+    schedule: Schedule
+
+
+def evenly_spaced(k: int) -> Schedule:
+    """`k` tests a year, each in the middle of its share of the year."""
+    _require(0 <= k <= DAYS_PER_YEAR, "tests a year must be from 0 to 365")
+    return Schedule(tuple((2 * i + 1) * DAYS_PER_YEAR // (2 * k) for i in range(k)))
+
+
+def require_age(age_mgt: float) -> None:
+    _require(0 <= age_mgt < math.inf, "a rail age must be finite and at least 0 MGT")
+
+
+def _require(condition: bool, message: str) -> None:
+    if not condition:
+        raise ValueError(message)
+
+
+def _require_positive(owner: object, *names: str) -> None:
+    for name in names:
+        _require(0 < getattr(owner, name) < math.inf, f"{name} must be finite and above 0")
+
+
+def _increasing(values: Sequence[float]) -> bool:
+    return all(a < b for a, b in pairwise(values))
+
+
+def _freeze_months(owner: object, name: str) -> tuple[float, ...]:
+    """Check a monthly field and store it as a tuple, so that a list still hashes."""
+    values = tuple(map(float, getattr(owner, name)))
+    _require(
+        len(values) == 12 and all(0 <= value < math.inf for value in values),
+        f"{name} must be twelve finite numbers, none below 0",
+    )
+    object.__setattr__(owner, name, values)
+    return values
+
+
+def _freeze_curve(owner: object, curve: Curve, kind: str) -> tuple[list[float], list[float]]:
+    """Check a curve, store it as tuples, and return its two columns."""
+    points = tuple((float(x), float(y)) for x, y in curve)
+    xs, ys = [x for x, _ in points], [y for _, y in points]
+    _require(
+        bool(points) and all(0 <= value < math.inf for value in xs + ys),
+        f"a {kind} curve needs points of finite numbers, none below 0",
+    )
+    _require(_increasing(xs), f"a {kind} curve's points must be in increasing order")
+    object.__setattr__(owner, "curve", points)
+    return xs, ys

@@ -1,0 +1,92 @@
+"""The calendar: each day's tonnage, growth and test, over the warm-up and the run."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.exact.laws import TIE, Floats, Ints
+from analytic.exact.model import DAYS_PER_YEAR, Model, Traffic
+
+_MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_MONTH_OF_DAY = np.repeat(np.arange(12), _MONTH_DAYS)
+_MONTH_ENDS = np.cumsum(_MONTH_DAYS) - 1
+
+
+class Timeline:
+    """Whole years of days. Days and years are numbered from 0 at the start of the warm-up.
+
+    `boundary_mgt` is the tonnage since 1 January of year 1 at each midnight, so it has one more
+    entry than there are days. `growth_mgt` is the equivalent tonnage that a median defect gains on
+    each day. It and `is_test` have a row for each year.
+    """
+
+    def __init__(
+        self,
+        warmup_years: int,
+        boundary_mgt: Floats,
+        growth_mgt: Floats,
+        is_test: NDArray[np.bool_],
+    ) -> None:
+        self.warmup_years = warmup_years
+        self.years = len(growth_mgt)
+        self.boundary_mgt = boundary_mgt
+        self.tests_by_year: Ints = is_test.sum(axis=1)
+        self.test_days: Ints = np.flatnonzero(is_test)
+        # A defect formed on day i has gained clock_mgt[j] - clock_mgt[i] by the end of day j.
+        self.clock_mgt: Floats = growth_mgt.cumsum()
+        self.test_clock_mgt: Floats = self.clock_mgt[self.test_days]
+        self.period_years = _period_years(growth_mgt, is_test)
+
+    def month_ends(self) -> Ints:
+        """The last day of every month."""
+        return (DAYS_PER_YEAR * np.arange(self.years)[:, None] + _MONTH_ENDS).ravel()
+
+
+def build_timeline(model: Model, warmup_years: int, years: int) -> Timeline:
+    """The same traffic and schedule in every year, before the run and during it."""
+    traffic, schedule = model.traffic, model.schedule
+    total_years = warmup_years + years
+    daily_mgt = _daily_mgt(traffic)
+    # Restarting the sum each year keeps rounding far below the tie tolerance.
+    year_start_mgt = traffic.annual_mgt * np.arange(-warmup_years, years + 1.0)
+    day_start_mgt = np.concatenate(([0], daily_mgt[:-1].cumsum()))
+    boundary_mgt = (year_start_mgt[:, None] + day_start_mgt).ravel()[: 1 - DAYS_PER_YEAR]
+    # That restart must not turn an idle day's 0 into a tiny negative tonnage.
+    boundary_mgt = np.maximum.accumulate(boundary_mgt)
+
+    if schedule.interval_mgt is None:
+        is_test = np.zeros((total_years, DAYS_PER_YEAR), dtype=np.bool_)
+        is_test[:, list(schedule.days)] = True
+    else:
+        multiples = np.floor(boundary_mgt / schedule.interval_mgt + TIE)
+        is_test = (multiples[1:] > multiples[:-1]).reshape(total_years, DAYS_PER_YEAR)
+    growth_mgt = daily_growth_mgt(model)[None].repeat(total_years, axis=0)
+    return Timeline(warmup_years, boundary_mgt, growth_mgt, is_test)
+
+
+def daily_growth_mgt(model: Model) -> Floats:
+    """The equivalent tonnage that a median defect gains on each day of a year."""
+    factor = model.traffic.axle_load_factor / model.growth.section_life_factor
+    monthly = factor * np.array(model.growth.monthly_factor)
+    return _daily_mgt(model.traffic) * monthly[_MONTH_OF_DAY]
+
+
+def year_and_month(days: Ints) -> tuple[Ints, Ints]:
+    year = days // DAYS_PER_YEAR
+    return year, _MONTH_OF_DAY[days - DAYS_PER_YEAR * year]
+
+
+def _daily_mgt(traffic: Traffic) -> Floats:
+    if traffic.monthly_traffic is None:
+        return np.full(DAYS_PER_YEAR, traffic.annual_mgt / DAYS_PER_YEAR)
+    rates = np.array(traffic.monthly_traffic)[_MONTH_OF_DAY]
+    return rates * (traffic.annual_mgt / rates.sum())
+
+
+def _period_years(growth_mgt: Floats, is_test: NDArray[np.bool_]) -> int:
+    """The fewest years after which growth and tests repeat; all of them if they never do."""
+    seen: dict[bytes, int] = {}
+    kinds = [
+        seen.setdefault(growth.tobytes() + tests.tobytes(), len(seen))
+        for growth, tests in zip(growth_mgt, is_test, strict=True)
+    ]
+    return next(years for years in range(1, len(kinds) + 1) if kinds[years:] == kinds[:-years])
