@@ -1,0 +1,1 @@
+"""Speed measurements of simengine, and the simulators it is measured against."""
