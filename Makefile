@@ -1,0 +1,71 @@
+# Every target sets up .venv itself, from the versions pinned in constraints.txt.
+
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+# Stamps: an empty environment, one with the project, and one with the dev extra as well.
+EMPTY := $(VENV)/.created
+RUNTIME := $(VENV)/.runtime
+DEV := $(VENV)/.dev
+
+.PHONY: demo test lint bench bench-short pins clean
+# Targets share one environment, and a benchmark needs the cores to itself.
+.NOTPARALLEL:
+
+demo: $(RUNTIME)
+	@mkdir -p build
+	$(BIN)/simengine run volpe-baseline -o build/demo.h5 --force
+
+# The benchmark plugin is left out because it warns whenever xdist is active.
+test: $(DEV)
+	$(BIN)/pytest --numprocesses auto --dist worksteal -p no:benchmark
+
+lint: $(DEV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench-short: BENCH_FLAGS := --short
+bench bench-short: $(DEV)
+	@mkdir -p build
+	$(BIN)/pytest benchmarks $(BENCH_FLAGS) --benchmark-quiet --benchmark-json build/$@.json
+	$(BIN)/python -m benchmarks.ratios build/$@.json
+
+# Existing pins stay where they still fit; `make pins PINS_FLAGS=--upgrade` moves them all.
+# setuptools is added so that the build backend is pinned too.
+pins: $(EMPTY)
+	$(PIP_INSTALL) uv
+	echo setuptools | $(BIN)/uv pip compile pyproject.toml - --output-file constraints.txt \
+		--universal --all-extras --python-version 3.11 --fork-strategy fewest \
+		--no-header --no-annotate --quiet $(PINS_FLAGS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info .*_cache .benchmarks .hypothesis
+	find . -name __pycache__ -type d -prune -exec rm -rf {} +
+
+# Without bytecode, imports add seconds to the first run, or to every run where Python may not
+# write it. pip compiles on one core and includes the libraries' test suites, so it is done here
+# instead; as with pip, a file that does not compile is no error.
+define install
+	@echo "Installing pinned packages into $(VENV)"
+	@$(PIP_INSTALL) --constraint constraints.txt setuptools
+	@$(PIP_INSTALL) --constraint constraints.txt --no-build-isolation --no-compile --editable '$(1)'
+	@$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib simengine analytic || true
+endef
+
+$(EMPTY):
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit(sys.argv[1])' \
+		'Python 3.11 or later is needed: name one with make PYTHON=...'
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(RUNTIME): pyproject.toml constraints.txt $(EMPTY)
+	$(call install,.)
+	@touch $@
+
+$(DEV): pyproject.toml constraints.txt $(EMPTY)
+	$(call install,.[dev])
+	@touch $(RUNTIME) $@
