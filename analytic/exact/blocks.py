@@ -76,10 +76,10 @@ def _follow(
     break_day = timeline.clock_mgt.searchsorted(start_mgt + law.critical_mgt / factor)
     break_day = np.maximum(break_day, formed_day + 1)
     # The break comes first on its day, so a test on that day is too late.
-    stop = timeline.test_days.searchsorted(break_day)
+    stop = timeline.tests_before[break_day]
     test = timeline.test_clock_mgt.searchsorted(start_mgt + law.detectable_mgt / factor)
     # The clock stands still on idle days, so it alone cannot rule out tests before formation.
-    test = np.maximum(test, timeline.test_days.searchsorted(days)[row])
+    test = np.maximum(test, timeline.tests_before[formed_day])
 
     years = max(int(break_day.max(initial=0)) // DAYS_PER_YEAR - first_year, 0) + 1
     chance = np.zeros((years, FATES_PER_YEAR, len(days)))

@@ -22,7 +22,10 @@ def formed_between(age_mgt: Floats, formation: Formation, axle_load_factor: floa
     F(age) = 1 - exp(-(age / scale) ** shape), the scale divided by the axle load factor
     (Jeong and Gordon 2009).
     """
-    hazard = (np.maximum(age_mgt, 0) * (axle_load_factor / formation.scale_mgt)) ** formation.shape
+    scaled_age = np.maximum(age_mgt, 0) * (axle_load_factor / formation.scale_mgt)
+    # An optimiser may try a shape that overflows; no rail is left long before this cap.
+    with np.errstate(over="ignore"):
+        hazard = np.minimum(scaled_age**formation.shape, 1e3)
     # This form of F(b) - F(a) keeps its digits on both new and worn-out rail.
     return -formation.rails_per_mile * np.exp(-hazard[:-1]) * np.expm1(hazard[:-1] - hazard[1:])
 

@@ -16,7 +16,7 @@ from analytic.exact.timeline import Timeline
 # The fast tail reaches further, since it causes nearly all the breaks on well-tested track.
 Z_SLOWEST, Z_FASTEST = -5.5, 7.0
 # No piece is wider than either of these.
-_STEP_Z, _STEP_LOG_FACTOR = 0.5, 0.1
+_STEP_Z, _STEP_LOG_FACTOR = 1.0, 0.15
 # Cuts crowd together as they go on, and each matters less. After this many of one kind, an even
 # grid of the step below stands in for the rest, which bounds the work.
 _MOST_CUTS, _CROWDED_STEP_Z = 192, 0.04

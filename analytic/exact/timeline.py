@@ -31,6 +31,7 @@ class Timeline:
         self.boundary_mgt = boundary_mgt
         self.tests_by_year: Ints = is_test.sum(axis=1)
         self.test_days: Ints = np.flatnonzero(is_test)
+        self.tests_before: Ints = np.concatenate(([0], is_test.cumsum()))
         # A defect formed on day i has gained clock_mgt[j] - clock_mgt[i] by the end of day j.
         self.clock_mgt: Floats = growth_mgt.cumsum()
         self.test_clock_mgt: Floats = self.clock_mgt[self.test_days]
