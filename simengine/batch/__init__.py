@@ -1,0 +1,1 @@
+"""Replications in chunks, through joblib, with checkpoints."""

@@ -1,0 +1,67 @@
+"""The `simengine` command. Each module is a thin call of a public function."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import simengine
+from simengine.cli import examples, expect, run, summary
+from simengine.cli.options import command_group
+from simengine.errors import InputError, RunError
+
+app = command_group()
+app.command()(run.run)
+app.command()(summary.summary)
+app.command()(expect.expect)
+app.command()(examples.examples)
+app.command()(examples.new)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"simengine {simengine.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate broken-rail risk, and plan rail testing.
+
+    Start with: simengine run volpe-baseline
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit 0 for success, 1 for a failed check or run, 2 for bad input, 130 if interrupted."""
+    said: set[str] = set()
+
+    def say_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", simengine.InputWarning)
+            warnings.showwarning = say_once  # type: ignore[assignment]
+            app(arguments, prog_name="simengine")
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("Error: out of memory; use fewer --jobs, or a smaller study")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

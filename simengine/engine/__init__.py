@@ -1,0 +1,1 @@
+"""The simulation kernels: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Results joined with the analytic models."""

@@ -1,0 +1,67 @@
+"""The units of parallel work. They depend on the study alone, never on the workers."""
+
+import zlib
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simengine.engine import jit
+from simengine.engine.driver import Kernel, simulate_cases
+from simengine.engine.records import Array
+from simengine.engine.tiles import Tile
+from simengine.errors import RunError
+from simengine.scenario.cases import Case
+
+# Work is counted in defects. Chunks are large enough to hide their overhead, and small enough
+# to keep every core busy and to answer Ctrl-C.
+_SMALLEST, _LARGEST = 1e6, 8e6
+_WANTED = 32
+_DAILY_SLOWDOWN = 30
+
+
+class Piece(NamedTuple):
+    """What a chunk yields, in the types that the file holds."""
+
+    counts: Array  # [count, case, segment, replication, year]
+    by_month: Array  # [case, segment, count, year, month]
+    by_size: Array  # [case, segment, year, size class]
+    checksum: int
+
+
+class Task(NamedTuple):
+    """All that a worker needs for one chunk, wherever it runs."""
+
+    cases: tuple[Case, ...]
+    tile: Tile
+    kernel: Kernel
+    dtype: np.dtype
+    engine: str
+
+
+def chunk_budget(total_work: float, kernel: Kernel) -> float:
+    slowdown = _DAILY_SLOWDOWN if kernel == "daily" else 1
+    return min(max(total_work * slowdown / _WANTED, _SMALLEST), _LARGEST) / slowdown
+
+
+def task_for(cases: tuple[Case, ...], tile: Tile, kernel: Kernel, dtype: np.dtype) -> Task:
+    part = tuple(replace(case, segments=case.segments[tile.segments]) for case in cases)
+    return Task(part, tile, kernel, dtype, jit.fingerprint())
+
+
+def compute(task: Task) -> Piece:
+    if task.engine != jit.fingerprint():
+        raise RunError("a worker runs another version of simengine; install the same on all")
+    tally = simulate_cases(task.cases, task.tile.replications, task.kernel)
+    counts = np.ascontiguousarray(np.moveaxis(tally.counts, 2, 0), task.dtype)
+    arrays = counts, tally.by_month, tally.by_size
+    return Piece(*arrays, checksum(task.tile, arrays))
+
+
+def checksum(tile: Tile, arrays: Iterable[Array]) -> int:
+    """Ties the bytes to their place, so that neither damage nor a stray piece passes."""
+    value = zlib.crc32(repr(tile).encode())
+    for array in arrays:
+        value = zlib.crc32(array.data, value)
+    return value

@@ -1,0 +1,68 @@
+"""Refuse a study that is too large before any work is done."""
+
+import shutil
+from pathlib import Path
+
+from simengine.engine import records
+from simengine.engine.records import Array
+from simengine.errors import InputError
+from simengine.results.layout import file_bytes
+from simengine.scenario.cases import Case
+
+MOST_WARMUP_YEARS = 2000
+MOST_DEFECTS_AT_ONCE = 5e7  # in one replication of one segment, which must fit in memory
+MOST_DEFECTS = 1e13
+MOST_FILE_BYTES = 2e11
+MOST_LOGGED_DEFECTS = 2e7
+
+
+def check_model(cases: tuple[Case, ...]) -> None:
+    for case in cases:
+        for segment in case.segments:
+            if (years := records.warmup_years(segment, case.run)) > MOST_WARMUP_YEARS:
+                raise InputError(
+                    f"segment '{segment.id}' would need {years:,} years of warm-up, as its defects "
+                    f"grow so slowly; the limit is {MOST_WARMUP_YEARS:,}. Check line.annual_mgt "
+                    "and growth.scatter, or set run.warmup = false."
+                )
+
+
+def check_run(cases: tuple[Case, ...], work: Array, logged: int) -> None:
+    """`work` is the defects in one replication, as [case, segment]."""
+    replications = cases[0].run.replications
+    if work.max() > MOST_DEFECTS_AT_ONCE:
+        segment = cases[0].segments[work.max(axis=0).argmax()]
+        raise InputError(
+            f"segment '{segment.id}' holds about {work.max():.2g} defects in one replication; the "
+            f"limit is {MOST_DEFECTS_AT_ONCE:.0e}. Split it into shorter segments."
+        )
+    if (defects := work.sum() * replications) > MOST_DEFECTS:
+        raise InputError(
+            f"the study would follow about {defects:.2g} defects; the limit is {MOST_DEFECTS:.0e}. "
+            "Ask for fewer replications, years or cases."
+        )
+    if (size := file_bytes(cases, replications)) > MOST_FILE_BYTES:
+        raise InputError(
+            f"the result file would take {size / 1e9:,.0f} GB; the limit is "
+            f"{MOST_FILE_BYTES / 1e9:.0f} GB. Ask for fewer replications, years or cases."
+        )
+    if (rows := work.sum() * min(logged, replications)) > MOST_LOGGED_DEFECTS:
+        raise InputError(
+            f"the defect log would have about {rows:.2g} rows; the limit is "
+            f"{MOST_LOGGED_DEFECTS:.0e}. Log fewer replications."
+        )
+
+
+def check_space(cases: tuple[Case, ...], folder: Path) -> None:
+    size, free = file_bytes(cases, cases[0].run.replications), shutil.disk_usage(folder).free
+    if size > free:
+        raise InputError(
+            f"the result file would take {size / 1e9:,.2f} GB, but {folder} has only "
+            f"{free / 1e9:,.2f} GB free"
+        )
+
+
+def most_replications(cases: tuple[Case, ...], work: Array) -> int:
+    fixed = file_bytes(cases, 0)
+    by_size = (MOST_FILE_BYTES - fixed) / (file_bytes(cases, 1) - fixed)
+    return int(min(MOST_DEFECTS / work.sum(), by_size))

@@ -1,0 +1,78 @@
+"""Arguments and options that several commands share."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import simengine
+from simengine.errors import InputError
+
+if TYPE_CHECKING:
+    from simengine import Scenario
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of an example.")
+]
+ResultsArgument = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A stored run.")]
+FormatOption = Annotated[
+    Format, typer.Option("--format", help="A table to read, or every figure as CSV or JSON.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", "-j", help="Threads.  [default: all cores]")
+]
+YearsOption = Annotated[
+    str | None, typer.Option("--years", metavar="A-B", help="Average over these years.")
+]
+NetworkOption = Annotated[bool, typer.Option("--network", help="Total over all segments.")]
+
+
+def command_group(about: str | None = None) -> typer.Typer:
+    # Plain help spares the import of rich, which would double the time to answer.
+    return typer.Typer(
+        help=about,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+
+
+def scenario_from(source: str, settings: list[str] | None, **run: Any) -> "Scenario":
+    from simengine.scenario.loading import parse_setting
+
+    changes = dict(map(parse_setting, settings or []))
+    changes.update({f"run.{key}": value for key, value in run.items() if value is not None})
+    return simengine.load_scenario(source, changes)
+
+
+def fraction(text: str, option: str) -> float:
+    """A share written as 1% or as 0.01."""
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise InputError(f"{option} takes a share such as 5% or 0.05, not '{text}'") from None
+
+
+def span(text: str | None, option: str) -> tuple[int, int] | None:
+    """Whole numbers written as 2-5, or as one number."""
+    if text is None:
+        return None
+    if not (parts := re.fullmatch(r"\s*(\d+)\s*(?:(?:-|\.\.)\s*(\d+))?\s*", text)):
+        raise InputError(f"{option} takes a range such as 2-5, not '{text}'")
+    return int(parts[1]), int(parts[2] or parts[1])

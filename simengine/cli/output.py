@@ -1,0 +1,62 @@
+"""Print a DataFrame for a program, or a few rounded columns for a person."""
+
+import json
+import math
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from simengine.cli.options import Format
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WIDTH = 100
+
+
+def print_data(frame: "pd.DataFrame", style: Format) -> None:
+    if style == Format.csv:
+        sys.stdout.write(frame.to_csv(index=False, lineterminator="\n"))
+        return
+    rows = frame.replace([math.inf, -math.inf], math.nan).astype(object)
+    records = rows.where(rows.notna(), None).to_dict("records")
+    print("[\n" + ",\n".join(json.dumps(row, default=str) for row in records) + "\n]")
+
+
+def print_table(columns: Mapping[str, Iterable[Any]], left: int = 1) -> None:
+    """Print columns of cells. The first `left` are text, and may wrap; the rest are figures."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(columns):
+        words = index < left
+        table.add_column(
+            Text(header), justify="left" if words else "right", no_wrap=not words, overflow="fold"
+        )
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console(width=WIDTH, highlight=False)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def say(*paragraphs: str) -> None:
+    """Words that belong with a table. An empty string is a blank line."""
+    for paragraph in paragraphs:
+        print(textwrap.fill(paragraph, WIDTH, break_on_hyphens=False))
+
+
+def tell(message: str) -> None:
+    """A remark that is not part of the answer."""
+    print(message, file=sys.stderr)
+
+
+def once_each(values: Iterable[Any]) -> list[str]:
+    """Blank a label that repeats the one above it."""
+    words = list(map(str, values))
+    return [word if i == 0 or word != words[i - 1] else "" for i, word in enumerate(words)]

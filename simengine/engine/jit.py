@@ -1,0 +1,65 @@
+"""Compile kernels, and cache them where that is safe and possible."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+
+from simengine.scenario import calendar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: every CPU must round alike. NumPy's error model keeps division free of branches.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, keeping the machine code between runs."""
+    folder = _cache_folder()
+    if folder is None:
+        return helper(function)
+    # Numba reads this setting as it decorates; other users of Numba get theirs back.
+    settings: Any = numba.config
+    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(**_OPTIONS, no_cfunc_wrapper=True, cache=True)(function)
+    finally:
+        settings.CACHE_DIR = theirs
+
+
+@cache
+def fingerprint() -> str:
+    """A hash of every source file that goes into a kernel."""
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(calendar.__file__)]
+    return hashlib.blake2b(b"".join(map(Path.read_bytes, sources)), digest_size=8).hexdigest()
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """The first writable place, under a name that changes with the sources and the CPU.
+
+    Numba alone would miss a change to a helper in another file, and would raise where nothing
+    is writable.
+    """
+    name = f"kernels-{fingerprint()}-{os.environ.get('NUMBA_CPU_NAME', 'host')}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    usual = [Path(__file__).parent / "__pycache__", platformdirs.user_cache_path("simengine")]
+    for root in [Path(chosen)] if chosen else usual:
+        try:
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+        except OSError:
+            continue
+        return root / name
+    return None

@@ -1,0 +1,35 @@
+"""What can go wrong, sorted by who can mend it."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input is wrong; the message says where, and how to mend it."""
+
+
+class RunError(RuntimeError):
+    """The input was sound but the work could not be finished."""
+
+
+class InputWarning(UserWarning):
+    """The input is legal but doubtful, or part of it went unused."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A "did you mean" sentence to append to a message, or nothing."""
+    by_folded = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[close[0]]}'?" if close else ""
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """Names joined by commas, cut short with a count of the rest."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,92 @@
+"""A stored run as tidy DataFrames."""
+
+import os
+
+import numpy as np
+import pandas as pd
+
+from simengine.errors import InputError, suggestion
+from simengine.results import layout
+from simengine.results.scan import Pooling
+from simengine.results.stored import StoredRun
+from simengine.results.summary import compare, summarise
+
+
+class Results(StoredRun):
+    """What `simulate` returns and `open_results` opens.
+
+    Where a method takes them, `network=True` gives the total over segments, and
+    `years=(first, last)` the yearly average over that span.
+    """
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results '{self.name}': {len(self.cases)} cases, {len(self.segments)} segments, "
+            f"{self.replications} replications, {self.years} years>"
+        )
+
+    def summary(
+        self, *, network: bool = False, years: tuple[int, int] | None = None
+    ) -> pd.DataFrame:
+        """Rates per track-mile and year, with errors, percentiles and the chance of a miss."""
+        return summarise(Pooling(self, network, years))
+
+    def compare(
+        self, reference: str | int, *, network: bool = False, years: tuple[int, int] | None = None
+    ) -> pd.DataFrame:
+        """Each case's rates less those of `reference`, paired by replication."""
+        return compare(Pooling(self, network, years), self.case_index(reference))
+
+    def counts(self, *, case: str | int | None = None, segment: str | None = None) -> pd.DataFrame:
+        """The raw counts, a row per case, segment, replication (from 0) and year (from 1)."""
+        cases = range(len(self.cases)) if case is None else [self.case_index(case)]
+        if segment is not None and segment not in self.segments:
+            raise InputError(
+                f"there is no segment '{segment}'.{suggestion(segment, self.segments)}"
+            )
+        first = 0 if segment is None else self.segments.index(segment)
+        part = slice(first, None if segment is None else first + 1)
+        frame = self.labels(
+            cases,
+            segment=self.segments[part],
+            replication=range(self.replications),
+            year=range(1, self.years + 1),
+        )
+        with self.open() as file:
+            for name in ("carried_in", "formed", "detected", "service", "carried_out"):
+                values = file[f"counts/{name}"][cases[0] : cases[-1] + 1, part]
+                frame[name] = values.ravel().astype(np.int64)
+        return frame
+
+    def by_month(self) -> pd.DataFrame:
+        """Detections, service failures and tests in each month, per replication."""
+        totals = {name: f"totals/{name}_by_month" for name in layout.MONTHLY}
+        return self._means(totals, month=range(1, 13))
+
+    def by_size(self) -> pd.DataFrame:
+        """Detections per replication by size, in classes of 5 %HA named by their lower edge."""
+        edges = range(0, 100, layout.SIZE_CLASS_WIDTH)
+        return self._means({"detected": "totals/detected_by_size"}, size_from=edges)
+
+    def defect_log(self) -> pd.DataFrame:
+        """A row per defect, for the replications that the run was asked to log."""
+        with self.open() as file:
+            if "defect_log" not in file:
+                raise InputError(f"{self._shown} has no defect log; run it with --log-defects N")
+            frame = pd.DataFrame({name: file["defect_log"][name][:] for name in layout.LOG_COLUMNS})
+        for name, words in ("case", self.cases), ("segment", self.segments), ("fate", layout.FATES):
+            frame[name] = np.array(words, object)[frame[name]]
+        return frame
+
+    def _means(self, totals: dict[str, str], **axis: range) -> pd.DataFrame:
+        years = range(1, self.years + 1)
+        frame = self.labels(range(len(self.cases)), segment=self.segments, year=years, **axis)
+        with self.open() as file:
+            for name, dataset in totals.items():
+                frame[name] = file[dataset][:].ravel() / self.replications
+        return frame
+
+
+def open_results(path: str | os.PathLike[str]) -> Results:
+    """Open a result file, or say why it cannot be read."""
+    return Results(path)

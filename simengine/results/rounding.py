@@ -1,0 +1,39 @@
+"""Figures as words for people, with no more digits than they deserve."""
+
+import math
+
+from simengine.results.statistics import Z95
+
+NONE = "-"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """So many significant digits, without an exponent."""
+    if not math.isfinite(value):
+        return NONE
+    return f"{value:,.{_decimals(value, digits)}f}" if value else "0"
+
+
+def interval(value: float, error: float, sign: str = "") -> str:
+    """A mean and its 95% half-width, both cut where the half-width begins."""
+    half = Z95 * error
+    if not (math.isfinite(value) and half > 0):
+        return figure(value)
+    leading = half / 10 ** math.floor(math.log10(half))
+    decimals = _decimals(half, 2 if leading < 2 else 1)
+    return f"{value:{sign},.{decimals}f} ± {half:,.{decimals}f}"
+
+
+def chance(share: float) -> str:
+    """A sampled probability. Never having seen something does not make it impossible."""
+    if not math.isfinite(share):
+        return NONE
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
+
+
+def _decimals(value: float, digits: int) -> int:
+    return min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 9)

@@ -1,0 +1,83 @@
+"""Read counts in blocks of bounded size, pooled over segments or years as they pass."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import h5py
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simengine.errors import InputError
+from simengine.results.stored import StoredRun
+
+Array: TypeAlias = NDArray[Any]
+Block: TypeAlias = dict[str, Array]  # each as [segment, replication, year]
+Reader: TypeAlias = Callable[[slice, slice], Block]  # given segments and replications
+
+NETWORK = "all"
+_BLOCK_CELLS = 250_000
+
+
+def read_counts(file: h5py.File, case: int, *names: str) -> Reader:
+    arrays = {name: file[f"counts/{name}"] for name in names}
+    return lambda segments, replications: {
+        name: array[case, segments, replications] for name, array in arrays.items()
+    }
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """Which rows a table has: each segment or their total, each year or a span of them."""
+
+    run: StoredRun
+    network: bool = False
+    years: tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.years and not 1 <= self.years[0] <= self.years[1] <= self.run.years:
+            raise InputError(
+                f"years {self.years[0]}-{self.years[1]} are not within the run's 1-{self.run.years}"
+            )
+
+    def labels(self, cases: list[int]) -> pd.DataFrame:
+        segments = [NETWORK] if self.network else self.run.segments
+        years = ["{}-{}".format(*self.years)] if self.years else range(1, self.run.years + 1)
+        return self.run.labels(cases, segment=segments, year=years)
+
+    def pool(self, values: Array) -> Array:
+        """Sum an array whose first axis is the segment and whose last is the year."""
+        if self.years:
+            values = values[..., self.years[0] - 1 : self.years[1]].sum(axis=-1, keepdims=True)
+        return values.sum(axis=0, keepdims=True) if self.network else values
+
+    def total(self, by_segment: Array) -> Array:
+        """A quantity that each segment has every year, such as miles, summed for each row."""
+        return self.pool(np.repeat(by_segment[:, None], self.run.years, axis=1)).ravel()
+
+    def groups(self, read: Reader) -> Iterator[Callable[[], Iterator[Block]]]:
+        """For each group of rows, a way to pass over its replications, as often as needed."""
+        run = self.run
+        width = min(run.replications, max(_BLOCK_CELLS // run.years, 1))
+        height = max(_BLOCK_CELLS // (width * run.years), 1)
+        batches = [slice(i, i + width) for i in range(0, run.replications, width)]
+        parts = [slice(i, i + height) for i in range(0, len(run.segments), height)]
+        for group in [parts] if self.network else [[part] for part in parts]:
+            yield self._passes(read, group, batches)
+
+    def _passes(
+        self, read: Reader, parts: list[slice], batches: list[slice]
+    ) -> Callable[[], Iterator[Block]]:
+        def block(batch: slice) -> Block:
+            total: Block = {}
+            for part in parts:
+                for name, values in read(part, batch).items():
+                    pooled = self.pool(values)
+                    total[name] = total[name] + pooled if name in total else pooled
+            return total
+
+        if len(batches) > 1:
+            return lambda: map(block, batches)
+        only = block(batches[0])
+        return lambda: iter([only])

@@ -1,0 +1,115 @@
+"""A result file on disk: checked on opening, then read a piece at a time."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simengine.errors import InputError, listed, suggestion
+from simengine.results import layout
+from simengine.scenario import keys
+from simengine.scenario.scenario import Scenario
+
+
+class StoredRun:
+    """The axes and arrays of a result file. It holds no handle, so it needs no closing."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).absolute()
+        self._shown = str(path)
+        _check_readable(Path(path))
+        self._stamp = self._current_stamp()
+        with self.open() as file:
+            _check_format(file, self._shown)
+            self.name: str = file.attrs["name"]
+            self.seed = int(file.attrs["seed"])
+            self.kernel: str = file.attrs["kernel"]
+            self.versions: dict[str, str] = json.loads(file.attrs["versions"])
+            self.cases: list[str] = list(file["cases/name"].asstr()[:])
+            self.segments: list[str] = list(file["segments/id"].asstr()[:])
+            self._settings = [json.loads(text) for text in file["cases/settings"].asstr()[:]]
+            self.miles: NDArray[np.float64] = file["segments/miles"][:]
+            self.target_per_mile: NDArray[np.float64] = file["segments/target_per_mile"][:]
+            shapes = {file[f"counts/{name}"].shape for name in layout.COUNTS}
+            if {shape[:2] for shape in shapes} != {self.miles.shape} or len(shapes) > 1:
+                raise InputError(f"{self._shown} is damaged: its arrays differ in shape")
+            self.replications, self.years = shapes.pop()[2:]
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario that was run, segments included."""
+        with self.open() as file:
+            return keys.build(Scenario, json.loads(file["scenario"][()]))
+
+    @contextmanager
+    def open(self) -> Iterator[h5py.File]:
+        """The HDF5 file itself, for reading."""
+        if self._current_stamp() != self._stamp:
+            raise InputError(f"{self._shown} has changed since it was opened; open it again")
+        try:
+            with h5py.File(self.path, "r", locking=False) as file:
+                yield file
+        except (OSError, KeyError, json.JSONDecodeError) as error:
+            cause = "it was cut short" if "truncated" in str(error) else error.args[-1]
+            raise InputError(
+                f"{self._shown} is damaged ({cause}); copy it again, or rerun with --force"
+            ) from None
+
+    def case_index(self, case: str | int) -> int:
+        """A case's place, from its name or its number counted from 1."""
+        if case in self.cases:
+            return self.cases.index(str(case))
+        if str(case).isdecimal() and 1 <= int(case) <= len(self.cases):
+            return int(case) - 1
+        hint = suggestion(str(case), self.cases) or f" It has: {listed(map(repr, self.cases))}."
+        raise InputError(f"{self._shown} has no case '{case}'.{hint}")
+
+    def labels(self, cases: Sequence[int], **axes: Any) -> pd.DataFrame:
+        return label_rows(
+            [self.cases[i] for i in cases], [self._settings[i] for i in cases], **axes
+        )
+
+    def _current_stamp(self) -> tuple[int, ...] | None:
+        status = self.path.stat() if self.path.exists() else None
+        return status and (status.st_ino, status.st_size, status.st_mtime_ns)
+
+
+def label_rows(cases: Sequence[str], settings: Sequence[Any], **axes: Any) -> pd.DataFrame:
+    """The leading columns of a tidy table: a row for each case and combination of `axes`."""
+    grid = pd.MultiIndex.from_product([range(len(cases)), *axes.values()], names=["case", *axes])
+    frame = grid.to_frame(index=False)
+    index = frame["case"].to_numpy()
+    frame["case"] = np.array(cases, object)[index]
+    for key in settings[0]:
+        frame[key] = pd.Series([each[key] for each in settings]).to_numpy()[index]
+    return frame
+
+
+def _check_readable(path: Path) -> None:
+    if not path.exists() and Path(f"{path}.partial").is_dir():
+        raise InputError(f"{path} is not finished; continue its run with --resume")
+    try:
+        with path.open("rb") as file:
+            signature = file.read(8)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if signature != b"\x89HDF\r\n\x1a\n":
+        raise InputError(f"{path} is not an HDF5 result file; 'simengine run' makes one")
+
+
+def _check_format(file: h5py.File, shown: str) -> None:
+    if str(file.attrs.get("format")) != layout.FORMAT:
+        raise InputError(f"{shown} is an HDF5 file, but not one of simengine's results")
+    if (version := file.attrs["format_version"]) > layout.FORMAT_VERSION:
+        raise InputError(
+            f"{shown} has the newer format version {version}, and this simengine reads up to "
+            f"{layout.FORMAT_VERSION}; upgrade rail-simengine"
+        )

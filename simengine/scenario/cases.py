@@ -1,0 +1,160 @@
+"""Resolve a scenario into cases, and each case into fully specified segments."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from simengine.errors import InputError
+from simengine.scenario import keys
+from simengine.scenario.fields import FrozenDict, Section
+from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections import (
+    SCHEDULE_KEYS,
+    Detection,
+    Formation,
+    Growth,
+    Inspection,
+    Run,
+    Track,
+)
+from simengine.scenario.segments import SegmentTable
+
+MOST_CASES = 1000
+MOST_CASE_SEGMENTS = 2_000_000
+WHOLE_LINE = "line"  # the id of the only segment, where there is no table
+ONLY_CASE = "base"
+
+_PARTS: dict[str, type[Section]] = {
+    "line": Track,
+    "formation": Formation,
+    "growth": Growth,
+    "detection": Detection,
+    "inspection": Inspection,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    id: str
+    line: Track
+    formation: Formation
+    growth: Growth
+    detection: Detection
+    inspection: Inspection
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    name: str
+    settings: Mapping[str, Any]  # the value here of each key that some case changes
+    segments: tuple[Segment, ...]
+    run: Run
+
+
+@lru_cache(maxsize=2)
+def resolve(scenario: Scenario) -> tuple[Case, ...]:
+    """Every named case crossed with every combination of the sweep."""
+    _check_size(scenario)
+    varied = varied_keys(scenario)
+    plain = scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
+    cases: dict[str, Case] = {}
+    for name, settings in _combinations(scenario):
+        if name in cases:
+            raise InputError(f"[sweep] gives the case '{name}' twice; list each value once")
+        try:
+            one = plain.with_settings(settings) if settings else plain
+            segments = _segments(one)
+        except InputError as error:
+            raise InputError(f"case '{name}': {error}" if varied else str(error)) from None
+        first = next(iter(cases.values()), None)
+        if first and [each.id for each in first.segments] != [each.id for each in segments]:
+            raise InputError(
+                f"case '{name}' must list the same segments, in the same order, as '{first.name}'"
+            )
+        cases[name] = Case(name, {key: _shown(one, key) for key in varied}, segments, one.run)
+    return tuple(cases.values())
+
+
+def varied_keys(scenario: Scenario) -> list[str]:
+    named = (key for settings in scenario.cases.values() for key in settings)
+    return list(dict.fromkeys([*named, *scenario.sweep]))
+
+
+def _check_size(scenario: Scenario) -> None:
+    count = max(len(scenario.cases), 1) * math.prod(map(len, scenario.sweep.values()))
+    rows = len(scenario.line.segments.ids) if scenario.line.segments else 1
+    if count > MOST_CASES:
+        raise InputError(f"the study has {count:,} cases; the limit is {MOST_CASES:,}")
+    if count * rows > MOST_CASE_SEGMENTS:
+        raise InputError(
+            f"{count:,} cases of {rows:,} segments make {count * rows:,}; the limit is "
+            f"{MOST_CASE_SEGMENTS:,}. Split the study."
+        )
+
+
+def _combinations(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
+    swept = keys.displaced(scenario.sweep)
+    leaves = [key.partition(".")[2] for key in scenario.sweep]
+    labels = leaves if len(set(leaves)) == len(leaves) else list(scenario.sweep)
+    for name, settings in (scenario.cases or {"": {}}).items():
+        if clash := [key for key in settings if key in swept]:
+            raise InputError(f"[cases.{name}] sets {clash[0]}, which [sweep] would override")
+        for values in itertools.product(*scenario.sweep.values()):
+            words = [f"{label}={_word(value)}" for label, value in zip(labels, values, strict=True)]
+            title = ", ".join(filter(None, [name, *words])) or ONLY_CASE
+            yield title, {**settings, **dict(zip(scenario.sweep, values, strict=True))}
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, SegmentTable):
+        return value.source
+    if isinstance(value, tuple):
+        return f"[{' '.join(map(_word, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _shown(scenario: Scenario, key: str) -> Any:
+    """A key's value as one cell of a table; None where it differs from segment to segment."""
+    section, _, leaf = key.partition(".")
+    table = scenario.line.segments
+    if table and not table.keys.isdisjoint(keys.displaced([key])):
+        return None
+    value = getattr(getattr(scenario, section), leaf)
+    return value if value is None or isinstance(value, str | int | float) else _word(value)
+
+
+def _segments(scenario: Scenario) -> tuple[Segment, ...]:
+    table = scenario.line.segments
+    base = {
+        name: {key: value for key, value in getattr(scenario, name) if value is not None}
+        for name in _PARTS
+    }
+    base["line"].pop("segments", None)
+    built: dict[tuple[Any, ...], Any] = {}
+
+    def segment(name: str, row: Mapping[str, Any]) -> Segment:
+        parts = {}
+        for part, section in _PARTS.items():
+            changes = keys.within(part, row)
+            same = (part, *changes.items())
+            if same not in built:
+                built[same] = keys.build(section, keys.merged(base[part], changes), part)
+            parts[part] = built[same]
+        if not parts["inspection"].changed(*SCHEDULE_KEYS):
+            raise InputError(f"inspection needs a schedule: one of {', '.join(SCHEDULE_KEYS)}")
+        return Segment(name, **parts)
+
+    if table is None:
+        return (segment(WHOLE_LINE, {}),)
+    segments = []
+    for name, row, place in zip(table.ids, table.rows, table.places, strict=True):
+        try:
+            segments.append(segment(name, row))
+        except InputError as error:
+            raise InputError(f"{place} (segment '{name}'): {error}") from None
+    return tuple(segments)

@@ -1,0 +1,59 @@
+"""The example studies that are installed with the package."""
+
+import tomllib
+from importlib import resources
+from pathlib import Path
+
+from simengine.errors import InputError, suggestion
+
+_STARTER = "starter"
+
+
+def example_paths() -> dict[str, Path]:
+    folder = Path(str(resources.files("simengine.examples")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def list_examples() -> dict[str, str]:
+    """Each example's name, and the question that it answers."""
+    return {name: _read(path)["description"] for name, path in example_paths().items()}
+
+
+def copy_example(name: str, folder: str | Path = ".", *, force: bool = False) -> list[Path]:
+    """Copy an example and its tables into `folder`, and return the new files."""
+    paths = example_paths()
+    if name not in paths:
+        hint = suggestion(name, paths) or " 'simengine examples' lists them."
+        raise InputError(f"there is no example '{name}'.{hint}")
+    sources = [paths[name]]
+    if table := _read(paths[name]).get("line", {}).get("segments"):
+        sources.append(paths[name].with_name(table))
+    return _copy({source: Path(folder, source.name) for source in sources}, force)
+
+
+def new_scenario(path: str | Path, *, force: bool = False) -> Path:
+    """Write a scenario that runs as it is, with every key explained."""
+    return _copy({example_paths()[_STARTER]: Path(path)}, force)[0]
+
+
+def _read(path: Path) -> dict:
+    return tomllib.loads(path.read_text("utf-8"))
+
+
+def _copy(targets: dict[Path, Path], force: bool) -> list[Path]:
+    for source, target in targets.items():
+        # Examples share tables, so an identical copy of one is no obstacle.
+        shared = source.suffix != ".toml" and target.is_file()
+        if target.exists() and not force and not (shared and _same(source, target)):
+            raise InputError(f"{target} already exists; choose another place, or use --force")
+    for source, target in targets.items():
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(source.read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot write {target}: {error.strerror}") from None
+    return list(targets.values())
+
+
+def _same(one: Path, other: Path) -> bool:
+    return one.read_bytes() == other.read_bytes()

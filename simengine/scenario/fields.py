@@ -1,0 +1,72 @@
+"""The value types that scenario sections are made of."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Section(BaseModel):
+    """One table of a scenario: frozen, hashable, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def changed(self, *keys: str) -> list[str]:
+        """Those of `keys` that are not at their default."""
+        fields = type(self).model_fields
+        return [key for key in keys if getattr(self, key) != fields[key].default]
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+def _twelve(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) != 12:
+        raise ValueError(f"needs twelve numbers, January to December, but has {len(values)}")
+    if not any(values):
+        raise ValueError("needs at least one month above 0")
+    return values
+
+
+def _rising(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    for before, after in pairwise(points):
+        if after[0] <= before[0] or after[1] < before[1]:
+            raise ValueError(
+                f"is not monotone: {list(after)} follows {list(before)}; from point to point the "
+                "first number must rise and the second must not fall"
+            )
+    return points
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Monthly = Annotated[tuple[Annotated[Number, Field(ge=0, le=1e9)], ...], AfterValidator(_twelve)]
+Curve = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1), AfterValidator(_rising)]
+
+
+class FrozenDict(dict[str, Any]):
+    """A mapping that a frozen section can hold."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        raise TypeError("a scenario is frozen; use with_settings() for a changed copy")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+def frozen(value: Any) -> Any:
+    """A hashable copy made of plain Python values."""
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_none=True)
+    if isinstance(value, Mapping):
+        return FrozenDict({key: frozen(item) for key, item in value.items()})
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return tuple(map(frozen, value)) if isinstance(value, list | tuple | range) else value

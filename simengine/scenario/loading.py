@@ -1,0 +1,88 @@
+"""From a file, an example's name or a dict to a checked scenario."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from simengine.errors import InputError, suggestion, warn
+from simengine.scenario import keys
+from simengine.scenario.cases import resolve, varied_keys
+from simengine.scenario.doubts import warn_of_doubts, warn_of_overrides
+from simengine.scenario.examples import example_paths
+from simengine.scenario.scenario import Scenario
+
+ScenarioLike: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+_MOST_BYTES = 20_000_000
+
+
+def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario.
+
+    `source` is a TOML file, the name of a shipped example, a dict shaped like the file, or a
+    `Scenario`. `settings` changes keys, as in `{"inspection.tests_per_year": 6}`.
+    """
+    if isinstance(source, Scenario):
+        return _checked(source, settings)
+    if isinstance(source, Mapping):
+        return _checked(keys.build(Scenario, source), settings)
+    path = _find(source)
+    values = {"name": path.stem, **_parse(path)}
+    try:
+        return _checked(keys.build(Scenario, values, folder=path.parent), settings)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from a command line. The value is TOML, or else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"--set takes KEY=VALUE, such as line.annual_mgt=60, but got '{text}'")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _checked(scenario: Scenario, settings: Mapping[str, Any] | None) -> Scenario:
+    if settings:
+        changed = keys.dotted(settings)
+        warn_of_overrides(scenario, changed, "the setting")
+        for key in keys.displaced(changed).intersection(varied_keys(scenario)):
+            warn(f"{key} no longer differs between cases, as a setting fixes it")
+        scenario = scenario.with_settings(changed)
+    warn_of_overrides(scenario, scenario.sweep, "[sweep]")
+    for name, case in scenario.cases.items():
+        warn_of_overrides(scenario, case, f"[cases.{name}]")
+    warn_of_doubts(resolve(scenario))
+    return scenario
+
+
+def _find(source: str | os.PathLike[str]) -> Path:
+    path, examples = Path(source), example_paths()
+    if not path.is_file() and str(source) in examples:
+        return examples[str(source)]
+    if not path.exists():
+        hint = suggestion(str(source), [*examples, *map(str, path.parent.glob("*.toml"))])
+        raise InputError(f"'{source}' is neither a file nor a shipped example.{hint}")
+    return path
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if raw.startswith(b"\x89HDF"):
+        raise InputError(f"{path} holds results, not a scenario; try 'simengine summary {path}'")
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, too large for a scenario")
+    text = raw.decode("utf-8-sig")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None

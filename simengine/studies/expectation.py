@@ -1,0 +1,65 @@
+"""A scenario's exact expectations, from the analytic solver."""
+
+import numpy as np
+import pandas as pd
+
+from analytic import exact
+from simengine.batch.limits import check_model
+from simengine.results.stored import label_rows
+from simengine.scenario import federal
+from simengine.scenario.cases import Case, Segment, resolve
+from simengine.scenario.loading import ScenarioLike, load_scenario
+
+
+def exact_model(segment: Segment) -> exact.Model:
+    line, formation, growth, detection = (
+        segment.line,
+        segment.formation,
+        segment.growth,
+        segment.detection,
+    )
+    return exact.Model(
+        exact.Traffic(
+            line.annual_mgt, line.rail_age_mgt, line.axle_load_factor, line.monthly_traffic
+        ),
+        exact.Formation(formation.shape, formation.scale_mgt, formation.rails_per_mile),
+        exact.Growth(
+            growth.life_mgt,
+            line.life_factor,
+            growth.monthly_factor,
+            growth.scatter,
+            growth.initial_size,
+            growth.critical_size,
+            growth.curve,
+        ),
+        exact.Detection(detection.ceiling, detection.min_size, detection.scale, detection.curve),
+        exact.Schedule(segment.inspection.days, segment.inspection.interval_mgt),
+    )
+
+
+def expectations(case: Case) -> list[exact.Expectation]:
+    """Each segment's expectation per track-mile."""
+    return [exact.expect(exact_model(s), case.run.years, case.run.warmup) for s in case.segments]
+
+
+def expect(scenario: ScenarioLike) -> pd.DataFrame:
+    """Exact rates per track-mile, a row per case, segment and year, without sampling."""
+    cases = resolve(load_scenario(scenario))
+    check_model(cases)
+    years = cases[0].run.years
+    tracks = [segment.line for case in cases for segment in case.segments]
+    found = [each for case in cases for each in expectations(case)]
+    frame = label_rows(
+        [case.name for case in cases],
+        [case.settings for case in cases],
+        segment=[segment.id for segment in cases[0].segments],
+        year=range(1, years + 1),
+    )
+    frame["miles"] = np.repeat([track.miles for track in tracks], years)
+    frame["tests"] = np.concatenate([each.tests for each in found])
+    for name in ("formed", "detected", "service"):
+        frame[f"{name}_per_mile"] = np.concatenate([getattr(each, name) for each in found])
+    detected = frame["detected_per_mile"]
+    frame["service_per_detected"] = frame["service_per_mile"] / detected.where(detected > 0)
+    frame["target_per_mile"] = np.repeat([federal.target_per_mile(t) for t in tracks], years)
+    return frame
