@@ -136,17 +136,38 @@ def _segments(scenario: Scenario) -> tuple[Segment, ...]:
     }
     base["line"].pop("segments", None)
     built: dict[tuple[Any, ...], Any] = {}
+    # The full and short names of the table's keys, so that no row has to be searched for them.
+    columns = {
+        part: sorted(keys.within(part, {key: key for key in table.keys}).items()) if table else []
+        for part in _PARTS
+    }
+    needed = [key for key, field in Track.model_fields.items() if field.is_required()]
+
+    def build(part: str, changes: Mapping[str, Any]) -> Section:
+        values = keys.merged(base[part], changes)
+        if table and part == "line" and (lacking := [key for key in needed if key not in values]):
+            key = lacking[0]
+            cause = "the cell is blank" if f"line.{key}" in table.keys else "the table gives none"
+            raise InputError(
+                f"{key} has no value: {cause}, and the scenario has no line.{key} to fall back "
+                "on; give it in one or the other"
+            )
+        section = keys.build(_PARTS[part], values, part)
+        if part == "inspection" and not section.changed(*SCHEDULE_KEYS):
+            where = "; neither this row nor the scenario gives one" if table else ""
+            raise InputError(
+                f"inspection needs a schedule: one of {', '.join(SCHEDULE_KEYS)}{where}"
+            )
+        return section
 
     def segment(name: str, row: Mapping[str, Any]) -> Segment:
         parts = {}
-        for part, section in _PARTS.items():
-            changes = keys.within(part, row)
+        for part, names in columns.items():
+            changes = {short: row[key] for short, key in names if key in row}
             same = (part, *changes.items())
             if same not in built:
-                built[same] = keys.build(section, keys.merged(base[part], changes), part)
+                built[same] = build(part, changes)
             parts[part] = built[same]
-        if not parts["inspection"].changed(*SCHEDULE_KEYS):
-            raise InputError(f"inspection needs a schedule: one of {', '.join(SCHEDULE_KEYS)}")
         return Segment(name, **parts)
 
     if table is None:

@@ -1,6 +1,7 @@
 """From a file, an example's name or a dict to a checked scenario."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,10 +13,26 @@ from simengine.scenario.cases import resolve, varied_keys
 from simengine.scenario.doubts import warn_of_doubts, warn_of_overrides
 from simengine.scenario.examples import example_paths
 from simengine.scenario.scenario import Scenario
+from simengine.tables.text import decode
 
 ScenarioLike: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 _MOST_BYTES = 20_000_000
+# What the line that TOML stops at may look like, and its mend. The first that fits is given.
+_TOML_HINTS = {
+    "[\u2018\u2019\u201c\u201d\u201e]": 'Replace the curly quotes with straight ones (").',
+    r'"[^"]*\\': "A backslash in double quotes starts an escape; write paths with forward slashes.",
+    "[\xa0\u2000-\u200b\u202f\u3000]": "Retype its spaces: one is non-breaking or invisible.",
+    "[\u2013\u2014\u2212]": "Replace the dash with a plain hyphen (-).",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point, and no thousands separator.",
+    r"=\s*-?(\.\d|\d+\.(\s|$)|0\d+(\s|$))": "Write numbers as 0.5 or 5, not .5, 5. or 05.",
+    r"(?i)=\s*(true|false|yes|no)\s*(#|$)": "Write true or false, in small letters.",
+    r"^\s*(;|//)": "A comment starts with #.",
+    r"=\s*(#|$)": "Give the key a value, or remove the line.",
+    r"=\s*[\d.]+(\s+[A-Za-z]|\s*%)": "Write the number alone, without its unit.",
+    r"=\s*\d*[A-Za-z]": 'Put text in quotes, as in rail_section = "115RE".',
+    r"^\s*[\w.]+\s*:": "Write key = value, with an equals sign.",
+}
 
 
 def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
@@ -81,8 +98,23 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} holds results, not a scenario; try 'simengine summary {path}'")
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, too large for a scenario")
-    text = raw.decode("utf-8-sig")
+    text = decode(raw, path)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        hint = _toml_hint(path, text, str(error))
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} has brackets too deep, or a number too long, to read") from None
+
+
+def _toml_hint(path: Path, text: str, error: str) -> str:
+    if path.suffix.lower() in (".csv", ".tsv"):
+        return f' A table is not a scenario; name it in one, under [line]: segments = "{path.name}"'
+    at = re.search(r"at line (\d+)", error)
+    line = (text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2])[:200]
+    if re.search("overwrite|twice", error):
+        mend = "Give each key and each section once."
+    else:
+        mend = next((hint for sign, hint in _TOML_HINTS.items() if re.search(sign, line)), "")
+    return f" The line is: {line.strip()[:80]}\n{mend}".rstrip()

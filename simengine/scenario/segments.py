@@ -1,23 +1,43 @@
 """The segment table: a row per segment, whose cells stand in for the scenario's keys."""
 
+import inspect
+import os
+import zlib
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+from simengine import tables
 from simengine.errors import InputError
 from simengine.scenario.fields import FrozenDict
+from simengine.scenario.segment_columns import COLUMNS, KINDS, NAMES, read_columns
+
+MOST_SEGMENTS = 100_000
+
+_LABEL = "line.segments"
+_KEYS = {name: key for key, name in NAMES.items()}
 
 
 @dataclass(frozen=True)
 class SegmentTable:
     ids: tuple[str, ...]
-    rows: tuple[FrozenDict, ...]  # by full key; a blank cell is absent
-    source: str = field(default="segments", compare=False)
+    rows: tuple[FrozenDict, ...] = field(repr=False)  # by full key; a blank cell is absent
+    file: str = field(default="", compare=False)
     places: tuple[str, ...] = field(default=(), compare=False, repr=False)  # for messages
 
-    @property
+    @cached_property
+    def source(self) -> str:
+        """A name that tells the table from others in a sweep."""
+        if self.file:
+            return self.file
+        content = ascii([self.ids, *(sorted(row.items()) for row in self.rows)])
+        return f"table-{zlib.crc32(content.encode()):08x}"
+
+    @cached_property
     def keys(self) -> set[str]:
-        return {key for row in self.rows for key in row}
+        return set().union(*self.rows)
 
     def without(self, keys: Collection[str]) -> "SegmentTable":
         if self.keys.isdisjoint(keys):
@@ -26,13 +46,86 @@ class SegmentTable:
         return replace(self, rows=tuple(rows))
 
     def as_rows(self) -> list[dict[str, Any]]:
+        """Plain rows, from which `segment_table` makes an equal table."""
         return [
-            {"segment": name, **{key.partition(".")[2]: value for key, value in row.items()}}
+            {"segment": name, **{NAMES[key]: value for key, value in row.items()}}
             for name, row in zip(self.ids, self.rows, strict=True)
         ]
 
 
 def segment_table(source: Any, info: Any = None) -> SegmentTable | None:
+    """From a path, which starts at the folder `info.context`, a DataFrame or a list of rows."""
     if source is None or isinstance(source, SegmentTable):
         return source
-    raise InputError("line.segments is not supported")
+    if isinstance(source, str | os.PathLike):
+        path = _located(os.fspath(source), getattr(info, "context", None))
+        table = replace(_read(path), file=os.fspath(source))
+    else:
+        table = _stored(source) or _read(source)
+    first: dict[str, int] = {}
+    for row, name in enumerate(table.ids):
+        if first.setdefault(name, row) != row:
+            earlier = table.places[first[name]].rpartition(", ")[2]
+            raise InputError(
+                f"{table.places[row]}: segment '{name}' is also on {earlier}; give each row an id "
+                "of its own"
+            )
+    return table
+
+
+# pydantic passes `info` only to a validator that seems to require it.
+segment_table.__signature__ = inspect.signature(lambda source, info: None)  # type: ignore[attr-defined]
+
+
+def _located(name: str, folder: Path | None) -> Path:
+    if not name.strip() or not name.isprintable():
+        raise InputError(
+            f"{_LABEL} is {name!r}, which is not a file name; write the path with forward slashes, "
+            "since a backslash in double quotes starts an escape"
+        )
+    path = Path(folder or "", os.path.expanduser(name))  # noqa: PTH111 (pathlib's may raise)
+    # A scenario written on Windows should run anywhere.
+    return path if os.path.lexists(path) else Path(str(path).replace("\\", "/"))
+
+
+def _read(source: Any) -> SegmentTable:
+    table = tables.read_table(
+        source, COLUMNS, required=["segment"], label=_LABEL, most_rows=MOST_SEGMENTS
+    )
+    table.warn_of_ignored()
+    ids, columns = table.text("segment"), read_columns(table)
+    rows = (
+        FrozenDict({key: cells[row] for key, cells in columns.items() if cells[row] is not None})
+        for row in range(len(table))
+    )
+    return SegmentTable(tuple(ids), tuple(rows), places=tuple(map(table.place, range(len(table)))))
+
+
+def _stored(source: Any) -> SegmentTable | None:
+    """Rows just as `as_rows` gives them need no interpreting, and must come back unchanged."""
+    if not isinstance(source, list | tuple) or not 0 < len(source) <= MOST_SEGMENTS:
+        return None
+    ids, rows = [], []
+    for given in source:
+        name = given.get("segment") if isinstance(given, dict) else None
+        if not isinstance(name, str) or not name.strip():
+            return None
+        row = {}
+        for column, value in given.items():
+            if column == "segment":
+                continue
+            if column not in _KEYS or not _is_kind(value, KINDS[_KEYS[column]]):
+                return None
+            row[_KEYS[column]] = tuple(value) if type(value) is list else value
+        ids.append(name)
+        rows.append(FrozenDict(row))
+    places = (f"{_LABEL}, row {number}" for number in range(1, len(ids) + 1))
+    return SegmentTable(tuple(ids), tuple(rows), places=tuple(places))
+
+
+def _is_kind(value: Any, kind: type) -> bool:
+    if kind is tuple:
+        return type(value) in (list, tuple) and all(type(item) is str for item in value)
+    # NaN and "" are blanks, which the reader drops.
+    typed = type(value) is kind or (kind is float and type(value) is int)
+    return typed and value == value and value != ""

@@ -1,0 +1,120 @@
+"""The columns of a segment table, and their cells as values of the scenario's keys."""
+
+import math
+import re
+from collections import Counter
+from types import NoneType, UnionType
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
+
+import numpy as np
+
+from simengine.errors import InputError
+from simengine.scenario.keys import SECTIONS
+
+if TYPE_CHECKING:
+    from simengine.tables import Table
+
+_KM_PER_MILE = 1.609344
+_MILES, _START = "line.miles", "line.milepost_start"
+
+
+def _scalar(annotation: Any) -> type | None:
+    """The one plain type that an annotation allows besides None, if there is one."""
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _scalar(parts[0])
+    if origin in (Union, UnionType, Literal):
+        inner = map(type, parts) if origin is Literal else parts
+        kinds = {_scalar(part) for part in inner if part is not NoneType}
+        return kinds.pop() if len(kinds) == 1 else None
+    return annotation if annotation in (bool, int, float, str) else None
+
+
+# By full key: bool, int, float or str, or tuple for a list of dates.
+KINDS: dict[str, type] = {
+    f"{name}.{key}": kind
+    for name, section in SECTIONS.items()
+    for key, field in section.model_fields.items()
+    if name != "run" and (kind := _scalar(field.annotation))
+} | {"inspection.dates": tuple}
+
+# A key goes by its short name, unless two sections share that.
+_USES = Counter(key.partition(".")[2] for key in KINDS)
+NAMES = {key: leaf if _USES[leaf := key.partition(".")[2]] == 1 else key for key in KINDS}
+
+_ALIASES = {
+    "segment": ["segment id", "segment name"],
+    "miles": ["length miles", "length mi", "track miles"],
+    "km": ["length km", "kilometres", "kilometers"],
+    "milepost_start": ["start milepost", "from milepost", "mp start", "start mp", "from mp"],
+    "milepost_end": ["end milepost", "to milepost", "mp end", "end mp", "to mp"],
+    "annual_mgt": ["mgt per year"],
+    "track_class": ["class"],
+}
+COLUMNS = _ALIASES | {name: [key, *_ALIASES.get(name, [])] for key, name in NAMES.items()}
+
+
+def read_columns(table: "Table") -> dict[str, list[Any]]:
+    """By full key, each row's value, or None where its cell is blank."""
+    columns = {
+        key: _values(table, name, KINDS[key]) for key, name in NAMES.items() if name in table
+    }
+    if "km" in table or "milepost_end" in table:
+        columns |= _lengths(table)
+    return columns
+
+
+def _values(table: "Table", name: str, kind: type) -> list[Any]:
+    values: list[Any]
+    if kind is bool:
+        values = table.flags(name, blank=True).tolist()
+    elif kind is str:
+        values = table.text(name, blank=True)
+    elif kind is tuple:
+        values = [
+            tuple(re.findall(r"""[^\s,;|\[\]"']+""", t)) for t in table.text(name, blank=True)
+        ]
+        for row in np.flatnonzero(~table.blanks(name)).tolist():
+            if not values[row]:
+                raise InputError(f"{table.place(row, name)}: write dates such as 01-15 06-15")
+    else:
+        values = table.numbers(name, blank=True).tolist()
+        if kind is int:  # a fraction is left for the section to refuse
+            values = [int(value) if value.is_integer() else value for value in values]
+    blanks = table.blanks(name).tolist()
+    return [None if blank else value for value, blank in zip(values, blanks, strict=True)]
+
+
+def _lengths(table: "Table") -> dict[str, list[Any]]:
+    """Each row's miles and lower milepost, from whichever columns it fills."""
+    miles, km, start, end = (
+        table.numbers(name, blank=True) if name in table else np.full(len(table), np.nan)
+        for name in ("miles", "km", "milepost_start", "milepost_end")
+    )
+    for row in np.flatnonzero(np.isnan(start) & ~np.isnan(end)).tolist():
+        raise InputError(f"{table.place(row)}: milepost_end needs a milepost_start; add it")
+    with np.errstate(all="ignore"):  # absurd sizes are for the section to refuse
+        lengths = {
+            "miles": miles,
+            "km": km / _KM_PER_MILE,
+            "the mileposts": np.round(abs(end - start), 9),
+        }
+        for name, other in lengths.items():
+            # Lengths may have been rounded separately.
+            for row in np.flatnonzero(abs(miles - other) > 0.01 + 0.01 * abs(miles)).tolist():
+                first = "km" if np.isnan(lengths["miles"][row]) else "miles"
+                raise InputError(
+                    f"{table.place(row)}: the length is {miles[row]:g} miles by {first} but "
+                    f"{other[row]:g} by {name}; correct one, or keep only one of miles, km and "
+                    "milepost_end"
+                )
+            miles = np.where(np.isnan(miles), other, miles)
+    for row in np.flatnonzero((miles == 0) & (start == end)).tolist():
+        raise InputError(
+            f"{table.place(row)}: both mileposts are {start[row]:g}, so the segment has no length; "
+            "correct one, or remove the row"
+        )
+    return {
+        key: [None if math.isnan(value) else value for value in values.tolist()]
+        for key, values in {_MILES: miles, _START: np.fmin(start, end)}.items()
+    }

@@ -1,0 +1,92 @@
+"""Check that every row below the header is a row of data, with its cells under their headers."""
+
+import math
+import re
+from collections import Counter
+from itertools import pairwise
+
+from simengine.errors import InputError
+from simengine.tables.grid import Grid, Row, as_text, quoted
+from simengine.tables.numbers import to_number
+
+_TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
+_SUMMARY = re.compile(r"\b(sub)?totals?\b|^(sum|summe|gesamt|average|mean|all):?$", re.IGNORECASE)
+
+
+def square(body: Grid, header: list[str]) -> None:
+    """Give the header and all rows one width, or refuse a row whose cells may have shifted."""
+    widths = Counter(map(len, body.rows))
+    if body.delimiter and set(widths) != {len(header)}:
+        named = max(at for at, text in enumerate(header, 1) if text)
+        usual = widths.most_common(1)[0][0] if len(body.rows) > 1 else 0
+        for at, row in enumerate(body.rows):
+            spare = len(row) > max(len(header), usual) and body.delimiter == ","
+            if len(row) < named or any(row[len(header) :]) or (spare and _split_number(row)):
+                raise _ragged(body, at, named)
+    width = len(header) if body.delimiter else max(len(header), *widths)
+    if set(widths) != {width}:
+        body.rows = [(row + [""] * (width - len(row)))[:width] for row in body.rows]
+    header += [""] * (width - len(header))
+
+
+def refuse_strays(body: Grid, header: list[str]) -> None:
+    """Totals, notes and repeated headers would pass for data."""
+    for at, row in enumerate(body.rows):
+        first = row[0] or _first(row)
+        if row == header:
+            raise _fault(body, at, "repeats the header; remove it, and keep one table to a file")
+        if isinstance(first, str) and _TOTAL.fullmatch(first):
+            raise _total(body, at)
+    last, at = body.rows[-1], len(body.rows) - 1
+    filled = [column for column, cell in enumerate(last) if cell != ""]
+    if at == 0 or len(filled) == len(last):
+        return
+    label = as_text(_first(last))
+    if _SUMMARY.search(label) or _sums_the_rest(body, filled[0]):
+        raise _total(body, at)
+    apart = body.row_numbers[at] > body.row_numbers[at - 1] + 1
+    if len(filled) == 1 and (apart or re.search(r"^[#*]|: |(\S+\s+){3}", label)):
+        raise _fault(body, at, f"holds only {quoted(label)}, like a note; remove it or fill it in")
+
+
+def _first(row: Row) -> object:
+    return next((cell for cell in row if cell != ""), "")
+
+
+def _split_number(row: Row) -> bool:
+    return any(
+        re.fullmatch(r"-?\d{1,3}", one) and re.fullmatch(r"\d{3}(\.\d+)?", other)
+        for one, other in pairwise(row)
+    )
+
+
+def _sums_the_rest(body: Grid, column: int) -> bool:
+    """A total without a label: the last row lacks the cells on its left that all others have."""
+    *rows, last = body.rows
+    if column == 0 or len(rows) < 2:
+        return False
+    if not any(all(row[left] != "" for row in rows) for left in range(column)):
+        return False
+    total = to_number(as_text(last[column]))
+    parts = (to_number(as_text(row[column])) or 0.0 for row in rows)
+    return bool(total) and math.isclose(sum(parts), total or 0.0, rel_tol=1e-4)
+
+
+def _fault(body: Grid, at: int, why: str) -> InputError:
+    return InputError(f"{body.name}, row {body.row_numbers[at]}: the row {why}")
+
+
+def _total(body: Grid, at: int) -> InputError:
+    return _fault(body, at, f"starts with {quoted(_first(body.rows[at]))}, like a total; remove it")
+
+
+def _ragged(body: Grid, at: int, named: int) -> InputError:
+    row = body.rows[at]
+    mend = (
+        "give every column a cell, even an empty one, or remove the row if it is a note"
+        if len(row) < named
+        else f"put quotes around any value that holds {body.delimiter!r}, or add the missing header"
+    )
+    cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
+    shown = quoted(body.delimiter.join(row))
+    return _fault(body, at, f"{shown} has {cells}, but the header has {named}; {mend}")

@@ -1,0 +1,109 @@
+"""Dates as people write them. The order of day and month is never guessed."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Iterable
+
+from simengine.tables.grid import CellError
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name[:letters]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for letters in (3, 4, 9)
+}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_TIME = re.compile(
+    r"(?:,? |t|:)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
+    r" ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_DAY, _NAME, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"[-/., ]"
+_CERTAIN = [
+    re.compile(form)
+    for form in (
+        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+        r"(?P<y>(?:19|20)\d\d)(?P<m>\d\d)(?P<d>\d\d)",
+        rf"{_DAY}{_GAP}*{_NAME}{_GAP}*(?P<y>\d{{4}}|\d\d)",
+        rf"{_NAME}{_GAP}*{_DAY}{_GAP}+(?P<y>\d{{4}}|\d\d)",
+        rf"(?P<y>\d{{4}}){_GAP}*{_NAME}{_GAP}*{_DAY}",
+    )
+]
+# Not 13-01-25, which is as often year first.
+_EITHER_ORDER = re.compile(r"(\d\d?)(?:[/.]|-(?=.*\d{4}))(\d\d?)[-/.](\d{4}|\d\d)")
+_EXCEL_SERIAL = re.compile(r"[3-6]\d{4}(\.\d+)?")  # 1982 to 2091; SAS's day numbers are lower
+_EXCEL_EPOCH = dt.datetime(1899, 12, 30)
+
+
+def _split(text: str) -> tuple[str, re.Match[str] | None]:
+    plain = _WEEKDAY.sub("", " ".join(text.lower().split()))
+    time = _TIME.search(plain)
+    return plain[: time.start()] if time else plain, time
+
+
+def orders_shown(texts: Iterable[str]) -> dict[bool, str]:
+    """For day first (True) and month first (False), a date that can only be that way."""
+    proofs: dict[bool, str] = {}
+    for text in texts:
+        if len(text) < 50 and (parts := _EITHER_ORDER.fullmatch(_split(text)[0])):
+            first, second = int(parts[1]), int(parts[2])
+            if min(first, second) <= 12 < max(first, second) <= 31:
+                proofs.setdefault(first > 12, text)
+    return proofs
+
+
+def parse_dates(
+    texts: list[str], day_first: bool | None, orders_elsewhere: Callable[[], set[bool]]
+) -> list[dt.datetime]:
+    """The dates of one column. `orders_elsewhere` gives the evidence of the whole table."""
+    if day_first is None:
+        proofs = orders_shown(texts)
+        if len(proofs) == 2:
+            earlier, later = proofs.values()
+            raise CellError(
+                later, f"and '{earlier}' above it differ in the order of day and month; use one"
+            )
+        orders = set(proofs)
+        if not orders and any(_EITHER_ORDER.match(_split(text)[0]) for text in texts):
+            orders = orders_elsewhere()
+        day_first = orders.pop() if len(orders) == 1 else None
+    return [_parse(text, day_first) for text in texts]
+
+
+def _parse(text: str, day_first: bool | None) -> dt.datetime:
+    if _EXCEL_SERIAL.fullmatch(text):
+        return _EXCEL_EPOCH + dt.timedelta(seconds=round(float(text) * 86_400))
+    date, time = _split(text)
+    unknown = CellError(text, "is not a date; write it year first, such as 2020-06-15")
+    if parts := _EITHER_ORDER.fullmatch(date):
+        month, day, year = parts.groups()
+        if day_first is None and int(day) != int(month) and max(int(day), int(month)) <= 12:
+            raise CellError(
+                text,
+                "could have the day or the month first, and no other date settles it; write "
+                "dates year first, such as 2020-06-15",
+            )
+        if day_first:
+            month, day = day, month
+    elif parts := next(filter(None, (form.fullmatch(date) for form in _CERTAIN)), None):
+        year, month, day = parts.group("y", "m", "d")
+    else:
+        raise unknown
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
+    try:
+        return dt.datetime(
+            century + int(year), _MONTHS.get(month) or int(month), int(day), *_clock(time)
+        )
+    except ValueError:
+        raise unknown from None
+
+
+def _clock(time: re.Match[str] | None) -> tuple[int, int, int]:
+    """The time as written: a zone is dropped, so that the day stays the one in the file."""
+    if not time:
+        return 0, 0, 0
+    hour = int(time[1])
+    if time[4]:
+        hour = hour % 12 + 12 * (time[4] == "p")
+    return hour, int(time[2]), int(time[3] or 0)

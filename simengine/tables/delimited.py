@@ -1,0 +1,89 @@
+"""Split CSV and its relatives into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from simengine.errors import InputError
+from simengine.tables.grid import HEAD_ROWS, Grid, Row, check_size, collect
+from simengine.tables.headers import Headers
+
+_DELIMITERS = ",;\t|"
+_SEP_LINE = re.compile(r'\A"?sep=([^\w\n"])"?[,;\t ]*(?=\n|\Z)', re.IGNORECASE)
+_SAMPLE_CHARACTERS = 200_000
+
+
+def read_delimited(text: str, name: str, headers: Headers, most_rows: int) -> Grid:
+    text = text.replace("\u200b", "")
+    if re.match(r"\s*(<[?!a-zA-Z]|\[\s*\{|\{\s*\")", text):
+        raise InputError(f"{name} holds HTML, XML or JSON, not a table; save it as CSV or xlsx")
+    if declared := _SEP_LINE.match(text):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        sample = text[:_SAMPLE_CHARACTERS]
+        delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each, headers))
+    if '"' not in text:  # then separators can be counted, which refuses a huge file at once
+        check_size(name, 0, text.count(delimiter), most_rows)
+    try:
+        grid = collect(name, _rows(text, delimiter, name), most_rows)
+    except _QuoteError:
+        # Columns lined up with spaces put some after the closing quote, which `csv` refuses.
+        tight = re.sub(rf'"[ \xa0]+(?={re.escape(delimiter)}|\n|\Z)', '"', text)
+        grid = collect(name, _rows(tight, delimiter, name), most_rows)
+    grid.delimiter = delimiter
+    if '"' in text:
+        _refuse_swallowed_rows(grid)
+    return grid
+
+
+class _QuoteError(InputError):
+    pass
+
+
+def _rows(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator[tuple[int, Row]]:
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    number = 0
+    try:
+        for number, row in enumerate(reader, 1):
+            yield number, list(map(str.strip, row))
+    except csv.Error:
+        raise _QuoteError(
+            f'{name}, row {number + 1}: a cell opens with a quote (") that does not close at the '
+            "cell's end, or is over 131,072 characters long; close the quote, and double any "
+            "quote inside the cell"
+        ) from None
+
+
+def _fit(sample: str, delimiter: str, headers: Headers) -> tuple[int, int, int]:
+    """How much like a table the text is, when split on `delimiter`."""
+    filled = (row for _, row in _rows(sample, delimiter, "", strict=False) if any(row))
+    try:
+        rows = list(islice(filled, HEAD_ROWS))
+    except _QuoteError:
+        rows = []
+    if not rows:
+        return 0, 0, 0
+    at = headers.find(rows)
+    known, width = len(headers.known(rows[at])), len(rows[at])
+    alike = sum(len(row) == width for row in rows[at:])
+    return known, alike if known or width > 1 else 0, width
+
+
+def _refuse_swallowed_rows(grid: Grid) -> None:
+    """Two stray quotes, such as ditto marks, join the rows between them into one cell."""
+    for number, row in zip(grid.row_numbers, grid.rows, strict=True):
+        gaps = len(row) - 1
+        if gaps < 2:
+            continue
+        lines = grid.delimiter.join(row).split("\n")
+        joined = len(lines) > 1 and all(line.count(grid.delimiter) == gaps for line in lines)
+        # After a ditto mark in the last column, the line end has been stripped as padding.
+        if joined or (row[-1].endswith(grid.delimiter) and row[-1].count(grid.delimiter) == gaps):
+            raise InputError(
+                f'{grid.name}, row {number}: a quote (") here pairs with one on a later row, and '
+                "makes one cell of all between; remove them, or write the value they stand for"
+            )

@@ -1,0 +1,108 @@
+"""Numbers as people write them, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+
+from simengine.tables.grid import CellError
+
+_SPACES = "[ '\u2019\xa0\u2009\u202f]"
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+_OTHER = {".": ",", ",": "."}
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    groups = rf"[1-9]\d{{0,2}}(?:(?:\{_OTHER[mark]}\d{{3}})+|(?:{_SPACES}\d{{3}})+)"
+    digits = rf"(?:(?:\d+|{groups})(?:\{mark}\d*)?|\{mark}\d+)"
+    return re.compile(rf"([+-]?)(?:\$ ?)?({digits}(?:[eE][+-]?\d+)?)", re.ASCII)
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in _OTHER}
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_EITHER_WAY = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
+
+
+def _read(text: str, mark: str) -> float | None:
+    parts = _PATTERNS[mark].fullmatch(text.translate(_SIGNS))
+    if not parts:
+        return None
+    digits = re.sub(rf"\{_OTHER[mark]}|{_SPACES}", "", parts[2])
+    return float(parts[1] + digits.replace(mark, "."))
+
+
+def to_number(text: str) -> float | None:
+    """Either reading of the text, for checks that only need to know roughly."""
+    value = _read(text, ".")
+    return _read(text, ",") if value is None else value
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that a column proves to be in use; none unless it is all numbers."""
+    marks = set()
+    for text in texts:
+        fitting = [mark for mark, form in _PATTERNS.items() if form.fullmatch(text)]
+        if not fitting and to_number(text) is None:
+            return set()
+        if len(fitting) == 1:
+            marks.add(fitting[0])
+    return marks
+
+
+def parse_numbers(
+    texts: list[str], delimiter: str, marks_elsewhere: Callable[[], set[str]]
+) -> list[float]:
+    """The values of one column. `marks_elsewhere` gives the evidence of the whole table."""
+    joined = "\n".join(texts)
+    if not _NOT_PLAIN.search(joined):
+        try:
+            values = list(map(float, texts))
+        except ValueError:
+            values = [math.nan]
+        doubtful = len(_EITHER_WAY.findall(joined))
+        settled = doubtful == 0 or doubtful < joined.count(".")
+        if settled and all(map(math.isfinite, values)):
+            return values
+
+    readings = {text: {mark: _read(text, mark) for mark in _OTHER} for text in texts}
+    proofs: dict[str, str] = {}
+    for text, both in readings.items():
+        fitting = [mark for mark, value in both.items() if value is not None]
+        if not fitting or both[fitting[0]] in (math.inf, -math.inf):
+            raise CellError(text, _why_not(text))
+        if len(fitting) == 1:
+            proofs.setdefault(fitting[0], text)
+            if len(proofs) == 2:
+                other = proofs[_OTHER[fitting[0]]]
+                raise CellError(text, f"and '{other}' above it differ in decimal mark; use one")
+    mark = next(iter(proofs), "")
+    if not mark:
+        doubts = [text for text, both in readings.items() if both["."] != both[","]]
+        mark = _settle(doubts, delimiter, marks_elsewhere()) if doubts else "."
+    return [readings[text][mark] or 0.0 for text in texts]
+
+
+def _settle(doubts: list[str], delimiter: str, elsewhere: set[str]) -> str:
+    """The decimal mark of a column whose own values, such as 1,234, do not show it."""
+    written = {mark for mark in _OTHER if any(mark in text for text in doubts)}
+    usual = {",": ".", ";": ","}.get(delimiter)
+    if len(elsewhere) == 1:
+        (mark,) = elsewhere
+        # Ids like 4.1 and lists like 1,2 look like evidence, so against the separator's custom it
+        # never multiplies a value by a thousand.
+        if usual in (None, mark) or written == {mark}:
+            return mark
+    elif written == {"."} and (usual == "." or (usual is None and not elsewhere)):
+        return "."
+    text = doubts[0]
+    whole = re.sub("[.,]", "", text)
+    raise CellError(
+        text,
+        f"could be {whole} or {text.replace(',', '.')}, and the rest of the table does not settle "
+        f"it; write {whole}, or {text}0 for the fraction",
+    )
+
+
+def _why_not(text: str) -> str:
+    if text.endswith("%"):
+        return "is a percentage; write a plain number in the column's own unit"
+    return "is not a number; write one number, with no unit or remark"

@@ -1,0 +1,206 @@
+"""A table that has been read. Its cells take a type only when a column is asked for."""
+
+import math
+import unicodedata
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simengine.errors import InputError, listed, suggestion, warn
+from simengine.tables import dates, numbers
+from simengine.tables.grid import CellError, Grid, Unreadable, as_text
+from simengine.tables.guard import unguarded
+from simengine.tables.headers import Headers, folded
+
+# Not "-" or "none", which stand for zero as often as for unknown.
+_MISSING = frozenset(
+    spelling
+    for word in ("", "NA", "N/A", "N.A.", "NaN", "NaT", "NULL", "<NA>", "\\N")
+    for spelling in (word, word.lower(), word.upper(), word.title())
+)
+_FLAGS = {
+    **dict.fromkeys(["yes", "y", "true", "t", "1", "1.0", "1,0", "x", "on"], 1.0),
+    **dict.fromkeys(["no", "n", "false", "f", "0", "0.0", "0,0", "off"], 0.0),
+}
+
+
+class Table:
+    """Columns by the caller's names, or by their own headers if they are `other_columns`.
+
+    A blank cell is an error unless `blank=True`; then it is "", NaN or NaT.
+    """
+
+    def __init__(self, body: Grid, header: list[str], headers: Headers) -> None:
+        self.name = body.name
+        self._row_numbers, self._delimiter = body.row_numbers, body.delimiter
+        self._header, self._headers = header, headers
+        self._cells: list[Sequence[Any]] = list(zip(*body.rows, strict=True))
+        self._known: dict[str, int] = {}
+        self._others: dict[str, list[int]] = {}
+        self._used: set[int] = set()
+        for at, text in enumerate(header):
+            column = headers.column(text) if text else None
+            if column in self._known:
+                raise self._twice(self._known[column], at)
+            if column:
+                self._known[column] = at
+            elif text:
+                self._others.setdefault(text, []).append(at)
+
+    def __len__(self) -> int:
+        return len(self._row_numbers)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._known or bool(self._other(column))
+
+    @property
+    def other_columns(self) -> list[str]:
+        """The headers that are none of the caller's columns, as the file spells them."""
+        return list(self._others)
+
+    def place(self, row: int, column: str | None = None) -> str:
+        """Where a row (from 0) or a cell is, as the user sees it, to begin a message with."""
+        where = f"{self.name}, row {self._row_numbers[row]}"
+        return f"{where}, column '{self._header[self._index(column)]}'" if column else where
+
+    def blanks(self, column: str) -> NDArray[np.bool_]:
+        """Which cells are empty, or say NA or the like."""
+        return np.array([text in _MISSING for text in self._texts(column)])
+
+    def text(self, column: str, *, blank: bool = False) -> list[str]:
+        """The cells as they are written: 007 stays 007, and NA is a word like any other."""
+        texts = self._texts(column)
+        if not blank and "" in texts:
+            raise InputError(
+                f"{self.place(texts.index(''), column)}: the cell is blank; fill it in"
+            )
+        if self._delimiter:
+            texts = list(map(unguarded, texts))
+        # Ids that look the same must be the same.
+        return [
+            text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+            for text in texts
+        ]
+
+    def numbers(self, column: str, *, blank: bool = False) -> NDArray[np.float64]:
+        """The cells as finite numbers."""
+        cells = self._cells[self._index(column)]
+        if self._delimiter:
+            return np.array(self._convert(column, self._texts(column), self._numbers, blank))
+        # A stored number has no decimal mark to doubt, and is no evidence of one.
+        stored = [_is_number(cell) for cell in cells]
+        texts = ["0" if s else text for s, text in zip(stored, self._texts(column), strict=True)]
+        values = self._convert(column, texts, self._numbers, blank)
+        return np.array(
+            [c if s else v for s, c, v in zip(stored, cells, values, strict=True)], float
+        )
+
+    def flags(self, column: str, *, blank: bool = False) -> NDArray[np.bool_]:
+        """The cells as true or false. An allowed blank is false; `blanks` tells them apart."""
+        return np.array(self._convert(column, self._texts(column), _flags, blank)) == 1
+
+    def dates(
+        self, column: str, *, blank: bool = False, day_first: bool | None = None
+    ) -> NDArray[np.datetime64]:
+        """The cells as dates, to the second. `day_first` settles dates such as 03/04/2020."""
+
+        def seconds(texts: list[str]) -> list[Any]:
+            found = dates.parse_dates(texts, day_first, self._date_orders)
+            return np.array(found, "datetime64[s]").astype(np.int64).tolist()
+
+        values = np.array(self._convert(column, self._texts(column), seconds, blank), float)
+        return values.astype("datetime64[s]")
+
+    def warn_of_ignored(self) -> None:
+        """Name the filled columns that are neither known nor read so far, and any near misses."""
+        absent = [name for name in self._headers.spellings.values() if name not in self._known]
+        ignored, hints = [], []
+        for at, (text, cells) in enumerate(zip(self._header, self._cells, strict=True)):
+            if at in self._used or at in self._known.values() or cells.count("") == len(cells):
+                continue
+            ignored.append(f"'{text}'" if text else f"number {at + 1} (no header)")
+            if meant := self._headers.nearest(text, absent):
+                hints.append(f" Did you mean '{meant}' for '{text}'?")
+        if ignored:
+            noun = "column" if len(ignored) == 1 else "columns"
+            warn(f"{self.name}: ignored the {noun} {listed(ignored, 12)}.{''.join(hints)}")
+
+    def _other(self, column: str) -> list[int]:
+        if column in self._others or column in self._headers.spellings.values():
+            return self._others.get(column, [])
+        word = folded(column)
+        return [at for text, ats in self._others.items() if folded(text) == word for at in ats]
+
+    def _index(self, column: str) -> int:
+        found = [self._known[column]] if column in self._known else self._other(column)
+        if not found:
+            hint = suggestion(column, self._header)
+            raise InputError(f"{self.name} has no column '{column}'.{hint}")
+        if len(found) > 1:
+            raise self._twice(*found[:2])
+        return found[0]
+
+    def _twice(self, one: int, other: int) -> InputError:
+        return InputError(
+            f"{self.name}: the headers of columns {one + 1} ('{self._header[one]}') and "
+            f"{other + 1} ('{self._header[other]}') mean the same; remove or rename one"
+        )
+
+    def _texts(self, column: str) -> list[str]:
+        at = self._index(column)
+        self._used.add(at)
+        if self._delimiter:
+            return list(self._cells[at])
+        for row, cell in enumerate(self._cells[at]):
+            if isinstance(cell, Unreadable):
+                raise InputError(f"{self.place(row, column)}: the cell {cell.why}")
+        return list(map(as_text, self._cells[at]))
+
+    def _convert(
+        self, column: str, texts: list[str], parse: Callable[[list[str]], list[Any]], blank: bool
+    ) -> list[Any]:
+        """Parse each distinct text once."""
+        values = dict.fromkeys(texts, math.nan)
+        filled = [text for text in values if text not in _MISSING]
+        try:
+            if not blank and len(filled) < len(values):
+                text = next(text for text in values if text in _MISSING)
+                raise CellError(text, "stands for a missing value; give one")
+            bare = [unguarded(text) if text[0] in "='" else text for text in filled]
+            try:
+                values.update(zip(filled, parse(bare), strict=True))
+            except CellError as error:
+                error.cell = filled[bare.index(error.cell)]
+                raise
+        except CellError as error:
+            why = error if error.cell else "the cell is blank; fill it in"
+            raise InputError(f"{self.place(texts.index(error.cell), column)}: {why}") from None
+        return list(map(values.__getitem__, texts))
+
+    def _numbers(self, texts: list[str]) -> list[float]:
+        return numbers.parse_numbers(texts, self._delimiter, lambda: self._decimal_marks)
+
+    def _written(self) -> list[set[str]]:
+        """Each column's distinct texts."""
+        return [{c for c in cells if isinstance(c, str)} - _MISSING for cells in self._cells]
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return {mark for texts in self._written() for mark in numbers.marks_shown(texts)}
+
+    def _date_orders(self) -> set[bool]:
+        return {order for texts in self._written() for order in dates.orders_shown(texts)}
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e308
+
+
+def _flags(texts: list[str]) -> list[float]:
+    for text in texts:
+        if text.lower() not in _FLAGS:
+            raise CellError(text, "is neither yes nor no; write yes or no")
+    return [_FLAGS[text.lower()] for text in texts]

@@ -1,0 +1,84 @@
+"""From the bytes of a text file to its text, whatever program saved it."""
+
+import codecs
+import re
+
+from simengine.errors import InputError, warn
+
+_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook, a Word document or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an old-style or password-protected Office file",
+    b"\x1f\x8b": "a gzip archive",
+    b"\x89HDF": "an HDF5 file",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a rich-text document",
+}
+
+
+def decode(raw: bytes, name: object) -> str:
+    """The text of a file, with `\\n` line ends and no byte-order mark. `name` is for messages."""
+    for start, kind in _NOT_TEXT.items():
+        if raw.startswith(start):
+            raise InputError(f"{name} is {kind}, not plain text; save it as plain text in UTF-8")
+    encoding = _marked(raw) or _unmarked_utf16(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding and encoding != "utf-8":
+            raise InputError(
+                f"{name} starts as {encoding.upper()} text but is damaged at byte "
+                f"{error.start:,}; save it again as UTF-8"
+            ) from None
+        _refuse_binary(raw.decode("latin-1"), name)
+        text = _code_page(raw, name)
+    _refuse_binary(text, name)
+    # Joined files carry marks in the middle, and DOS programs end with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked(raw: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS.items() if raw.startswith(mark)), None)
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """Digits, separators and Latin letters put a zero in every other byte."""
+    head = raw[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= max(len(head) // 8, 4 * min(even, odd)):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _refuse_binary(text: str, name: object) -> None:
+    if (at := text.find("\0")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise InputError(
+            f"{name} holds a NUL byte on line {line}, so it is binary or damaged; save it again "
+            "as plain text in UTF-8"
+        )
+
+
+def _code_page(raw: bytes, name: object) -> str:
+    """Line by line, since a UTF-8 file may have had lines added by an older program."""
+    lines, example = [], ""
+    for number, line in enumerate(raw.splitlines(keepends=True), 1):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", "replace"))
+            if not example and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", lines[-1])):
+                example = f"{word[0]!r} on line {number}"
+    # Code pages agree on digits and separators, so a wrong guess can only misspell a name.
+    warn(
+        f"{name} is not UTF-8, so it was read as Windows-1252, which gives {example}; if that is "
+        "wrong, save the file as UTF-8"
+    )
+    return "".join(lines)

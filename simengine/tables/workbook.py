@@ -1,0 +1,139 @@
+"""Read one sheet of an xlsx workbook into cells."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from itertools import islice
+from typing import Any
+
+import openpyxl
+from openpyxl.utils import range_boundaries
+
+from simengine.errors import InputError, listed, suggestion
+from simengine.tables.grid import HEAD_ROWS, Grid, Padded, Row, Unreadable, collect
+from simengine.tables.headers import Headers
+
+_MOST_UNPACKED_BYTES = 400_000_000
+_SHEET_ROWS = 1_048_576
+_NOT_CALCULATED = Unreadable(
+    "holds a formula with no stored result; open the workbook in a spreadsheet, recalculate and "
+    "save it"
+)
+_MERGED = Unreadable("is merged with the cell above; unmerge them and give each row its value")
+
+
+def read_workbook(
+    raw: bytes, name: str, sheet: str, headers: Headers, required: Collection[str], most_rows: int
+) -> Grid:
+    try:
+        with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            warnings.simplefilter("ignore")  # openpyxl remarks on every feature that it skips
+            if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
+                raise InputError(
+                    f"{name} unpacks to more than the limit of {_MOST_UNPACKED_BYTES // 10**6} MB; "
+                    "save the sheet alone, or as CSV"
+                )
+            book = _open(raw, results=True)
+            page = _named(book, sheet, name) if sheet else _chosen(book, headers, required, name)
+            if len(book.worksheets) > 1:
+                name = f"{name}#{page.title}"
+            grid = collect(name, _rows(page, _unreadable(raw, archive, page)), most_rows)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file can make openpyxl raise nearly anything
+        raise InputError(
+            f"{name} is damaged or is not an xlsx workbook; save it again as xlsx or CSV"
+        ) from error
+    return grid
+
+
+def _open(raw: bytes, results: bool) -> Any:
+    book = openpyxl.load_workbook(
+        io.BytesIO(raw), read_only=True, data_only=results, keep_links=False
+    )
+    for page in book.worksheets:
+        page.reset_dimensions()  # some programs state too small a size, which would lose rows
+    return book
+
+
+def _named(book: Any, sheet: str, name: str) -> Any:
+    for page in book.worksheets:
+        if page.title.strip().casefold() == sheet.strip().casefold():
+            return page
+    hint = suggestion(sheet, book.sheetnames) or f" It has {listed(book.sheetnames)}."
+    raise InputError(f"{name} has no sheet '{sheet}'.{hint}")
+
+
+def _chosen(book: Any, headers: Headers, required: Collection[str], name: str) -> Any:
+    """The one visible sheet that looks like the table."""
+    pages = [page for page in book.worksheets if page.sheet_state == "visible"] or book.worksheets
+    if len(pages) == 1:
+        return pages[0]
+    fits = {}
+    for page in pages:
+        filled = (row for _, row in _rows(page, {}) if row.count("") < len(row))
+        if head := list(islice(filled, HEAD_ROWS)):
+            known = headers.known(head[headers.find(head)])
+            # Beyond two, more names do not make a sheet likelier: it may be last year's table.
+            fits[page] = (known.issuperset(required), min(len(known), 2))
+    best = [page for page in fits if fits[page] == max(fits.values())] or pages[:1]
+    if len(best) > 1 and fits[best[0]][0]:
+        raise InputError(
+            f"{name} has several sheets that could be the table "
+            f"({listed(page.title for page in best)}); name one, as in '{name}#{best[0].title}'"
+        )
+    return best[0]
+
+
+def _unreadable(raw: bytes, archive: zipfile.ZipFile, page: Any) -> dict[int, dict[int, Any]]:
+    """By row and column, the cells that would pass for blank or zero but are neither."""
+    xml = archive.read(page._worksheet_path)  # read-only sheets do not report merged cells
+    found: dict[int, dict[int, Any]] = {}
+    for span in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
+        left, top, _, bottom = range_boundaries(span.decode())
+        for number in range(top + 1, min(bottom, _SHEET_ROWS) + 1):
+            found.setdefault(number, {})[left] = _MERGED
+    if not re.search(rb"<(\w+:)?f[ />]", xml):
+        return found
+    # Some programs store 0 for every formula, and ask the spreadsheet to calculate on opening.
+    stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    formulas = _open(raw, results=False)[page.title]
+    for written, stored in zip(formulas.iter_rows(), page.iter_rows(), strict=True):
+        for formula, cell in zip(written, stored, strict=True):
+            unset = cell.value is None or (stale and cell.value == 0)
+            if formula.data_type == "f" and cell.data_type == "n" and unset:
+                found.setdefault(formula.row, {})[formula.column] = _NOT_CALCULATED
+    return found
+
+
+def _rows(page: Any, unreadable: dict[int, dict[int, Any]]) -> Iterator[tuple[int, Row]]:
+    for number, cells in enumerate(islice(page.iter_rows(), _SHEET_ROWS), 1):
+        row = list(map(_value, cells))
+        for column, fault in unreadable.get(number, {}).items():
+            if fault is not _MERGED or row.count("") < len(row):
+                row += [""] * (column - len(row))
+                row[column - 1] = fault
+        while row and row[-1] == "":
+            row.pop()
+        yield number, row
+
+
+def _value(cell: Any) -> Any:
+    value = cell.value
+    if value is None:
+        return ""
+    if cell.data_type == "e":
+        return Unreadable(f"holds the error {value}; mend its formula, or clear it")
+    if isinstance(value, str):
+        return value.replace("\u200b", "").strip()
+    if cell.data_type != "n" or not cell.has_style:
+        return value
+    style = cell.number_format
+    if "%" in re.sub(r'"[^"]*"|\\.', "", style):
+        return f"{value * 100:.12g}%"  # as shown, and as a CSV of the sheet would have it
+    if re.fullmatch("00+", style) and value >= 0 and value == int(value):
+        value = Padded(value)
+        value.shown = f"{value:0{len(style)}d}"
+    return value

@@ -1,0 +1,141 @@
+"""Write a DataFrame as CSV or xlsx, in which text can never become a formula."""
+
+import datetime as dt
+import math
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from simengine.errors import InputError
+from simengine.tables.grid import as_text, quoted
+from simengine.tables.guard import guarded
+
+_BLOCK_ROWS = 50_000  # bounds the memory held as separate strings
+_NEEDS_QUOTES = re.compile(r'[",;\t\n\r]')
+_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_575, 16_384, 32_767
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """The frame as CSV, without its index. Floats read back exactly; a missing value is blank."""
+    blocks = [",".join(_csv_cell(str(header)) for header in frame.columns)]
+    for start in range(0, len(frame), _BLOCK_ROWS):
+        block = frame.iloc[start : start + _BLOCK_ROWS]
+        columns = [_csv_column(column) for _, column in block.items()]
+        blocks.append("\n".join(map(",".join, zip(*columns, strict=True))))
+    return "\n".join([*blocks, ""])
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], force: bool = False) -> Path:
+    """Write CSV or xlsx, by the suffix. A file under its final name is always whole."""
+    path = Path(path)
+    write = {".csv": _write_csv, ".xlsx": _write_workbook}.get(path.suffix.lower())
+    if write is None:
+        raise InputError(f"cannot write {path}: end the name with .csv or .xlsx")
+    aside = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        if not force and os.path.lexists(path):
+            raise FileExistsError
+        with aside.open("xb") as file:
+            write(frame, file)
+            file.flush()
+            os.fsync(file.fileno())
+        _publish(aside, path, force)
+    except FileExistsError:
+        raise InputError(f"{path} already exists; choose another name, or use --force") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            aside.unlink()
+    return path
+
+
+def _publish(aside: Path, path: Path, force: bool) -> None:
+    if not force:
+        # Unlike a rename, a link fails if the name was taken meanwhile. Not every disk has links.
+        with suppress(OSError):
+            os.link(aside, path)
+            return
+        if os.path.lexists(path):
+            raise FileExistsError
+    aside.replace(path)
+
+
+def _csv_column(column: pd.Series) -> list[str]:
+    if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+        return list(map(_csv_cell, _values(column)))  # factorize would equate 1, 1.0 and True
+    codes, distinct = pd.factorize(column)
+    spell: Any = repr if column.dtype.kind in "iuf" else _csv_cell
+    return np.array([*map(spell, distinct.tolist()), ""], object)[codes].tolist()
+
+
+def _values(column: pd.Series) -> Iterator[Any]:
+    for value, present in zip(column.tolist(), column.notna(), strict=True):
+        yield None if not present else value.item() if isinstance(value, np.generic) else value
+
+
+def _csv_cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int | float):
+        return str(value)
+    text = guarded(as_text(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
+    text = csv_text(frame)
+    # Without the mark, Excel takes UTF-8 for the local code page.
+    file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+
+
+def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(frame) > _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+        raise InputError(
+            f"{len(frame):,} rows of {frame.shape[1]:,} columns do not fit a sheet; write CSV"
+        )
+    columns = [[str(header), *map(_storable, _values(each))] for header, each in frame.items()]
+    for text in (value for column in columns for value in column if isinstance(value, str)):
+        if len(text) > _CELL_CHARACTERS or _NOT_IN_XML.search(text):
+            raise InputError(
+                f"{quoted(text)} is too long for xlsx or holds a control character; write CSV"
+            )
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Table")
+    sheet.freeze_panes = "A2"
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str | float):
+            return value
+        # openpyxl would take =A1 for a formula, and round a float to 16 digits.
+        typed = WriteOnlyCell(sheet, str(value))
+        typed.data_type = "s" if isinstance(value, str) else "n"
+        if isinstance(value, str) and guarded(value) != value:
+            typed.quotePrefix = True  # it stays text when the user edits it
+        return typed
+
+    for row in zip(*columns, strict=True):
+        sheet.append(list(map(cell, row)))
+    book.save(file)
+
+
+def _storable(value: Any) -> Any:
+    """The value if a sheet has a type for it, or else its text."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if isinstance(value, int):
+        return value if abs(value) < 10**15 else str(value)  # a sheet keeps 15 digits
+    if value is None or (isinstance(value, dt.date) and not getattr(value, "tzinfo", None)):
+        return value
+    return as_text(value)
