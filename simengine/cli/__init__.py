@@ -1,5 +1,6 @@
 """The `simengine` command. Each module is a thin call of a public function."""
 
+import gc
 import os
 import sys
 import warnings
@@ -41,6 +42,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 for success, 1 for a failed check or run, 2 for bad input, 130 if interrupted."""
+    # Imports and compilation make many lasting objects, and nothing here gains from BLAS threads.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     said: set[str] = set()
 
     def say_once(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -53,7 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", simengine.InputWarning)
-            warnings.showwarning = say_once  # type: ignore[assignment]
+            warnings.showwarning = say_once
             app(arguments, prog_name="simengine")
     except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)

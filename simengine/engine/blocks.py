@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.engine.curves import STAGES
-from simengine.engine.formation import Defects, cohort
-from simengine.engine.jit import helper, kernel
+from simengine.engine.formation import Defects, cohort, day_of, luck_of
+from simengine.engine.jit import helper, kernel, loop
 from simengine.engine.records import Array, Record, Tables
 from simengine.engine.tally import DETECTED, SERVICE, Tally, close_books, count_tests
 from simengine.engine.timeline import Timeline, build_timeline, own_lifespan, stage_at
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY, MONTH_STARTS
 
 _BLOCK = 1024
+_STAGE_BITS = STAGES.bit_length() - 1
+_NOT_FOUND = np.int32(2**31 - 1)
 _POOL = 16_384  # defects taken on together: enough for long loops, few enough to stay in cache
 
 
@@ -34,8 +36,10 @@ class Scratch(NamedTuple):
 
     stage: Array
     miss: Array
-    found: Array  # month * STAGES + stage of the test that found it, or -1
+    found: Array  # the turn, month and stage of the test that found it
     order: Array
+    tests: Array
+    month_ends: Array
 
 
 @kernel
@@ -44,10 +48,12 @@ def follow_in_blocks(
 ) -> None:
     """Simulate every replication of the chosen segments."""
     scratch = Scratch(
-        np.empty(_BLOCK, np.uint16),
+        np.empty(_BLOCK, np.uint32),
         np.empty(_BLOCK, np.float32),
         np.empty(_BLOCK, np.int32),
         np.empty((3, _BLOCK), np.uint16),
+        np.empty(DAYS, np.int32),
+        np.empty(12, np.int32),
     )
     for segment in chosen:
         regime = regimes[segment]
@@ -69,7 +75,7 @@ def follow_in_blocks(
         count_tests(tally, segment, line.is_test, regime.warmup, defects.replications)
 
 
-@helper
+@loop
 def _take_replications(defects: Defects, segment: int, warmup: int, first: int) -> tuple[int, int]:
     """The end of a run of replications that fills a pool, and how many defects they hold."""
     last, size = first, 0
@@ -83,12 +89,11 @@ def _take_replications(defects: Defects, segment: int, warmup: int, first: int) 
 
 @helper
 def _empty_pool(size: int) -> Pool:
-    ripe, due = np.empty((2, size), np.int32)
-    stages_per_tick, missed, luck = np.empty((3, size), np.float32)
-    return Pool(ripe, due, stages_per_tick, missed, luck, np.empty(size, np.uint32))
+    ticks, reals = np.empty((2, size), np.int32), np.empty((3, size), np.float32)
+    return Pool(ticks[0], ticks[1], reals[0], reals[1], reals[2], np.empty(size, np.uint32))
 
 
-@helper
+@loop
 def _part(pool: Pool, low: int, high: int) -> Pool:
     return Pool(
         pool.ripe[low:high],
@@ -100,7 +105,7 @@ def _part(pool: Pool, low: int, high: int) -> Pool:
     )
 
 
-@helper
+@loop
 def _admit(
     pool: Pool,
     live: int,
@@ -117,16 +122,17 @@ def _admit(
     starts = defects.starts
     low, high = starts[at + first], starts[at + last]
     new = _part(pool, live, live + high - low)
-    day, luck, pace = defects.day[low:high], defects.luck[low:high], defects.pace[low:high]
+    mark, pace = defects.mark[low:high], defects.pace[low:high]
     clock, slowness = line.clock[elapsed * DAYS :], tables.slowness[regime.paces]
-    for i in range(len(day)):
-        new.due[i], new.stages_per_tick[i] = clock[day[i]], slowness[pace[i]]
-    for i in range(len(day)):
+    for i in range(len(mark)):
+        new.due[i] = clock[day_of(mark[i])]
+        new.stages_per_tick[i] = slowness[pace[i]] if len(pace) else np.float32(1)
+    for i in range(len(mark)):
         born = new.due[i]
         ripe, life, new.stages_per_tick[i] = own_lifespan(line.lifespan, new.stages_per_tick[i])
         new.ripe[i], new.due[i] = born + ripe, born + life
-    for i in range(len(day)):
-        new.missed[i], new.luck[i] = 1, luck[i]
+    for i in range(len(mark)):
+        new.missed[i], new.luck[i] = 1, luck_of(mark[i])
     for replication in range(first, last):
         begin, end = starts[at + replication] - low, starts[at + replication + 1] - low
         for j in range(np.uint64(begin), np.uint64(end)):
@@ -134,7 +140,7 @@ def _admit(
     return live + high - low
 
 
-@helper
+@loop
 def _advance(
     pool: Pool,
     live: int,
@@ -149,78 +155,79 @@ def _advance(
 ) -> int:
     """Take the pool through one year, and return how many defects stay in track."""
     clock = line.clock[elapsed * DAYS : (elapsed + 1) * DAYS]
-    tests, count = np.empty(DAYS, np.int64), 0
+    tests, month_ends, count = scratch.tests, scratch.month_ends, 0
     for day in range(DAYS):
         tests[count] = day
         count += line.is_test[elapsed * DAYS + day]
-    month_ends = np.empty(12, np.int32)
     for month in range(12):
         month_ends[month] = clock[MONTH_STARTS[month + 1] - 1]
     miss, size_class = tables.miss[regime.stages], tables.size_class[regime.stages]
-    year, found, order = elapsed - regime.warmup, scratch.found, scratch.order
+    year, found = elapsed - regime.warmup, scratch.found
 
     kept = 0
     for low in range(0, live, _BLOCK):
         block = _part(pool, low, min(low + _BLOCK, live))
-        found[:] = -1
+        for i in range(len(block.due)):
+            found[i] = _NOT_FOUND
         for k in range(count):
-            _test(block, scratch, miss, clock[tests[k]], MONTH_OF_DAY[tests[k]])
+            _test(block, scratch, miss, clock[tests[k]], MONTH_OF_DAY[tests[k]], k)
         detected, broken, staying = _sort_by_fate(block, scratch, month_ends[11])
-
-        for j in range(detected):
-            i = order[DETECTED, j]
-            removed[block.replication[i], 2 * elapsed + DETECTED] += 1
-            if year >= 0:
-                month, stage = divmod(np.uint32(found[i]), np.uint32(STAGES))
-                tally.by_month[segment, DETECTED, year, month] += 1
-                tally.by_size[segment, year, size_class[stage]] += 1
-        for j in range(broken):
-            i = order[SERVICE, j]
-            removed[block.replication[i], 2 * elapsed + SERVICE] += 1
-            if year >= 0:
+        _count(block.replication, detected, removed, 2 * elapsed + DETECTED)
+        _count(block.replication, broken, removed, 2 * elapsed + SERVICE)
+        if year >= 0:
+            by_month, by_size = tally.by_month[segment], tally.by_size[segment, year]
+            for j in range(len(detected)):
+                code = found[detected[j]]
+                by_month[DETECTED, year, (code >> _STAGE_BITS) & 15] += 1
+                by_size[size_class[code & (STAGES - 1)]] += 1
+            for j in range(len(broken)):
                 months_survived = 0
-                for earlier in range(11):
-                    months_survived += block.due[i] > month_ends[earlier]
-                tally.by_month[segment, SERVICE, year, months_survived] += 1
-        _keep(block, order[2, :staying], _part(pool, kept, kept + staying))
-        kept += staying
+                for month in range(12):
+                    months_survived += block.due[broken[j]] > month_ends[month]
+                by_month[SERVICE, year, months_survived] += 1
+        _keep(block, staying, _part(pool, kept, kept + len(staying)))
+        kept += len(staying)
     return kept
 
 
-@helper
-def _test(block: Pool, scratch: Scratch, miss: Array, now: np.int32, month: int) -> None:
+@loop
+def _test(block: Pool, scratch: Scratch, miss: Array, now: np.int32, month: int, turn: int) -> None:
     """One test of one block. The look-up has a loop of its own so that the others vectorise."""
-    ripe, due, missed, luck = block.ripe, block.due, block.missed, block.luck
     stage, chance, found = scratch.stage, scratch.miss, scratch.found
-    for i in range(len(ripe)):
-        stage[i] = stage_at(now - ripe[i], block.stages_per_tick[i])
-    for i in range(len(ripe)):
-        chance[i] = miss[stage[i]]
-    for i in range(len(ripe)):
-        exposed = (ripe[i] <= now) & (now < due[i]) & (found[i] < 0)
-        before, after = missed[i], missed[i] * chance[i]
-        earlier, here = found[i], np.int32(month * STAGES + stage[i])
-        missed[i] = after if exposed else before
-        found[i] = here if exposed & (after < luck[i]) else earlier
-
-
-@helper
-def _sort_by_fate(block: Pool, scratch: Scratch, year_end: np.int32) -> tuple[int, int, int]:
-    """List the detected, the broken and the staying in `scratch.order`, without a branch."""
-    order = scratch.order
-    detected = broken = staying = 0
     for i in range(len(block.due)):
-        is_found, is_due = scratch.found[i] >= 0, block.due[i] <= year_end
-        order[DETECTED, np.uint64(detected)] = i
-        order[SERVICE, np.uint64(broken)] = i
-        order[2, np.uint64(staying)] = i
-        detected += is_found
-        broken += is_due & ~is_found
-        staying += ~is_due & ~is_found
-    return detected, broken, staying
+        exposed = (block.ripe[i] <= now) & (now < block.due[i])
+        inside = stage_at(now - block.ripe[i], block.stages_per_tick[i])
+        stage[i] = inside if exposed else STAGES
+    for i in range(len(block.due)):
+        chance[i] = miss[stage[i]]
+    # The turn leads the code, so the least code is that of the first test to find a defect.
+    code = np.int32((16 * turn + month) << _STAGE_BITS)
+    for i in range(len(block.due)):
+        block.missed[i] *= chance[i]
+        here = np.int32(code + stage[i]) if block.missed[i] < block.luck[i] else _NOT_FOUND
+        found[i] = min(found[i], here)
 
 
-@helper
+@loop
+def _sort_by_fate(block: Pool, scratch: Scratch, year_end: np.int32) -> tuple[Array, Array, Array]:
+    """The places of the detected, the broken and the staying, listed without a branch."""
+    detected, broken, staying = scratch.order[0], scratch.order[1], scratch.order[2]
+    d = b = s = np.uint64(0)
+    for i in range(len(block.due)):
+        detected[d] = broken[b] = staying[s] = i
+        is_found = np.uint64(scratch.found[i] != _NOT_FOUND)
+        is_gone = is_found | np.uint64(block.due[i] <= year_end)
+        d, b, s = d + is_found, b + is_gone - is_found, s + np.uint64(1) - is_gone
+    return detected[:d], broken[:b], staying[:s]
+
+
+@loop
+def _count(replication: Array, places: Array, removed: Array, outcome: int) -> None:
+    for j in range(len(places)):
+        removed[replication[places[j]], np.uint64(outcome)] += 1
+
+
+@loop
 def _keep(block: Pool, staying: Array, front: Pool) -> None:
     for j in range(len(staying)):
         i = staying[j]

@@ -55,12 +55,14 @@ def stage_tables(
 ) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
     """The chance of a miss, and the size class, in the middle of each stage.
 
-    Stages start where detection does, so a curve that opens with a jump is not smeared.
+    Stages start where detection does, so a curve that opens with a jump is not smeared. One
+    more stage, always missed, stands for any time outside them.
     """
     ripe, life = window_mgt(growth, detection)
     sizes = size_after(growth, ripe + (life - ripe) * (np.arange(STAGES) + 0.5) / STAGES)
     classes = np.minimum(sizes // SIZE_CLASS_WIDTH, SIZE_CLASSES - 1)
-    return (1 - chance_of_finding(detection, sizes)).astype(np.float32), classes.astype(np.uint8)
+    miss = np.append(1 - chance_of_finding(detection, sizes), 1)
+    return miss.astype(np.float32), classes.astype(np.uint8)
 
 
 @lru_cache(maxsize=16)

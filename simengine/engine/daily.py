@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simengine.engine.formation import Defects, cohort, position
-from simengine.engine.jit import helper, kernel
+from simengine.engine.formation import Defects, cohort, day_of, luck_of, position
+from simengine.engine.jit import helper, kernel, loop
 from simengine.engine.records import Array, Record, Tables
 from simengine.engine.tally import (
     CARRIED_IN,
@@ -60,11 +60,25 @@ def follow_daily(
     """Simulate one replication of one segment; `first` is the number of the batch's first."""
     line = build_timeline(regime, defects.years)
     cracks = _cracks(rail, regime, tables, line, defects, segment, replication, first)
+    in_track = np.empty(len(cracks), np.uint32)
+    _step_through_days(regime, tables, line, cracks, in_track, tally, segment, replication)
+    count_tests(tally, segment, line.is_test, regime.warmup, 1)
+    return History(cracks, line.ticks_per_mgt)
+
+
+@loop
+def _step_through_days(
+    regime: Record,
+    tables: Tables,
+    line: Timeline,
+    cracks: Array,
+    in_track: Array,
+    tally: Tally,
+    segment: int,
+    replication: int,
+) -> None:
     miss, size_class = tables.miss[regime.stages], tables.size_class[regime.stages]
     counts = tally.counts[segment, :, replication]
-    count_tests(tally, segment, line.is_test, regime.warmup, 1)
-
-    in_track = np.empty(len(cracks), np.int64)
     live = formed = 0
     for today in range(len(line.clock)):
         year, day = today // DAYS - regime.warmup, today % DAYS
@@ -105,7 +119,6 @@ def follow_daily(
 
         if year >= 0 and day == DAYS - 1:
             counts[CARRIED_OUT, year] = live
-    return History(cracks, line.ticks_per_mgt)
 
 
 @helper
@@ -124,7 +137,7 @@ def _cracks(
     for year in range(-regime.warmup, defects.years):
         at = cohort(defects, segment, year) + replication
         for i in range(defects.starts[at], defects.starts[at + 1]):
-            slots[(regime.warmup + year) * DAYS + defects.day[i] + 1] += 1
+            slots[(regime.warmup + year) * DAYS + day_of(defects.mark[i]) + 1] += 1
     for today in range(len(line.clock)):
         slots[today + 1] += slots[today]
 
@@ -132,14 +145,14 @@ def _cracks(
     for year in range(-regime.warmup, defects.years):
         at = cohort(defects, segment, year) + replication
         for i in range(defects.starts[at], defects.starts[at + 1]):
-            today = (regime.warmup + year) * DAYS + defects.day[i]
+            today = (regime.warmup + year) * DAYS + day_of(defects.mark[i])
             crack = cracks[slots[today]]
             slots[today] += 1
-            crack.slowness = tables.slowness[regime.paces, defects.pace[i]]
+            crack.slowness = tables.slowness[regime.paces, defects.pace[i] if regime.scatter else 0]
             crack.ripe, crack.life, crack.stages_per_tick = own_lifespan(
                 line.lifespan, crack.slowness
             )
-            crack.missed, crack.luck = 1, defects.luck[i]
+            crack.missed, crack.luck = 1, luck_of(defects.mark[i])
             crack.formed_on, crack.ended_on, crack.fate = today, len(line.clock) - 1, IN_TRACK
             crack.position = position(rail, first + replication, year, i - defects.starts[at])
     return cracks

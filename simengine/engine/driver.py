@@ -52,9 +52,10 @@ def simulate_cases(cases: Sequence[Case], replications: range, kernel: Kernel = 
     for group in sharing.values():
         regimes = {i: records.regime_records(cases[i].segments, cases[i].run) for i in group}
         warmups = np.max([regimes[i][0]["warmup"] for i in group], axis=0)
+        paces = any(regime["scatter"].any() for regime, _ in regimes.values())
         for part, batch in tiles(work[group].max(axis=0), replications, _BATCH_DEFECTS):
             rail = rails[group[0]][part]
-            defects = form(rail, warmups[part], years, batch.start, len(batch))
+            defects = form(rail, warmups[part], years, batch, paces)
             place = slice(batch.start - replications.start, batch.stop - replications.start)
             for index, (regime, tables) in regimes.items():
                 tally = empty_tally(len(rail), replications=len(batch), years=years)

@@ -18,7 +18,9 @@ def defect_histories(segment: Segment, run: Run, replication: int) -> dict[str, 
     """Every defect that is in track at some time from year 1 on. Day 0 opens year 1."""
     rails = records.rail_records([segment], run.seed)
     regimes, tables = records.regime_records([segment], run)
-    defects = form(rails, regimes["warmup"].copy(), run.years, replication, 1)
+    defects = form(
+        rails, regimes["warmup"].copy(), run.years, range(replication, replication + 1), True
+    )
     tally = empty_tally(1, replications=1, years=run.years)
     cracks, ticks_per_mgt = follow_daily(
         rails[0], regimes[0], tables, defects, tally, 0, 0, replication

@@ -6,34 +6,42 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.extending import register_jitable
 
 from simengine.scenario import calendar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: every CPU must round alike. NumPy's error model keeps division free of branches.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+    """Let compiled code call a function, which itself stays plain Python."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def loop(function: Function) -> Function:
+    """A helper that allocates nothing, and so is spared Numba's atomic reference counts.
+
+    It may hand an array back only to another `loop`, as a `helper` would release it once too often.
+    """
+    return register_jitable(**_OPTIONS, _nrt=False)(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, keeping the machine code between runs."""
     folder = _cache_folder()
-    if folder is None:
-        return helper(function)
     # Numba reads this setting as it decorates; other users of Numba get theirs back.
     settings: Any = numba.config
-    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder or "")
     try:
-        return numba.njit(**_OPTIONS, no_cfunc_wrapper=True, cache=True)(function)
+        compiled = numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
+        return cast(Function, compiled)
     finally:
         settings.CACHE_DIR = theirs
 

@@ -6,10 +6,11 @@ key. Nothing is consumed, so any draw can be made alone, in any order, on any wo
 
 import hashlib
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from simengine.engine.jit import helper
+from simengine.engine.jit import loop
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
@@ -28,45 +29,56 @@ def stream(seed: int, segment_id: str) -> int:
     return int.from_bytes(digest, "little")
 
 
-@helper
+@loop
 def mix(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))
 
 
-@helper
+@loop
 def child(key: np.uint64, index: int) -> np.uint64:
     return mix(key + GAMMA * np.uint64(np.int64(index + 1)))
 
 
-@helper
+@loop
 def uniform(key: np.uint64) -> float:
     """A key as a number in [0, 1)."""
     return np.int64(key >> np.uint64(11)) * 2.0**-53
 
 
-@helper
-def binomial(trials: int, chance: float, u: float) -> int:
+class Coin(NamedTuple):
+    """A chance, with what `binomial` needs of it worked out once."""
+
+    flipped: bool  # counting the rarer side keeps the search short
+    chance: float
+    log_failure: float
+    odds: float
+
+
+@loop
+def weighted_coin(chance: float) -> Coin:
+    rarer = min(chance, 1 - chance)
+    return Coin(chance > 0.5, rarer, math.log1p(-rarer), rarer / (1 - rarer))
+
+
+@loop
+def binomial(trials: int, coin: Coin, u: float) -> int:
     """The binomial quantile at `u`, so that similar cases draw similar counts."""
-    if trials == 0 or chance <= 0:
-        return 0
-    if chance >= 1:
-        return trials
-    flipped = chance > 0.5
-    if flipped:
-        chance, u = 1 - chance, 1 - u
-    mean = trials * chance
-    k = max(0, int(mean - _TAIL_SIGMAS * math.sqrt(mean * (1 - chance))))
-    log_mass = (trials - k) * math.log1p(-chance)
-    if k > 0:
+    if coin.flipped:
+        u = 1 - u
+    mean, k = trials * coin.chance, 0
+    log_mass = trials * coin.log_failure
+    if mean > _TAIL_SIGMAS**2:
+        k = int(mean - _TAIL_SIGMAS * math.sqrt(mean * (1 - coin.chance)))
         ways = math.lgamma(trials + 1) - math.lgamma(k + 1) - math.lgamma(trials - k + 1)
-        log_mass += ways + k * math.log(chance)
+        log_mass += ways + k * math.log(coin.odds)
     mass = math.exp(log_mass)
-    odds = chance / (1 - chance)
     # Rounding may leave a sliver of `u` that no mass covers; stop where the tail has run out.
-    while u >= mass and k < trials and (k < mean or mass > 1e-13):
+    while u >= mass and (mass > 1e-13 or k < mean) and k < trials:
         u -= mass
-        mass *= odds * (trials - k) / (k + 1)
+        mass *= coin.odds * (trials - k) / (k + 1)
         k += 1
-    return trials - k if flipped else k
+    if mean == 0:
+        k = 0
+    return trials - k if coin.flipped else k

@@ -6,7 +6,7 @@ import numpy as np
 
 from simengine.engine.curves import SIZE_CLASSES
 from simengine.engine.formation import Defects, cohort
-from simengine.engine.jit import helper
+from simengine.engine.jit import loop
 from simengine.engine.records import Array
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
@@ -30,7 +30,7 @@ def empty_tally(*leading: int, replications: int, years: int) -> Tally:
     )
 
 
-@helper
+@loop
 def count_tests(tally: Tally, segment: int, is_test: Array, warmup: int, replications: int) -> None:
     by_month = tally.by_month[segment, TESTS]
     for year in range(len(by_month)):
@@ -39,7 +39,7 @@ def count_tests(tally: Tally, segment: int, is_test: Array, warmup: int, replica
                 by_month[year, MONTH_OF_DAY[day]] += replications
 
 
-@helper
+@loop
 def close_books(tally: Tally, segment: int, defects: Defects, warmup: int, removed: Array) -> None:
     """Fill in a segment's counts from `removed[replication, 2 * year + fate]`.
 

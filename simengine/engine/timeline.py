@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.engine.curves import STAGES
-from simengine.engine.jit import helper
+from simengine.engine.jit import helper, loop
 from simengine.engine.records import Array, Record
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
@@ -64,13 +64,14 @@ def build_timeline(regime: Record, years: int) -> Timeline:
 @helper
 def running_total(daily_by_month: Array) -> Array:
     """The total at the start of each day of a year, and at its end."""
-    total = np.zeros(DAYS + 1)
+    total = np.empty(DAYS + 1, np.float64)
+    total[0] = 0
     for day in range(DAYS):
         total[day + 1] = total[day] + daily_by_month[MONTH_OF_DAY[day]]
     return total
 
 
-@helper
+@loop
 def _reached(ticks: float) -> float:
     """Shorten a span by its rounding error, so that an exact tie counts as reached."""
     return max(ticks * (1 - 2e-7) - 1, 0.0)
@@ -78,7 +79,7 @@ def _reached(ticks: float) -> float:
 
 @helper
 def _test_days(regime: Record, span: int) -> Array:
-    is_test = np.empty(span * DAYS, np.uint8)
+    is_test = np.empty(span * DAYS, np.int32)
     if regime.interval_mgt == 0:
         for year in range(span):
             for day in range(DAYS):
@@ -95,7 +96,7 @@ def _test_days(regime: Record, span: int) -> Array:
     return is_test
 
 
-@helper
+@loop
 def own_lifespan(median: Lifespan, slowness: np.float32) -> tuple[np.int32, np.int32, np.float32]:
     """One defect's ticks to detectable, ticks to broken, and stages per tick."""
     ripe = min(median.ripe * slowness, np.float32(HORIZON))
@@ -103,7 +104,7 @@ def own_lifespan(median: Lifespan, slowness: np.float32) -> tuple[np.int32, np.i
     return np.int32(ripe), np.int32(life), median.stages_per_tick / slowness
 
 
-@helper
-def stage_at(ticks_since_ripe: int | np.int32, stages_per_tick: np.float32) -> np.uint16:
+@loop
+def stage_at(ticks_since_ripe: int | np.int32, stages_per_tick: np.float32) -> np.int32:
     stage = np.float32(np.int32(ticks_since_ripe)) * stages_per_tick
-    return np.uint16(np.int32(min(max(stage, np.float32(0)), np.float32(STAGES - 1))))
+    return np.int32(min(max(stage, np.float32(0)), np.float32(STAGES - 1)))

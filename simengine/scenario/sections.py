@@ -26,8 +26,8 @@ class Line(Section):
     rail_age_mgt: AgeMgt | None = None
     rail_section: str = "132RE"
     section_life_factor: Annotated[Number, Field(ge=0.05, le=20)] | None = None
-    axle_load_factor: Number = Field(1.0, ge=0.1, le=10)
-    track_class: Whole = Field(4, ge=1, le=9)
+    axle_load_factor: Number = Field(default=1.0, ge=0.1, le=10)
+    track_class: Whole = Field(default=4, ge=1, le=9)
     passenger: bool = False
     hazmat: bool = False
     monthly_traffic: Monthly | None = None
@@ -66,19 +66,19 @@ class Track(Line):
 class Formation(Section):
     """Each rail forms one defect, at a Weibull age."""
 
-    shape: Number = Field(3.1, ge=0.1, le=20)
-    scale_mgt: Number = Field(2150.0, ge=1, le=1e7)
-    rails_per_mile: Number = Field(273.0, gt=0, le=10_000)
+    shape: Number = Field(default=3.1, ge=0.1, le=20)
+    scale_mgt: Number = Field(default=2150.0, ge=1, le=1e7)
+    rails_per_mile: Number = Field(default=273.0, gt=0, le=10_000)
 
 
 class Growth(Section):
     """How a defect grows with tonnage. Sizes are percentages of the head's area."""
 
-    life_mgt: Number = Field(39.0, ge=0.1, le=100_000)
+    life_mgt: Number = Field(default=39.0, ge=0.1, le=100_000)
     monthly_factor: Monthly = (1.66, 1.66, 1.3, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.2, 1.66)
-    scatter: Number = Field(0.0, ge=0, le=1.5)
-    initial_size: Number = Field(0.5, gt=0, lt=100)
-    critical_size: Number = Field(80.0, gt=0, le=100)
+    scatter: Number = Field(default=0.0, ge=0, le=1.5)
+    initial_size: Number = Field(default=0.5, gt=0, lt=100)
+    critical_size: Number = Field(default=80.0, gt=0, le=100)
     curve: Curve | None = None
 
     @model_validator(mode="after")
@@ -110,9 +110,9 @@ class Growth(Section):
 class Detection(Section):
     """The chance that one test finds a defect of a given size."""
 
-    ceiling: Number = Field(1.0, ge=0, le=1)
-    min_size: Number = Field(5.0, ge=0, le=100)
-    scale: Number = Field(14.0, gt=0, le=10_000)
+    ceiling: Number = Field(default=1.0, ge=0, le=1)
+    min_size: Number = Field(default=5.0, ge=0, le=100)
+    scale: Number = Field(default=14.0, gt=0, le=10_000)
     curve: Curve | None = None
 
     @model_validator(mode="after")
@@ -164,7 +164,7 @@ class Inspection(Section):
 class Run(Section):
     """How long and how often to simulate."""
 
-    years: Whole = Field(5, ge=1, le=200)
-    replications: Whole = Field(1000, ge=1, le=100_000_000)
-    seed: Whole = Field(1, ge=0, lt=2**63)
+    years: Whole = Field(default=5, ge=1, le=200)
+    replications: Whole = Field(default=1000, ge=1, le=100_000_000)
+    seed: Whole = Field(default=1, ge=0, lt=2**63)
     warmup: bool = True
