@@ -20,8 +20,8 @@ ScenarioLike: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 _MOST_BYTES = 20_000_000
 # What the line that TOML stops at may look like, and its mend. The first that fits is given.
 _TOML_HINTS = {
-    "[\u2018\u2019\u201c\u201d\u201e]": 'Replace the curly quotes with straight ones (").',
     r'"[^"]*\\': "A backslash in double quotes starts an escape; write paths with forward slashes.",
+    "[\u2018\u2019\u201c\u201d\u201e]": 'Replace the curly quotes with straight ones (").',
     "[\xa0\u2000-\u200b\u202f\u3000]": "Retype its spaces: one is non-breaking or invisible.",
     "[\u2013\u2014\u2212]": "Replace the dash with a plain hyphen (-).",
     r"=\s*-?\d+,\d": "Write numbers with a decimal point, and no thousands separator.",
@@ -99,6 +99,8 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, too large for a scenario")
     text = decode(raw, path)
+    if not text.strip():
+        raise InputError(f"{path} is empty; 'simengine new FILE' writes a scenario to start from")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -117,4 +119,4 @@ def _toml_hint(path: Path, text: str, error: str) -> str:
         mend = "Give each key and each section once."
     else:
         mend = next((hint for sign, hint in _TOML_HINTS.items() if re.search(sign, line)), "")
-    return f" The line is: {line.strip()[:80]}\n{mend}".rstrip()
+    return f" The line is `{line.strip()[:80]}`. {mend}".rstrip()

@@ -7,14 +7,15 @@ from collections.abc import Callable, Iterable
 from simengine.tables.grid import CellError
 
 _SPACES = "[ '\u2019\xa0\u2009\u202f]"
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+# Typographic minus signs, and the full-width forms of East Asian keyboards.
+_PLAIN = {0x2212: "-", 0x2013: "-"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}
 _OTHER = {".": ",", ",": "."}
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
     groups = rf"[1-9]\d{{0,2}}(?:(?:\{_OTHER[mark]}\d{{3}})+|(?:{_SPACES}\d{{3}})+)"
     digits = rf"(?:(?:\d+|{groups})(?:\{mark}\d*)?|\{mark}\d+)"
-    return re.compile(rf"([+-]?)(?:\$ ?)?({digits}(?:[eE][+-]?\d+)?)", re.ASCII)
+    return re.compile(rf"(?:\$ ?)?([+-]?)(?:\$ ?)?({digits}(?:[eE][+-]?\d+)?)", re.ASCII)
 
 
 _PATTERNS = {mark: _pattern(mark) for mark in _OTHER}
@@ -23,7 +24,7 @@ _EITHER_WAY = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
 
 
 def _read(text: str, mark: str) -> float | None:
-    parts = _PATTERNS[mark].fullmatch(text.translate(_SIGNS))
+    parts = _PATTERNS[mark].fullmatch(text.translate(_PLAIN))
     if not parts:
         return None
     digits = re.sub(rf"\{_OTHER[mark]}|{_SPACES}", "", parts[2])
@@ -91,7 +92,7 @@ def _settle(doubts: list[str], delimiter: str, elsewhere: set[str]) -> str:
         # never multiplies a value by a thousand.
         if usual in (None, mark) or written == {mark}:
             return mark
-    elif written == {"."} and (usual == "." or (usual is None and not elsewhere)):
+    elif written == {"."} and (usual == "." or not (delimiter or elsewhere)):
         return "."
     text = doubts[0]
     whole = re.sub("[.,]", "", text)

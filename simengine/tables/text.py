@@ -20,6 +20,7 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }
+_WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 
 
 def decode(raw: bytes, name: object) -> str:
@@ -67,18 +68,16 @@ def _refuse_binary(text: str, name: object) -> None:
 
 
 def _code_page(raw: bytes, name: object) -> str:
-    """Line by line, since a UTF-8 file may have had lines added by an older program."""
-    lines, example = [], ""
-    for number, line in enumerate(raw.splitlines(keepends=True), 1):
-        try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            lines.append(line.decode("cp1252", "replace"))
-            if not example and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", lines[-1])):
-                example = f"{word[0]!r} on line {number}"
+    """Only the bytes that are not UTF-8, since an older program may have edited a UTF-8 file."""
+    escaped = raw.decode("utf-8", "surrogateescape")
+    text = escaped.translate(_WINDOWS_1252)
+    at = next(re.finditer("[\udc80-\udcff]", escaped)).start()
+    line = len(re.findall(r"\r*\n|\r", text[:at])) + 1
+    word = re.split(r"\W", text[max(at - 20, 0) : at])[-1] + text[at]
+    word += re.split(r"\W", text[at + 1 : at + 20])[0]
     # Code pages agree on digits and separators, so a wrong guess can only misspell a name.
     warn(
-        f"{name} is not UTF-8, so it was read as Windows-1252, which gives {example}; if that is "
-        "wrong, save the file as UTF-8"
+        f"{name} is not UTF-8, so it was read as Windows-1252, which gives {word!r} on line "
+        f"{line}; if that is wrong, save the file as UTF-8"
     )
-    return "".join(lines)
+    return text

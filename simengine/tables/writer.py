@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
 from simengine.errors import InputError
 from simengine.tables.grid import as_text, quoted
@@ -70,11 +71,14 @@ def _publish(aside: Path, path: Path, force: bool) -> None:
 
 
 def _csv_column(column: pd.Series) -> list[str]:
+    if column.dtype.kind == "f":
+        # The same shortest exact digits as repr gives, several times faster.
+        text = to_json(column.to_numpy(float, na_value=np.nan).tolist()).decode()
+        return text[1:-1].replace("NaN", "").replace("Infinity", "inf").split(",")
     if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
         return list(map(_csv_cell, _values(column)))  # factorize would equate 1, 1.0 and True
     codes, distinct = pd.factorize(column)
-    spell: Any = repr if column.dtype.kind in "iuf" else _csv_cell
-    return np.array([*map(spell, distinct.tolist()), ""], object)[codes].tolist()
+    return np.array([*map(_csv_cell, distinct.tolist()), ""], object)[codes].tolist()
 
 
 def _values(column: pd.Series) -> Iterator[Any]:
