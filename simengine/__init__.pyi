@@ -4,6 +4,7 @@ from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
 from .results.results import Results as Results
 from .results.results import open_results as open_results
+from .scenario.costs import Cost as Cost
 from .scenario.examples import copy_example as copy_example
 from .scenario.examples import list_examples as list_examples
 from .scenario.examples import new_scenario as new_scenario

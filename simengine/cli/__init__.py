@@ -1,5 +1,6 @@
 """The `simengine` command. Each module is a thin call of a public function."""
 
+import atexit
 import gc
 import os
 import sys
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import simengine
-from simengine.cli import examples, expect, run, summary
+from simengine.cli import cost, examples, expect, run, summary, volpe
 from simengine.cli.options import command_group
 from simengine.errors import InputError, RunError
 
@@ -19,6 +20,8 @@ app.command()(summary.summary)
 app.command()(expect.expect)
 app.command()(examples.examples)
 app.command()(examples.new)
+app.add_typer(volpe.app, name="volpe")
+app.add_typer(cost.app, name="cost")
 
 
 def _show_version(wanted: bool) -> None:
@@ -69,3 +72,5 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    finally:
+        atexit.register(gc.freeze)  # spares a last collection of all those objects

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from simengine import tables
 from simengine.cli.options import Format
 
 if TYPE_CHECKING:
@@ -17,7 +18,8 @@ WIDTH = 100
 
 def print_data(frame: "pd.DataFrame", style: Format) -> None:
     if style == Format.csv:
-        sys.stdout.write(frame.to_csv(index=False, lineterminator="\n"))
+        sys.stdout.flush()
+        sys.stdout.buffer.write(tables.csv_text(frame).encode())  # UTF-8, whatever the locale
         return
     rows = frame.replace([math.inf, -math.inf], math.nan).astype(object)
     records = rows.where(rows.notna(), None).to_dict("records")

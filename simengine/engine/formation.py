@@ -166,12 +166,17 @@ def _draw_year(
                     draws[np.uint64(i + lane)] = state
             here = stop
             at += stop == starts[at + 1]
-        for i in range(high - low):
-            draws[i] = mix(draws[i])
+        _hash(draws[: high - low])
         _mark(draws, limits, guide, defects.mark[low:high])
         pace = defects.pace[low:high]
         for i in range(len(pace)):
             pace[i] = np.uint16((draws[i] >> np.uint64(LUCK_BITS)) & np.uint64(0xFFFF))
+
+
+@loop
+def _hash(states: Array) -> None:
+    for i in range(len(states)):
+        states[i] = mix(states[i])
 
 
 @loop

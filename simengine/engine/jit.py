@@ -4,12 +4,16 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from llvmlite.binding import get_host_cpu_name
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from simengine.scenario import calendar
@@ -35,15 +39,31 @@ def loop(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, keeping the machine code between runs."""
-    folder = _cache_folder()
-    # Numba reads this setting as it decorates; other users of Numba get theirs back.
-    settings: Any = numba.config
-    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder or "")
-    try:
-        compiled = numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
-        return cast(Function, compiled)
-    finally:
-        settings.CACHE_DIR = theirs
+    compiled = numba.njit(**_OPTIONS, nogil=True)(function)
+    if (folder := _cache_folder()) and not os.environ.get("NUMBA_DISABLE_JIT"):
+        # Numba reads this setting as it makes a cache; its other users get theirs back.
+        settings: Any = numba.config
+        theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+        try:
+            cast(Any, compiled)._cache = _KernelCache(function)
+        finally:
+            settings.CACHE_DIR = theirs
+    return cast(Function, compiled)
+
+
+class _KernelCache(FunctionCache):
+    """Numba's cache, but any trouble with it only costs a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first load its whole compiler, which takes longer than most runs do.
+        with suppress(Exception):
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 @cache
@@ -60,7 +80,7 @@ def _cache_folder() -> Path | None:
     Numba alone would miss a change to a helper in another file, and would raise where nothing
     is writable.
     """
-    name = f"kernels-{fingerprint()}-{os.environ.get('NUMBA_CPU_NAME', 'host')}"
+    name = f"kernels-{fingerprint()}-{os.environ.get('NUMBA_CPU_NAME') or get_host_cpu_name()}"
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     usual = [Path(__file__).parent / "__pycache__", platformdirs.user_cache_path("simengine")]
     for root in [Path(chosen)] if chosen else usual:

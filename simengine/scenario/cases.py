@@ -9,6 +9,7 @@ from typing import Any
 
 from simengine.errors import InputError
 from simengine.scenario import keys
+from simengine.scenario.costs import Cost
 from simengine.scenario.fields import FrozenDict, Section
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import (
@@ -33,6 +34,7 @@ _PARTS: dict[str, type[Section]] = {
     "growth": Growth,
     "detection": Detection,
     "inspection": Inspection,
+    "cost": Cost,
 }
 
 
@@ -44,6 +46,7 @@ class Segment:
     growth: Growth
     detection: Detection
     inspection: Inspection
+    cost: Cost
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from simengine.errors import InputError, suggestion
+from simengine.scenario.costs import Cost
 from simengine.scenario.fields import Section
 from simengine.scenario.sections import (
     SCHEDULE_KEYS,
@@ -26,6 +27,7 @@ SECTIONS: dict[str, type[Section]] = {
     "growth": Growth,
     "detection": Detection,
     "inspection": Inspection,
+    "cost": Cost,
     "run": Run,
 }
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]

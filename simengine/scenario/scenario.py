@@ -7,6 +7,7 @@ from pydantic import Field, PlainSerializer, PlainValidator
 
 from simengine.errors import InputError
 from simengine.scenario import keys, sections
+from simengine.scenario.costs import Cost
 from simengine.scenario.fields import FrozenDict, Section, frozen
 from simengine.scenario.sections import Detection, Formation, Growth, Inspection, Run
 from simengine.scenario.segments import SegmentTable, segment_table
@@ -79,6 +80,7 @@ class Scenario(Section):
     growth: Growth = Field(default_factory=Growth)
     detection: Detection = Field(default_factory=Detection)
     inspection: Inspection = Field(default_factory=Inspection)
+    cost: Cost = Field(default_factory=Cost)
     run: Run = Field(default_factory=Run)
     sweep: Annotated[Mapping[str, Any], PlainValidator(_sweep), PlainSerializer(plain)] = Field(
         default_factory=FrozenDict
@@ -106,7 +108,7 @@ class Scenario(Section):
             for name, case in self.cases.items()
         }
         line = dict(values["line"])
-        if table := segment_table(line["segments"]):
+        if table := segment_table(line["segments"], None):
             values["line"] = {**line, "segments": table.without(fixed)}
         return keys.build(Scenario, values)
 

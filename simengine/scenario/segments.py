@@ -1,6 +1,5 @@
 """The segment table: a row per segment, whose cells stand in for the scenario's keys."""
 
-import inspect
 import os
 import zlib
 from collections.abc import Collection
@@ -53,7 +52,7 @@ class SegmentTable:
         ]
 
 
-def segment_table(source: Any, info: Any = None) -> SegmentTable | None:
+def segment_table(source: Any, info: Any) -> SegmentTable | None:
     """From a path, which starts at the folder `info.context`, a DataFrame or a list of rows."""
     if source is None or isinstance(source, SegmentTable):
         return source
@@ -71,10 +70,6 @@ def segment_table(source: Any, info: Any = None) -> SegmentTable | None:
                 "of its own"
             )
     return table
-
-
-# pydantic passes `info` only to a validator that seems to require it.
-segment_table.__signature__ = inspect.signature(lambda source, info: None)  # type: ignore[attr-defined]
 
 
 def _located(name: str, folder: Path | None) -> Path:

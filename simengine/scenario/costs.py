@@ -1,0 +1,7 @@
+"""The [cost] section."""
+
+from simengine.scenario.fields import Section
+
+
+class Cost(Section):
+    """Prices."""

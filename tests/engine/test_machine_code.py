@@ -1,0 +1,81 @@
+"""What is compiled, where it is kept, and that none of it changes a count."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+import simengine
+from simengine.engine import blocks, formation, jit
+from tests.support import scenario
+
+X86 = platform.machine() in ("x86_64", "AMD64")
+
+
+def start(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen(command, env={**os.environ, **environment}, **pipes)
+
+
+def test_a_generic_cpu_gives_the_same_counts(tmp_path):
+    study = scenario(sweep={"growth.scatter": [0, 0.3]}, run={"replications": 300})
+    program = f"import simengine; simengine.simulate({study.to_dict()}, {str(tmp_path / 'g.h5')!r})"
+    run = start("-c", program, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    assert run.wait() == 0, run.stdout.read()
+    ours, theirs = simengine.simulate(study), simengine.open_results(tmp_path / "g.h5")
+    assert ours.counts().equals(theirs.counts())
+    assert ours.by_size().equals(theirs.by_size())
+
+
+@pytest.mark.skipif(not X86, reason="looks for x86 instructions")
+def test_hashing_and_testing_use_vector_instructions():
+    def assembly(function, *arguments):
+        compiled = numba.njit(lambda arguments: function(*arguments))
+        compiled.compile((numba.typeof(arguments),))
+        return compiled.inspect_asm(compiled.signatures[0])
+
+    def arrays(*dtypes):
+        return [np.empty(0, dtype) for dtype in dtypes]
+
+    pool = blocks.Pool(*arrays("i4", "i4", "f4", "f4", "f4", "u4"))
+    scratch = blocks.Scratch(*arrays("u4", "f4", "i4", "u2", "i4", "i4"))
+    testing = assembly(blocks._test, pool, scratch, pool.luck, np.int32(0), 0, 0)
+    assert all(re.search(name, testing) for name in ("cvttps2dq", "mulps", "cmp[a-z]*ps"))
+    if "avx2" in numba.core.codegen.get_host_cpu_features().replace("-avx2", ""):
+        assert re.search(r"vpmul(udq|lq)", assembly(formation._hash, *arrays("u8")))
+
+
+PROGRAM = """
+import sys
+from simengine.engine.jit import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(21), len(double.stats.cache_hits))
+"""
+
+
+def test_cache_is_shared_by_simultaneous_first_runs_and_survives_damage(tmp_path):
+    (script := tmp_path / "program.py").write_text(PROGRAM)
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    runs = [start(script, **cache) for _ in range(3)]
+    assert [run.communicate()[0].split()[0] for run in runs] == ["42"] * 3
+    assert start(script, **cache).communicate()[0] == "42 1\n"
+
+    (code,) = (tmp_path / "cache").glob(f"kernels-{jit.fingerprint()}-*/*/*.nbc")
+    code.write_bytes(b"damaged")
+    assert start(script, **cache).communicate()[0] == "42 0\n"
+
+
+def test_kernels_run_where_no_cache_folder_can_be_made(tmp_path):
+    (script := tmp_path / "program.py").write_text(PROGRAM)
+    assert start(script, NUMBA_CACHE_DIR=str(script / "cache")).communicate()[0] == "42 0\n"
+    assert list(tmp_path.iterdir()) == [script]
