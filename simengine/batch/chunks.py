@@ -1,9 +1,9 @@
 """The units of parallel work. They depend on the study alone, never on the workers."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -40,6 +40,12 @@ class Task(NamedTuple):
     engine: str
 
 
+Describe: TypeAlias = Callable[[int], Task]
+Put: TypeAlias = Callable[[int, Piece], None]
+# Computes the chunks with these numbers, and hands each piece over as soon as it is done.
+Workers: TypeAlias = Callable[[Sequence[int], Describe, Put], None]
+
+
 def chunk_budget(total_work: float, kernel: Kernel) -> float:
     slowdown = _DAILY_SLOWDOWN if kernel == "daily" else 1
     return min(max(total_work * slowdown / _WANTED, _SMALLEST), _LARGEST) / slowdown
@@ -59,9 +65,13 @@ def compute(task: Task) -> Piece:
     return Piece(*arrays, checksum(task.tile, arrays))
 
 
+def compute_numbered(index: int, task: Task) -> tuple[int, Piece]:
+    return index, compute(task)
+
+
 def checksum(tile: Tile, arrays: Iterable[Array]) -> int:
-    """Ties the bytes to their place, so that neither damage nor a stray piece passes."""
-    value = zlib.crc32(repr(tile).encode())
+    """Ties the bytes to their place and their engine, so that no damaged or stray piece passes."""
+    value = zlib.crc32(f"{jit.fingerprint()} {tile}".encode())
     for array in arrays:
         value = zlib.crc32(array.data, value)
     return value

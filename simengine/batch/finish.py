@@ -1,51 +1,80 @@
 """The last steps of a run: earlier replications, totals and the defect log join the counts."""
 
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from simengine.batch.shield import shielded
 from simengine.batch.store import Store
 from simengine.engine.histories import defect_histories
+from simengine.engine.records import Array
 from simengine.engine.tiles import tiles
 from simengine.results import layout
 from simengine.scenario.cases import Case
 
 _COPY_CELLS = 4e6
+_LOG_BATCH_ROWS = 100_000
+_LOG_BATCH_STORIES = 1000
 
 
 def finish(store: Store, cases: tuple[Case, ...], earlier: Path | None, logged: int) -> None:
-    with h5py.File(store.path, "r+", locking=False) as file:
-        if earlier:
-            _copy_earlier(earlier, file)
-        store.add_totals(file)
-        if logged:
-            _log_defects(file, cases, logged)
+    """Each step pauses after a bounded amount of work, where it is safe to stop."""
+    with shielded(store.path) as target, h5py.File(target, "r+") as file:
+        for _ in chain(
+            _copy_earlier(earlier, file) if earlier else (),
+            _add_totals(store, file),
+            _log_defects(file, cases, logged) if logged else (),
+        ):
+            target.check()
 
 
-def _copy_earlier(earlier: Path, file: h5py.File) -> None:
+def _copy_earlier(earlier: Path, file: h5py.File) -> Iterator[None]:
     with h5py.File(earlier, "r", locking=False) as old:
         cases, segments, replications, years = old["counts/formed"].shape
         for case in range(cases):
-            for name, totals in old["totals"].items():
-                file["totals"][name][case] = totals[case]
+            for name in file["totals"]:
+                file["totals"][name][case] = old["totals"][name][case]
             for part, batch in tiles([years] * segments, range(replications), _COPY_CELLS):
                 place = case, part, slice(batch.start, batch.stop)
-                for name, counts in old["counts"].items():
-                    file["counts"][name][place] = counts[place]
+                for name in layout.COUNTS:
+                    file["counts"][name][place] = old["counts"][name][place]
+                yield
 
 
-def _log_defects(file: h5py.File, cases: tuple[Case, ...], logged: int) -> None:
+def _add_totals(store: Store, file: h5py.File) -> Iterator[None]:
+    for segments, by_month, by_size in store.totals():
+        for k, name in enumerate(layout.MONTHLY):
+            file[f"totals/{name}_by_month"][:, segments] += by_month[:, :, k]
+        file["totals/detected_by_size"][:, segments] += by_size
+        yield
+
+
+def _log_defects(file: h5py.File, cases: tuple[Case, ...], logged: int) -> Iterator[None]:
     file.require_group("defect_log").attrs["replications"] = logged
+    # An append costs more than simulating a short segment, so many go in together.
+    batch, rows = [], 0
+    for story in _stories(cases, logged):
+        batch.append(story)
+        rows += len(story["day"])
+        if rows >= _LOG_BATCH_ROWS or len(batch) >= _LOG_BATCH_STORIES:
+            _append(file, batch)
+            batch, rows = [], 0
+        yield
+    _append(file, batch)
+
+
+def _stories(cases: tuple[Case, ...], logged: int) -> Iterator[dict[str, Array]]:
     for c, case in enumerate(cases):
         for s, segment in enumerate(case.segments):
-            stories = [
-                defect_histories(segment, case.run, replication)
-                for replication in range(min(logged, case.run.replications))
-            ]
-            columns = {
-                name: np.concatenate([each[name] for each in stories]) for name in stories[0]
-            }
-            replication = np.repeat(range(len(stories)), [len(each["day"]) for each in stories])
-            labels = {"case": np.full_like(replication, c), "segment": np.full_like(replication, s)}
-            layout.append_log(file, {**columns, **labels, "replication": replication})
+            for replication in range(min(logged, case.run.replications)):
+                story = defect_histories(segment, case.run, replication)
+                labels = {"case": c, "segment": s, "replication": replication}
+                yield story | {key: np.full(len(story["day"]), labels[key]) for key in labels}
+
+
+def _append(file: h5py.File, batch: list[dict[str, Array]]) -> None:
+    if batch:
+        layout.append_log(file, {k: np.concatenate([each[k] for each in batch]) for k in batch[0]})

@@ -10,6 +10,7 @@ from simengine.results.layout import file_bytes
 from simengine.scenario.cases import Case
 
 MOST_WARMUP_YEARS = 2000
+MOST_REPLICATIONS = 100_000_000  # as run.replications allows
 MOST_DEFECTS_AT_ONCE = 5e7  # in one replication of one segment, which must fit in memory
 MOST_DEFECTS = 1e13
 MOST_FILE_BYTES = 2e11
@@ -53,16 +54,15 @@ def check_run(cases: tuple[Case, ...], work: Array, logged: int) -> None:
         )
 
 
-def check_space(cases: tuple[Case, ...], folder: Path) -> None:
-    size, free = file_bytes(cases, cases[0].run.replications), shutil.disk_usage(folder).free
-    if size > free:
+def check_space(size: int, folder: Path) -> None:
+    if size > (free := shutil.disk_usage(folder).free):
         raise InputError(
-            f"the result file would take {size / 1e9:,.2f} GB, but {folder} has only "
-            f"{free / 1e9:,.2f} GB free"
+            f"the run needs {size / 1e6:,.1f} MB for its results and checkpoints, but "
+            f"{folder.absolute()} has only {free / 1e6:,.1f} MB free"
         )
 
 
 def most_replications(cases: tuple[Case, ...], work: Array) -> int:
     fixed = file_bytes(cases, 0)
     by_size = (MOST_FILE_BYTES - fixed) / (file_bytes(cases, 1) - fixed)
-    return int(min(MOST_DEFECTS / work.sum(), by_size))
+    return int(min(MOST_DEFECTS / work.sum(), by_size, MOST_REPLICATIONS))

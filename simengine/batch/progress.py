@@ -1,18 +1,19 @@
 """A progress bar on standard error, shown only on a terminal."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
-def with_progress(finished: Iterable[int], done: int, total: int, show: bool) -> Iterator[int]:
-    if not (show and sys.stderr.isatty()):
-        yield from finished
+@contextmanager
+def progress_bar(done: int, total: int, show: bool) -> Iterator[Callable[[], None]]:
+    """Gives the function that marks one more step as done, from any thread."""
+    if not (show and sys.stderr and sys.stderr.isatty()):
+        yield lambda: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("Simulating", total=total, completed=done)
-        for index in finished:
-            bar.advance(task)
-            yield index
+        yield lambda: bar.advance(task)

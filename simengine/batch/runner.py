@@ -4,23 +4,25 @@ import os
 import shutil
 import tempfile
 import weakref
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import simengine
 from simengine.batch import limits
 from simengine.batch.changes import require_same
-from simengine.batch.chunks import chunk_budget, task_for
+from simengine.batch.chunks import Piece, Workers, chunk_budget, task_for
 from simengine.batch.finish import finish
 from simengine.batch.precision import next_round, precision_reached
-from simengine.batch.progress import with_progress
-from simengine.batch.store import Store
-from simengine.batch.workers import Workers, workers
+from simengine.batch.progress import progress_bar
+from simengine.batch.store import Store, ledger_bytes
+from simengine.batch.workers import workers
 from simengine.batch.workspace import Manifest, Workspace
 from simengine.engine.driver import Kernel, workload
 from simengine.engine.records import Array
-from simengine.engine.tiles import tiles
+from simengine.engine.tiles import Tile, tiles
 from simengine.errors import InputError, RunError, warn
+from simengine.results.layout import file_bytes
 from simengine.results.results import Results
 from simengine.scenario.cases import resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
@@ -56,16 +58,19 @@ def simulate(
         log_defects: Log every defect of this many replications.
         progress: Show a bar, if standard error is a terminal.
     """
-    _check_options(kernel, force, resume, precision, log_defects)
+    _check_options(jobs, kernel, force, resume, precision, max_replications, log_defects)
     scenario = load_scenario(scenario)
+    if precision is not None and scenario.run.replications > max_replications:
+        scenario = scenario.with_settings({"run.replications": max_replications})
     cases = resolve(scenario)
     limits.check_model(cases)
     work = workload(cases)
     limits.check_run(cases, work, log_defects)
 
     scratch = None if output else Path(tempfile.mkdtemp(prefix="simengine-"))
-    space = Workspace(scratch / "results.h5" if scratch else Path(output or ""))
+    path, space = scratch / "results.h5" if scratch else Path(output or ""), None
     try:
+        space = Workspace(path)
         with space.locked(), workers(jobs, scheduler) as pool:
             run = _Run(scenario, work, space, pool, kernel, log_defects, progress)
             if resume:
@@ -73,26 +78,37 @@ def simulate(
             else:
                 run.start(force)
             if precision is not None:
-                run.refine(precision, min(max_replications, limits.most_replications(cases, work)))
-        results = Results(space.output)
+                run.refine(precision, max_replications)
+        results = Results(path)
     except BaseException as error:
         if scratch:
             shutil.rmtree(scratch, ignore_errors=True)
+        if not isinstance(error, OSError | RunError):
+            raise
+        cause = str(error)
         if isinstance(error, OSError):
-            cause = os.strerror(error.errno) if error.errno else error
-            raise RunError(
-                f"cannot write {space.output}: {cause}. Finished work is kept; mend that, and "
-                "continue with --resume."
-            ) from error
-        raise
+            cause = f"cannot write {path}: {os.strerror(error.errno) if error.errno else error}"
+        if space and space.unfinished:
+            cause += ". Finished work is kept; mend that, and continue with --resume."
+        raise RunError(cause) from error
     if scratch:
         weakref.finalize(results, shutil.rmtree, scratch, ignore_errors=True)
     return results
 
 
 def _check_options(
-    kernel: str, force: bool, resume: bool, precision: float | None, log_defects: int
+    jobs: int | None,
+    kernel: str,
+    force: bool,
+    resume: bool,
+    precision: float | None,
+    max_replications: int,
+    log_defects: int,
 ) -> None:
+    if jobs is not None and jobs < 1 and jobs != -1:
+        raise InputError(f"--jobs must be 1 or more, or -1 for all cores, but is {jobs}")
+    if max_replications < 1:
+        raise InputError(f"--max-replications must be 1 or more, but is {max_replications}")
     if kernel not in ("event", "daily"):
         raise InputError(f"the kernel is 'event' or 'daily', not '{kernel}'")
     if force and resume:
@@ -132,20 +148,23 @@ class _Run:
         output, wanted = self.space.output, self.scenario.run.replications
         if manifest := self.space.manifest():
             require_same(manifest.scenario, self.scenario.to_dict(), output)
-            planned = manifest.scenario["run"]["replications"]
-            self._require_no_fewer(planned, at_least)
+            self._require_no_fewer(manifest.replications, at_least)
             self.logged = self.logged or manifest.logged
-            first = manifest.first_replication
-            if first == 0 or (output.exists() and self._finished() == first):
-                self._complete(manifest, planned)
-        done = self._finished() if output.exists() else 0
+            if self._can_continue(manifest):
+                # Another title would move the counts within the half-written file.
+                titles = {key: manifest.scenario[key] for key in ("name", "description")}
+                self.scenario = self.scenario.model_copy(update=titles)
+                self._complete(manifest)
+        done, logged = self._finished()
         self._require_no_fewer(done, at_least)
-        if done < wanted:
-            self._begin(done, wanted, replaces_output=done > 0)
+        self.logged = self.logged or logged
+        if done < wanted or self.logged != logged:
+            self._begin(done, max(done, wanted), replaces_output=done > 0)
         else:
             self.space.clear()
 
-    def refine(self, precision: float, most: int) -> None:
+    def refine(self, precision: float, cap: int) -> None:
+        most = min(cap, limits.most_replications(resolve(self.scenario), self.work))
         while True:
             results = Results(self.space.output)
             done, reached = results.replications, precision_reached(results)
@@ -155,21 +174,30 @@ class _Run:
             self._begin(done, total, replaces_output=True)
         if reached > precision:
             state = "too few failures" if reached > 1 else f"a precision of {reached:.2%}"
+            mend = "raise --max-replications and use --resume"
             warn(
                 f"stopped at the cap of {done:,} replications with {state}, short of the "
-                f"{precision:.2%} asked for; raise --max-replications and use --resume"
+                f"{100 * precision:g}% asked for; {mend if most == cap else 'no run can be larger'}"
             )
 
-    def _finished(self) -> int:
-        """The replications in the finished output, which must be of this scenario."""
+    def _can_continue(self, manifest: Manifest) -> bool:
+        if manifest.first_replication:
+            return self._finished()[0] == manifest.first_replication
+        # Killed just after its file took the final name, a run leaves only its manifest behind.
+        published = self.space.ledger.exists() and not self.space.results.exists()
+        return not (published and self.space.output.exists())
+
+    def _finished(self) -> tuple[int, int]:
+        """The replications run and logged in the output, which must be of this scenario."""
+        if not self.space.output.exists():
+            return 0, 0
         results = Results(self.space.output)
         require_same(results.scenario.to_dict(), self.scenario.to_dict(), self.space.output)
         if (version := results.versions["simengine"]) != simengine.__version__:
             warn(f"{self.space.output} was begun by simengine {version}")
         with results.open() as file:
-            if "defect_log" in file:
-                self.logged = self.logged or int(file["defect_log"].attrs["replications"])
-        return results.replications
+            logged = file["defect_log"].attrs["replications"] if "defect_log" in file else 0
+        return results.replications, int(logged)
 
     def _require_no_fewer(self, planned: int, at_least: bool) -> None:
         if self.scenario.run.replications < planned and not at_least:
@@ -180,27 +208,36 @@ class _Run:
 
     def _begin(self, first: int, total: int, replaces_output: bool) -> None:
         scenario = self._with_replications(total)
-        limits.check_space(resolve(scenario), self.space.folder.parent)
+        cases = resolve(scenario)
+        limits.check_run(cases, self.work, self.logged)
         budget = chunk_budget(float(self.work.sum()) * (total - first), self.kernel)
         manifest = Manifest(scenario.to_dict(), first, budget, replaces_output, self.logged)
+        self.space.clear()
+        size = file_bytes(cases, total) + ledger_bytes(cases, self._chunks(manifest))
+        limits.check_space(size, self.space.folder.parent)
         self.space.begin(manifest)
-        self._complete(manifest, total, fresh=True)
+        self._complete(manifest)
 
-    def _complete(self, manifest: Manifest, total: int, fresh: bool = False) -> None:
-        scenario = self._with_replications(total)
-        cases, first = resolve(scenario), manifest.first_replication
-        chunks = list(tiles(self.work.sum(axis=0), range(first, total), manifest.chunk_budget))
-        store = Store(self.space.folder, scenario, self.kernel, chunks)
-        missing = [index for index in range(len(chunks)) if fresh or not store.is_whole(index)]
-        finished = self.pool(
-            missing,
-            lambda index: task_for(cases, chunks[index], self.kernel, store.dtype),
-            store.put,
-        )
-        for _ in with_progress(finished, len(chunks) - len(missing), len(chunks), self.progress):
-            pass
-        finish(store, cases, self.space.output if first else None, self.logged)
-        self.space.publish(store.path, manifest.replaces_output)
+    def _complete(self, manifest: Manifest) -> None:
+        scenario = self._with_replications(manifest.replications)
+        cases, chunks = resolve(scenario), self._chunks(manifest)
+        limits.check_run(cases, self.work, self.logged)
+        store = Store(self.space, scenario, self.kernel, chunks)
+        missing = store.missing()
+        bar = progress_bar(len(chunks) - len(missing), len(chunks), self.progress)
+        with closing(store), bar as advance:
+
+            def put(index: int, piece: Piece) -> None:
+                store.put(index, piece)
+                advance()
+
+            self.pool(missing, lambda i: task_for(cases, chunks[i], self.kernel, store.dtype), put)
+        finish(store, cases, self.space.output if manifest.first_replication else None, self.logged)
+        self.space.publish(manifest.replaces_output)
+
+    def _chunks(self, manifest: Manifest) -> list[Tile]:
+        new = range(manifest.first_replication, manifest.replications)
+        return list(tiles(self.work.sum(axis=0), new, manifest.chunk_budget)) if new else []
 
     def _with_replications(self, total: int) -> Scenario:
         if total == self.scenario.run.replications:

@@ -6,28 +6,35 @@ back and checked, so no write needs to be ordered or flushed.
 """
 
 import math
-import os
+import threading
 from collections.abc import Iterator
-from pathlib import Path
+from itertools import groupby
 
-import h5py
 import numpy as np
 
 from simengine.batch.chunks import Piece, checksum
+from simengine.batch.shield import shielded
+from simengine.batch.workspace import Workspace
 from simengine.engine.records import Array
 from simengine.engine.tiles import Tile
 from simengine.results import layout
-from simengine.scenario.cases import resolve
+from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
 
 _HEADER = 8
 _WRITTEN = 1 << 32  # set beside the checksum, so that an empty slot can never match
 
 
+def ledger_bytes(cases: tuple[Case, ...], chunks: list[Tile]) -> int:
+    return sum(_slot_bytes(len(cases), tile, cases[0].run.years) for tile in chunks)
+
+
 class Store:
-    def __init__(self, folder: Path, scenario: Scenario, kernel: str, chunks: list[Tile]) -> None:
+    def __init__(
+        self, space: Workspace, scenario: Scenario, kernel: str, chunks: list[Tile]
+    ) -> None:
         cases = resolve(scenario)
-        self.path, self._ledger = folder / "results", folder / "ledger"
+        self.path, self._ledger = space.results, space.ledger
         self.chunks = chunks
         self.dtype = layout.count_dtype(cases)
         self._shape = (
@@ -36,27 +43,40 @@ class Store:
             scenario.run.replications,
             scenario.run.years,
         )
-        sizes = [_HEADER + 8 * sum(map(math.prod, self._total_shapes(tile))) for tile in chunks]
+        sizes = [_slot_bytes(len(cases), tile, scenario.run.years) for tile in chunks]
         self._slots = np.cumsum([0, *sizes])
-        if self.path.exists():
-            self._restore(scenario, kernel)
-        else:
-            self._offsets = layout.lay_out(self.path, scenario, kernel)
+        self._writing, self._closed = threading.Lock(), False
+        # This rewrites all but the counts, which undoes damage and any half-finished last step.
+        with shielded(self.path, as_new=True) as target:
+            self._offsets = layout.lay_out(target, scenario, kernel)
         self._ledger.touch()
 
     def put(self, index: int, piece: Piece) -> None:
-        """Safe to call from many threads at once, as chunks do not overlap."""
-        with self.path.open("r+b") as file:
-            for offset, run in self._runs(self.chunks[index], piece.counts):
-                file.seek(offset)
-                file.write(run.data)
-        with self._ledger.open("r+b") as ledger:
-            ledger.seek(self._slots[index])
-            ledger.write((_WRITTEN | piece.checksum).to_bytes(_HEADER, "little"))
-            ledger.write(piece.by_month.data)
-            ledger.write(piece.by_size.data)
+        """Safe to call from any thread."""
+        with self._writing:
+            if self._closed:
+                return
+            with self.path.open("r+b") as file:
+                for offset, run in self._runs(self.chunks[index], piece.counts):
+                    file.seek(offset)
+                    file.write(run.data)
+            with self._ledger.open("r+b") as ledger:
+                ledger.seek(self._slots[index])
+                ledger.write((_WRITTEN | piece.checksum).to_bytes(_HEADER, "little"))
+                ledger.write(piece.by_month.data)
+                ledger.write(piece.by_size.data)
 
-    def is_whole(self, index: int) -> bool:
+    def close(self) -> None:
+        """Threads outlive an interrupted run, and must not write into the one that follows."""
+        with self._writing:
+            self._closed = True
+
+    def missing(self) -> list[int]:
+        """The chunks that are not yet written, or are damaged."""
+        end = self._ledger.stat().st_size
+        return [i for i in range(len(self.chunks)) if self._slots[i] >= end or not self._whole(i)]
+
+    def _whole(self, index: int) -> bool:
         tile = self.chunks[index]
         header, *totals = self._read_slot(index)
         if header < _WRITTEN:
@@ -70,26 +90,18 @@ class Store:
                 file.readinto(run.data)
         return header == _WRITTEN | checksum(tile, [counts, *totals])
 
-    def add_totals(self, file: h5py.File) -> None:
-        """Add every chunk's totals to the file's, one group of segments at a time."""
-        pending: list[Array] = []
-        for index, tile in enumerate(self.chunks):
-            totals = self._read_slot(index)[1:]
-            pending = (
-                [a + b for a, b in zip(pending, totals, strict=True)] if pending else [*totals]
-            )
-            if tile.replications.stop == self._shape[2]:
-                for k, name in enumerate(layout.MONTHLY):
-                    file[f"totals/{name}_by_month"][:, tile.segments] += pending[0][:, :, k]
-                file["totals/detected_by_size"][:, tile.segments] += pending[1]
-                pending = []
-
-    def _total_shapes(self, tile: Tile) -> list[tuple[int, ...]]:
-        grid, years = (self._shape[0], _length(tile.segments)), self._shape[3]
-        return [(*grid, len(layout.MONTHLY), years, 12), (*grid, years, layout.SIZE_CLASSES)]
+    def totals(self) -> Iterator[tuple[slice, Array, Array]]:
+        """Each group of segments, with its totals by month and by size over all its chunks."""
+        for segments, group in groupby(range(len(self.chunks)), lambda i: self.chunks[i].segments):
+            _, by_month, by_size = self._read_slot(next(group))
+            for _, more_by_month, more_by_size in map(self._read_slot, group):
+                by_month += more_by_month
+                by_size += more_by_size
+            yield segments, by_month, by_size
 
     def _read_slot(self, index: int) -> tuple[int, Array, Array]:
-        by_month, by_size = (np.zeros(s, np.int64) for s in self._total_shapes(self.chunks[index]))
+        shapes = _total_shapes(self._shape[0], self.chunks[index], self._shape[3])
+        by_month, by_size = (np.zeros(shape, np.int64) for shape in shapes)
         with self._ledger.open("rb") as ledger:
             ledger.seek(self._slots[index])
             header = int.from_bytes(ledger.read(_HEADER), "little")
@@ -108,20 +120,14 @@ class Store:
                     row = (case * segments + segment) * replications + tile.replications.start
                     yield self._offsets[name] + row * row_bytes, run
 
-    def _restore(self, scenario: Scenario, kernel: str) -> None:
-        """Rewrite all but the counts, which undoes damage and any half-finished last step."""
-        blank = self.path.with_name("blank")
-        self._offsets = layout.lay_out(blank, scenario, kernel)
-        size, length = blank.stat().st_size, math.prod(self._shape) * self.dtype.itemsize
-        starts = sorted(self._offsets.values())
-        gaps = zip([0, *(start + length for start in starts)], [*starts, size], strict=True)
-        os.truncate(self.path, size)
-        with blank.open("rb") as source, self.path.open("r+b") as target:
-            for start, stop in gaps:
-                source.seek(start)
-                target.seek(start)
-                target.write(source.read(stop - start))
-        blank.unlink()
+
+def _total_shapes(cases: int, tile: Tile, years: int) -> list[tuple[int, ...]]:
+    grid = cases, _length(tile.segments)
+    return [(*grid, len(layout.MONTHLY), years, 12), (*grid, years, layout.SIZE_CLASSES)]
+
+
+def _slot_bytes(cases: int, tile: Tile, years: int) -> int:
+    return _HEADER + 8 * sum(map(math.prod, _total_shapes(cases, tile, years)))
 
 
 def _length(part: slice) -> int:

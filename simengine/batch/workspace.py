@@ -2,16 +2,16 @@
 
 import json
 import os
-import shutil
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import filelock
 
-from simengine.errors import InputError
+from simengine.errors import InputError, warn
 
 _NOT_RESULTS = (".toml", ".csv", ".xlsx", ".json", ".html")
 
@@ -26,19 +26,26 @@ class Manifest:
     replaces_output: bool
     logged: int
 
+    @property
+    def replications(self) -> int:
+        return self.scenario["run"]["replications"]
+
 
 class Workspace:
     def __init__(self, output: Path) -> None:
-        self.output = output
-        self.folder = Path(f"{output}.partial")
-        self._manifest = self.folder / "manifest.json"
+        if (output.exists() and not output.is_file()) or output.suffix.lower() in _NOT_RESULTS:
+            raise InputError(f"results go in an HDF5 file; name it FILE.h5, not {output}")
+        # A link and its target are one output, with one lock.
+        self.output = Path(os.path.realpath(output)) if output.is_symlink() else output
+        self.folder = Path(f"{self.output}.partial")
+        self.results, self.ledger = self.folder / "results", self.folder / "ledger"
+        self._manifest, self._draft = self.folder / "manifest.json", self.folder / "manifest.new"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other writers out. The lock ends with the process, however that ends."""
-        if self.output.is_dir() or self.output.suffix.lower() in _NOT_RESULTS:
-            raise InputError(f"results go in an HDF5 file; name it FILE.h5, not {self.output}")
         lock = filelock.FileLock(self.folder / "lock")
+        made = [parent for parent in self.folder.parents if not parent.exists()]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             lock.acquire(blocking=False)
@@ -50,8 +57,14 @@ class Workspace:
             yield
         finally:
             if not self.unfinished:
-                shutil.rmtree(self.folder, ignore_errors=True)
+                # Only what a run puts here goes: the folder may be someone else's.
+                with suppress(OSError):
+                    self.clear()
+                    Path(lock.lock_file).unlink()
             lock.release()
+            with suppress(OSError):
+                for folder in self.folder, *made:
+                    folder.rmdir()
 
     @property
     def unfinished(self) -> bool:
@@ -59,29 +72,39 @@ class Workspace:
 
     def manifest(self) -> Manifest | None:
         """None where there is none, or it is damaged: then no piece can be trusted."""
-        try:
-            return Manifest(**json.loads(self._manifest.read_text("utf-8")))
-        except (OSError, ValueError, TypeError):
+        if not self.unfinished:
             return None
+        with suppress(ValueError, TypeError, KeyError):
+            stored = json.loads(self._manifest.read_text("utf-8"))
+            if stored["checksum"] == _checksum(stored["run"]):
+                return Manifest(**stored["run"])
+        warn(f"{self._manifest} is damaged, so the unfinished work is done again")
+        return None
 
     def begin(self, manifest: Manifest) -> None:
-        self.clear()
-        draft = self._manifest.with_suffix(".new")
-        draft.write_text(json.dumps(asdict(manifest)), "utf-8")
-        draft.replace(self._manifest)
+        run = asdict(manifest)
+        self._draft.write_text(json.dumps({"checksum": _checksum(run), "run": run}), "utf-8")
+        _replace(self._draft, self._manifest)
 
-    def publish(self, finished: Path, replaces_output: bool) -> None:
+    def publish(self, replaces_output: bool) -> None:
         if self.output.exists() and not replaces_output:
             raise InputError(
                 f"{self.output} appeared during the run; move it away, then use --resume"
             )
-        with finished.open("r+b") as file:
-            os.fsync(file.fileno())
-        finished.replace(self.output)
+        _replace(self.results, self.output)
         self.clear()
 
     def clear(self) -> None:
-        self._manifest.unlink(missing_ok=True)
-        for path in self.folder.glob("*"):
-            if path.name != "lock":
-                path.unlink()
+        for path in self._manifest, self._draft, self.results, self.ledger:
+            path.unlink(missing_ok=True)
+
+
+def _checksum(run: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(run).encode())
+
+
+def _replace(source: Path, target: Path) -> None:
+    """The bytes reach the disk before the name does, so a power cut leaves one or the other."""
+    with source.open("r+b") as file:
+        os.fsync(file.fileno())
+    source.replace(target)

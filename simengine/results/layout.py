@@ -1,6 +1,7 @@
 """The HDF5 result format: what is stored where. docs/results-format.md describes it."""
 
 import functools
+import io
 import json
 import math
 import platform
@@ -51,7 +52,7 @@ def file_bytes(cases: tuple[Case, ...], replications: int) -> int:
     return len(cases) * len(cases[0].segments) * cases[0].run.years * per_year
 
 
-def lay_out(path: Path, scenario: Scenario, kernel: str) -> dict[str, int]:
+def lay_out(path: Path | io.RawIOBase, scenario: Scenario, kernel: str) -> dict[str, int]:
     """Create a complete file with zero totals, and return the byte offset of each count array.
 
     The count arrays are contiguous and not yet filled, so that workers can write their parts as

@@ -42,6 +42,9 @@ class StoredRun:
             if {shape[:2] for shape in shapes} != {self.miles.shape} or len(shapes) > 1:
                 raise InputError(f"{self._shown} is damaged: its arrays differ in shape")
             self.replications, self.years = shapes.pop()[2:]
+            totals = {*(f"{name}_by_month" for name in layout.MONTHLY), "detected_by_size"}
+            if not totals <= set(file["totals"]):
+                raise InputError(f"{self._shown} is damaged: some of its totals are missing")
 
     @cached_property
     def scenario(self) -> Scenario:

@@ -1,0 +1,95 @@
+"""A file for HDF5 to write to, through which it never sees a failure.
+
+HDF5 cannot recover from a failed write: it fails again at every close, and then crashes the
+process. So a full disk, or Ctrl-C, is held back here and raised once HDF5 is out of the way.
+"""
+
+import io
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+class Shield(io.RawIOBase):
+    def __init__(self, file: io.FileIO, size: int) -> None:
+        self._file, self._size, self._position = file, size, 0
+        self._unwritten: list[tuple[int, bytes]] = []  # HDF5 may read these back
+        self.failure: BaseException | None = None
+
+    def check(self) -> None:
+        """Raise what was held back. A long job calls this between its steps."""
+        if self.failure:
+            raise self.failure
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        view, start = memoryview(buffer).cast("B"), self._position
+        self._file.seek(start)
+        view[:] = self._file.read(len(view)).ljust(len(view), b"\0")
+        for offset, data in self._unwritten:
+            low, high = max(offset, start), min(offset + len(data), start + len(view))
+            if low < high:
+                view[low - start : high - start] = data[low - offset : high - offset]
+        return self._advance(len(view))
+
+    def write(self, buffer: Any) -> int:
+        rest = view = memoryview(buffer).cast("B")
+        with self._holding_back():
+            self._file.seek(self._position)
+            while rest and not self.failure:
+                rest = rest[self._file.write(rest) :]
+        if rest:
+            self._unwritten.append((self._position, bytes(view)))
+        self._size = max(self._size, self._position + len(view))
+        return self._advance(len(view))
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        # A layout that was cut short must not take the finished counts beyond it along.
+        if not self.failure:
+            with self._holding_back():
+                self._file.truncate(self._size)
+        return self._size
+
+    def _advance(self, count: int) -> int:
+        self._position += count
+        return count
+
+    @contextmanager
+    def _holding_back(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error.with_traceback(None)
+
+
+@contextmanager
+def shielded(path: Path, as_new: bool = False) -> Iterator[Shield]:
+    """With `as_new` the file seems empty, yet keeps the bytes that are not written over."""
+    path.touch()
+    with io.FileIO(path, "r+") as file:
+        shield = Shield(file, 0 if as_new else path.stat().st_size)
+        with _interrupt_held_by(shield):
+            yield shield
+        shield.check()
+
+
+@contextmanager
+def _interrupt_held_by(shield: Shield) -> Iterator[None]:
+    usual = signal.default_int_handler
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGINT) is not usual:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(shield, "failure", KeyboardInterrupt()))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)

@@ -1,0 +1,63 @@
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+from simengine import InputError, simulate
+from simengine.batch import limits, runner
+from tests.batch.support import names_in, study
+
+
+def line(miles):
+    return {"line.segments": [{"segment": "a", "miles": miles}]}
+
+
+@pytest.mark.parametrize(
+    ("settings", "options", "words"),
+    [
+        (
+            {"line.annual_mgt": 0.001},
+            {},
+            r"need [\d,]+ years of warm-up.*limit is 2,000",
+        ),
+        (
+            {**line(1e6), "formation.rails_per_mile": 10_000},
+            {},
+            r"about \S+e\+08 defects in one replication",
+        ),
+        ({**line(1e5), "run.replications": 10**8}, {}, r"about \S+e\+14 defects; the limit"),
+        ({"run.replications": 10**8, "run.years": 50}, {}, "400 GB; the limit is 200 GB"),
+        ({"run.replications": 10**5}, {"log_defects": 10**5}, r"about \S+e\+0\d rows"),
+        ({"run.replications": 10**8 + 1}, {}, "replications"),
+        ({"run.years": 201}, {}, "200"),
+        ({}, {"jobs": 0}, "--jobs"),
+        ({}, {"kernel": "hourly"}, "'event' or 'daily'"),
+        ({}, {"force": True, "resume": True}, "choose one"),
+        ({}, {"precision": float("nan")}, "--precision"),
+        ({}, {"precision": 0.1, "max_replications": 0}, "--max-replications"),
+        ({}, {"log_defects": -1}, "--log-defects"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::simengine.InputWarning")
+def test_refused_before_any_file(output, monkeypatch, settings, options, words):
+    monkeypatch.setattr(runner, "Workspace", None)
+    with pytest.raises(InputError, match=words):
+        simulate(study(**settings), output, **options)
+
+
+@pytest.mark.filterwarnings("ignore::simengine.InputWarning")
+def test_free_space_must_hold_the_checkpoints_too(tmp_path, monkeypatch):
+    # The file takes 0.7 MB, and the ledger as much again.
+    scenario = study(1, **{"run.years": 200})
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e6))
+    with pytest.raises(InputError, match=r"needs 1.4 MB.*only 1.0 MB free"):
+        simulate(scenario, tmp_path / "new" / "folder" / "out.h5")
+    assert names_in(tmp_path) == []
+
+
+def test_extension_cannot_outgrow_the_limit_on_its_log(output, monkeypatch):
+    simulate(study(1), output, log_defects=60)
+    monkeypatch.setattr(limits, "MOST_LOGGED_DEFECTS", 10_000)
+    with pytest.raises(InputError, match="defect log"):
+        simulate(study(60), output, resume=True)
+    assert names_in(output.parent) == ["out.h5"]
