@@ -199,7 +199,7 @@ def sensitivity(
         cause = (
             f"the interval ({interval_mgt:g} MGT) must exceed theta ({parameters.theta_mgt:g})"
             if interval_mgt <= parameters.theta_mgt
-            else f"no defects form at an age of {age_mgt:g} MGT"
+            else f"no defects form in {interval_mgt:g} MGT from an age of {age_mgt:g}"
         )
         raise ValueError(f"an elasticity needs some breaks in the base case: {cause}")
 

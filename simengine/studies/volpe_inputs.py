@@ -1,0 +1,127 @@
+"""What the Volpe formula takes from a scenario, or from a few numbers, and what it leaves."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from analytic import volpe
+from simengine.errors import InputError, listed, suggestion, warn
+from simengine.scenario.cases import Case, Segment, resolve
+from simengine.scenario.loading import ScenarioLike, load_scenario
+
+_SCENARIO_KEYS = {
+    "annual_mgt": "line.annual_mgt",
+    "rail_age_mgt": "line.rail_age_mgt",
+    "shape": "formation.shape",
+    "scale_mgt": "formation.scale_mgt",
+    "rails_per_mile": "formation.rails_per_mile",
+}
+_FORMULA_KEYS = ("slope", "theta_mgt")
+# What a scenario must have and the formula does not read.
+_BARE = {"line.miles": 1, "inspection.tests_per_year": 1, "run.years": 1}
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One segment in one case."""
+
+    labels: Mapping[str, Any]  # the leading columns of its rows
+    title: str  # for messages; empty if there is no other
+    segment: Segment
+    parameters: volpe.Parameters
+
+    @property
+    def age_mgt(self) -> float:
+        return self.segment.line.rail_age_mgt
+
+    @property
+    def annual_mgt(self) -> float:
+        return self.segment.line.annual_mgt
+
+    @property
+    def tests(self) -> int:
+        """The scenario's tests a year; if it tests by tonnage, the fewest that keep to that."""
+        inspection = self.segment.inspection
+        if inspection.interval_mgt is None:
+            return len(inspection.days)
+        return max(math.ceil(self.annual_mgt / inspection.interval_mgt - 1e-9), 1)
+
+    def about(self, message: object) -> str:
+        return f"{self.title}: {message}" if self.title else str(message)
+
+
+@contextmanager
+def as_input_error(prefix: str = "") -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
+def formula_parameters(segment: Segment) -> volpe.Parameters:
+    """A segment's Weibull, aged by its axle load as in the simulation."""
+    formation = segment.formation
+    scale_mgt = formation.scale_mgt / segment.line.axle_load_factor
+    return volpe.Parameters(formation.shape, scale_mgt, formation.rails_per_mile)
+
+
+def stretches(
+    scenario: ScenarioLike | None,
+    inputs: Mapping[str, float | None],
+    own_schedule: bool,
+    reads_months: bool = False,
+) -> list[Stretch]:
+    """Every case and segment, with `inputs` in place of the scenario's values."""
+    known = [*_SCENARIO_KEYS, *_FORMULA_KEYS]
+    if unknown := [name for name in inputs if name not in known]:
+        hint = suggestion(unknown[0], known) or f" The inputs are {', '.join(known)}."
+        raise InputError(f"the Volpe formula has no input '{unknown[0]}'.{hint}")
+    given = {name: value for name, value in inputs.items() if value is not None}
+    settings = {key: given[name] for name, key in _SCENARIO_KEYS.items() if name in given}
+    if scenario is None:
+        if lacking := [name for name in ("annual_mgt", "rail_age_mgt") if name not in given]:
+            flags = " and ".join(f"--{name.replace('_', '-')}" for name in lacking)
+            raise InputError(f"without a scenario, give {' and '.join(lacking)} ({flags})")
+        study = load_scenario({}, {**_BARE, **settings})
+    else:
+        study = load_scenario(scenario, settings)
+    if not own_schedule:  # so that a sweep of schedules does not repeat each answer
+        study = study.with_settings({"inspection.tests_per_year": 1})
+    cases = resolve(study)
+    _warn_of_ignored(cases, reads_months)
+    formula = {name: given[name] for name in _FORMULA_KEYS if name in given}
+    found = []
+    for case in cases:
+        for segment in case.segments:
+            labels = {"case": case.name, "segment": segment.id, **case.settings}
+            if scenario is not None:
+                labels["miles"] = segment.line.miles
+            words = [f"case '{case.name}'"] if len(cases) > 1 else []
+            words += [f"segment '{segment.id}'"] if len(case.segments) > 1 else []
+            with as_input_error():
+                parameters = replace(formula_parameters(segment), **formula)
+            found.append(Stretch(labels, ", ".join(words), segment, parameters))
+    return found
+
+
+def _warn_of_ignored(cases: tuple[Case, ...], reads_months: bool) -> None:
+    segments = [segment for case in cases for segment in case.segments]
+    unread = ["rail_section", "section_life_factor", *([] if reads_months else ["monthly_traffic"])]
+    ignored = {f"line.{key}" for each in segments for key in each.line.changed(*unread)}
+    for name in "growth", "detection":
+        for section in {getattr(each, name) for each in segments}:
+            ignored |= {f"{name}.{key}" for key in section.changed(*type(section).model_fields)}
+    if ignored:
+        warn(
+            f"the Volpe formula ignores {listed(sorted(ignored), 8)}; 'simengine expect' and "
+            "'simengine run' do not"
+        )
+    if any(each.line.axle_load_factor != 1 for each in segments):
+        warn(
+            "line.axle_load_factor divides the Weibull scale, but the Volpe formula ignores its "
+            "effect on growth"
+        )
+    if any(each.inspection.dates for each in segments):
+        warn("the Volpe formula counts inspection.dates, but ignores when they fall")
