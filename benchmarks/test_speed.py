@@ -3,36 +3,14 @@
 A new measurement is one entry in ``BASELINES`` or ``RUNS``; ``ratios.py`` reports it by its key.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 import pytest
 
-import simengine
 from benchmarks.baselines import numba_by_day, numpy_by_test, simpy_process
 from benchmarks.baselines.study import Counts, Study
+from benchmarks.studies import Run
 
 STUDY = Study()
-
-
-@dataclass(frozen=True)
-class Run:
-    """One use of simengine, timed from loading the scenario to the finished file."""
-
-    replications: int
-    scenario: str = "volpe-baseline"
-    overrides: Mapping[str, object] = field(default_factory=dict)
-    jobs: int = 1
-    kernel: str = "event"
-
-    def __call__(self, path: Path) -> Any:
-        settings = {"run.years": STUDY.years, "run.replications": self.replications}
-        scenario = simengine.load_scenario(self.scenario, {**settings, **self.overrides})
-        return simengine.simulate(scenario, path, jobs=self.jobs, force=True, kernel=self.kernel)
-
 
 # Replications are chosen to make every round take roughly half a second.
 BASELINES = {
@@ -42,7 +20,9 @@ BASELINES = {
 }
 RUNS = {
     "daily kernel": Run(replications=40, kernel="daily"),
-    "event kernel": Run(replications=2000),
+    "event kernel": Run(replications=4000),
+    "long run": Run(replications=16_000),
+    "long run, two workers": Run(replications=16_000, jobs=2),
 }
 
 
@@ -57,8 +37,8 @@ def test_baseline(benchmark, rounds, name):
 @pytest.mark.parametrize("name", RUNS)
 def test_simengine(benchmark, rounds, name, tmp_path):
     path = tmp_path / "results.h5"
-    results = benchmark.pedantic(RUNS[name], (path,), rounds=rounds, warmup_rounds=1)
-    benchmark.extra_info.update(name=name, defects=int(results.counts()["formed"].sum()))
+    benchmark.pedantic(RUNS[name], (path,), rounds=rounds, warmup_rounds=1)
+    benchmark.extra_info.update(name=name, defects=RUNS[name].defects())
 
 
 def test_simengine_and_the_baselines_are_timed_on_the_same_study(tmp_path):

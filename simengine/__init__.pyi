@@ -17,5 +17,8 @@ from .scenario.sections import Growth as Growth
 from .scenario.sections import Inspection as Inspection
 from .scenario.sections import Run as Run
 from .studies.expectation import expect as expect
+from .studies.reproduction import reproduce as reproduce
+from .studies.validation import Validation as Validation
+from .studies.validation import validate as validate
 
 __version__: str

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import simengine
-from simengine.cli import cost, examples, expect, run, summary, volpe
+from simengine.cli import cost, examples, expect, run, summary, validate, volpe
 from simengine.cli.options import command_group
 from simengine.errors import InputError, RunError
 
@@ -20,6 +20,8 @@ app.command()(summary.summary)
 app.command()(expect.expect)
 app.command()(examples.examples)
 app.command()(examples.new)
+app.command()(validate.validate)
+app.command()(validate.reproduce)
 app.add_typer(volpe.app, name="volpe")
 app.add_typer(cost.app, name="cost")
 

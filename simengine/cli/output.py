@@ -26,8 +26,13 @@ def print_data(frame: "pd.DataFrame", style: Format) -> None:
     print("[\n" + ",\n".join(json.dumps(row, default=str) for row in records) + "\n]")
 
 
-def print_table(columns: Mapping[str, Iterable[Any]], left: int = 1) -> None:
-    """Print columns of cells. The first `left` are text, and may wrap; the rest are figures."""
+def print_table(
+    columns: Mapping[str, Iterable[Any]], left: int = 1, under: Iterable[str] = ()
+) -> None:
+    """Print columns of cells. The first `left` are text, and may wrap; the rest are figures.
+
+    `under` gives each row a heading, for labels too long for a column. Rows must then not wrap.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -44,7 +49,22 @@ def print_table(columns: Mapping[str, Iterable[Any]], left: int = 1) -> None:
     console = Console(width=WIDTH, highlight=False)
     with console.capture() as capture:
         console.print(table)
-    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+    lines = [line.rstrip() for line in capture.get().splitlines()]
+    headings = once_each(under)
+    for back, heading in enumerate(reversed(headings), 1):
+        if heading:
+            lines[-back] = f"{textwrap.fill(heading, WIDTH)}\n{lines[-back]}"
+    print("\n".join(lines))
+
+
+def print_by_case(frame: "pd.DataFrame", columns: Mapping[str, Iterable[Any]]) -> None:
+    """Print figures that go with the rows of a frame by case and year."""
+    if frame["case"].nunique() == 1:
+        print_table({"Year": frame["year"], **columns}, left=0)
+    elif frame["year"].nunique() > 1:
+        print_table({"Year": frame["year"], **columns}, left=0, under=frame["case"])
+    else:
+        print_table({f"Case, year {frame['year'].iloc[0]}": frame["case"], **columns})
 
 
 def say(*paragraphs: str) -> None:

@@ -8,15 +8,13 @@ import typer
 import simengine
 from simengine.cli import options
 from simengine.cli.options import Format
-from simengine.cli.output import once_each, print_data, print_table, say
+from simengine.cli.output import once_each, print_by_case, print_data, print_table, say
 from simengine.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from simengine import Results
 
-MOST_ROWS = 60
+MOST_ROWS = 30
 _WORST = 10
 
 
@@ -34,6 +32,10 @@ def summary(
         str | None,
         typer.Option(metavar="CASE", help="Paired differences from this case (name or number)."),
     ] = None,
+    match: Annotated[
+        str | None,
+        typer.Option(metavar="CASE", help="The tests needed to be as safe as this case."),
+    ] = None,
     by: Annotated[
         Detail | None, typer.Option(help="Counts by month, by size found, or the defect log.")
     ] = None,
@@ -42,9 +44,13 @@ def summary(
     """Show the statistics of a stored run."""
     results, span = simengine.open_results(file), options.span(years, "--years")
     if by is not None:
-        if network or span or compare:
+        if network or span or compare or match:
             raise InputError("--by gives a table of its own; use it without the other choices")
         _print_detail(results, by, style)
+    elif match is not None:
+        if compare:
+            raise InputError("--match and --compare give different tables; choose one")
+        _print_match(results, match, style, span)
     elif compare is not None:
         _print_comparison(results, compare, style, network, span)
     else:
@@ -60,30 +66,28 @@ def print_summary(
         return print_data(results.summary(network=network, years=years), style)
     many = len(results.segments) > 1
     frame = results.summary(network=many, years=_short_enough(results, years))
-    columns = row_labels(frame)
-    left = len(columns) - 1
+    columns: dict[str, Any] = {}
     for header, name in ("Detected\nper mile", "detected"), ("Service\nper mile", "service"):
         columns[header] = map(interval, frame[f"{name}_per_mile"], frame[f"{name}_per_mile_se"])
     columns["Service per\ndetected"] = map(figure, frame["service_per_detected"])
-    columns["Service per mile,\n5th to 95th pct"] = [
-        f"{figure(low, 2)} to {figure(high, 2)}"
-        for low, high in zip(
-            frame["service_per_mile_p05"], frame["service_per_mile_p95"], strict=True
-        )
-    ]
+    if len(results.cases) == 1 or frame["year"].nunique() > 1:
+        spread = zip(frame["service_per_mile_p05"], frame["service_per_mile_p95"], strict=True)
+        columns["Service per mile,\n5th to 95th pct"] = [
+            f"{figure(low, 2)} to {figure(high, 2)}" for low, high in spread
+        ]
     if many:
         columns["Segments\nover target"] = map(figure, frame["segments_missing"])
     else:
         columns["Chance\nover target"] = map(chance, frame["miss_chance"])
     print_heading(results)
-    print_table(columns, left)
+    print_by_case(frame, columns)
     if many and not network:
         _print_worst(results, years or (1, results.years))
     targets = sorted({f"{target:g}" for target in results.target_per_mile.ravel()} - {"nan"})
     say("", "Service failures are broken rails. Rates are yearly means, ± a 95% interval.")
     if targets:
         say(
-            f"The federal target is {' or '.join(targets)} a mile; a single failure never misses "
+            f"The federal target is {' to '.join(dict.fromkeys([targets[0], targets[-1]]))} a mile; a single failure never misses "
             "it. This is an estimate of risk, and does not certify compliance."
         )
     else:
@@ -99,12 +103,6 @@ def print_heading(results: "Results") -> None:
         parts[0] += f" in {counted(len(results.segments), 'segment')}"
     parts += [counted(results.replications, "replication"), f"seed {results.seed}"]
     say(f"{results.name}: {', '.join(parts)}", "")
-
-
-def row_labels(frame: "pd.DataFrame") -> dict[str, Any]:
-    """The case, where there are several, and the year."""
-    cases = {"Case": once_each(frame["case"])} if frame["case"].nunique() > 1 else {}
-    return {**cases, "Year": frame["year"]}
 
 
 def _short_enough(results: "Results", years: tuple[int, int] | None) -> tuple[int, int] | None:
@@ -139,15 +137,40 @@ def _print_comparison(
     if style != Format.table:
         return print_data(results.compare(reference, network=network, years=years), style)
     frame = results.compare(reference, network=True, years=_short_enough(results, years))
-    columns = row_labels(frame)
-    left = len(columns) - 1
+    columns: dict[str, Any] = {}
     columns["Service\nper mile"] = map(figure, frame["service_per_mile"])
     for name in "service", "detected":
         pairs = zip(frame[f"{name}_difference"], frame[f"{name}_difference_se"], strict=True)
         columns[f"Difference in\n{name} per mile"] = [interval(*pair, sign="+") for pair in pairs]
     print_heading(results)
-    print_table(columns, left)
+    print_by_case(frame, columns)
     return say("", f"Differences are from '{frame['reference'][0]}', ± a paired 95% interval.")
+
+
+def _print_match(
+    results: "Results", reference: str, style: Format, years: tuple[int, int] | None
+) -> None:
+    from simengine.results.rounding import figure
+
+    frame = results.tests_to_match(reference, years=years)
+    if style != Format.table:
+        return print_data(frame, style)
+    needed = frame["tests_needed"].astype(str)
+    needed[frame["tests_interpolated"].isna()] += " or fewer"
+    needed[frame["tests_needed"].isna()] = "over " + frame["most_tried"].astype(str)
+    print_heading(results)
+    print_table(
+        {
+            "Case": once_each(frame["case"]),
+            "Judged by": frame["measure"].str.replace("_", " "),
+            "To match": map(figure, frame["reference_value"]),
+            "Tests needed": needed,
+            "They give": map(figure, frame["value"]),
+            "Interpolated": [figure(tests, 2) for tests in frame["tests_interpolated"]],
+        },
+        left=2,
+    )
+    return say("", f"The tests a year that are at least as safe as '{frame['reference'][0]}'.")
 
 
 def _print_detail(results: "Results", by: Detail, style: Format) -> None:

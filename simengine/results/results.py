@@ -7,6 +7,7 @@ import pandas as pd
 
 from simengine.errors import InputError, suggestion
 from simengine.results import layout
+from simengine.results.matching import tests_to_match
 from simengine.results.scan import Pooling
 from simengine.results.stored import StoredRun
 from simengine.results.summary import compare, summarise
@@ -36,6 +37,13 @@ class Results(StoredRun):
     ) -> pd.DataFrame:
         """Each case's rates less those of `reference`, paired by replication."""
         return compare(Pooling(self, network, years), self.case_index(reference))
+
+    def tests_to_match(
+        self, reference: str | int, *, years: tuple[int, int] | None = None
+    ) -> pd.DataFrame:
+        """In a sweep of tests a year, how many each case needs to be as safe as `reference`."""
+        rows = self.summary(network=True, years=years or (1, self.years))
+        return tests_to_match(rows, self.case_index(reference), list(self._settings[0]))
 
     def counts(self, *, case: str | int | None = None, segment: str | None = None) -> pd.DataFrame:
         """The raw counts, a row per case, segment, replication (from 0) and year (from 1)."""
@@ -90,3 +98,7 @@ class Results(StoredRun):
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a result file, or say why it cannot be read."""
     return Results(path)
+
+
+def as_results(source: Results | str | os.PathLike[str]) -> Results:
+    return source if isinstance(source, Results) else Results(source)

@@ -44,7 +44,10 @@ def expectations(case: Case) -> list[exact.Expectation]:
 
 def expect(scenario: ScenarioLike) -> pd.DataFrame:
     """Exact rates per track-mile, a row per case, segment and year, without sampling."""
-    cases = resolve(load_scenario(scenario))
+    return expect_cases(resolve(load_scenario(scenario)))
+
+
+def expect_cases(cases: tuple[Case, ...]) -> pd.DataFrame:
     check_model(cases)
     years = cases[0].run.years
     tracks = [segment.line for case in cases for segment in case.segments]

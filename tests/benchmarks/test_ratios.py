@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from benchmarks.ratios import describe_speed_up, read_ns_per_defect
+from benchmarks.ratios import Target, read_figures
 
 
 def test_cost_is_the_fastest_round_over_the_defects_simulated(tmp_path):
@@ -11,18 +11,15 @@ def test_cost_is_the_fastest_round_over_the_defects_simulated(tmp_path):
     path = tmp_path / "benchmarks.json"
     path.write_text(json.dumps({"benchmarks": [finished, failed]}))
 
-    assert read_ns_per_defect(path) == {"a": pytest.approx(50)}
+    figures = read_figures(path)
+    assert {name for name, _ in figures} == {"a"}
+    assert figures["a", "ns"] == pytest.approx(50)
 
 
-@pytest.mark.parametrize(
-    ("name", "reference", "expected"),
-    [
-        ("event kernel", "Numba by day", "40.0x (target 25x: met)"),
-        ("event kernel", "NumPy by test", "7.50x (target 8x: missed)"),
-        ("Numba by day", "NumPy by test", "0.188x"),
-        ("event kernel", "SimPy process", "not run"),
-    ],
-)
-def test_speed_up_is_judged_against_its_target(name, reference, expected):
-    ns_per_defect = {"event kernel": 10, "Numba by day": 400, "NumPy by test": 75}
-    assert describe_speed_up(ns_per_defect, name, reference) == expected
+def test_a_figure_is_judged_against_its_target():
+    figures = {("slow", "ns"): 75, ("fast", "ns"): 10}
+    faster = Target("", "ns", "slow", "fast", least=8)
+    assert faster.verdict(faster.figure(figures)) == "at least 8: missed"
+    cheap = Target("", "ns", "fast", most=12)
+    assert cheap.verdict(cheap.figure(figures)) == "at most 12: met"
+    assert Target("", "ns", "slow", "absent").figure(figures) is None

@@ -94,7 +94,7 @@ def test_a_misspelt_column_is_flagged(load):
 
 def test_too_many_segments():
     with pytest.raises(InputError, match="limit of 100,000 rows"):
-        segment_table([{"segment": "A"}] * (MOST_SEGMENTS + 1))
+        segment_table([{"segment": "A"}] * (MOST_SEGMENTS + 1), None)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
@@ -104,7 +104,7 @@ def test_every_kind_of_source_gives_the_same_table(tmp_path, suffix):
     )
     rows = [{"segment": "=A1", "miles": 1.234, "tests_per_year": 3}, {"segment": "-5", "miles": 2}]
     for source in (frame, frame.to_dict("records"), write_table(frame, tmp_path / f"t{suffix}")):
-        assert segment_table(source).as_rows() == rows
+        assert segment_table(source, None).as_rows() == rows
 
 
 ROW = st.fixed_dictionaries(
@@ -125,7 +125,7 @@ ROW = st.fixed_dictionaries(
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.lists(ROW, min_size=1, max_size=5, unique_by=lambda row: row["segment"]))
 def test_stored_rows_come_back_exactly(rows):
-    assert segment_table(json.loads(json.dumps(rows))).as_rows() == rows
+    assert segment_table(json.loads(json.dumps(rows)), None).as_rows() == rows
 
 
 def test_tables_without_files_can_be_swept():

@@ -1,0 +1,46 @@
+"""Whole commands on large networks: time and peak memory, each in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from benchmarks.studies import synthetic_network
+
+# name: segments, replications, years
+NETWORKS = {
+    "200 segments": (200, 1000, 5),
+    "2,000 segments": (2000, 1000, 5),
+    "2,000 segments, 10 times the replications": (2000, 10_000, 5),
+    "national": (14_000, 1000, 10),
+}
+
+
+def peak_megabytes(*arguments):
+    """Run a command to its end."""
+    command = [sys.executable, "-m", "simengine", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    assert process.returncode == 0, command
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_run_with_summary(benchmark, request, name, tmp_path):
+    segments, replications, years = NETWORKS[name]
+    if request.config.getoption("--short") and segments * replications > 2e6:
+        pytest.skip("too long for the short run")
+    pd.DataFrame(synthetic_network(segments)).to_csv(tmp_path / "network.csv", index=False)
+    scenario, output = tmp_path / "network.toml", tmp_path / "network.h5"
+    scenario.write_text(f'line.segments = "network.csv"\nrun.years = {years}\n')
+    run = "run", scenario, "-o", output, "--force", "--jobs", 2, "--replications"
+
+    peak_megabytes(*run, 1)  # compiles, if need be
+    megabytes = benchmark.pedantic(peak_megabytes, (*run, replications), rounds=2)
+    benchmark.extra_info.update(
+        name=name, megabytes=megabytes, summary_megabytes=peak_megabytes("summary", output)
+    )
+    output.unlink()

@@ -1,0 +1,82 @@
+"""simengine validate, simengine reproduce"""
+
+import typer
+
+import simengine
+from simengine.cli import options
+from simengine.cli.options import Format
+from simengine.cli.output import once_each, print_data, print_table, say, tell
+from simengine.cli.summary import MOST_ROWS, print_heading
+
+
+def validate(file: options.ResultsArgument, style: options.FormatOption = Format.table) -> None:
+    """Check a stored run against the exact expectation, beside the Volpe formula."""
+    results = simengine.open_results(file)
+    validation = simengine.validate(results)
+    rows = validation.rows
+    verdict = (
+        f"{'PASS' if validation.passed else 'FAIL'}: {(~rows['passed']).sum():,} of {len(rows):,} "
+        f"comparisons lie beyond {validation.limit:.1f} standard errors (the furthest is "
+        f"{rows['standard_errors'].abs().max():.1f}). A sound run fails less than once in 1,000."
+    )
+    if style == Format.table:
+        _print_validation(results, validation)
+        say("", verdict)
+    else:
+        print_data(rows, style)
+        tell(verdict)
+    raise typer.Exit(0 if validation.passed else 1)
+
+
+def _print_validation(results: "simengine.Results", validation: "simengine.Validation") -> None:
+    from simengine.results.rounding import figure
+    from simengine.studies.validation import ALL_YEARS, VOLPE_DIFFERENCES
+
+    rows = validation.rows
+    shown = rows[rows["segment"] == rows["segment"].iloc[-1]]
+    if len(shown) > MOST_ROWS and results.years > 1:
+        shown = shown[shown["year"] == ALL_YEARS]
+    failed = rows[~rows["passed"]].sort_values("standard_errors", key=abs).tail(10)
+    shown = rows.loc[shown.index.union(failed.index)]
+    groups = [shown["case"].map(results.cases.index), "segment", shown["count"].factorize()[0]]
+    shown = shown.iloc[shown.groupby(groups).ngroup().argsort(kind="stable")]
+
+    headings = shown["case"] if len(results.cases) > 1 else ""
+    if len(results.segments) > 1:
+        headings = (headings + " / segment " + shown["segment"]).str.lstrip(" /")
+    scores = zip(shown["standard_errors"], shown["passed"], strict=True)
+    print_heading(results)
+    print_table(
+        {
+            "Count": shown["count"],
+            "Year": shown["year"],
+            "Simulated\nper mile": [figure(rate, 4) for rate in shown["simulated_per_mile"]],
+            "Exact\nper mile": [figure(rate, 4) for rate in shown["exact_per_mile"]],
+            "Standard\nerrors": [f"{'' if ok else 'FAIL '}{score:+.1f}" for score, ok in scores],
+            "Volpe\nformula": map(figure, shown["volpe_per_mile"]),
+            "Ratio to\nformula": [
+                f"{ratio:.2f}".replace("nan", "-") for ratio in shown["ratio_to_volpe"]
+            ],
+        },
+        left=0,
+        under=headings,
+    )
+    say("", VOLPE_DIFFERENCES)
+
+
+def reproduce(style: options.FormatOption = Format.table) -> None:
+    """Recompute the published numbers and findings that the models rest on."""
+    frame = simengine.reproduce()
+    if style != Format.table:
+        print_data(frame, style)
+    else:
+        reasons = [reason for reason in dict.fromkeys(frame["reason"]) if reason]
+        verdicts = [
+            f"{verdict} [{reasons.index(reason) + 1}]" if reason else verdict
+            for verdict, reason in zip(frame["verdict"], frame["reason"], strict=True)
+        ]
+        columns = {name.title(): frame[name] for name in ("item", "published", "ours")}
+        print_table({"Source": once_each(frame["source"]), **columns, "Verdict": verdicts}, left=5)
+        say("", *(f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)))
+        say("", ", ".join(f"{v}: {n}" for v, n in frame["verdict"].value_counts().items()))
+    raise typer.Exit(1 if (frame["verdict"] == "FAILS").any() else 0)

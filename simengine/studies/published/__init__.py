@@ -1,0 +1,1 @@
+"""Published numbers and findings, each recomputed. A module per source."""

@@ -1,0 +1,129 @@
+"""Hold a stored run against the exact expectation, and set the Volpe formula beside it."""
+
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from analytic import volpe
+from simengine.results.results import Results, as_results
+from simengine.results.scan import NETWORK, Array
+from simengine.results.summary import RATES
+from simengine.scenario.cases import Segment, resolve
+from simengine.studies.expectation import expect_cases
+
+FALSE_ALARM = 0.001  # the most often that a sound run fails, whatever its number of comparisons
+# The solver's quadrature and the engine's look-up tables are each good to about 1e-5. This much
+# relative difference is not held against a run, which matters only past 1e8 defects.
+NUMERICAL_SLACK = 1e-4
+ALL_YEARS = "all"
+VOLPE_DIFFERENCES = (
+    "The Volpe formula is another model, and its ratio is not judged. It counts a defect when it "
+    "forms, some 50 MGT before it can be found or break, which raises its counts while rail ages. "
+    "It has no winter, which lowers its breaks; it ignores the growth and detection settings; and "
+    "it gives no break at all below an interval of 10 MGT."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """`rows` has a comparison each; one fails if it is more than `limit` standard errors out."""
+
+    rows: pd.DataFrame
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.rows["passed"].all())
+
+
+def validate(results: Results | str | os.PathLike[str]) -> Validation:
+    """Compare every count of a run with its exact expectation.
+
+    Each segment and year is judged, and so are their totals, which show a bias too small for any
+    one of them.
+    """
+    results = as_results(results)
+    cases = resolve(results.scenario)
+    simulated, exact = results.summary(), expect_cases(cases)
+    segments = [segment for case in cases for segment in case.segments]
+    rails = [math.ceil(each.line.miles * each.formation.rails_per_mile) for each in segments]
+    formula = _volpe_per_mile(segments, exact["tests"].to_numpy().reshape(len(segments), -1))
+
+    exposure = simulated["miles"] * results.replications
+    labels = simulated[["case", "segment", "year"]].assign(
+        exposure=exposure, rails=np.repeat(rails, results.years) * float(results.replications)
+    )
+    cells = pd.concat(
+        labels.assign(
+            count=name,
+            simulated=(simulated[f"{name}_per_mile"] * exposure).round(),
+            exact=exact[f"{name}_per_mile"] * exposure,
+            volpe=formula[name] * exposure,
+        )
+        for name in RATES
+    )
+    if len(results.segments) > 1:
+        cells = pd.concat([cells, _total(cells, "segment", NETWORK)])
+        whole = cells.iloc[len(RATES) * len(labels) :]
+    else:
+        whole = cells
+    if results.years > 1:
+        cells = pd.concat([cells, _total(whole, "year", ALL_YEARS)])
+    return _judge(cells.reset_index(drop=True))
+
+
+def _total(cells: pd.DataFrame, over: str, label: str) -> pd.DataFrame:
+    by = [name for name in ("count", "case", "segment", "year") if name != over]
+    groups = cells.groupby(by, sort=False)
+    total = groups[["exposure", "rails", "simulated", "exact"]].sum()
+    total["volpe"] = groups["volpe"].sum().where(groups["volpe"].count() == groups.size())
+    return total.reset_index().assign(**{over: label})
+
+
+def _judge(cells: pd.DataFrame) -> Validation:
+    errors = _standard_errors(*(cells[name].to_numpy() for name in ("simulated", "exact", "rails")))
+    limit = float(-special.ndtri(FALSE_ALARM / (2 * len(cells))))  # Bonferroni
+    rates = {f"{n}_per_mile": cells[n] / cells["exposure"] for n in ("simulated", "exact", "volpe")}
+    rows = cells[["case", "segment", "year", "count"]].assign(
+        **rates,
+        ratio_to_volpe=cells["simulated"] / cells["volpe"].where(cells["volpe"] > 0),
+        standard_errors=errors,
+        limit=limit,
+        passed=abs(errors) <= limit,
+    )
+    return Validation(rows, limit)
+
+
+def _standard_errors(seen: Array, expected: Array, rails: Array) -> Array:
+    """The normal score of the exact binomial tail, which stays fair for a handful of events.
+
+    Each rail counts at most once. Where rails differ in their chance, the binomial's tails are
+    the wider ones (Hoeffding 1956), so the score errs towards passing.
+    """
+    seen = np.clip(seen, 0, rails)
+    most, least = (np.clip(expected * (1 + s * NUMERICAL_SLACK) / rails, 1e-18, 1) for s in (1, -1))
+    at_least = np.where(seen > 0, special.betainc(np.maximum(seen, 1), rails - seen + 1, most), 1)
+    spare = np.maximum(rails - seen, 1)
+    at_most = np.where(seen < rails, special.betaincc(seen + 1, spare, least), 1)
+    score = -special.ndtri(np.clip(np.minimum(at_least, at_most), 1e-300, 0.5))
+    return np.where(at_least < at_most, score, -score) + 0.0
+
+
+def _volpe_per_mile(segments: list[Segment], tests: Array) -> dict[str, Array]:
+    """The formula at each year's age and number of tests, equally spaced; NaN without a test."""
+    found = np.full((2, *tests.shape), np.nan)
+    for index, segment in enumerate(segments):
+        line, formation = segment.line, segment.formation
+        scale_mgt = formation.scale_mgt / line.axle_load_factor
+        law = volpe.Parameters(formation.shape, scale_mgt, formation.rails_per_mile)
+        for year in np.flatnonzero(tests[index]):
+            age_mgt = line.rail_age_mgt + year * line.annual_mgt
+            intervals = np.full(int(tests[index, year]), line.annual_mgt / tests[index, year])
+            found[0, index, year] = volpe.formed(age_mgt, intervals, law).sum()
+            found[1, index, year] = volpe.breaks(age_mgt, intervals, law).sum()
+    formed, service = found.reshape(2, -1)
+    return {"formed": formed, "detected": formed - service, "service": service}
