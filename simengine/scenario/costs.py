@@ -1,7 +1,109 @@
-"""The [cost] section."""
+"""The [cost] section. docs/costs.md gives each key's source and standing."""
 
-from simengine.scenario.fields import Section
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from simengine.scenario.fields import Monthly, Number, Section, Whole
+
+Dollars = Annotated[Number, Field(ge=0, le=1e12)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Hours = Annotated[Number, Field(ge=0, le=8760)]
+Amount = Annotated[Number, Field(ge=0, le=1000)]
+Year = Annotated[Whole, Field(ge=1900, le=2200)]
+PriceIndex = tuple[tuple[Year, Annotated[Number, Field(ge=1e-6, le=1e9)]], ...]
+
+TRAIN_HOUR_PARTS = (
+    "cars_per_train",
+    "railroad_car_share",
+    "car_hour_usd",
+    "locomotives_per_train",
+    "locomotive_year_usd",
+    "idle_gallons_per_hour",
+    "fuel_gallon_usd",
+    "crew_size",
+    "crew_hour_usd",
+    "fringe_rate",
+)
 
 
 class Cost(Section):
-    """Prices."""
+    """Prices, and what turns a defect or a break into dollars.
+
+    A price that is given is in the dollars of `dollar_year`, and is used as it stands. One left at
+    None is the published figure, which `price_index` brings from its own year to that one.
+    """
+
+    dollar_year: Year | None = None
+    price_index: PriceIndex | None = None
+    discount_rate: Share = 0.1
+
+    test_hour_usd: Dollars | None = None
+    test_speed_mph: Number = Field(default=15.0, ge=0.01, le=200)
+
+    plug_lb_per_yard: Amount = 141.0
+    plug_yards: Amount = 6.0
+    new_rail_ton_usd: Dollars | None = None
+    scrap_rail_ton_usd: Dollars | None = None
+    scrap_share: Share = 0.95
+    defect_work_usd: Dollars | None = None
+    break_work_usd: Dollars | None = None
+    tax_rate: Share = 0.53
+
+    train_hour_usd: Dollars | None = None
+    train_hour_from_parts: bool = False
+    cars_per_train: Amount = 69.2
+    railroad_car_share: Share = 0.398
+    car_hour_usd: Dollars | None = None
+    locomotives_per_train: Amount = 2.7
+    locomotive_year_usd: Dollars | None = None
+    idle_gallons_per_hour: Amount = 3.5
+    fuel_gallon_usd: Dollars | None = None
+    crew_size: Amount = 2.0
+    crew_hour_usd: Dollars | None = None
+    fringe_rate: Number = Field(default=0.75, ge=0, le=5)
+
+    train_tons: Number = Field(default=6312.0, ge=50, le=200_000)
+    repair_delay: Literal["fit", "queue"] = "fit"
+    defect_delay_base_hours: Hours = 1.503
+    defect_delay_exponent: Share = 0.0811
+    break_delay_base_hours: Hours = 3.559
+    break_delay_exponent: Share = 0.0805
+    defect_outage_hours: Hours = 3.0
+    break_outage_hours: Hours = 5.0
+    derailment_outage_hours: Hours = 24.0
+    delayed_share: Share = 1.0
+    derailment_delayed_share: Share = 1.0
+
+    derailments_per_break: Share = 0.0084
+    monthly_derailment_factor: Monthly = (1.0,) * 12
+    damage_mean_usd: Dollars | None = None
+    damage_sigma: Number = Field(default=1.34, ge=0, le=3)
+    damage_multiplier: Number = Field(default=1.65, ge=0, le=100)
+
+    @field_validator("price_index")
+    @classmethod
+    def _each_year_once(cls, index: PriceIndex | None) -> PriceIndex | None:
+        if index is not None and not 2 <= len(index) == len(dict(index)):
+            raise ValueError(
+                "needs two or more years, each once, with its level: [[2011, 100], [2025, 150]]"
+            )
+        return index
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.train_hour_from_parts and self.train_hour_usd is not None:
+            raise ValueError(
+                "train_hour_from_parts takes the place of train_hour_usd; give one of them"
+            )
+        if not self.train_hour_from_parts and (unused := self.changed(*TRAIN_HOUR_PARTS)):
+            raise ValueError(
+                f"{unused[0]} counts only where the train-hour rate is built from its parts; "
+                "set cost.train_hour_from_parts = true"
+            )
+        if (chance := self.derailments_per_break * max(self.monthly_derailment_factor)) > 1:
+            raise ValueError(
+                f"monthly_derailment_factor makes {chance:g} derailments per break in one month; "
+                "lower it, or derailments_per_break, so that their product is at most 1"
+            )
+        return self

@@ -1,0 +1,113 @@
+"""From a segment's [cost] keys to dollars per test-mile, defect and break."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from functools import lru_cache
+from typing import Any
+
+from analytic import cost as model
+from analytic import delay
+from analytic.cost import Prices, UnitCosts
+from simengine.errors import InputError, listed, warn
+from simengine.scenario.cases import WHOLE_LINE, Segment
+from simengine.scenario.costs import TRAIN_HOUR_PARTS, Cost
+
+# How far the fitted delay of a break may exceed the queue behind it before it is doubted. It is
+# about 3 times at the 80 MGT of Liu et al. (2014), and passes this just above 100 MGT.
+_MOST_FIT_OVER_QUEUE = 5
+
+
+def unit_costs(segment: Segment) -> UnitCosts:
+    """A segment's `test_mile_usd`, `defect_usd`, `break_usd` and their parts. It is cached."""
+    try:
+        return _unit_costs(segment.cost, segment.line.annual_mgt)
+    except ValueError as error:
+        whose = "" if segment.id == WHOLE_LINE else f" of segment '{segment.id}'"
+        raise InputError(f"[cost]{whose}: {error}") from None
+
+
+def dollar_year(cost: Cost, printed: int = model.PRICES_YEAR) -> int:
+    """The year whose dollars results are in. With no year or index, prices stand as printed."""
+    return cost.dollar_year or max(dict(cost.price_index or ()), default=printed)
+
+
+@lru_cache(maxsize=1024)
+def prices(cost: Cost) -> Prices:
+    """The section with every price filled in, in the dollars of one year."""
+    known = {"train_hour_usd": train_hour(cost).usd} if cost.train_hour_from_parts else {}
+    return Prices(**_filled(cost, Prices, model.PRICES_YEAR, known))
+
+
+def train_hour(cost: Cost) -> delay.TrainHour:
+    return delay.TrainHour(**_filled(cost, delay.TrainHour, model.TRAIN_HOUR_YEAR, {}))
+
+
+def check_prices(segments: Sequence[Segment]) -> None:
+    """Refuse segments that cannot be priced together, and warn once of each doubt."""
+    distinct = {(each.cost, each.line.annual_mgt): each for each in segments}
+    doubted = {}
+    for key, segment in distinct.items():
+        unit_costs(segment)
+        if doubt := _doubt_of_fit(*key):
+            doubted[key] = doubt
+    costs = {cost for cost, _ in distinct}
+    if len(years := sorted(set(map(dollar_year, costs)))) > 1:
+        raise InputError(
+            f"cost.dollar_year differs between cases or segments ({listed(years)}), so their "
+            "costs cannot be added or compared; give them all one year"
+        )
+    if doubted:
+        ids = {each.id: None for each in segments if (each.cost, each.line.annual_mgt) in doubted}
+        where = f" (segment {listed(ids, 3)})" if len({each.id for each in segments}) > 1 else ""
+        warn(doubted[max(doubted, key=lambda key: key[1])] + where)
+    for doubt in sorted({doubt for cost in costs for doubt in _doubts_of_keys(cost)}):
+        warn(doubt)
+
+
+@lru_cache(maxsize=8192)
+def _unit_costs(cost: Cost, annual_mgt: float) -> UnitCosts:
+    return model.unit_costs(annual_mgt, prices(cost))
+
+
+def _filled(cost: Cost, kind: type, year: int, known: dict[str, float]) -> dict[str, Any]:
+    """The fields of `kind`: each as given, or else its default, brought forward from `year`."""
+    values = {field.name: getattr(cost, field.name) for field in fields(kind)} | known
+    if not (published := [name for name, value in values.items() if value is None]):
+        return values
+    wanted = dollar_year(cost, year)
+    try:
+        factor = model.inflation(dict(cost.price_index or ()), year, wanted)
+    except ValueError as error:
+        raise InputError(
+            f"{error}, to bring published prices from {year} to {wanted} dollars. Give it as in "
+            f"price_index = [[{year}, 100], [{wanted}, LEVEL]], or give your own "
+            f"{', '.join(published)}."
+        ) from None
+    return values | {name: getattr(kind, name) * factor for name in published}
+
+
+def _doubts_of_keys(cost: Cost) -> Iterator[str]:
+    if cost.repair_delay == "fit":
+        for key in cost.changed("defect_outage_hours", "break_outage_hours"):
+            yield f'cost.{key} changes no cost unless cost.repair_delay = "queue"'
+    published = any(getattr(cost, key) is None for key in TRAIN_HOUR_PARTS)
+    if cost.train_hour_from_parts and published and not cost.price_index:
+        yield (
+            f"the published parts of the train-hour rate are in {model.TRAIN_HOUR_YEAR} dollars, "
+            f"and other prices in {model.PRICES_YEAR}'s; cost.price_index brings them to one year"
+        )
+
+
+def _doubt_of_fit(cost: Cost, annual_mgt: float) -> str:
+    if cost.repair_delay != "fit":
+        return ""
+    fitted = model.repair_train_hours(annual_mgt, prices(cost))[1]
+    hours = Prices.break_outage_hours  # the repair that the fit stands for
+    queued = delay.queue_train_hours(hours, annual_mgt, cost.train_tons)
+    if fitted <= _MOST_FIT_OVER_QUEUE * queued:
+        return ""
+    return (
+        f"the repair-delay fits grow exponentially with traffic, and are doubtful at "
+        f"{annual_mgt:g} MGT: they charge a break {fitted:,.0f} train-hours, where the trains held "
+        f'for {hours:g} hours lose {queued:,.0f}. Consider cost.repair_delay = "queue"'
+    )
