@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Literal
 
 DAYS_PER_YEAR = 365
 MAX_SCATTER = 1.5
@@ -17,12 +18,18 @@ class Traffic:
 
     `rail_age_mgt` is the age on 1 January of year 1. `monthly_traffic` holds twelve relative daily
     rates. `axle_load_factor` speeds up formation and growth but leaves the tonnage as given.
+
+    Year y carries annual_mgt * (1 + growth) ** (y - 1), and the years before year 1 carry
+    `annual_mgt`. As `renewal_year` begins, new rail replaces the old and all its cracks; the tests
+    go on as scheduled.
     """
 
     annual_mgt: float
     rail_age_mgt: float
     axle_load_factor: float = 1.0
     monthly_traffic: tuple[float, ...] | None = None
+    growth: float = 0.0
+    renewal_year: int | None = None
 
     def __post_init__(self) -> None:
         _require_positive(self, "annual_mgt", "axle_load_factor")
@@ -30,18 +37,27 @@ class Traffic:
         if self.monthly_traffic is not None:
             rates = _freeze_months(self, "monthly_traffic")
             _require(any(rates), "monthly_traffic needs a month above 0")
+        _require(-1 < self.growth < math.inf, "traffic growth must be finite and above -1")
+        if self.renewal_year is not None:
+            _freeze_whole(self, "renewal_year", least=1)
 
 
 @dataclass(frozen=True)
 class Formation:
-    """The Weibull law of the age at which a rail forms its one defect."""
+    """How defects form as rail ages, given the cumulative hazard H = (age / scale_mgt) ** shape.
+
+    Under the "weibull" law a rail forms one defect, and has done so with chance 1 - exp(-H). Under
+    the "power" law it forms any number, H on average.
+    """
 
     shape: float = 3.1
     scale_mgt: float = 2150
     rails_per_mile: float = 273
+    law: Literal["weibull", "power"] = "weibull"
 
     def __post_init__(self) -> None:
         _require_positive(self, "shape", "scale_mgt", "rails_per_mile")
+        _require(self.law in ("weibull", "power"), 'law must be "weibull" or "power"')
 
 
 @dataclass(frozen=True)
@@ -118,6 +134,21 @@ class Schedule:
 
 
 @dataclass(frozen=True)
+class Repair:
+    """A defect found below `below_size` stays in the track, untested, for `delay_days` more days.
+
+    It counts as detected at the end of the last of them, unless it has broken the rail by then.
+    """
+
+    delay_days: int = 0
+    below_size: float = 100.0
+
+    def __post_init__(self) -> None:
+        _freeze_whole(self, "delay_days", least=0)
+        _require(0 <= self.below_size < math.inf, "below_size must be finite and at least 0")
+
+
+@dataclass(frozen=True)
 class Model:
     """One mile of track and the way it is tested."""
 
@@ -126,6 +157,7 @@ class Model:
     growth: Growth
     detection: Detection
     schedule: Schedule
+    repair: Repair = field(default_factory=Repair)
 
 
 def evenly_spaced(k: int) -> Schedule:
@@ -150,6 +182,16 @@ def _require_positive(owner: object, *names: str) -> None:
 
 def _increasing(values: Sequence[float]) -> bool:
     return all(a < b for a, b in pairwise(values))
+
+
+def _freeze_whole(owner: object, name: str, least: int) -> None:
+    """Check a count and store it as an int, so that 3.0 can index an array."""
+    value = getattr(owner, name)
+    _require(
+        least <= value < math.inf and value == int(value),
+        f"{name} must be a whole number, at least {least}",
+    )
+    object.__setattr__(owner, name, int(value))
 
 
 def _freeze_months(owner: object, name: str) -> tuple[float, ...]:
