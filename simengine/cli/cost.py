@@ -309,7 +309,7 @@ def _unit(frame: "pd.DataFrame") -> tuple[float, str]:
         (1e3, "thousands of dollars"),
     )
     largest = frame["total_usd"].max()
-    return next((unit for unit in units if largest >= 100 * unit[0]), (1, "dollars"))
+    return next((unit for unit in units if largest >= 1000 * unit[0]), (1, "dollars"))
 
 
 def _amounts(values: "pd.Series", unit: float) -> list[str]:
