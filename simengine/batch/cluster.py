@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import joblib
 from distributed import Client, KilledWorker
@@ -18,6 +18,7 @@ from simengine.errors import InputError, RunError
 CONNECT_SECONDS = 3.0
 SILENCE_SECONDS = 30.0
 NO_WORKERS_SECONDS = 30.0
+_LOGGERS = ("distributed", "distributed.client", "tornado.application")
 _POLL_SECONDS = 0.25
 _FEWEST_IN_FLIGHT = 64  # so that workers who join late find something to do
 
@@ -26,6 +27,8 @@ _FEWEST_IN_FLIGHT = 64  # so that workers who join late find something to do
 def cluster(address: str) -> Iterator[Workers]:
     with _quiet_dask():
         client = _connect(address)
+        # Transfers cut off by a failure would each print a traceback from the client's own loop.
+        cast(Any, client.loop).asyncio_loop.set_exception_handler(lambda *_: None)
         try:
             yield partial(_run, client, address, _await_threads(client, address))
         finally:
@@ -36,7 +39,7 @@ def cluster(address: str) -> Iterator[Workers]:
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs tracebacks for the failures that are reported here in one line."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    loggers = [logging.getLogger(name) for name in _LOGGERS]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

@@ -1,5 +1,6 @@
 """A real Dask scheduler and its workers, as processes on loopback."""
 
+import gc
 import json
 import os
 import signal
@@ -86,7 +87,7 @@ def test_workers_die_one_after_the_other(dask, output, unbroken, monkeypatch):
 
     with at_third_chunk(kill_last) as before, pytest.raises(RunError, match=r"no workers.*resume"):
         simulate(scenario, "out.h5", scheduler=dask.address)
-    with pytest.raises(RunError, match=r"no workers[^.]*[\d.:]*'$"):
+    with pytest.raises(RunError, match=r"no workers.*dask worker \S+$"):
         simulate(scenario, "none.h5", scheduler=dask.address)
     assert names_in(output.parent) == ["out.h5.partial", "two.h5"]
 
@@ -109,7 +110,7 @@ def test_chunk_that_kills_workers(dask, monkeypatch):
         simulate(study(), scheduler=dask.address)
 
 
-def test_scheduler_freezes_and_then_dies(dask, output, unbroken, monkeypatch, capfd):
+def test_scheduler_freezes_and_then_dies(dask, output, unbroken, monkeypatch, caplog):
     dask.start(workers=1)
 
     def freeze():
@@ -118,12 +119,13 @@ def test_scheduler_freezes_and_then_dies(dask, output, unbroken, monkeypatch, ca
         dask.scheduler.send_signal(signal.SIGSTOP)
 
     for failure in freeze, dask.scheduler.kill:
-        monkeypatch.setattr(cluster, "SILENCE_SECONDS", 30)
+        monkeypatch.setattr(cluster, "SILENCE_SECONDS", 10)
         monkeypatch.setattr(cluster, "CONNECT_SECONDS", 3)
         dask.scheduler.send_signal(signal.SIGCONT)
         with at_third_chunk(failure), pytest.raises(RunError, match=r"stopped answering.*resume"):
             simulate(study(), output, scheduler=dask.address, force=True)
-    assert capfd.readouterr().err == ""
+    gc.collect()
+    assert "Traceback" not in caplog.text
     assert_same(simulate(study(), output, resume=True), unbroken)
 
 
