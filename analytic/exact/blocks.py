@@ -91,20 +91,30 @@ def _follow(
         return (np.maximum(year - first_year, 0) * FATES_PER_YEAR + month) * len(days)
 
     test_offset = offset(timeline.test_days[: stop.max(initial=0)])
+    if law.urgent_mgt > 0:
+        repair_days = timeline.days_after_tests(law.delay_days)[: len(test_offset)]
+        repair_offset = offset(repair_days)
+    break_offset = offset(break_day) + SERVICE.start * len(days)
     live = np.flatnonzero(test < stop)
     while len(live):
         now = test[live]
         gained_mgt = (timeline.test_clock_mgt[now] - start_mgt[live]) * factor[live]
         present = mass[live]
         found = present * law.chance_found(gained_mgt)
-        np.add.at(flat, test_offset[now] + row[live], found)
+        fate = test_offset[now]
+        if law.urgent_mgt > 0:
+            # A defect that waits meets no more tests, so its fate is settled when it is found.
+            in_time = repair_days[now] < break_day[live]
+            delayed = np.where(in_time, repair_offset[now], break_offset[live])
+            fate = np.where(gained_mgt < law.urgent_mgt, delayed, fate)
+        np.add.at(flat, fate + row[live], found)
         present -= found
         now += 1
         mass[live], test[live] = present, now
         live = live[(now < stop[live]) & (present > _NEGLIGIBLE)]
     # Tests that were skipped would have found nearly all that is left of these.
     mass[test < stop] = 0
-    np.add.at(flat, offset(break_day) + SERVICE.start * len(days) + row, mass)
+    np.add.at(flat, break_offset + row, mass)
 
     # Summing later fates, not subtracting earlier ones, keeps small values accurate.
     chance[:-1, CARRIED] = chance[:0:-1].sum(axis=1).cumsum(axis=0)[::-1]

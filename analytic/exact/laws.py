@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.exact.model import Detection, Formation, Growth
+from analytic.exact.model import Formation, Model
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -20,23 +20,32 @@ def formed_between(age_mgt: Floats, formation: Formation, axle_load_factor: floa
     """Defects per mile between successive ages; a negative age counts as 0.
 
     F(age) = 1 - exp(-(age / scale) ** shape), the scale divided by the axle load factor
-    (Jeong and Gordon 2009).
+    (Jeong and Gordon 2009). The power law puts the cumulative hazard in place of F.
     """
     scaled_age = np.maximum(age_mgt, 0) * (axle_load_factor / formation.scale_mgt)
-    # An optimiser may try a shape that overflows; no rail is left long before this cap.
     with np.errstate(over="ignore"):
-        hazard = np.minimum(scaled_age**formation.shape, 1e3)
+        hazard = scaled_age**formation.shape
+    if formation.law == "power":
+        if not math.isfinite(formation.rails_per_mile * float(hazard[-1])):
+            raise ValueError(
+                "the power law forms too many defects to count; lower shape or raise scale_mgt"
+            )
+        return formation.rails_per_mile * np.diff(hazard)
+    # An optimiser may try a shape that overflows; no rail is left long before this cap.
+    hazard = np.minimum(hazard, 1e3)
     # This form of F(b) - F(a) keeps its digits on both new and worn-out rail.
     return -formation.rails_per_mile * np.exp(-hazard[:-1]) * np.expm1(hazard[:-1] - hazard[1:])
 
 
 class DefectLaw:
-    """Growth and detection in terms of the equivalent tonnage a defect has gained.
+    """Growth, detection and repair in terms of the equivalent tonnage a defect has gained.
 
-    It can be found from `detectable_mgt` and breaks the rail at `critical_mgt`.
+    It can be found from `detectable_mgt` and breaks the rail at `critical_mgt`. If found before
+    `urgent_mgt`, which is 0 when no repair is delayed, it stays for `delay_days`.
     """
 
-    def __init__(self, growth: Growth, detection: Detection) -> None:
+    def __init__(self, model: Model) -> None:
+        growth, detection, repair = model.growth, model.detection, model.repair
         self._growth = growth
         self._detection = detection
         self._sizes = None if growth.curve is None else np.array(growth.curve).T.copy()
@@ -44,6 +53,8 @@ class DefectLaw:
         smallest = detection.min_size if detection.curve is None else detection.curve[0][0]
         self.critical_mgt = self._mgt_to_reach(growth.critical_size) * (1 - TIE)
         self.detectable_mgt = self._mgt_to_reach(smallest) * (1 - TIE)
+        self.delay_days = repair.delay_days
+        self.urgent_mgt = self._mgt_to_reach(repair.below_size - TIE) if self.delay_days else 0.0
 
     def chance_found(self, gained_mgt: Floats) -> Floats:
         """The chance of detection at one test, from `detectable_mgt` up to `critical_mgt`."""

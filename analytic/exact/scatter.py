@@ -1,8 +1,9 @@
 """Quadrature over a defect's own growth factor, exp(scatter * z) with z standard normal.
 
-A fate jumps at each z that moves the break across a test or a month's end, and jumps or bends at
-each z that moves a corner of the detection law across a test. Those places are known for every
-formation day, so each day gets its own rule: Gauss-Legendre on the smooth pieces between them.
+A fate jumps at each z that moves the break across a test, a delayed repair or a month's end. It
+jumps or bends at each z that moves a corner of the detection law, or the size that is repaired at
+once, across a test. Those places are known for every formation day, so each day gets its own rule:
+Gauss-Legendre on the smooth pieces between them.
 """
 
 import math
@@ -47,8 +48,13 @@ class FactorRule:
         # Each kind of cut is a tonnage gained, and the clock readings at which gaining it matters.
         days = np.concatenate((timeline.test_days, timeline.month_ends()))
         self._kinds = [(law.critical_mgt, np.unique(clock_mgt[days[days > eve]]))]
+        if law.urgent_mgt > 0:
+            days = timeline.days_after_tests(law.delay_days)
+            days = days[(days > eve) & (days < len(clock_mgt))]
+            if len(days):
+                self._kinds.append((law.critical_mgt, np.unique(clock_mgt[days])))
         tests_mgt = np.unique(timeline.test_clock_mgt)
-        for mgt in (law.detectable_mgt, *law.corners_mgt(_MOST_CORNERS)):
+        for mgt in (law.detectable_mgt, law.urgent_mgt, *law.corners_mgt(_MOST_CORNERS)):
             if 0 < mgt < law.critical_mgt and len(tests_mgt):
                 self._kinds.append((mgt, tests_mgt))
 

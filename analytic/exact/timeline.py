@@ -1,5 +1,7 @@
 """The calendar: each day's tonnage, growth and test, over the warm-up and the run."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,8 @@ from analytic.exact.model import DAYS_PER_YEAR, Model, Traffic
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _MONTH_OF_DAY = np.repeat(np.arange(12), _MONTH_DAYS)
 _MONTH_ENDS = np.cumsum(_MONTH_DAYS) - 1
+# Far beyond any railway, and far short of overflow.
+_HIGHEST_LEVEL = 1e30
 
 
 class Timeline:
@@ -16,7 +20,8 @@ class Timeline:
 
     `boundary_mgt` is the tonnage since 1 January of year 1 at each midnight, so it has one more
     entry than there are days. `growth_mgt` is the equivalent tonnage that a median defect gains on
-    each day. It and `is_test` have a row for each year.
+    each day. It and `is_test` have a row for each year. The rail is replaced as `renewal_year`
+    begins; that is `years` if it never is.
     """
 
     def __init__(
@@ -25,8 +30,10 @@ class Timeline:
         boundary_mgt: Floats,
         growth_mgt: Floats,
         is_test: NDArray[np.bool_],
+        renewal_year: int,
     ) -> None:
         self.warmup_years = warmup_years
+        self.renewal_year = renewal_year
         self.years = len(growth_mgt)
         self.boundary_mgt = boundary_mgt
         self.tests_by_year: Ints = is_test.sum(axis=1)
@@ -41,15 +48,23 @@ class Timeline:
         """The last day of every month."""
         return (DAYS_PER_YEAR * np.arange(self.years)[:, None] + _MONTH_ENDS).ravel()
 
+    def days_after_tests(self, delay_days: int) -> Ints:
+        """The day `delay_days` after each test, or the day after the timeline if that is sooner."""
+        end = self.years * DAYS_PER_YEAR
+        return np.minimum(self.test_days + min(delay_days, end), end)
+
 
 def build_timeline(model: Model, warmup_years: int, years: int) -> Timeline:
-    """The same traffic and schedule in every year, before the run and during it."""
+    """The run, after a warm-up under the same schedule and the traffic of year 1."""
     traffic, schedule = model.traffic, model.schedule
     total_years = warmup_years + years
     daily_mgt = _daily_mgt(traffic)
+    # One year more, whose first midnight ends the timeline.
+    level = _traffic_levels(traffic, warmup_years, years + 1)
     # Restarting the sum each year keeps rounding far below the tie tolerance.
-    year_start_mgt = traffic.annual_mgt * np.arange(-warmup_years, years + 1.0)
-    day_start_mgt = np.concatenate(([0], daily_mgt[:-1].cumsum()))
+    carried = np.concatenate(([0], level[:-1].cumsum())) - warmup_years
+    year_start_mgt = traffic.annual_mgt * carried
+    day_start_mgt = level[:, None] * np.concatenate(([0], daily_mgt[:-1].cumsum()))
     boundary_mgt = (year_start_mgt[:, None] + day_start_mgt).ravel()[: 1 - DAYS_PER_YEAR]
     # That restart must not turn an idle day's 0 into a tiny negative tonnage.
     boundary_mgt = np.maximum.accumulate(boundary_mgt)
@@ -60,12 +75,13 @@ def build_timeline(model: Model, warmup_years: int, years: int) -> Timeline:
     else:
         multiples = np.floor(boundary_mgt / schedule.interval_mgt + TIE)
         is_test = (multiples[1:] > multiples[:-1]).reshape(total_years, DAYS_PER_YEAR)
-    growth_mgt = daily_growth_mgt(model)[None].repeat(total_years, axis=0)
-    return Timeline(warmup_years, boundary_mgt, growth_mgt, is_test)
+    growth_mgt = level[:-1, None] * daily_growth_mgt(model)
+    old_years = years if traffic.renewal_year is None else min(traffic.renewal_year - 1, years)
+    return Timeline(warmup_years, boundary_mgt, growth_mgt, is_test, warmup_years + old_years)
 
 
 def daily_growth_mgt(model: Model) -> Floats:
-    """The equivalent tonnage that a median defect gains on each day of a year."""
+    """The equivalent tonnage that a median defect gains on each day of year 1."""
     factor = model.traffic.axle_load_factor / model.growth.section_life_factor
     monthly = factor * np.array(model.growth.monthly_factor)
     return _daily_mgt(model.traffic) * monthly[_MONTH_OF_DAY]
@@ -74,6 +90,16 @@ def daily_growth_mgt(model: Model) -> Floats:
 def year_and_month(days: Ints) -> tuple[Ints, Ints]:
     year = days // DAYS_PER_YEAR
     return year, _MONTH_OF_DAY[days - DAYS_PER_YEAR * year]
+
+
+def _traffic_levels(traffic: Traffic, warmup_years: int, years: int) -> Floats:
+    """Each year's tonnage as a multiple of year 1's."""
+    if (years - 1) * math.log1p(traffic.growth) > math.log(_HIGHEST_LEVEL):
+        raise ValueError(
+            f"traffic growth of {traffic.growth:g} multiplies the tonnage by over "
+            f"{_HIGHEST_LEVEL:g} during the run; give it as a fraction, such as 0.03 for 3% a year"
+        )
+    return (1.0 + traffic.growth) ** np.maximum(np.arange(-warmup_years, years), 0)
 
 
 def _daily_mgt(traffic: Traffic) -> Floats:

@@ -17,6 +17,7 @@ from analytic.exact import (
     Formation,
     Growth,
     Model,
+    Repair,
     Schedule,
     Traffic,
     evenly_spaced,
@@ -160,12 +161,58 @@ def test_interval_tests_by_year(annual_mgt, interval_mgt, tests):
     assert expect(model, 3).tests.tolist() == tests
 
 
-def test_fates_serve_other_ages_and_formation_laws():
-    fates = solve_fates(B, 3)
-    assert_same(fates.expect(), expect(B, 3))
-    for age_mgt, formation in [(0, Formation()), (30, Formation(2, 900)), (2500, Formation(0.7))]:
-        other = replace(B, traffic=Traffic(80, age_mgt), formation=formation)
+@pytest.mark.parametrize(
+    "model",
+    [
+        B,
+        replace(B, traffic=Traffic(80, 300, renewal_year=1)),
+        replace(B, traffic=Traffic(80, 300, growth=0.1, renewal_year=3), repair=Repair(50, 30)),
+    ],
+)
+def test_fates_serve_other_ages_and_formation_laws(model):
+    fates = solve_fates(model, 3)
+    assert_same(fates.expect(), expect(model, 3))
+    for age_mgt, formation in [
+        (0, Formation()),
+        (30, Formation(2, 900)),
+        (2500, Formation(0.7)),
+        (2500, Formation(law="power")),
+    ]:
+        traffic = replace(model.traffic, rail_age_mgt=age_mgt)
+        other = replace(model, traffic=traffic, formation=formation)
         assert_same(fates.expect(age_mgt, formation), expect(other, 3))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"traffic": Traffic(45, 500, renewal_year=3)},
+        {"repair": Repair(0, 30)},
+        {"repair": Repair(30, 0.5)},
+    ],
+)
+def test_neutral_settings_change_nothing(changes):
+    assert_same(expect(replace(C, **changes), 2), expect(C, 2), rtol=0)
+
+
+def test_renewed_rail_is_new_rail():
+    renewed = expect(replace(C, traffic=Traffic(45, 500, renewal_year=2)), 3)
+    old, new = expect(C, 1), expect(replace(C, traffic=Traffic(45, 0)), 2)
+    for name in (field.name for field in fields(renewed)):
+        desired = np.concatenate((getattr(old, name), getattr(new, name)))
+        assert_allclose(getattr(renewed, name), desired, rtol=1e-5, atol=1e-12, err_msg=name)
+
+
+def test_a_power_law_of_shape_one_follows_the_growing_tonnage():
+    model = replace(
+        B, traffic=Traffic(80, 300, growth=0.5), formation=Formation(1, 10, 2, law="power")
+    )
+    assert_allclose(expect(model, 3).formed, [16, 24, 36])
+
+
+def test_a_repair_that_never_comes_is_as_good_as_no_test():
+    never, untested = replace(B, repair=Repair(10_000)), replace(B, schedule=Schedule())
+    assert_allclose(expect(never, 2).service_by_month, expect(untested, 2).service_by_month)
 
 
 def test_fates_refuse_rail_older_than_their_warmup():
@@ -217,7 +264,15 @@ def test_parameters_given_as_lists_still_hash():
         (lambda: Traffic(0, 100), "annual_mgt"),
         (lambda: Traffic(10, float("nan")), "rail age"),
         (lambda: Traffic(10, 0, monthly_traffic=(0,) * 12), "month above 0"),
+        (lambda: Traffic(10, 0, growth=-1), "above -1"),
+        (lambda: Traffic(10, 0, renewal_year=0), "renewal_year"),
+        (lambda: expect(replace(B, traffic=Traffic(10, 0, growth=5)), 50), "as a fraction"),
         (lambda: Formation(shape=-1), "shape"),
+        (lambda: Formation(law="gamma"), "weibull"),
+        (lambda: expect(replace(B, formation=Formation(1e4, 9, law="power")), 1), "too many"),
+        (lambda: Repair(-1), "delay_days"),
+        (lambda: Repair(1.5), "whole number"),
+        (lambda: Repair(1, float("nan")), "below_size"),
         (lambda: Growth(monthly_factor=(1,) * 11), "twelve"),
         (lambda: Growth(scatter=1.6), "scatter"),
         (lambda: Growth(initial_size=80), "below critical"),
@@ -252,6 +307,7 @@ models = st.builds(
     st.builds(Detection, st.floats(0, 1), st.floats(0, 20)),
     st.builds(Schedule, test_days) | st.builds(Schedule, interval_mgt=st.floats(10, 90)),
 )
+repairs = st.builds(Repair, st.integers(0, 500), st.floats(0, 100))
 quick = settings(derandomize=True, max_examples=25, deadline=None, database=None)
 
 
@@ -263,6 +319,23 @@ def test_defects_are_conserved(model, scatter, warmup):
     assert result.carried_in[1] == result.carried_out[0]
     assert warmup or result.carried_in[0] == 0
     assert all(np.all(getattr(result, field.name) >= 0) for field in fields(result))
+
+
+@quick
+@given(models, st.sampled_from([0, 0.3]), st.floats(-0.9, 1), st.integers(1, 4), repairs)
+def test_defects_are_conserved_with_every_feature(model, scatter, growth, renewal_year, repair):
+    traffic = replace(model.traffic, growth=growth, renewal_year=renewal_year)
+    model = replace(model, traffic=traffic, growth=replace(model.growth, scatter=scatter))
+    result = expect(replace(model, repair=repair), 3)
+    assert_conserved(result)
+    assert not result.carried_in[renewal_year - 1 : renewal_year].any()
+
+
+@quick
+@given(models, repairs)
+def test_waiting_for_repair_never_prevents_breaks(model, repair):
+    prompt, delayed = expect(model, 2), expect(replace(model, repair=repair), 2)
+    assert np.all(prompt.service_by_month <= delayed.service_by_month * (1 + 1e-12))
 
 
 @quick
