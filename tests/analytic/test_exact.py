@@ -314,6 +314,9 @@ quick = settings(derandomize=True, max_examples=25, deadline=None, database=None
 @quick
 @given(models, st.sampled_from([0, 0.2, 1.5]), st.booleans())
 def test_defects_are_conserved(model, scatter, warmup):
+    if scatter > 1:
+        # Wide scatter follows every year of the rail's life, which takes seconds on old rail.
+        model = replace(model, traffic=replace(model.traffic, rail_age_mgt=50))
     result = expect(replace(model, growth=replace(model.growth, scatter=scatter)), 2, warmup)
     assert_conserved(result)
     assert result.carried_in[1] == result.carried_out[0]
