@@ -1,4 +1,4 @@
-"""The event kernel where each defect grows at its own pace.
+"""The event kernel where each defect grows at its own pace, or each replication has its own tests.
 
 Defects in track are held as parallel arrays and advance a year at a time. Each test is a few
 branch-free loops over a block of them, which LLVM turns into vector instructions.
@@ -11,9 +11,18 @@ import numpy as np
 from simengine.engine.curves import STAGES
 from simengine.engine.formation import Defects, cohort, day_of, luck_of
 from simengine.engine.jit import helper, kernel, loop
-from simengine.engine.records import Array, Record, Tables
-from simengine.engine.tally import DETECTED, SERVICE, Tally, close_books, count_tests
-from simengine.engine.timeline import Timeline, build_timeline, own_lifespan, stage_at
+from simengine.engine.outputs import DETECTED, SERVICE
+from simengine.engine.records import NO_FEEDBACK, Array, Record, Tables
+from simengine.engine.schedule import AS_PLANNED, choose_tests, list_tests
+from simengine.engine.tally import Tally, close_books, count_tests
+from simengine.engine.timeline import (
+    Timeline,
+    build_timeline,
+    end_of_wait,
+    own_lifespan,
+    stage_at,
+    waits,
+)
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY, MONTH_STARTS
 
 _BLOCK = 1024
@@ -36,10 +45,17 @@ class Scratch(NamedTuple):
 
     stage: Array
     miss: Array
-    found: Array  # the turn, month and stage of the test that found it
+    found: Array  # the day and stage of the test that found it
     order: Array
-    tests: Array
     month_ends: Array
+
+
+class Books(NamedTuple):
+    """Where one segment's outcomes are counted."""
+
+    removed: Array
+    by_month: Array
+    by_size: Array
 
 
 @kernel
@@ -52,38 +68,53 @@ def follow_in_blocks(
         np.empty(_BLOCK, np.float32),
         np.empty(_BLOCK, np.int32),
         np.empty((3, _BLOCK), np.uint16),
-        np.empty(DAYS, np.int32),
         np.empty(12, np.int32),
     )
+    test_days = np.empty(DAYS, np.int32)
     for segment in chosen:
         regime = regimes[segment]
         line = build_timeline(regime, defects.years)
         span = regime.warmup + defects.years
-        removed = np.zeros((defects.replications, 2 * span), np.int32)
+        # One more year takes the outcomes after the run, which are never read.
+        removed = np.zeros((defects.replications, 2 * span + 2), np.int32)
         first = 0
         while first < defects.replications:
-            last, size = _take_replications(defects, segment, regime.warmup, first)
-            pool, live = _empty_pool(size), 0
+            last, size = _take_replications(defects, segment, regime, first)
+            pool, live, chosen_tests, years_over = _empty_pool(size), 0, AS_PLANNED, 0
             for elapsed in range(span):
-                at = cohort(defects, segment, elapsed - regime.warmup)
+                year = elapsed - regime.warmup
+                live *= year != regime.renewal
+                at = cohort(defects, segment, year)
                 live = _admit(pool, live, regime, tables, line, defects, elapsed, at, first, last)
-                live = _advance(
-                    pool, live, scratch, regime, tables, line, elapsed, removed, tally, segment
-                )
+                days = test_days[: list_tests(line, elapsed, chosen_tests, test_days)]
+                count_tests(tally, segment, year, days, first, last)
+                books = Books(removed, tally.by_month[segment], tally.by_size[segment])
+                live = _advance(pool, live, scratch, regime, tables, line, elapsed, days, books)
+                if regime.rule != NO_FEEDBACK and 0 <= year < defects.years - 1:
+                    seen = removed[first, 2 * elapsed :]
+                    chosen_tests, years_over = choose_tests(
+                        regime, line, year, seen[DETECTED], seen[SERVICE], years_over
+                    )
             first = last
-        close_books(tally, segment, defects, regime.warmup, removed)
-        count_tests(tally, segment, line.is_test, regime.warmup, defects.replications)
+        close_books(tally, segment, defects, regime, removed)
 
 
 @loop
-def _take_replications(defects: Defects, segment: int, warmup: int, first: int) -> tuple[int, int]:
-    """The end of a run of replications that fills a pool, and how many defects they hold."""
+def _take_replications(
+    defects: Defects, segment: int, regime: Record, first: int
+) -> tuple[int, int]:
+    """The end of a run of replications that fills a pool, and how many defects they hold.
+
+    Under feedback each has its own test days, and so a pool to itself.
+    """
     last, size = first, 0
     while last < defects.replications and size < _POOL:
-        for year in range(-warmup, defects.years):
+        for year in range(-regime.warmup, defects.years):
             at = cohort(defects, segment, year) + last
             size += defects.starts[at + 1] - defects.starts[at]
         last += 1
+        if regime.rule != NO_FEEDBACK:
+            break
     return last, size
 
 
@@ -149,49 +180,32 @@ def _advance(
     tables: Tables,
     line: Timeline,
     elapsed: int,
-    removed: Array,
-    tally: Tally,
-    segment: int,
+    days: Array,
+    books: Books,
 ) -> int:
     """Take the pool through one year, and return how many defects stay in track."""
-    clock = line.clock[elapsed * DAYS : (elapsed + 1) * DAYS]
-    tests, month_ends, count = scratch.tests, scratch.month_ends, 0
-    for day in range(DAYS):
-        tests[count] = day
-        count += line.is_test[elapsed * DAYS + day]
-    for month in range(12):
-        month_ends[month] = clock[MONTH_STARTS[month + 1] - 1]
+    clock, found = line.clock[elapsed * DAYS : (elapsed + 1) * DAYS], scratch.found
     miss, size_class = tables.miss[regime.stages], tables.size_class[regime.stages]
-    year, found = elapsed - regime.warmup, scratch.found
+    for month in range(12):
+        scratch.month_ends[month] = clock[MONTH_STARTS[month + 1] - 1]
 
     kept = 0
     for low in range(0, live, _BLOCK):
         block = _part(pool, low, min(low + _BLOCK, live))
         for i in range(len(block.due)):
             found[i] = _NOT_FOUND
-        for k in range(count):
-            _test(block, scratch, miss, clock[tests[k]], MONTH_OF_DAY[tests[k]], k)
-        detected, broken, staying = _sort_by_fate(block, scratch, month_ends[11])
-        _count(block.replication, detected, removed, 2 * elapsed + DETECTED)
-        _count(block.replication, broken, removed, 2 * elapsed + SERVICE)
-        if year >= 0:
-            by_month, by_size = tally.by_month[segment], tally.by_size[segment, year]
-            for j in range(len(detected)):
-                code = found[detected[j]]
-                by_month[DETECTED, year, (code >> _STAGE_BITS) & 15] += 1
-                by_size[size_class[code & (STAGES - 1)]] += 1
-            for j in range(len(broken)):
-                months_survived = 0
-                for month in range(12):
-                    months_survived += block.due[broken[j]] > month_ends[month]
-                by_month[SERVICE, year, months_survived] += 1
+        for k in range(len(days)):
+            _test(block, scratch, miss, clock[days[k]], days[k])
+        detected, broken, staying = _sort_by_fate(block, scratch, clock[DAYS - 1])
+        _count_found(block, detected, found, regime, line, size_class, elapsed, books)
+        _count_broken(block, broken, scratch.month_ends, elapsed, regime.warmup, books)
         _keep(block, staying, _part(pool, kept, kept + len(staying)))
         kept += len(staying)
     return kept
 
 
 @loop
-def _test(block: Pool, scratch: Scratch, miss: Array, now: np.int32, month: int, turn: int) -> None:
+def _test(block: Pool, scratch: Scratch, miss: Array, now: np.int32, day: int) -> None:
     """One test of one block. The look-up has a loop of its own so that the others vectorise."""
     stage, chance, found = scratch.stage, scratch.miss, scratch.found
     for i in range(len(block.due)):
@@ -200,8 +214,8 @@ def _test(block: Pool, scratch: Scratch, miss: Array, now: np.int32, month: int,
         stage[i] = inside if exposed else STAGES
     for i in range(len(block.due)):
         chance[i] = miss[stage[i]]
-    # The turn leads the code, so the least code is that of the first test to find a defect.
-    code = np.int32((16 * turn + month) << _STAGE_BITS)
+    # The day leads the code, so the least code is that of the first test to find a defect.
+    code = np.int32(day << _STAGE_BITS)
     for i in range(len(block.due)):
         block.missed[i] *= chance[i]
         here = np.int32(code + stage[i]) if block.missed[i] < block.luck[i] else _NOT_FOUND
@@ -222,9 +236,44 @@ def _sort_by_fate(block: Pool, scratch: Scratch, year_end: np.int32) -> tuple[Ar
 
 
 @loop
-def _count(replication: Array, places: Array, removed: Array, outcome: int) -> None:
+def _count_found(
+    block: Pool,
+    places: Array,
+    found: Array,
+    regime: Record,
+    line: Timeline,
+    size_class: Array,
+    elapsed: int,
+    books: Books,
+) -> None:
+    """A defect that is left for later has its fate settled now, whatever year that falls in."""
     for j in range(len(places)):
-        removed[replication[places[j]], np.uint64(outcome)] += 1
+        i = places[j]
+        day, stage = np.uint64(found[i] >> _STAGE_BITS), np.uint64(found[i] & (STAGES - 1))
+        ended_in, fate = elapsed, DETECTED
+        if regime.delay_days:
+            today = elapsed * DAYS + np.int64(day)
+            if waits(line.lifespan, line.clock[today] - block.ripe[i], block.stages_per_tick[i]):
+                ended_on, fate = end_of_wait(regime, line, today, block.due[i])
+                ended_in, day = ended_on // DAYS, np.uint64(ended_on % DAYS)
+        books.removed[block.replication[i], np.uint64(2 * ended_in + fate)] += 1
+        year = ended_in - regime.warmup
+        if 0 <= year < len(books.by_size):
+            books.by_month[fate, year, np.uint64(MONTH_OF_DAY[day])] += 1
+            books.by_size[year, size_class[stage]] += fate == DETECTED
+
+
+@loop
+def _count_broken(
+    block: Pool, places: Array, month_ends: Array, elapsed: int, warmup: int, books: Books
+) -> None:
+    for j in range(len(places)):
+        books.removed[block.replication[places[j]], 2 * elapsed + SERVICE] += 1
+        if elapsed >= warmup:
+            months_survived = 0
+            for month in range(12):
+                months_survived += block.due[places[j]] > month_ends[month]
+            books.by_month[SERVICE, elapsed - warmup, months_survived] += 1
 
 
 @loop

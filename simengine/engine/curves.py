@@ -7,12 +7,11 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from simengine.engine.outputs import SIZE_CLASS_WIDTH, SIZE_CLASSES
 from simengine.scenario.sections import Detection, Growth
 
 STAGES = 4096  # equal steps of tonnage from detectable to broken
 PACES = 65_536  # equally likely values of a defect's own growth factor
-SIZE_CLASS_WIDTH = 5
-SIZE_CLASSES = 100 // SIZE_CLASS_WIDTH
 
 
 def size_after(growth: Growth, equivalent_mgt: ArrayLike) -> NDArray[np.float64]:

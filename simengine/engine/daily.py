@@ -1,49 +1,29 @@
 """The daily kernel: every defect through every day. Slow, plain, and the judge of the others."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from simengine.engine.formation import Defects, cohort, day_of, luck_of, position
-from simengine.engine.jit import helper, kernel, loop
-from simengine.engine.records import Array, Record, Tables
-from simengine.engine.tally import (
+from simengine.engine.cracks import NOT_FOUND, list_cracks
+from simengine.engine.formation import Defects
+from simengine.engine.jit import kernel, loop
+from simengine.engine.outputs import (
+    CAR_DAYS,
+    CAR_FEET,
     CARRIED_IN,
     CARRIED_OUT,
     DETECTED,
+    FEET_PER_MILE,
     FORMED,
+    RENEWED,
     SERVICE,
-    Tally,
-    count_tests,
+    TESTS,
 )
-from simengine.engine.timeline import Timeline, build_timeline, own_lifespan, stage_at
+from simengine.engine.records import Array, Record, Tables
+from simengine.engine.schedule import AS_PLANNED, choose_tests, list_tests
+from simengine.engine.tally import Tally
+from simengine.engine.timeline import Timeline, build_timeline, stage_at, waits
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
-IN_TRACK = 2  # the fate of a defect that outlives the run, after DETECTED and SERVICE
-
-CRACK = np.dtype(
-    [
-        ("grown", "i4"),  # ticks
-        ("ripe", "i4"),
-        ("life", "i4"),
-        ("stages_per_tick", "f4"),
-        ("missed", "f4"),  # the chance that every test so far would miss it
-        ("luck", "f4"),
-        ("slowness", "f4"),
-        ("formed_on", "i4"),
-        ("ended_on", "i4"),
-        ("fate", "i4"),
-        ("position", "f8"),
-    ],
-    align=True,
-)
-
-
-class History(NamedTuple):
-    """One replication's cracks in order of forming, as they ended."""
-
-    cracks: Array
-    ticks_per_mgt: float
+_PARKED = 2.0  # the car's position between tests; on the line it is from 0 to 1
 
 
 @kernel
@@ -56,14 +36,19 @@ def follow_daily(
     segment: int,
     replication: int,
     first: int,
-) -> History:
-    """Simulate one replication of one segment; `first` is the number of the batch's first."""
+) -> tuple[Array, float]:
+    """Simulate one replication of one segment; `first` is the number of the batch's first.
+
+    Returns its cracks as they ended, in order of forming, and the clock's ticks per MGT.
+    """
     line = build_timeline(regime, defects.years)
-    cracks = _cracks(rail, regime, tables, line, defects, segment, replication, first)
-    in_track = np.empty(len(cracks), np.uint32)
-    _step_through_days(regime, tables, line, cracks, in_track, tally, segment, replication)
-    count_tests(tally, segment, line.is_test, regime.warmup, 1)
-    return History(cracks, line.ticks_per_mgt)
+    cracks = list_cracks(rail, regime, tables, line, defects, segment, replication, first)
+    own = Tally(
+        tally.counts[segment, :, replication], tally.by_month[segment], tally.by_size[segment]
+    )
+    in_track, test_days = np.empty(len(cracks), np.uint32), np.empty(DAYS, np.int32)
+    _step_through_days(regime, tables, line, cracks, in_track, test_days, own)
+    return cracks, line.ticks_per_mgt
 
 
 @loop
@@ -73,86 +58,123 @@ def _step_through_days(
     line: Timeline,
     cracks: Array,
     in_track: Array,
+    test_days: Array,
     tally: Tally,
-    segment: int,
-    replication: int,
 ) -> None:
     miss, size_class = tables.miss[regime.stages], tables.size_class[regime.stages]
-    counts = tally.counts[segment, :, replication]
-    live = formed = 0
-    for today in range(len(line.clock)):
-        year, day = today // DAYS - regime.warmup, today % DAYS
-        if year >= 0 and day == 0:
-            counts[CARRIED_IN, year] = live
+    live = formed = years_over = 0
+    chosen, car, test_is_due = AS_PLANNED, _PARKED, False
+    for elapsed in range(len(line.clock) // DAYS):
+        year = elapsed - regime.warmup
+        if year == regime.renewal:
+            for i in range(live):
+                cracks[in_track[i]].fate = RENEWED
+                cracks[in_track[i]].ended_on = elapsed * DAYS
+            live = 0
+        if year >= 0:
+            tally.counts[CARRIED_IN, year] = live
+        tests, made = list_tests(line, elapsed, chosen, test_days), 0
 
-        ticks = line.clock[today] - (line.clock[today - 1] if today else 0)
-        for i in range(live):
-            cracks[in_track[i]].grown += ticks
+        for day in range(DAYS):
+            today = elapsed * DAYS + day
+            ticks = line.clock[today] - (line.clock[today - 1] if today else 0)
+            for i in range(live):
+                cracks[in_track[i]].grown += ticks
 
-        while formed < len(cracks) and cracks[formed].formed_on == today:
-            in_track[live] = formed
-            live, formed = live + 1, formed + 1
-            if year >= 0:
-                counts[FORMED, year] += 1
-
-        kept = 0
-        for i in range(live):
-            crack = cracks[in_track[i]]
-            if crack.grown >= crack.life:
-                crack.fate = SERVICE
-            elif line.is_test[today] and crack.grown >= crack.ripe:
-                stage = stage_at(crack.grown - crack.ripe, crack.stages_per_tick)
-                crack.missed *= miss[stage]
-                if crack.missed < crack.luck:
-                    crack.fate = DETECTED
-                    if year >= 0:
-                        tally.by_size[segment, year, size_class[stage]] += 1
-            if crack.fate == IN_TRACK:
-                in_track[kept] = in_track[i]
-                kept += 1
-            else:
-                crack.ended_on = today
+            while formed < len(cracks) and cracks[formed].formed_on == today:
+                in_track[live] = formed
+                live, formed = live + 1, formed + 1
                 if year >= 0:
-                    counts[crack.fate, year] += 1
-                    tally.by_month[segment, crack.fate, year, MONTH_OF_DAY[day]] += 1
-        live = kept
+                    tally.counts[FORMED, year] += 1
 
-        if year >= 0 and day == DAYS - 1:
-            counts[CARRIED_OUT, year] = live
+            if made < tests and test_days[made] == day:
+                test_is_due, made = True, made + 1
+            if test_is_due and car == _PARKED:
+                test_is_due, car = False, 0.0
+                _record(tally, TESTS, year, day)
+            if car != _PARKED:
+                stop = _end_of_shift(regime, line, miss, cracks, in_track[:live], car)
+                _test(regime, line, miss, cracks, in_track[:live], car, stop, today)
+                if regime.has_car and year >= 0:
+                    feet = (min(stop, 1.0) - car) * regime.miles * FEET_PER_MILE
+                    tally.by_month[CAR_DAYS, year, MONTH_OF_DAY[day]] += 1
+                    tally.by_month[CAR_FEET, year, MONTH_OF_DAY[day]] += int(feet + 0.5)
+                car = stop if stop < 1 else _PARKED
+
+            kept = 0
+            for i in range(live):
+                crack = cracks[in_track[i]]
+                if crack.grown < crack.life and crack.repaired_on != today:
+                    in_track[kept] = in_track[i]
+                    kept += 1
+                    continue
+                crack.fate = SERVICE if crack.grown >= crack.life else DETECTED
+                crack.ended_on = today
+                _record(tally, crack.fate, year, day)
+                if crack.fate == DETECTED and year >= 0:
+                    tally.by_size[year, size_class[crack.stage]] += 1
+            live = kept
+
+        if year >= 0:
+            tally.counts[CARRIED_OUT, year] = live
+        if year >= 0 and (elapsed + 1) * DAYS < len(line.clock):
+            detected, service = tally.counts[DETECTED, year], tally.counts[SERVICE, year]
+            chosen, years_over = choose_tests(regime, line, year, detected, service, years_over)
 
 
-@helper
-def _cracks(
-    rail: Record,
+@loop
+def _record(tally: Tally, count: int, year: int, day: int) -> None:
+    if year >= 0:
+        tally.counts[count, year] += 1
+        tally.by_month[count, year, MONTH_OF_DAY[day]] += 1
+
+
+@loop
+def _is_exposed(crack: Record) -> bool:
+    """Large enough to find, not broken today, and not already waiting for its repair."""
+    return crack.ripe <= crack.grown < crack.life and crack.repaired_on == NOT_FOUND
+
+
+@loop
+def _test(
     regime: Record,
-    tables: Tables,
     line: Timeline,
-    defects: Defects,
-    segment: int,
-    replication: int,
-    first: int,
-) -> Array:
-    """A replication's defects, counting-sorted by the day on which they form."""
-    slots = np.zeros(len(line.clock) + 1, np.int64)
-    for year in range(-regime.warmup, defects.years):
-        at = cohort(defects, segment, year) + replication
-        for i in range(defects.starts[at], defects.starts[at + 1]):
-            slots[(regime.warmup + year) * DAYS + day_of(defects.mark[i]) + 1] += 1
-    for today in range(len(line.clock)):
-        slots[today + 1] += slots[today]
+    miss: Array,
+    cracks: Array,
+    in_track: Array,
+    start: float,
+    stop: float,
+    today: int,
+) -> None:
+    for i in range(len(in_track)):
+        crack = cracks[in_track[i]]
+        if start <= crack.position < stop and _is_exposed(crack):
+            crack.stage = stage_at(crack.grown - crack.ripe, crack.stages_per_tick)
+            crack.missed *= miss[crack.stage]
+            if crack.missed < crack.luck:
+                delayed = waits(line.lifespan, crack.grown - crack.ripe, crack.stages_per_tick)
+                crack.repaired_on = today + regime.delay_days * delayed
 
-    cracks = np.zeros(slots[-1], CRACK)
-    for year in range(-regime.warmup, defects.years):
-        at = cohort(defects, segment, year) + replication
-        for i in range(defects.starts[at], defects.starts[at + 1]):
-            today = (regime.warmup + year) * DAYS + day_of(defects.mark[i])
-            crack = cracks[slots[today]]
-            slots[today] += 1
-            crack.slowness = tables.slowness[regime.paces, defects.pace[i] if regime.scatter else 0]
-            crack.ripe, crack.life, crack.stages_per_tick = own_lifespan(
-                line.lifespan, crack.slowness
-            )
-            crack.missed, crack.luck = 1, luck_of(defects.mark[i])
-            crack.formed_on, crack.ended_on, crack.fate = today, len(line.clock) - 1, IN_TRACK
-            crack.position = position(rail, first + replication, year, i - defects.starts[at])
-    return cracks
+
+@loop
+def _end_of_shift(
+    regime: Record, line: Timeline, miss: Array, cracks: Array, in_track: Array, start: float
+) -> float:
+    """How far the car gets today: its day's miles, or just past the gang's last repair."""
+    reach = start + regime.car_reach
+    reach = reach if reach < 1 - 1e-9 else 1.0
+    if regime.repairs_per_day == 0:
+        return reach
+    for _ in range(regime.repairs_per_day):
+        nearest = reach
+        for i in range(len(in_track)):
+            crack = cracks[in_track[i]]
+            if start <= crack.position < nearest and _is_exposed(crack):
+                age, rate = crack.grown - crack.ripe, crack.stages_per_tick
+                found = crack.missed * miss[stage_at(age, rate)] < crack.luck
+                if found and not waits(line.lifespan, age, rate):
+                    nearest = crack.position
+        if nearest == reach:
+            return reach
+        start = nearest + 1e-15
+    return start

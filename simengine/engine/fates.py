@@ -10,9 +10,17 @@ import numpy as np
 
 from simengine.engine.formation import LUCK_BITS, Defects, cohort, day_of
 from simengine.engine.jit import helper, kernel, loop
-from simengine.engine.records import Array, Tables
-from simengine.engine.tally import DETECTED, SERVICE, Tally, close_books, count_tests
-from simengine.engine.timeline import Timeline, build_timeline, own_lifespan, stage_at
+from simengine.engine.outputs import DETECTED, SERVICE
+from simengine.engine.records import Array, Record, Tables
+from simengine.engine.tally import Tally, close_books, count_tests
+from simengine.engine.timeline import (
+    Timeline,
+    build_timeline,
+    end_of_wait,
+    own_lifespan,
+    stage_at,
+    waits,
+)
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
 _BLOCK = 1024
@@ -44,58 +52,85 @@ def follow_by_table(
         span = regime.warmup + defects.years
         # Twice the span leaves room for outcomes after the run, which are never read.
         removed = np.zeros((defects.replications, 4 * span + _LANES), np.int32)
-        fates = _tabulate(line, 0, miss, size_class)
+        # Where every year is like the last, so are the fates.
+        repeats = not (
+            regime.interval_mgt or regime.traffic_growth or regime.renewal < defects.years
+        )
         for elapsed in range(span):
-            # Tests by date repeat every year, and so do the fates.
-            if elapsed and regime.interval_mgt:
-                fates = _tabulate(line, elapsed, miss, size_class)
+            if elapsed == 0 or not repeats:
+                fates = _tabulate(regime, line, elapsed, miss, size_class)
             year = elapsed - regime.warmup
             _settle(fates, defects, cohort(defects, segment, year), removed, 2 * elapsed, cells)
             _add_totals(tally, segment, year, fates)
-        close_books(tally, segment, defects, regime.warmup, removed)
-        count_tests(tally, segment, line.is_test, regime.warmup, defects.replications)
+            days = line.tests[line.first_test[elapsed] : line.first_test[elapsed + 1]]
+            count_tests(tally, segment, year, days, 0, defects.replications)
+        close_books(tally, segment, defects, regime, removed)
 
 
 @helper
-def _tabulate(line: Timeline, elapsed: int, miss: Array, size_class: Array) -> Fates:
-    clock, is_test = line.clock[elapsed * DAYS :], line.is_test[elapsed * DAYS :]
+def _tabulate(
+    regime: Record, line: Timeline, elapsed: int, miss: Array, size_class: Array
+) -> Fates:
+    clock, tests, new_year = line.clock, line.tests, elapsed * DAYS
     ripe, life, stages_per_tick = own_lifespan(line.lifespan, np.float32(1))
-
-    # Later defects ripen and break later, so three cursors sweep the year once.
-    tests, cursors = np.empty(len(clock), np.int32), np.empty((3, DAYS), np.int32)
+    cursors = np.empty((3, DAYS), np.int32)
+    most = _find_windows(regime, line, elapsed, ripe, life, cursors)
     first_test, last_test, breaks_on = cursors[0], cursors[1], cursors[2]
-    first = found = due = most = 0
-    for day in range(DAYS):
-        while due < len(clock) and clock[due] - clock[day] < life:
-            tests[found] = due
-            found += is_test[due]
-            due += 1
-        while first < found and clock[tests[first]] - clock[day] < ripe:
-            first += 1
-        first_test[day], last_test[day], breaks_on[day] = first, found, due
-        most = max(most, found - first)
 
     width = 4
     while width <= most:
         width *= 2
     whole = np.zeros((5, DAYS * width), np.uint32)
-    lane = np.empty(DAYS * width * (2 * (due // DAYS) < _LANES), np.uint64)
+    outcomes = 2 * (breaks_on[DAYS - 1] // DAYS - elapsed + 1)
+    lane = np.empty(DAYS * width * (outcomes <= _LANES), np.uint64)
     fates = Fates(width, whole[0], whole[1], lane, whole[2], whole[3], whole[4])
     for day in range(DAYS):
-        cell, missed = day * width, np.float32(1)
+        cell, missed, born = day * width, np.float32(1), clock[new_year + day]
         for k in range(first_test[day], last_test[day]):
-            stage = stage_at(clock[tests[k]] - clock[day] - ripe, stages_per_tick)
+            age = clock[tests[k]] - born - ripe
+            stage = stage_at(age, stages_per_tick)
             missed *= miss[stage]
             fates.limit[cell] = (day << LUCK_BITS) + int(missed * 2.0**LUCK_BITS)
             fates.size_class[cell] = size_class[stage]
-            fates.outcome[cell] = 2 * (tests[k] // DAYS) + DETECTED
-            fates.month[cell] = MONTH_OF_DAY[tests[k] % DAYS]
+            ended_on, fate = tests[k], DETECTED
+            if waits(line.lifespan, age, stages_per_tick):
+                ended_on, fate = end_of_wait(regime, line, tests[k], born + life)
+            fates.outcome[cell] = 2 * (ended_on // DAYS - elapsed) + fate
+            fates.month[cell] = MONTH_OF_DAY[ended_on % DAYS]
             cell += 1
-        fates.outcome[cell] = 2 * (breaks_on[day] // DAYS) + SERVICE
+        fates.outcome[cell] = 2 * (breaks_on[day] // DAYS - elapsed) + SERVICE
         fates.month[cell] = MONTH_OF_DAY[breaks_on[day] % DAYS]
-    for cell in range(len(fates.lane)):
-        fates.lane[cell] = np.uint64(1) << np.uint64(8 * fates.outcome[cell])
+    for cell in range(len(lane)):
+        lane[cell] = np.uint64(1) << np.uint64(8 * fates.outcome[cell])
     return fates
+
+
+@loop
+def _find_windows(
+    regime: Record, line: Timeline, elapsed: int, ripe: np.int32, life: np.int32, cursors: Array
+) -> int:
+    """For each day of forming: its first test, the end of its tests, and the day of its break.
+
+    Later defects ripen and break later, so three cursors sweep the year once. Returns the most
+    tests that any defect meets.
+    """
+    clock, tests, never = line.clock, line.tests, len(line.clock)
+    renewed = regime.warmup + regime.renewal
+    horizon = min(renewed * DAYS if elapsed < renewed else never, never)
+    first = last = line.first_test[elapsed]
+    due, most = elapsed * DAYS, 0
+    for day in range(DAYS):
+        born = clock[elapsed * DAYS + day]
+        while due < horizon and clock[due] - born < life:
+            due += 1
+        while last < len(tests) and tests[last] < due:
+            last += 1
+        while first < last and clock[tests[first]] - born < ripe:
+            first += 1
+        cursors[0, day], cursors[1, day] = first, last
+        cursors[2, day] = due if due < horizon else never
+        most = max(most, last - first)
+    return most
 
 
 @loop

@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simengine.engine.clusters import rate_of
 from simengine.engine.jit import kernel, loop
 from simengine.engine.records import Array, Record
 from simengine.engine.streams import (
     COUNT,
     DEFECTS,
     GAMMA,
-    MILEPOSTS,
     RAILS,
+    RENEWED_COUNT,
     YEARS,
     binomial,
     child,
     mix,
+    poisson,
     uniform,
     weighted_coin,
 )
-from simengine.engine.timeline import running_total
+from simengine.engine.traffic import running_total, traffic_of
 from simengine.scenario.calendar import DAYS
 
 # One 64-bit draw per defect: from the top, 24 bits for its day, 16 for its pace, 23 for its luck.
@@ -88,28 +90,43 @@ def _count(
     keys: Array,
 ) -> None:
     """Fill in each cohort's size, and the key of its defects."""
-    sound, year_keys = np.empty(replications, np.int64), np.empty(replications, np.uint64)
+    rails_in, year_keys = np.empty(replications, np.int64), np.empty(replications, np.uint64)
+    sound = np.empty(replications, np.int64)
     for segment in range(len(rails)):
-        rail = rails[segment]
+        rail, origin = rails[segment], year_one[segment]
         for replication in range(replications):
-            key = child(rail.stream, first + replication)
+            key = child(rail.stream, rail.replication + first + replication)
             # Rounding at random keeps the mean right on a segment of a few rails.
-            sound[replication] = int(rail.rails + uniform(child(key, RAILS)))
+            rails_in[replication] = int(
+                rail.rails * rate_of(rail, key) + uniform(child(key, RAILS))
+            )
             year_keys[replication] = child(key, YEARS)
-        left = 1.0  # the share of rails that no turn has taken yet
-        for turn in range(warmups[segment] + years):
-            # Counted years draw first, then the warm-up backwards: its length changes no count.
-            year = turn if turn < years else years - 1 - turn
-            before = _hazard(rail, float(year))
-            share = math.exp(-before) * -math.expm1(before - _hazard(rail, year + 1.0))
-            coin = weighted_coin(share / left if left > share else 1.0 * (share > 0))
-            left -= share
-            at = year_one[segment] + year * replications
+        # The old rail draws for every year, so that a renewal changes nothing before it.
+        for renewed in range(1 + (rail.renewal < years)):
             for replication in range(replications):
-                key = child(year_keys[replication], year)
-                size = binomial(sound[replication], coin, uniform(child(key, COUNT)))
-                sizes[at + replication], keys[at + replication] = size, child(key, DEFECTS)
-                sound[replication] -= size
+                sound[replication] = rails_in[replication]
+            left = 1.0  # the share of rails that no turn has taken yet
+            purpose = RENEWED_COUNT if renewed else COUNT
+            for turn in range(rail.renewal * renewed, years + warmups[segment] * (1 - renewed)):
+                # Counted years draw first, then the warm-up backwards: its length changes no count.
+                year = turn if turn < years else years - 1 - turn
+                age_mgt, year_mgt = _ageing(rail, year, renewed == 1)
+                before = _hazard(rail, age_mgt)
+                hazard = _hazard(rail, age_mgt + year_mgt) - before
+                share = math.exp(-before) * -math.expm1(-hazard)
+                coin = weighted_coin(share / left if left > share else 1.0 * (share > 0))
+                left -= share
+                at = origin + year * replications
+                for replication in range(replications):
+                    key = child(year_keys[replication], year)
+                    u = uniform(child(key, purpose))
+                    if rail.is_power_law:
+                        kept = rail.renewal > year or renewed
+                        size = poisson(rails_in[replication] * hazard, u) if kept else 0
+                    else:
+                        size = binomial(sound[replication], coin, u)
+                        sound[replication] -= size
+                    sizes[at + replication], keys[at + replication] = size, child(key, DEFECTS)
 
 
 @kernel
@@ -126,18 +143,30 @@ def _draw(rails: Array, warmups: Array, defects: Defects, keys: Array) -> None:
 
 
 @loop
-def _hazard(rail: Record, years: float) -> float:
-    """The Weibull cumulative hazard, so many years after the start of year 1."""
-    return (max(rail.age_mgt + years * rail.annual_mgt, 0.0) / rail.scale_mgt) ** rail.shape
+def _ageing(rail: Record, year: int, renewed: bool) -> tuple[float, float]:
+    """The rail's age at the start of a year, and the year's tonnage."""
+    before, level = traffic_of(year, rail.traffic_growth)
+    if renewed:
+        before -= traffic_of(rail.renewal, rail.traffic_growth)[0]
+    return (0.0 if renewed else rail.age_mgt) + before * rail.annual_mgt, level * rail.annual_mgt
+
+
+@loop
+def _hazard(rail: Record, age_mgt: float) -> float:
+    """The Weibull cumulative hazard."""
+    return (max(age_mgt, 0.0) / rail.scale_mgt) ** rail.shape
 
 
 @loop
 def _tabulate_days(rail: Record, share: Array, year: int, limits: Array, guide: Array) -> None:
     """The distribution function of the day of forming, and a guide table (Chen and Asau) to it."""
-    before = _hazard(rail, float(year))
-    scale = 2.0**_DAY_BITS / math.expm1(before - _hazard(rail, year + 1.0))
-    for day in range(DAYS - 1):
-        limits[day] = int(math.expm1(before - _hazard(rail, year + share[day + 1])) * scale + 0.5)
+    age_mgt, year_mgt = _ageing(rail, year, year >= rail.renewal)
+    before, scale = _hazard(rail, age_mgt), 0.0
+    for day in range(DAYS - 1, -1, -1):
+        hazard = _hazard(rail, age_mgt + year_mgt * share[day + 1]) - before
+        formed = hazard if rail.is_power_law else -math.expm1(-hazard)
+        scale = 2.0**_DAY_BITS / formed if day == DAYS - 1 else scale
+        limits[day] = int(formed * scale + 0.5)
     limits[DAYS - 1] = 2**_DAY_BITS
     cell = 0
     for day in range(DAYS):
@@ -189,10 +218,3 @@ def _mark(draws: Array, limits: Array, guide: Array, marks: Array) -> None:
         while draw >= limits[day]:
             day += np.uint64(1)
         marks[i] = (day << np.uint64(LUCK_BITS)) | (draws[i] & np.uint64(2**LUCK_BITS - 1))
-
-
-@loop
-def position(rail: Record, replication: int, year: int, index: int) -> float:
-    """Where a cohort's `index`-th defect lies, as a share of the segment's length."""
-    key = child(child(child(rail.stream, replication), YEARS), year)
-    return uniform(child(child(key, MILEPOSTS), index))

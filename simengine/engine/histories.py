@@ -5,13 +5,12 @@ import numpy as np
 from simengine.engine import curves, records
 from simengine.engine.daily import follow_daily
 from simengine.engine.formation import form
+from simengine.engine.outputs import SERVICE
 from simengine.engine.records import Array
-from simengine.engine.tally import SERVICE, empty_tally
+from simengine.engine.tally import empty_tally
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Segment
 from simengine.scenario.sections import Run
-
-FATES = ("detected", "service", "in_track")
 
 
 def defect_histories(segment: Segment, run: Run, replication: int) -> dict[str, Array]:

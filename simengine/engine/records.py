@@ -15,20 +15,31 @@ from numpy.typing import NDArray
 from simengine.engine import curves, streams
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS
 from simengine.scenario.cases import Segment
+from simengine.scenario.federal import most_failures
 from simengine.scenario.sections import Inspection, Run
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any  # one row of a structured array, whose fields Numba reads as attributes
 
+_RULES = ("none", "adaptive", "federal")
+NO_FEEDBACK, ADAPTIVE, FEDERAL = range(len(_RULES))
+NEVER = 2**20
+
 RAIL = np.dtype(
     [
         ("stream", "u8"),
+        ("replication", "i8"),  # added to the batch's, where each has a record of its own
+        ("miles", "f8"),
         ("rails", "f8"),
         ("age_mgt", "f8"),
         ("annual_mgt", "f8"),
         ("daily_share", "f8", 12),  # of the year's tonnage, on one day of each month
         ("shape", "f8"),
         ("scale_mgt", "f8"),
+        ("is_power_law", "i8"),
+        ("cluster_sigma", "f8"),
+        ("traffic_growth", "f8"),
+        ("renewal", "i8"),  # the year, counted from 0, that opens with new rail
     ],
     align=True,
 )
@@ -43,6 +54,22 @@ REGIME = np.dtype(
         ("stages", "i8"),  # row of Tables.miss and Tables.size_class
         ("paces", "i8"),  # row of Tables.slowness
         ("interval_mgt", "f8"),  # 0 where tests go by date
+        ("annual_mgt", "f8"),
+        ("traffic_growth", "f8"),
+        ("renewal", "i8"),
+        ("miles", "f8"),
+        ("has_car", "i8"),
+        ("car_reach", "f8"),  # the share of the segment that it tests in a day
+        ("repairs_per_day", "i8"),  # 0 for no limit
+        ("delay_days", "i8"),
+        ("urgent_mgt", "f8"),  # a defect that has grown less than this waits for its repair
+        ("rule", "i8"),
+        ("target_failures", "f8"),
+        ("most_failures", "f8"),
+        ("shortest_mgt", "f8"),
+        ("longest_mgt", "f8"),
+        ("slope", "f8"),
+        ("theta_mgt", "f8"),
         ("test_on", "u1", DAYS),
     ],
     align=True,
@@ -61,12 +88,18 @@ def rail_records(segments: Sequence[Segment], seed: int) -> Array:
     rows = [
         (
             streams.stream(seed, segment.id),
-            segment.line.miles * segment.formation.rails_per_mile,
+            0,
+            segment.line.miles,
+            segment.rails,
             segment.line.rail_age_mgt,
             segment.line.annual_mgt,
             _daily_share(segment.line.monthly_traffic),
             segment.formation.shape,
             segment.formation.scale_mgt / segment.line.axle_load_factor,
+            segment.formation.law == "power",
+            segment.formation.cluster_sigma,
+            segment.line.traffic_growth,
+            _renewal(segment),
         )
         for segment in segments
     ]
@@ -86,6 +119,11 @@ def regime_records(segments: Sequence[Segment], run: Run) -> tuple[Array, Tables
             stages.setdefault((segment.growth, segment.detection), len(stages)),
             paces.setdefault(segment.growth.scatter, len(paces)),
             segment.inspection.interval_mgt or 0,
+            segment.line.annual_mgt,
+            segment.line.traffic_growth,
+            _renewal(segment),
+            *_field_work(segment),
+            *_feedback(segment),
             _test_mask(segment.inspection),
         )
         for segment in segments
@@ -115,14 +153,46 @@ def expected_defects(segment: Segment, run: Run) -> float:
     """How many defects one replication follows, warm-up included."""
     line, formation = segment.line, segment.formation
 
-    def sound_after(years: int) -> float:
-        age_mgt = max(line.rail_age_mgt + years * line.annual_mgt, 0)
-        return math.exp(
-            -((age_mgt * line.axle_load_factor / formation.scale_mgt) ** formation.shape)
+    def formed_between(younger_mgt: float, older_mgt: float) -> float:
+        low, high = (
+            min(max(mgt, 0) * line.axle_load_factor / formation.scale_mgt, 1e12) ** formation.shape
+            for mgt in (younger_mgt, older_mgt)
+        )
+        return high - low if formation.law == "power" else math.exp(-low) - math.exp(-high)
+
+    def mgt_by(year: int) -> float:
+        growth = line.traffic_growth
+        return line.annual_mgt * (
+            math.expm1(year * math.log1p(growth)) / growth if growth else year
         )
 
-    share = sound_after(-warmup_years(segment, run)) - sound_after(run.years)
-    return line.miles * formation.rails_per_mile * share
+    renewal = min(_renewal(segment), run.years)
+    oldest_mgt = line.rail_age_mgt - warmup_years(segment, run) * line.annual_mgt
+    share = formed_between(oldest_mgt, line.rail_age_mgt + mgt_by(renewal))
+    if renewal < run.years:
+        share += formed_between(0, mgt_by(run.years) - mgt_by(renewal))
+    return segment.rails * share
+
+
+def _renewal(segment: Segment) -> int:
+    return segment.line.renewal_year - 1 if segment.line.renewal_year else NEVER
+
+
+def _field_work(segment: Segment) -> tuple[float, ...]:
+    miles, repair, growth = segment.line.miles, segment.repair, segment.growth
+    reach = (segment.inspection.car_miles_per_day or miles) / miles
+    urgent_mgt = curves.mgt_to_reach(growth, repair.delay_below_size) if repair.delay_days else 0
+    return miles, segment.has_car, reach, repair.repairs_per_day or 0, repair.delay_days, urgent_mgt
+
+
+def _feedback(segment: Segment) -> tuple[float, ...]:
+    rule = segment.feedback
+    if rule.rule == "none":
+        return (NO_FEEDBACK, 0, 0, 0, 0, 0, 0)
+    target, miles = segment.feedback_target, segment.line.miles
+    limits = target * miles, float(most_failures(target, miles))
+    line = rule.shortest_mgt, rule.longest_mgt, rule.slope, rule.theta_mgt
+    return _RULES.index(rule.rule), *limits, *line
 
 
 def _growth_per_share(segment: Segment) -> float:

@@ -4,16 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simengine.engine.curves import SIZE_CLASSES
 from simengine.engine.formation import Defects, cohort
 from simengine.engine.jit import loop
-from simengine.engine.records import Array
+from simengine.engine.outputs import (
+    CARRIED_IN,
+    CARRIED_OUT,
+    COUNTS,
+    DETECTED,
+    FORMED,
+    MONTHLY,
+    SERVICE,
+    SIZE_CLASSES,
+    TESTS,
+)
+from simengine.engine.records import Array, Record
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
-
-COUNTS = ("detected", "service", "formed", "carried_in", "carried_out")
-DETECTED, SERVICE, FORMED, CARRIED_IN, CARRIED_OUT = range(len(COUNTS))
-MONTHLY = ("detected", "service", "tests")
-TESTS = MONTHLY.index("tests")
 
 
 class Tally(NamedTuple):
@@ -31,21 +36,24 @@ def empty_tally(*leading: int, replications: int, years: int) -> Tally:
 
 
 @loop
-def count_tests(tally: Tally, segment: int, is_test: Array, warmup: int, replications: int) -> None:
-    by_month = tally.by_month[segment, TESTS]
-    for year in range(len(by_month)):
-        for day in range(DAYS):
-            if is_test[(warmup + year) * DAYS + day]:
-                by_month[year, MONTH_OF_DAY[day]] += replications
+def count_tests(tally: Tally, segment: int, year: int, days: Array, first: int, last: int) -> None:
+    """Record a year's test days for a run of replications."""
+    if year >= 0:
+        for k in range(len(days)):
+            tally.by_month[segment, TESTS, year, MONTH_OF_DAY[days[k] % DAYS]] += last - first
+        for replication in range(first, last):
+            tally.counts[segment, TESTS, replication, year] = len(days)
 
 
 @loop
-def close_books(tally: Tally, segment: int, defects: Defects, warmup: int, removed: Array) -> None:
+def close_books(
+    tally: Tally, segment: int, defects: Defects, regime: Record, removed: Array
+) -> None:
     """Fill in a segment's counts from `removed[replication, 2 * year + fate]`.
 
     Years in `removed` count from the start of the warm-up.
     """
-    counts, starts = tally.counts[segment], defects.starts
+    counts, starts, warmup = tally.counts[segment], defects.starts, regime.warmup
     for replication in range(defects.replications):
         carried = 0
         for year in range(-warmup, defects.years):
@@ -53,7 +61,8 @@ def close_books(tally: Tally, segment: int, defects: Defects, warmup: int, remov
             formed = starts[at + 1] - starts[at]
             detected = removed[replication, 2 * (warmup + year) + DETECTED]
             service = removed[replication, 2 * (warmup + year) + SERVICE]
-            carried_in, carried = carried, carried + formed - detected - service
+            carried_in = 0 if year == regime.renewal else carried
+            carried = carried_in + formed - detected - service
             if year >= 0:
                 counts[DETECTED, replication, year] = detected
                 counts[SERVICE, replication, year] = service

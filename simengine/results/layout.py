@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 import simengine
+from simengine.engine.outputs import COUNTS, FATES, MONTHLY, SIZE_CLASS_WIDTH, SIZE_CLASSES
 from simengine.scenario import federal
 from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
@@ -20,11 +21,6 @@ from simengine.scenario.scenario import Scenario
 FORMAT = "simengine-results"
 FORMAT_VERSION = 1
 
-COUNTS = ("detected", "service", "formed", "carried_in", "carried_out")
-MONTHLY = ("detected", "service", "tests")
-FATES = ("detected", "service", "in_track")
-SIZE_CLASS_WIDTH = 5
-SIZE_CLASSES = 100 // SIZE_CLASS_WIDTH
 LOG_COLUMNS = {
     "case": ("i4", "index into /cases/name"),
     "segment": ("i4", "index into /segments/id"),
@@ -41,9 +37,9 @@ _TEXT = h5py.string_dtype()
 
 
 def count_dtype(cases: tuple[Case, ...]) -> np.dtype:
-    """No count can exceed a segment's rails, so short segments need only 16 bits."""
-    rails = max(s.line.miles * s.formation.rails_per_mile for case in cases for s in case.segments)
-    return np.dtype("<i2" if rails < 2**15 - 2 else "<i4")
+    """Where no count can exceed a segment's rails, short segments need only 16 bits."""
+    small = all(s.is_binomial and s.rails < 2**15 - 2 for case in cases for s in case.segments)
+    return np.dtype("<i2" if small else "<i4")
 
 
 def file_bytes(cases: tuple[Case, ...], replications: int) -> int:
@@ -86,7 +82,14 @@ def lay_out(path: Path | io.RawIOBase, scenario: Scenario, kernel: str) -> dict[
             counts = file.create_dataset(
                 f"counts/{name}", shape, count_dtype(cases), dcpl=plist, fill_time="never"
             )
-            _label(counts, "defects", "case", "segment", "replication", "year")
+            _label(
+                counts,
+                "tests" if name == "tests" else "defects",
+                "case",
+                "segment",
+                "replication",
+                "year",
+            )
             offsets[name] = counts.id.get_offset()
     return offsets
 

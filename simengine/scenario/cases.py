@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from simengine.errors import InputError
-from simengine.scenario import keys
+from simengine.errors import InputError, suggestion
+from simengine.scenario import federal, keys
 from simengine.scenario.costs import Cost
 from simengine.scenario.fields import FrozenDict, Section
+from simengine.scenario.policies import Feedback, Repair
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import (
     SCHEDULE_KEYS,
@@ -22,6 +23,7 @@ from simengine.scenario.sections import (
     Track,
 )
 from simengine.scenario.segments import SegmentTable
+from simengine.scenario.uncertainty import NUMBERS, Unknowns
 
 MOST_CASES = 1000
 MOST_CASE_SEGMENTS = 2_000_000
@@ -34,6 +36,8 @@ _PARTS: dict[str, type[Section]] = {
     "growth": Growth,
     "detection": Detection,
     "inspection": Inspection,
+    "repair": Repair,
+    "feedback": Feedback,
     "cost": Cost,
 }
 
@@ -46,7 +50,30 @@ class Segment:
     growth: Growth
     detection: Detection
     inspection: Inspection
+    repair: Repair
+    feedback: Feedback
     cost: Cost
+    uncertain: tuple[str, ...] = ()  # the keys that take their case's draws
+
+    @property
+    def rails(self) -> float:
+        """A rate factor acts as more rails would."""
+        return self.line.miles * self.formation.rails_per_mile * self.formation.rate_factor
+
+    @property
+    def is_binomial(self) -> bool:
+        """Whether a fixed number of rails each form one defect at most."""
+        varying = self.uncertain or self.formation.cluster_sigma
+        return self.formation.law == "weibull" and not varying
+
+    @property
+    def has_car(self) -> bool:
+        """Whether a test takes days, rather than covering the segment at once."""
+        return bool(self.inspection.car_miles_per_day or self.repair.repairs_per_day)
+
+    @property
+    def feedback_target(self) -> float:
+        return self.feedback.target_per_mile or federal.target_per_mile(self.line)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +82,7 @@ class Case:
     settings: Mapping[str, Any]  # the value here of each key that some case changes
     segments: tuple[Segment, ...]
     run: Run
+    unknowns: Unknowns | None = None
 
 
 @lru_cache(maxsize=2)
@@ -70,6 +98,7 @@ def resolve(scenario: Scenario) -> tuple[Case, ...]:
         try:
             one = plain.with_settings(settings) if settings else plain
             segments = _segments(one)
+            unknowns = _unknowns(one, segments)
         except InputError as error:
             raise InputError(f"case '{name}': {error}" if varied else str(error)) from None
         first = next(iter(cases.values()), None)
@@ -77,7 +106,8 @@ def resolve(scenario: Scenario) -> tuple[Case, ...]:
             raise InputError(
                 f"case '{name}' must list the same segments, in the same order, as '{first.name}'"
             )
-        cases[name] = Case(name, {key: _shown(one, key) for key in varied}, segments, one.run)
+        shown = {key: _shown(one, key) for key in varied}
+        cases[name] = Case(name, shown, segments, one.run, unknowns)
     return tuple(cases.values())
 
 
@@ -116,6 +146,8 @@ def _word(value: Any) -> str:
         return value.source
     if isinstance(value, tuple):
         return f"[{' '.join(map(_word, value))}]"
+    if isinstance(value, Mapping):
+        return f"({' '.join(map(_word, value.values()))})"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)
@@ -127,6 +159,8 @@ def _shown(scenario: Scenario, key: str) -> Any:
     table = scenario.line.segments
     if table and not table.keys.isdisjoint(keys.displaced([key])):
         return None
+    if key in scenario.distributions:
+        return _word(scenario.distributions[key].model_dump(exclude_none=True))
     value = getattr(getattr(scenario, section), leaf)
     return value if value is None or isinstance(value, str | int | float) else _word(value)
 
@@ -171,7 +205,14 @@ def _segments(scenario: Scenario) -> tuple[Segment, ...]:
             if same not in built:
                 built[same] = build(part, changes)
             parts[part] = built[same]
-        return Segment(name, **parts)
+        uncertain = tuple(key for key in scenario.distributions if key not in row)
+        made = Segment(name, **parts, uncertain=uncertain)
+        if made.feedback.rule == "adaptive" and math.isnan(made.feedback_target):
+            raise InputError(
+                "the adaptive rule needs feedback.target_per_mile, as the federal rule sets no "
+                "target for this track"
+            )
+        return made
 
     if table is None:
         return (segment(WHOLE_LINE, {}),)
@@ -182,3 +223,30 @@ def _segments(scenario: Scenario) -> tuple[Segment, ...]:
         except InputError as error:
             raise InputError(f"{place} (segment '{name}'): {error}") from None
     return tuple(segments)
+
+
+def _unknowns(scenario: Scenario, segments: tuple[Segment, ...]) -> Unknowns | None:
+    """The case's distributions, once it is certain that no draw can be illegal."""
+    for key in (key for pair in scenario.uncertainty.correlations for key in pair[:2]):
+        if key not in NUMBERS:
+            raise InputError(
+                f"uncertainty.correlations cannot name '{key}'.{suggestion(key, NUMBERS)}"
+            )
+    if not scenario.distributions:
+        return None
+    unknowns = Unknowns(
+        scenario.distributions, scenario.uncertainty.correlations, scenario.run.seed
+    )
+    unknowns.mixing()
+    for name in "growth", "detection":
+        extremes = unknowns.extremes(name)
+        for section, uncertain in {(getattr(each, name), each.uncertain) for each in segments}:
+            for values in extremes:
+                drawn = {key: values[key] for key in values if f"{name}.{key}" in uncertain}
+                try:
+                    keys.build(type(section), {**dict(section), **drawn}, name)
+                except InputError as error:
+                    raise InputError(
+                        f"a distribution can draw what is not allowed: {error}"
+                    ) from None
+    return unknowns

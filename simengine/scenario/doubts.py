@@ -31,16 +31,18 @@ def warn_of_overrides(scenario: Scenario, changed: Iterable[str], by: str) -> No
 
 def _doubts(segment: Segment, years: int, warmup: bool) -> Iterator[tuple[str, str]]:
     line, formation, detection = segment.line, segment.formation, segment.detection
-    if formation.shape > 1:
+    if formation.shape > 1 and formation.law == "weibull":
         scale_mgt = formation.scale_mgt / line.axle_load_factor
         mode_mgt = scale_mgt * (1 - 1 / formation.shape) ** (1 / formation.shape)
-        final_mgt = line.rail_age_mgt + years * line.annual_mgt
+        in_service = range(min(years, (line.renewal_year or years + 1) - 1))
+        traffic = sum((1 + line.traffic_growth) ** year for year in in_service)
+        final_mgt = (line.rail_age_mgt + traffic * line.annual_mgt) * bool(in_service)
         if final_mgt > mode_mgt:
             yield (
                 "old",
                 f"line.rail_age_mgt reaches {final_mgt:,.0f} MGT, past the Weibull's mode of "
                 f"{mode_mgt:,.0f}. Each rail forms only one defect, so from there the model's "
-                "defect rate falls with age, which real rail's does not",
+                "defect rate falls with age, which real rail's does not; see formation.law",
             )
     if line.annual_mgt > _BUSIEST_MGT:
         yield "busy", f"line.annual_mgt is {line.annual_mgt:g}; it is million gross tons, per track"
@@ -62,6 +64,13 @@ def _doubts(segment: Segment, years: int, warmup: bool) -> Iterator[tuple[str, s
     best = detection.curve[-1][1] if detection.curve else detection.ceiling
     if smallest >= segment.growth.critical_size or best == 0:
         yield "blind", "with these [detection] values no test can find a defect before it breaks"
+    if abs(line.traffic_growth) > 0.2:
+        yield (
+            "growth",
+            f"line.traffic_growth of {line.traffic_growth:g} is {line.traffic_growth:.0%} a year",
+        )
+    if segment.repair.changed("delay_below_size") and not segment.repair.delay_days:
+        yield "delay", "repair.delay_below_size does nothing while repair.delay_days is 0"
     if not warmup and line.rail_age_mgt > 2 * line.annual_mgt:
         yield (
             "clean",

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from simengine.scenario.sections import Track
 
+REMEDIAL_MGT = 10.0  # the interval that two years over the target bring
+
 
 def target_per_mile(track: Track) -> float:
     """Service failures allowed per track-mile and year; NaN where the rule sets no target."""

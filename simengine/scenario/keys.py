@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from simengine.errors import InputError, suggestion
 from simengine.scenario.costs import Cost
 from simengine.scenario.fields import Section
+from simengine.scenario.policies import Feedback, Repair
 from simengine.scenario.sections import (
     SCHEDULE_KEYS,
     Detection,
@@ -18,6 +19,7 @@ from simengine.scenario.sections import (
     Line,
     Run,
 )
+from simengine.scenario.uncertainty import Uncertainty
 
 S = TypeVar("S", bound=Section)
 
@@ -27,6 +29,9 @@ SECTIONS: dict[str, type[Section]] = {
     "growth": Growth,
     "detection": Detection,
     "inspection": Inspection,
+    "repair": Repair,
+    "feedback": Feedback,
+    "uncertainty": Uncertainty,
     "cost": Cost,
     "run": Run,
 }

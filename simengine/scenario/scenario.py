@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from simengine.errors import InputError
+from simengine.errors import InputError, suggestion
 from simengine.scenario import keys, sections
 from simengine.scenario.costs import Cost
 from simengine.scenario.fields import FrozenDict, Section, frozen
+from simengine.scenario.policies import Feedback, Repair
 from simengine.scenario.sections import Detection, Formation, Growth, Inspection, Run
 from simengine.scenario.segments import SegmentTable, segment_table
+from simengine.scenario.uncertainty import NUMBERS, Distribution, Uncertainty, legal_range
 
 # All cases share the axes of the result arrays.
 _SAME_IN_EVERY_CASE = ("run.years", "run.replications", "name", "description")
@@ -53,6 +55,26 @@ def _held(key: str, value: Any, info: Any) -> Any:
     return segment_table(value, info) if key == "line.segments" else frozen(value)
 
 
+def _lift_distributions(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Move distributions out of a scenario's sections, leaving their medians in their place."""
+    values, found = dict(values), dict(values.get("distributions", {}))
+    for key in NUMBERS:
+        name, _, leaf = key.partition(".")
+        section = values.get(name)
+        if not (isinstance(section, Mapping) and isinstance(section.get(leaf), Mapping)):
+            continue
+        if unknown := section[leaf].keys() - Distribution.model_fields.keys():
+            hint = suggestion(min(unknown), Distribution.model_fields)
+            raise InputError(f"{key}: a distribution has no '{min(unknown)}'.{hint}")
+        law = found[key] = keys.build(Distribution, section[leaf], key)
+        least, most = legal_range(key)
+        for part in "low", "mean", "median", "high":
+            if (value := getattr(law, part)) is not None and not least - 1e-9 <= value <= most:
+                raise InputError(f"{key}: {part} must lie between {least:g} and {most:g}")
+        values[name] = {**section, leaf: float(law.at(0, key))}
+    return {**values, "distributions": FrozenDict(found)}
+
+
 def plain(value: Any) -> Any:
     """Settings as JSON would hold them."""
     if isinstance(value, SegmentTable):
@@ -80,6 +102,9 @@ class Scenario(Section):
     growth: Growth = Field(default_factory=Growth)
     detection: Detection = Field(default_factory=Detection)
     inspection: Inspection = Field(default_factory=Inspection)
+    repair: Repair = Field(default_factory=Repair)
+    feedback: Feedback = Field(default_factory=Feedback)
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     cost: Cost = Field(default_factory=Cost)
     run: Run = Field(default_factory=Run)
     sweep: Annotated[Mapping[str, Any], PlainValidator(_sweep), PlainSerializer(plain)] = Field(
@@ -88,6 +113,15 @@ class Scenario(Section):
     cases: Annotated[Mapping[str, Any], PlainValidator(_cases), PlainSerializer(plain)] = Field(
         default_factory=FrozenDict
     )
+    # By key. They are written in place of their numbers, which then hold their medians.
+    distributions: Annotated[Mapping[str, Any], PlainValidator(lambda laws: FrozenDict(laws))] = (
+        Field(default_factory=FrozenDict, exclude=True)
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lift(cls, values: Any) -> Any:
+        return _lift_distributions(values) if isinstance(values, Mapping) else values
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"inspection.tests_per_year": 6}`.
@@ -102,6 +136,9 @@ class Scenario(Section):
             if changes := keys.within(name, flat):
                 values[name] = keys.merged(dict(values[name]), changes)
         values.update({key: flat[key] for key in ("name", "description") if key in flat})
+        values["distributions"] = {
+            k: law for k, law in self.distributions.items() if k not in fixed
+        }
         values["sweep"] = {key: each for key, each in self.sweep.items() if key not in fixed}
         values["cases"] = {
             name: {key: value for key, value in case.items() if key not in fixed}
@@ -114,4 +151,8 @@ class Scenario(Section):
 
     def to_dict(self) -> dict[str, Any]:
         """Every key with its value, and the segments row by row; `load_scenario` takes it back."""
-        return self.model_dump(mode="json", exclude_none=True)
+        values = self.model_dump(mode="json", exclude_none=True)
+        for key, law in self.distributions.items():
+            section, _, leaf = key.partition(".")
+            values[section][leaf] = law.model_dump(exclude_none=True)
+        return values

@@ -2,7 +2,7 @@
 
 import re
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -32,6 +32,8 @@ class Line(Section):
     hazmat: bool = False
     monthly_traffic: Monthly | None = None
     milepost_start: Number = 0.0
+    traffic_growth: Number = Field(default=0.0, ge=-0.5, le=0.5)
+    renewal_year: Annotated[Whole, Field(ge=1, le=1000)] | None = None
 
     @field_validator("rail_section", mode="before")
     @classmethod
@@ -64,11 +66,14 @@ class Track(Line):
 
 
 class Formation(Section):
-    """Each rail forms one defect, at a Weibull age."""
+    """Each rail forms one defect at a Weibull age; under the power law, it goes on forming them."""
 
     shape: Number = Field(default=3.1, ge=0.1, le=20)
     scale_mgt: Number = Field(default=2150.0, ge=1, le=1e7)
     rails_per_mile: Number = Field(default=273.0, gt=0, le=10_000)
+    law: Literal["weibull", "power"] = "weibull"
+    rate_factor: Number = Field(default=1.0, gt=0, le=1000)
+    cluster_sigma: Number = Field(default=0.0, ge=0, le=2)
 
 
 class Growth(Section):
@@ -136,6 +141,7 @@ class Inspection(Section):
     tests_per_year: Annotated[Whole, Field(ge=0, le=calendar.DAYS)] | None = None
     dates: tuple[str, ...] | None = None
     interval_mgt: Annotated[Number, Field(ge=0.001, le=100_000)] | None = None
+    car_miles_per_day: Annotated[Number, Field(gt=0, le=1e6)] | None = None
 
     @field_validator("dates")
     @classmethod

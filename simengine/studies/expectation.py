@@ -20,9 +20,19 @@ def exact_model(segment: Segment) -> exact.Model:
     )
     return exact.Model(
         exact.Traffic(
-            line.annual_mgt, line.rail_age_mgt, line.axle_load_factor, line.monthly_traffic
+            line.annual_mgt,
+            line.rail_age_mgt,
+            line.axle_load_factor,
+            line.monthly_traffic,
+            line.traffic_growth,
+            line.renewal_year,
         ),
-        exact.Formation(formation.shape, formation.scale_mgt, formation.rails_per_mile),
+        exact.Formation(
+            formation.shape,
+            formation.scale_mgt,
+            formation.rails_per_mile * formation.rate_factor,
+            formation.law,
+        ),
         exact.Growth(
             growth.life_mgt,
             line.life_factor,
@@ -34,6 +44,7 @@ def exact_model(segment: Segment) -> exact.Model:
         ),
         exact.Detection(detection.ceiling, detection.min_size, detection.scale, detection.curve),
         exact.Schedule(segment.inspection.days, segment.inspection.interval_mgt),
+        exact.Repair(segment.repair.delay_days, segment.repair.delay_below_size),
     )
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from simengine.engine.driver import simulate_cases, workload
-from simengine.engine.tally import COUNTS, DETECTED, FORMED, SERVICE, TESTS
+from simengine.engine.outputs import COUNTS, DETECTED, FORMED, SERVICE, TESTS
 from simengine.scenario.cases import resolve
 from simengine.studies.expectation import expectations
 from tests.engine.varied import VARIED
@@ -21,7 +21,8 @@ def test_means_match_the_exact_expectation(name):
     found, exposure = tally(study, replications), study.line.miles * replications
 
     for index, count in enumerate(COUNTS):
-        assert_poisson_like(found.counts[index].sum(axis=0), getattr(exact, count) * exposure)
+        if count != "tests":
+            assert_poisson_like(found.counts[index].sum(axis=0), getattr(exact, count) * exposure)
     assert_poisson_like(found.by_month[DETECTED], exact.detected_by_month * exposure)
     assert_poisson_like(found.by_month[SERVICE], exact.service_by_month * exposure)
     assert found.by_month[TESTS].sum(axis=1).tolist() == (exact.tests * replications).tolist()

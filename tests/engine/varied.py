@@ -36,6 +36,35 @@ VARIED = {
     "by tonnage, on exact days": {"line": {"annual_mgt": 73}, "inspection": {"interval_mgt": 20}},
     "by tonnage, with scatter": {"inspection": {"interval_mgt": 17}, "growth": {"scatter": 0.8}},
     "idle winter": {"line": {"monthly_traffic": SUMMER_ONLY}, "inspection": {"tests_per_year": 6}},
+    "growing traffic": {
+        "line": {"traffic_growth": 0.15},
+        "inspection": {"interval_mgt": 23},
+        "run": {"years": 4},
+    },
+    "falling traffic": {"line": {"traffic_growth": -0.3}, "run": {"years": 4}},
+    "renewal": {
+        "line": {"renewal_year": 3, "traffic_growth": 0.1},
+        "formation": {"shape": 1.5},
+        "run": {"years": 5},
+    },
+    "renewal in year 1": {"line": {"renewal_year": 1}, "formation": {"shape": 1.5}},
+    "power law": {"line": {"rail_age_mgt": 3000, "miles": 2}, "formation": {"law": "power"}},
+    "power law, renewed": {
+        "line": {"renewal_year": 2, "miles": 0.3},
+        "formation": {"law": "power", "shape": 1.1, "scale_mgt": 50, "rate_factor": 1.7},
+    },
+    "repair delay": {"repair": {"delay_days": 40}},
+    "delayed action": {
+        "repair": {"delay_days": 130, "delay_below_size": 20},
+        "inspection": {"tests_per_year": 12},
+    },
+    "delayed action, scatter and renewal": {
+        "line": {"renewal_year": 2},
+        "formation": {"shape": 1.5},
+        "growth": {"scatter": 0.5},
+        "repair": {"delay_days": 400, "delay_below_size": 12},
+        "run": {"years": 3},
+    },
     "heavy axles": {"line": {"axle_load_factor": 1.3, "section_life_factor": 1.2}},
     "own curves": {
         "growth": {"curve": [[0, 0.5], [30, 5], [70, 80]]},

@@ -1,0 +1,44 @@
+"""Each replication's values of the numbers that are not known exactly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simengine.engine.records import Array
+from simengine.engine.streams import GAMMA, mix, stream
+from simengine.scenario.cases import Case, Segment
+from simengine.scenario.uncertainty import Unknowns
+
+
+def draw_unknowns(unknowns: Unknowns, replications: range) -> dict[str, Array]:
+    """By key. A draw is addressed by the seed, the key and the replication, so cases share it."""
+    from scipy.special import ndtri
+
+    keys = sorted(unknowns.distributions)
+    steps = GAMMA * np.arange(replications.start + 1, replications.stop + 1, dtype=np.uint64)
+    roots = np.array([stream(unknowns.seed, key, "unknown") for key in keys], np.uint64)
+    ranks = mix(roots[:, None] + steps) >> np.uint64(12)  # type: ignore[arg-type]
+    scores = ndtri((ranks + 0.5) * 2.0**-52)
+    # Summed row by row: a BLAS product may round differently in batches of different sizes.
+    mixed = [sum(map(np.multiply, weights, scores)) for weights in unknowns.mixing()]
+    return {key: unknowns.distributions[key].at(z, key) for key, z in zip(keys, mixed, strict=True)}
+
+
+def drawn_segments(case: Case, replications: range) -> list[Segment]:
+    """Each segment once for every replication, with that replication's draws in place."""
+    draws = draw_unknowns(case.unknowns, replications) if case.unknowns else {}
+    values = {key: column.tolist() for key, column in draws.items()}
+    return [
+        with_values(segment, {key: values[key][index] for key in segment.uncertain})
+        for segment in case.segments
+        for index in range(len(replications))
+    ]
+
+
+def with_values(segment: Segment, values: dict[str, float]) -> Segment:
+    changes: dict[str, dict[str, float]] = {}
+    for key, value in values.items():
+        section, _, leaf = key.partition(".")
+        changes.setdefault(section, {})[leaf] = value
+    parts = {name: getattr(segment, name).model_copy(update=each) for name, each in changes.items()}
+    return replace(segment, **parts)

@@ -1,0 +1,59 @@
+"""A year's test days, which a feedback rule may choose from the year before."""
+
+import math
+
+from simengine.engine.jit import loop
+from simengine.engine.records import ADAPTIVE, FEDERAL, Array, Record
+from simengine.engine.timeline import Timeline
+from simengine.engine.traffic import traffic_of
+from simengine.scenario.calendar import DAYS
+from simengine.scenario.federal import REMEDIAL_MGT
+
+AS_PLANNED = -1
+
+
+@loop
+def list_tests(line: Timeline, elapsed: int, chosen: int, days: Array) -> int:
+    """Write a year's test days into `days`, and return how many there are."""
+    if chosen != AS_PLANNED:
+        for k in range(chosen):
+            days[k] = (2 * k + 1) * DAYS // (2 * chosen)
+        return chosen
+    first, count = line.first_test[elapsed], line.first_test[elapsed + 1] - line.first_test[elapsed]
+    for k in range(count):
+        days[k] = line.tests[first + k] - elapsed * DAYS
+    return count
+
+
+@loop
+def choose_tests(
+    regime: Record, line: Timeline, year: int, detected: int, service: int, years_over: int
+) -> tuple[int, int]:
+    """Given a counted year's results: next year's tests, and the run of years over the target."""
+    years_over = years_over + 1 if service > regime.most_failures else 0
+    annual_mgt = regime.annual_mgt * traffic_of(year + 1, regime.traffic_growth)[1]
+    if regime.rule == ADAPTIVE:
+        return _tests_within(_adapted_mgt(regime, detected + service), annual_mgt), years_over
+    if regime.rule == FEDERAL and years_over >= 2:
+        tests, after = _tests_within(REMEDIAL_MGT, annual_mgt), regime.warmup + year + 1
+        if tests > line.first_test[after + 1] - line.first_test[after]:
+            return tests, years_over
+    return AS_PLANNED, years_over
+
+
+@loop
+def _adapted_mgt(regime: Record, defects: int) -> float:
+    """The interval at which S/D = slope (X - theta) leaves the target's share of these to break.
+
+    Where all of them could break within the target, none seen included, it is the longest.
+    """
+    spare = defects - regime.target_failures
+    if spare <= 0:
+        return regime.longest_mgt
+    interval_mgt = regime.theta_mgt + regime.target_failures / (regime.slope * spare)
+    return min(max(interval_mgt, regime.shortest_mgt), regime.longest_mgt)
+
+
+@loop
+def _tests_within(interval_mgt: float, annual_mgt: float) -> int:
+    return min(max(math.ceil(annual_mgt / interval_mgt - 1e-9), 1), DAYS)

@@ -1,0 +1,29 @@
+"""Tonnage through the year, and from year to year. Year 1 is 0; the warm-up is negative."""
+
+import numpy as np
+
+from simengine.engine.jit import helper, loop
+from simengine.engine.records import Array
+from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
+
+
+@helper
+def running_total(daily_by_month: Array) -> Array:
+    """The total at the start of each day of a year, and at its end."""
+    total = np.empty(DAYS + 1, np.float64)
+    total[0] = 0
+    for day in range(DAYS):
+        total[day + 1] = total[day] + daily_by_month[MONTH_OF_DAY[day]]
+    return total
+
+
+@loop
+def traffic_of(year: int, growth: float) -> tuple[float, float]:
+    """The tonnage from year 1 to this year's start, and in this year, in units of year 1's."""
+    if year <= 0 or growth == 0:
+        return float(year), 1.0
+    before, level = 0.0, 1.0
+    for _ in range(year):
+        before += level
+        level *= 1 + growth
+    return before, level
