@@ -9,6 +9,8 @@ from .scenario.examples import copy_example as copy_example
 from .scenario.examples import list_examples as list_examples
 from .scenario.examples import new_scenario as new_scenario
 from .scenario.loading import load_scenario as load_scenario
+from .scenario.policies import Feedback as Feedback
+from .scenario.policies import Repair as Repair
 from .scenario.scenario import Line as Line
 from .scenario.scenario import Scenario as Scenario
 from .scenario.sections import Detection as Detection
@@ -16,9 +18,16 @@ from .scenario.sections import Formation as Formation
 from .scenario.sections import Growth as Growth
 from .scenario.sections import Inspection as Inspection
 from .scenario.sections import Run as Run
+from .studies.cost_tables import delay_costs as delay_costs
+from .studies.cost_tables import frequency_costs as frequency_costs
 from .studies.expectation import expect as expect
+from .studies.pricing import price_run as price_run
 from .studies.reproduction import reproduce as reproduce
+from .studies.uncertainty import sources_of_spread as sources_of_spread
 from .studies.validation import Validation as Validation
 from .studies.validation import validate as validate
+from .studies.volpe import volpe_schedule as volpe_schedule
+from .studies.volpe import volpe_seasonal as volpe_seasonal
+from .studies.volpe import volpe_sensitivity as volpe_sensitivity
 
 __version__: str

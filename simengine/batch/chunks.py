@@ -18,7 +18,6 @@ from simengine.scenario.cases import Case
 # to keep every core busy and to answer Ctrl-C.
 _SMALLEST, _LARGEST = 1e6, 8e6
 _WANTED = 32
-_DAILY_SLOWDOWN = 30
 
 
 class Piece(NamedTuple):
@@ -46,9 +45,8 @@ Put: TypeAlias = Callable[[int, Piece], None]
 Workers: TypeAlias = Callable[[Sequence[int], Describe, Put], None]
 
 
-def chunk_budget(total_work: float, kernel: Kernel) -> float:
-    slowdown = _DAILY_SLOWDOWN if kernel == "daily" else 1
-    return min(max(total_work * slowdown / _WANTED, _SMALLEST), _LARGEST) / slowdown
+def chunk_budget(total_effort: float) -> float:
+    return min(max(total_effort / _WANTED, _SMALLEST), _LARGEST)
 
 
 def task_for(cases: tuple[Case, ...], tile: Tile, kernel: Kernel, dtype: np.dtype) -> Task:

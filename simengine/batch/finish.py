@@ -1,6 +1,7 @@
 """The last steps of a run: earlier replications, totals and the defect log join the counts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from simengine.batch.shield import shielded
 from simengine.batch.store import Store
+from simengine.engine.draws import draw_unknowns, drawn_segments
 from simengine.engine.histories import defect_histories
 from simengine.engine.records import Array
 from simengine.engine.tiles import tiles
@@ -26,6 +28,7 @@ def finish(store: Store, cases: tuple[Case, ...], earlier: Path | None, logged: 
         for _ in chain(
             _copy_earlier(earlier, file) if earlier else (),
             _add_totals(store, file),
+            _store_draws(file, cases),
             _log_defects(file, cases, logged) if logged else (),
         ):
             target.check()
@@ -52,6 +55,18 @@ def _add_totals(store: Store, file: h5py.File) -> Iterator[None]:
         yield
 
 
+def _store_draws(file: h5py.File, cases: tuple[Case, ...]) -> Iterator[None]:
+    replications = cases[0].run.replications
+    for index, case in enumerate(cases):
+        if case.unknowns is None:
+            continue
+        for _, batch in tiles([1], range(replications), _COPY_CELLS / 10):
+            for key, values in draw_unknowns(case.unknowns, batch).items():
+                column = layout.draws_of(file, key, len(cases), replications)
+                column[index, batch.start : batch.stop] = values
+            yield
+
+
 def _log_defects(file: h5py.File, cases: tuple[Case, ...], logged: int) -> Iterator[None]:
     file.require_group("defect_log").attrs["replications"] = logged
     # An append costs more than simulating a short segment, so many go in together.
@@ -68,8 +83,10 @@ def _log_defects(file: h5py.File, cases: tuple[Case, ...], logged: int) -> Itera
 
 def _stories(cases: tuple[Case, ...], logged: int) -> Iterator[dict[str, Array]]:
     for c, case in enumerate(cases):
-        for s, segment in enumerate(case.segments):
-            for replication in range(min(logged, case.run.replications)):
+        replications = range(min(logged, case.run.replications))
+        for s, given in enumerate(case.segments):
+            drawn = drawn_segments(replace(case, segments=(given,)), replications)
+            for replication, segment in enumerate(drawn):
                 story = defect_histories(segment, case.run, replication)
                 labels = {"case": c, "segment": s, "replication": replication}
                 yield story | {key: np.full(len(story["day"]), labels[key]) for key in labels}

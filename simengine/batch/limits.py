@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from simengine.engine import records
+from simengine.engine.draws import extreme_segments
 from simengine.engine.records import Array
 from simengine.errors import InputError
 from simengine.results.layout import file_bytes
@@ -19,7 +20,7 @@ MOST_LOGGED_DEFECTS = 2e7
 
 def check_model(cases: tuple[Case, ...]) -> None:
     for case in cases:
-        for segment in case.segments:
+        for segment in extreme_segments(case, "growth"):
             if (years := records.warmup_years(segment, case.run)) > MOST_WARMUP_YEARS:
                 raise InputError(
                     f"segment '{segment.id}' would need {years:,} years of warm-up, as its defects "
@@ -31,10 +32,14 @@ def check_model(cases: tuple[Case, ...]) -> None:
 def check_run(cases: tuple[Case, ...], work: Array, logged: int) -> None:
     """`work` is the defects in one replication, as [case, segment]."""
     replications = cases[0].run.replications
-    if work.max() > MOST_DEFECTS_AT_ONCE:
-        segment = cases[0].segments[work.max(axis=0).argmax()]
+    most, segment = work.max(), cases[0].segments[work.max(axis=0).argmax()]
+    for case in cases:
+        for extreme in extreme_segments(case, "formation") if case.unknowns else ():
+            if (defects := records.expected_defects(extreme, case.run)) > most:
+                most, segment = defects, extreme
+    if most > MOST_DEFECTS_AT_ONCE:
         raise InputError(
-            f"segment '{segment.id}' holds about {work.max():.2g} defects in one replication; the "
+            f"segment '{segment.id}' holds about {most:.2g} defects in one replication; the "
             f"limit is {MOST_DEFECTS_AT_ONCE:.0e}. Split it into shorter segments."
         )
     if (defects := work.sum() * replications) > MOST_DEFECTS:

@@ -18,7 +18,7 @@ from simengine.batch.progress import progress_bar
 from simengine.batch.store import Store, ledger_bytes
 from simengine.batch.workers import workers
 from simengine.batch.workspace import Manifest, Workspace
-from simengine.engine.driver import Kernel, workload
+from simengine.engine.driver import Kernel, effort, workload
 from simengine.engine.records import Array
 from simengine.engine.tiles import Tile, tiles
 from simengine.errors import InputError, RunError, warn
@@ -72,7 +72,16 @@ def simulate(
     try:
         space = Workspace(path)
         with space.locked(), workers(jobs, scheduler) as pool:
-            run = _Run(scenario, work, space, pool, kernel, log_defects, progress)
+            run = _Run(
+                scenario,
+                work,
+                effort(cases, work, kernel),
+                space,
+                pool,
+                kernel,
+                log_defects,
+                progress,
+            )
             if resume:
                 run.resume(at_least=precision is not None)
             else:
@@ -123,6 +132,7 @@ def _check_options(
 class _Run:
     scenario: Scenario
     work: Array
+    effort: Array  # of each segment, over all cases
     space: Workspace
     pool: Workers
     kernel: Kernel
@@ -210,7 +220,7 @@ class _Run:
         scenario = self._with_replications(total)
         cases = resolve(scenario)
         limits.check_run(cases, self.work, self.logged)
-        budget = chunk_budget(float(self.work.sum()) * (total - first), self.kernel)
+        budget = chunk_budget(float(self.effort.sum()) * (total - first))
         manifest = Manifest(scenario.to_dict(), first, budget, replaces_output, self.logged)
         self.space.clear()
         size = file_bytes(cases, total) + ledger_bytes(cases, self._chunks(manifest))
@@ -237,7 +247,7 @@ class _Run:
 
     def _chunks(self, manifest: Manifest) -> list[Tile]:
         new = range(manifest.first_replication, manifest.replications)
-        return list(tiles(self.work.sum(axis=0), new, manifest.chunk_budget)) if new else []
+        return list(tiles(self.effort, new, manifest.chunk_budget)) if new else []
 
     def _with_replications(self, total: int) -> Scenario:
         if total == self.scenario.run.replications:

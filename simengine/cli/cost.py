@@ -10,7 +10,7 @@ import simengine
 from simengine.cli import options
 from simengine.cli.options import Format, command_group
 from simengine.cli.output import once_each, print_data, print_table, say
-from simengine.cli.summary import MOST_ROWS, print_heading
+from simengine.cli.summary_tables import MOST_ROWS, print_heading
 from simengine.errors import InputError, listed, suggestion
 
 if TYPE_CHECKING:

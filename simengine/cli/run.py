@@ -11,7 +11,7 @@ import simengine
 from simengine.cli import options
 from simengine.cli.options import Format
 from simengine.cli.output import tell
-from simengine.cli.summary import print_summary
+from simengine.cli.summary_tables import print_summary
 
 
 class Kernel(StrEnum):
@@ -48,8 +48,12 @@ def run(
     style: options.FormatOption = Format.table,
 ) -> None:
     """Simulate a scenario, store the counts and print their summary."""
+    from simengine.scenario.cases import resolve
+
     started = time.perf_counter()
     study = options.scenario_from(scenario, settings, replications=replications, seed=seed)
+    if kernel == Kernel.event and any(s.has_car for case in resolve(study) for s in case.segments):
+        tell("The detector car needs the daily kernel, which is used where there is one.")
     output = output or Path(f"{Path(scenario).stem}.h5")
     try:
         results = simengine.simulate(

@@ -1,27 +1,22 @@
 """simengine summary"""
 
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 import simengine
 from simengine.cli import options
+from simengine.cli import summary_tables as tables
 from simengine.cli.options import Format
-from simengine.cli.output import once_each, print_by_case, print_data, print_table, say
 from simengine.errors import InputError
-
-if TYPE_CHECKING:
-    from simengine import Results
-
-MOST_ROWS = 30
-_WORST = 10
 
 
 class Detail(StrEnum):
     month = "month"
     size = "size"
     defect = "defect"
+    source = "source"
 
 
 def summary(
@@ -37,161 +32,24 @@ def summary(
         typer.Option(metavar="CASE", help="The tests needed to be as safe as this case."),
     ] = None,
     by: Annotated[
-        Detail | None, typer.Option(help="Counts by month, by size found, or the defect log.")
+        Detail | None, typer.Option(help="Month, size found, single defect, or source of spread.")
     ] = None,
     style: options.FormatOption = Format.table,
 ) -> None:
     """Show the statistics of a stored run."""
     results, span = simengine.open_results(file), options.span(years, "--years")
     if by is not None:
-        if network or span or compare or match:
+        if network or compare or match or (span and by != Detail.source):
             raise InputError("--by gives a table of its own; use it without the other choices")
-        _print_detail(results, by, style)
+        if by == Detail.source:
+            tables.print_sources(results, style, span)
+        else:
+            tables.print_detail(results, by, style)
     elif match is not None:
         if compare:
             raise InputError("--match and --compare give different tables; choose one")
-        _print_match(results, match, style, span)
+        tables.print_match(results, match, style, span)
     elif compare is not None:
-        _print_comparison(results, compare, style, network, span)
+        tables.print_comparison(results, compare, style, network, span)
     else:
-        print_summary(results, style, network, span)
-
-
-def print_summary(
-    results: "Results", style: Format, network: bool = False, years: tuple[int, int] | None = None
-) -> None:
-    from simengine.results.rounding import chance, figure, interval
-
-    if style != Format.table:
-        return print_data(results.summary(network=network, years=years), style)
-    many = len(results.segments) > 1
-    frame = results.summary(network=many, years=_short_enough(results, years))
-    columns: dict[str, Any] = {}
-    for header, name in ("Detected\nper mile", "detected"), ("Service\nper mile", "service"):
-        columns[header] = map(interval, frame[f"{name}_per_mile"], frame[f"{name}_per_mile_se"])
-    columns["Service per\ndetected"] = map(figure, frame["service_per_detected"])
-    if len(results.cases) == 1 or frame["year"].nunique() > 1:
-        spread = zip(frame["service_per_mile_p05"], frame["service_per_mile_p95"], strict=True)
-        columns["Service per mile,\n5th to 95th pct"] = [
-            f"{figure(low, 2)} to {figure(high, 2)}" for low, high in spread
-        ]
-    if many:
-        columns["Segments\nover target"] = map(figure, frame["segments_missing"])
-    else:
-        columns["Chance\nover target"] = map(chance, frame["miss_chance"])
-    print_heading(results)
-    print_by_case(frame, columns)
-    if many and not network:
-        _print_worst(results, years or (1, results.years))
-    targets = sorted({f"{target:g}" for target in results.target_per_mile.ravel()} - {"nan"})
-    say("", "Service failures are broken rails. Rates are yearly means, ± a 95% interval.")
-    if targets:
-        say(
-            f"The federal target is {' to '.join(dict.fromkeys([targets[0], targets[-1]]))} a mile; a single failure never misses "
-            "it. This is an estimate of risk, and does not certify compliance."
-        )
-    else:
-        say("The federal rule sets no target for this class of track.")
-    return None
-
-
-def print_heading(results: "Results") -> None:
-    from simengine.results.rounding import counted
-
-    parts = [counted(round(results.miles[0].sum(), 2), "mile")]
-    if len(results.segments) > 1:
-        parts[0] += f" in {counted(len(results.segments), 'segment')}"
-    parts += [counted(results.replications, "replication"), f"seed {results.seed}"]
-    say(f"{results.name}: {', '.join(parts)}", "")
-
-
-def _short_enough(results: "Results", years: tuple[int, int] | None) -> tuple[int, int] | None:
-    crowded = len(results.cases) > 1 and len(results.cases) * results.years > MOST_ROWS
-    return years or ((1, results.years) if crowded else None)
-
-
-def _print_worst(results: "Results", years: tuple[int, int]) -> None:
-    from simengine.results.rounding import chance, figure, interval
-
-    frame = results.summary(years=years)
-    frame = frame[frame["case"] == results.cases[0]].nlargest(_WORST, "service_per_mile")
-    case = f" in case '{results.cases[0]}'" if len(results.cases) > 1 else ""
-    say("", f"The highest service rates{case}, over years {years[0]} to {years[1]}:", "")
-    rates = map(interval, frame["service_per_mile"], frame["service_per_mile_se"])
-    print_table(
-        {
-            "Segment": frame["segment"],
-            "Miles": map(figure, frame["miles"]),
-            "Tests a year": [f"{tests:.3g}" for tests in frame["tests"]],
-            "Service per mile": rates,
-            "Chance over target": map(chance, frame["miss_chance"]),
-        }
-    )
-
-
-def _print_comparison(
-    results: "Results", reference: str, style: Format, network: bool, years: tuple[int, int] | None
-) -> None:
-    from simengine.results.rounding import figure, interval
-
-    if style != Format.table:
-        return print_data(results.compare(reference, network=network, years=years), style)
-    frame = results.compare(reference, network=True, years=_short_enough(results, years))
-    columns: dict[str, Any] = {}
-    columns["Service\nper mile"] = map(figure, frame["service_per_mile"])
-    for name in "service", "detected":
-        pairs = zip(frame[f"{name}_difference"], frame[f"{name}_difference_se"], strict=True)
-        columns[f"Difference in\n{name} per mile"] = [interval(*pair, sign="+") for pair in pairs]
-    print_heading(results)
-    print_by_case(frame, columns)
-    return say("", f"Differences are from '{frame['reference'][0]}', ± a paired 95% interval.")
-
-
-def _print_match(
-    results: "Results", reference: str, style: Format, years: tuple[int, int] | None
-) -> None:
-    from simengine.results.rounding import figure
-
-    frame = results.tests_to_match(reference, years=years)
-    if style != Format.table:
-        return print_data(frame, style)
-    needed = frame["tests_needed"].astype(str)
-    needed[frame["tests_interpolated"].isna()] += " or fewer"
-    needed[frame["tests_needed"].isna()] = "over " + frame["most_tried"].astype(str)
-    print_heading(results)
-    print_table(
-        {
-            "Case": once_each(frame["case"]),
-            "Judged by": frame["measure"].str.replace("_", " "),
-            "To match": map(figure, frame["reference_value"]),
-            "Tests needed": needed,
-            "They give": map(figure, frame["value"]),
-            "Interpolated": [figure(tests, 2) for tests in frame["tests_interpolated"]],
-        },
-        left=2,
-    )
-    return say("", f"The tests a year that are at least as safe as '{frame['reference'][0]}'.")
-
-
-def _print_detail(results: "Results", by: Detail, style: Format) -> None:
-    from simengine.results.rounding import figure
-
-    read = {"month": results.by_month, "size": results.by_size, "defect": results.defect_log}
-    frame = read[by]()
-    if style != Format.table:
-        return print_data(frame, style)
-    print_heading(results)
-    if by == Detail.defect:
-        shown = (
-            frame.head(MOST_ROWS).round({"milepost": 2}).astype({"size": float}).round({"size": 1})
-        )
-        print_table({str(name): shown[name] for name in shown}, left=2)
-        return say("", f"{len(shown):,} of {len(frame):,} defects; --format csv gives them all.")
-    axis, names = (
-        ("month", ["detected", "service"]) if by == "month" else ("size_from", ["detected"])
-    )
-    yearly = (frame.groupby(["case", axis], sort=False)[names].sum() / results.years).reset_index()
-    columns: dict[str, Any] = {"Case": once_each(yearly["case"])} if len(results.cases) > 1 else {}
-    columns["Month" if by == "month" else "Size from, %HA"] = yearly[axis]
-    columns.update({f"{name.title()} a year": map(figure, yearly[name]) for name in names})
-    return print_table(columns)
+        tables.print_summary(results, style, network, span)

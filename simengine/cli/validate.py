@@ -6,7 +6,7 @@ import simengine
 from simengine.cli import options
 from simengine.cli.options import Format
 from simengine.cli.output import once_each, print_data, print_table, say, tell
-from simengine.cli.summary import MOST_ROWS, print_heading
+from simengine.cli.summary_tables import MOST_ROWS, print_heading
 
 
 def validate(file: options.ResultsArgument, style: options.FormatOption = Format.table) -> None:

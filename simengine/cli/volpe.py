@@ -8,7 +8,7 @@ import typer
 from simengine.cli import options
 from simengine.cli.options import Format, command_group
 from simengine.cli.output import once_each, print_data, print_table, say
-from simengine.cli.summary import MOST_ROWS
+from simengine.cli.summary_tables import MOST_ROWS
 from simengine.errors import InputError
 
 if TYPE_CHECKING:

@@ -252,7 +252,7 @@ def _count_found(
         day, stage = np.uint64(found[i] >> _STAGE_BITS), np.uint64(found[i] & (STAGES - 1))
         ended_in, fate = elapsed, DETECTED
         if regime.delay_days:
-            today = elapsed * DAYS + np.int64(day)
+            today = elapsed * DAYS + (found[i] >> _STAGE_BITS)
             if waits(line.lifespan, line.clock[today] - block.ripe[i], block.stages_per_tick[i]):
                 ended_on, fate = end_of_wait(regime, line, today, block.due[i])
                 ended_in, day = ended_on // DAYS, np.uint64(ended_on % DAYS)

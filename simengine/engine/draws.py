@@ -1,5 +1,6 @@
 """Each replication's values of the numbers that are not known exactly."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -42,3 +43,12 @@ def with_values(segment: Segment, values: dict[str, float]) -> Segment:
         changes.setdefault(section, {})[leaf] = value
     parts = {name: getattr(segment, name).model_copy(update=each) for name, each in changes.items()}
     return replace(segment, **parts)
+
+
+def extreme_segments(case: Case, section: str) -> Iterator[Segment]:
+    """Each segment at every combination of the least and greatest draws in one section."""
+    for values in case.unknowns.extremes(section) if case.unknowns else [{}]:
+        drawn = {f"{section}.{key}": value for key, value in values.items()}
+        for segment in case.segments:
+            own = {key: drawn[key] for key in segment.uncertain if key in drawn}
+            yield with_values(segment, own) if own else segment

@@ -27,7 +27,7 @@ _DEFECTS_PER_DRAW = 50_000  # the set-up of a segment for one draw of its unknow
 _BATCH_DRAWS = 128
 _WIDEST_TABLE = 256
 _BY_TABLE, _IN_BLOCKS, _BY_DAY = range(3)
-DAILY_SLOWDOWN = 50
+_DAILY_SLOWDOWN = 50
 
 
 def workload(cases: Sequence[Case]) -> Array:
@@ -35,11 +35,11 @@ def workload(cases: Sequence[Case]) -> Array:
     return np.array([[_work(each, case.run) for each in case.segments] for case in cases])
 
 
-def effort(cases: Sequence[Case]) -> Array:
-    """Like `workload`, but weighed by how slow each feature is, to size chunks by their time."""
-    has_car = np.array([[each.has_car for each in case.segments] for case in cases])
+def effort(cases: Sequence[Case], work: Array, kernel: Kernel) -> Array:
+    """Each segment's `workload` over all cases, weighed by how slow its features are."""
+    by_day = [[kernel == "daily" or each.has_car for each in case.segments] for case in cases]
     set_up = _DEFECTS_PER_DRAW if any(case.unknowns for case in cases) else 0
-    return workload(cases) * np.where(has_car, DAILY_SLOWDOWN, 1) + set_up
+    return (work * np.where(by_day, _DAILY_SLOWDOWN, 1) + set_up).sum(axis=0)
 
 
 def _work(segment: Segment, run: Run) -> float:

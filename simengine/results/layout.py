@@ -94,6 +94,13 @@ def lay_out(path: Path | io.RawIOBase, scenario: Scenario, kernel: str) -> dict[
     return offsets
 
 
+def draws_of(file: h5py.File, key: str, cases: int, replications: int) -> h5py.Dataset:
+    """The dataset of one uncertain number; NaN in the cases where it is known."""
+    draws = file.require_dataset(f"draws/{key}", (cases, replications), "<f8", fillvalue=math.nan)
+    _label(draws, "as the key", "case", "replication")
+    return draws
+
+
 def append_log(file: h5py.File, columns: dict[str, Any]) -> None:
     """Add rows to the log of single defects."""
     for name, (dtype, units) in LOG_COLUMNS.items():

@@ -47,7 +47,7 @@ class Results(StoredRun):
 
     def counts(self, *, case: str | int | None = None, segment: str | None = None) -> pd.DataFrame:
         """The raw counts, a row per case, segment, replication (from 0) and year (from 1)."""
-        cases = range(len(self.cases)) if case is None else [self.case_index(case)]
+        cases = self._chosen(case)
         if segment is not None and segment not in self.segments:
             raise InputError(
                 f"there is no segment '{segment}'.{suggestion(segment, self.segments)}"
@@ -61,14 +61,23 @@ class Results(StoredRun):
             year=range(1, self.years + 1),
         )
         with self.open() as file:
-            for name in ("carried_in", "formed", "detected", "service", "carried_out"):
+            for name in ("carried_in", "formed", "detected", "service", "carried_out", "tests"):
                 values = file[f"counts/{name}"][cases[0] : cases[-1] + 1, part]
                 frame[name] = values.ravel().astype(np.int64)
         return frame
 
+    def draws(self, *, case: str | int | None = None) -> pd.DataFrame:
+        """The value that each uncertain number took, a row per case and replication."""
+        cases = self._chosen(case)
+        frame = self.labels(cases, replication=range(self.replications))
+        with self.open() as file:
+            for key in self.uncertain:
+                frame[key] = file["draws"][key][cases[0] : cases[-1] + 1].ravel()
+        return frame
+
     def by_month(self) -> pd.DataFrame:
         """Detections, service failures and tests in each month, per replication."""
-        totals = {name: f"totals/{name}_by_month" for name in layout.MONTHLY}
+        totals = {name: f"totals/{name}_by_month" for name in ("detected", "service", "tests")}
         return self._means(totals, month=range(1, 13))
 
     def by_size(self) -> pd.DataFrame:
@@ -85,6 +94,9 @@ class Results(StoredRun):
         for name, words in ("case", self.cases), ("segment", self.segments), ("fate", layout.FATES):
             frame[name] = np.array(words, object)[frame[name]]
         return frame
+
+    def _chosen(self, case: str | int | None) -> list[int]:
+        return list(range(len(self.cases))) if case is None else [self.case_index(case)]
 
     def _means(self, totals: dict[str, str], **axis: range) -> pd.DataFrame:
         years = range(1, self.years + 1)

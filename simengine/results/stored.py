@@ -38,6 +38,7 @@ class StoredRun:
             self._settings = [json.loads(text) for text in file["cases/settings"].asstr()[:]]
             self.miles: NDArray[np.float64] = file["segments/miles"][:]
             self.target_per_mile: NDArray[np.float64] = file["segments/target_per_mile"][:]
+            self.uncertain: list[str] = list(file.get("draws", ()))
             shapes = {file[f"counts/{name}"].shape for name in layout.COUNTS}
             if {shape[:2] for shape in shapes} != {self.miles.shape} or len(shapes) > 1:
                 raise InputError(f"{self._shown} is damaged: its arrays differ in shape")

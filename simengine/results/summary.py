@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from simengine.engine.outputs import FEET_PER_MILE
 from simengine.results.scan import Array, Block, Pooling, Reader, read_counts
 from simengine.results.statistics import Z95, Moments, percentiles
 from simengine.scenario.federal import most_failures
@@ -18,6 +19,8 @@ def summarise(pooling: Pooling) -> pd.DataFrame:
     cases = list(range(len(pooling.run.cases)))
     with pooling.run.open() as file:
         columns = _joined(_summarise_case(pooling, file, case) for case in cases)
+    if np.isnan(columns["car_miles_per_day"]).all():
+        del columns["car_miles_per_day"]
     return pooling.labels(cases).assign(**columns)
 
 
@@ -77,6 +80,11 @@ def _summarise_case(pooling: Pooling, file: h5py.File, case: int) -> dict[str, A
     columns["target_per_mile"] = np.repeat(targets, len(mile_years) // len(targets))
     columns["miss_chance"] = found["miss"] / judged
     columns["miss_chance_se"] = found["miss_se"] / judged
+    days, feet = (
+        pooling.pool(file[f"totals/car_{name}_by_month"][case].sum(axis=2)).ravel()
+        for name in ("days", "feet")
+    )
+    columns["car_miles_per_day"] = feet / FEET_PER_MILE / np.where(days > 0, days, np.nan)
     if pooling.network:
         columns["segments_missing"] = np.where(ruled.any(), found["miss"] / years, np.nan)
     return columns

@@ -41,14 +41,25 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = Non
     `source` is a TOML file, the name of a shipped example, a dict shaped like the file, or a
     `Scenario`. `settings` changes keys, as in `{"inspection.tests_per_year": 6}`.
     """
+    scenario = read_scenario(source)
+    try:
+        return _checked(scenario, settings)
+    except InputError as error:
+        if isinstance(source, Scenario | Mapping):
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_scenario(source: ScenarioLike) -> Scenario:
+    """A scenario whose keys are each valid, but which need not be complete."""
     if isinstance(source, Scenario):
-        return _checked(source, settings)
+        return source
     if isinstance(source, Mapping):
-        return _checked(keys.build(Scenario, source), settings)
+        return keys.build(Scenario, source)
     path = _find(source)
     values = {"name": path.stem, **_parse(path)}
     try:
-        return _checked(keys.build(Scenario, values, folder=path.parent), settings)
+        return keys.build(Scenario, values, folder=path.parent)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 

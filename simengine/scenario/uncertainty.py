@@ -17,9 +17,14 @@ from simengine.scenario.sections import Detection, Formation, Growth
 # Draws stay within this many sigmas, so that the extremes can be checked before a run.
 FURTHEST = 4.75
 
+_SECTIONS: dict[str, type[Section]] = {
+    "formation": Formation,
+    "growth": Growth,
+    "detection": Detection,
+}
 NUMBERS = {
     f"{name}.{key}": field
-    for name, section in {"formation": Formation, "growth": Growth, "detection": Detection}.items()
+    for name, section in _SECTIONS.items()
     for key, field in section.model_fields.items()
     if field.annotation is float
 }
@@ -114,7 +119,7 @@ class Unknowns:
                 i, j = keys.index(one), keys.index(other)
                 matrix[i, j] = matrix[j, i] = value
         try:
-            return np.linalg.cholesky(matrix)
+            return np.asarray(np.linalg.cholesky(matrix), np.float64)
         except np.linalg.LinAlgError:
             raise InputError("uncertainty.correlations contradict one another") from None
 

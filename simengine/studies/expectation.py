@@ -1,10 +1,13 @@
 """A scenario's exact expectations, from the analytic solver."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from analytic import exact
 from simengine.batch.limits import check_model
+from simengine.errors import InputError, listed, warn
 from simengine.results.stored import label_rows
 from simengine.scenario import federal
 from simengine.scenario.cases import Case, Segment, resolve
@@ -50,12 +53,40 @@ def exact_model(segment: Segment) -> exact.Model:
 
 def expectations(case: Case) -> list[exact.Expectation]:
     """Each segment's expectation per track-mile."""
-    return [exact.expect(exact_model(s), case.run.years, case.run.warmup) for s in case.segments]
+    try:
+        return [
+            exact.expect(exact_model(s), case.run.years, case.run.warmup) for s in case.segments
+        ]
+    except ValueError as error:
+        raise InputError(f"case '{case.name}' cannot be solved: {error}") from None
 
 
 def expect(scenario: ScenarioLike) -> pd.DataFrame:
     """Exact rates per track-mile, a row per case, segment and year, without sampling."""
-    return expect_cases(resolve(load_scenario(scenario)))
+    cases = resolve(load_scenario(scenario))
+    return expect_cases(cases_within(cases, beyond_exact, "has no exact expectation"))
+
+
+def beyond_exact(segment: Segment) -> str | None:
+    """The feature, if any, that keeps the exact solver from a segment."""
+    if segment.has_car:
+        return "the detector car"
+    if segment.feedback.rule != "none":
+        return "a feedback rule"
+    return "uncertain numbers" if segment.uncertain else None
+
+
+def cases_within(
+    cases: tuple[Case, ...], obstacle: Callable[[Segment], str | None], verdict: str
+) -> tuple[Case, ...]:
+    """The cases in which no segment has an obstacle. The others are named, never just dropped."""
+    obstacles = [next(filter(None, map(obstacle, case.segments)), None) for case in cases]
+    if all(obstacles):
+        raise InputError(f"a scenario with {obstacles[0]} {verdict}; 'simengine run' simulates it")
+    for feature in dict.fromkeys(filter(None, obstacles)):
+        names = [repr(case.name) for case, o in zip(cases, obstacles, strict=True) if o == feature]
+        warn(f"left out {listed(names)}: a case with {feature} {verdict}")
+    return tuple(case for case, found in zip(cases, obstacles, strict=True) if not found)
 
 
 def expect_cases(cases: tuple[Case, ...]) -> pd.DataFrame:

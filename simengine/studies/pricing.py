@@ -77,25 +77,27 @@ class _Ledger:
         self._usd = np.array(
             [
                 (
+                    each.test_mile_usd * miles,
                     each.defect_usd,
                     each.break_repair_usd + each.break_delay_usd,
                     each.derailment_damage_usd,
                     each.derailment_delay_usd,
                 )
-                for each in units
+                for each, miles in zip(units, self.miles, strict=True)
             ]
         )
-        self._read: Reader = read_counts(file, index, "detected", "service")
+        self._read: Reader = read_counts(file, index, "detected", "service", "tests")
 
     def read(self, segments: slice, replications: slice) -> Block:
         counts = self._read(segments, replications)
         breaks, chance = counts["service"], self._chance[segments]
-        defect_usd, break_usd, damage_usd, delay_usd = self._usd[segments].T[:, :, None, None]
+        prices = self._usd[segments].T[:, :, None, None]
+        test_usd, defect_usd, break_usd, damage_usd, delay_usd = prices
         derailments, damage = sample_derailments(
             self._keys[segments], replications.start, breaks, chance, self._sigma[segments]
         )
         certain = counts["detected"] * defect_usd + breaks * break_usd
-        certain += self.costs["testing_usd"][segments, None]
+        certain += counts["tests"] * test_usd
         expected = certain + breaks * (chance[:, None] * (damage_usd + delay_usd))
         sampled = certain + damage * damage_usd + derailments * delay_usd
         discount = self.discount[segments, None]

@@ -65,17 +65,7 @@ def _cost_section(source: PricesLike) -> Cost:
     """The [cost] of a scenario, which need have no other section."""
     if isinstance(source, Cost):
         return source
-    if isinstance(source, Scenario):
-        other = source
-    elif isinstance(source, Mapping):
-        other = keys.build(Scenario, source)
-    else:
-        path = loading._find(source)
-        values = loading._parse(path)
-        try:
-            other = keys.build(Scenario, values, folder=path.parent)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
+    other = loading.read_scenario(source)
     if ignored := _varied_cost_keys(other):
         warn(f"only [cost] is taken from the new prices, not {listed(ignored)} by case or segment")
     return other.cost

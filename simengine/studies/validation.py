@@ -13,12 +13,14 @@ from simengine.results.results import Results, as_results
 from simengine.results.scan import NETWORK, Array
 from simengine.results.summary import RATES
 from simengine.scenario.cases import Segment, resolve
-from simengine.studies.expectation import expect_cases
+from simengine.studies.expectation import beyond_exact, cases_within, expect_cases
+from simengine.studies.volpe_inputs import formula_parameters
 
 FALSE_ALARM = 0.001  # the most often that a sound run fails, whatever its number of comparisons
 # The solver's quadrature and the engine's look-up tables are each good to about 1e-5. This much
 # relative difference is not held against a run, which matters only past 1e8 defects.
 NUMERICAL_SLACK = 1e-4
+_POISSON_RAILS = 1e10  # under the power law, counts are those of countless rails
 ALL_YEARS = "all"
 VOLPE_DIFFERENCES = (
     "The Volpe formula is another model, and its ratio is not judged. It counts a defect when it "
@@ -47,10 +49,11 @@ def validate(results: Results | str | os.PathLike[str]) -> Validation:
     one of them.
     """
     results = as_results(results)
-    cases = resolve(results.scenario)
+    cases = cases_within(resolve(results.scenario), _beyond_validation, "cannot be validated")
     simulated, exact = results.summary(), expect_cases(cases)
+    simulated = simulated[simulated["case"].isin(exact["case"])].reset_index(drop=True)
     segments = [segment for case in cases for segment in case.segments]
-    rails = [math.ceil(each.line.miles * each.formation.rails_per_mile) for each in segments]
+    rails = [math.ceil(each.rails) if each.is_binomial else _POISSON_RAILS for each in segments]
     formula = _volpe_per_mile(segments, exact["tests"].to_numpy().reshape(len(segments), -1))
 
     exposure = simulated["miles"] * results.replications
@@ -74,6 +77,13 @@ def validate(results: Results | str | os.PathLike[str]) -> Validation:
     if results.years > 1:
         cells = pd.concat([cells, _total(whole, "year", ALL_YEARS)])
     return _judge(cells.reset_index(drop=True))
+
+
+def _beyond_validation(segment: Segment) -> str | None:
+    clustered = "clusters, whose counts follow no simple law," * bool(
+        segment.formation.cluster_sigma
+    )
+    return beyond_exact(segment) or clustered or None
 
 
 def _total(cells: pd.DataFrame, over: str, label: str) -> pd.DataFrame:
@@ -117,13 +127,15 @@ def _volpe_per_mile(segments: list[Segment], tests: Array) -> dict[str, Array]:
     """The formula at each year's age and number of tests, equally spaced; NaN without a test."""
     found = np.full((2, *tests.shape), np.nan)
     for index, segment in enumerate(segments):
-        line, formation = segment.line, segment.formation
-        scale_mgt = formation.scale_mgt / line.axle_load_factor
-        law = volpe.Parameters(formation.shape, scale_mgt, formation.rails_per_mile)
-        for year in np.flatnonzero(tests[index]):
-            age_mgt = line.rail_age_mgt + year * line.annual_mgt
-            intervals = np.full(int(tests[index, year]), line.annual_mgt / tests[index, year])
-            found[0, index, year] = volpe.formed(age_mgt, intervals, law).sum()
-            found[1, index, year] = volpe.breaks(age_mgt, intervals, law).sum()
+        line, law = segment.line, formula_parameters(segment)
+        age_mgt = line.rail_age_mgt
+        for year, count in enumerate(tests[index].astype(int)):
+            annual_mgt = line.annual_mgt * (1 + line.traffic_growth) ** year
+            age_mgt *= year + 1 != line.renewal_year
+            if count:
+                intervals = np.full(count, annual_mgt / count)
+                found[0, index, year] = volpe.formed(age_mgt, intervals, law).sum()
+                found[1, index, year] = volpe.breaks(age_mgt, intervals, law).sum()
+            age_mgt += annual_mgt
     formed, service = found.reshape(2, -1)
     return {"formed": formed, "detected": formed - service, "service": service}

@@ -64,7 +64,7 @@ def formula_parameters(segment: Segment) -> volpe.Parameters:
     """A segment's Weibull, aged by its axle load as in the simulation."""
     formation = segment.formation
     scale_mgt = formation.scale_mgt / segment.line.axle_load_factor
-    return volpe.Parameters(formation.shape, scale_mgt, formation.rails_per_mile)
+    return volpe.Parameters(formation.shape, scale_mgt, segment.rails / segment.line.miles)
 
 
 def stretches(
@@ -108,9 +108,13 @@ def stretches(
 
 def _warn_of_ignored(cases: tuple[Case, ...], reads_months: bool) -> None:
     segments = [segment for case in cases for segment in case.segments]
-    unread = ["rail_section", "section_life_factor", *([] if reads_months else ["monthly_traffic"])]
+    unread = ["rail_section", "section_life_factor", "renewal_year"]
+    unread += [] if reads_months else ["monthly_traffic"]
     ignored = {f"line.{key}" for each in segments for key in each.line.changed(*unread)}
-    for name in "growth", "detection":
+    ignored |= {key for each in segments for key in each.uncertain}
+    for name, unused in ("formation", "law"), ("inspection", "car_miles_per_day"):
+        ignored |= {f"{name}.{k}" for each in segments for k in getattr(each, name).changed(unused)}
+    for name in "growth", "detection", "repair", "feedback":
         for section in {getattr(each, name) for each in segments}:
             ignored |= {f"{name}.{key}" for key in section.changed(*type(section).model_fields)}
     if ignored:

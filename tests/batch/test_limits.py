@@ -26,7 +26,7 @@ def line(miles):
             r"about \S+e\+08 defects in one replication",
         ),
         ({**line(1e5), "run.replications": 10**8}, {}, r"about \S+e\+14 defects; the limit"),
-        ({"run.replications": 10**8, "run.years": 50}, {}, "400 GB; the limit is 200 GB"),
+        ({"run.replications": 10**8, "run.years": 50}, {}, "480 GB; the limit is 200 GB"),
         ({"run.replications": 10**5}, {"log_defects": 10**5}, r"about \S+e\+0\d rows"),
         ({"run.replications": 10**8 + 1}, {}, "replications"),
         ({"run.years": 201}, {}, "200"),
@@ -50,7 +50,7 @@ def test_free_space_must_hold_the_checkpoints_too(tmp_path, monkeypatch):
     # The file takes 0.7 MB, and the ledger as much again.
     scenario = study(1, **{"run.years": 200})
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e6))
-    with pytest.raises(InputError, match=r"needs 1.4 MB.*only 1.0 MB free"):
+    with pytest.raises(InputError, match=r"needs 2.1 MB.*only 1.0 MB free"):
         simulate(scenario, tmp_path / "new" / "folder" / "out.h5")
     assert names_in(tmp_path) == []
 

@@ -1,0 +1,106 @@
+"""Split the spread of the service rate into chance and not knowing, and rank the unknowns."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from simengine.engine.driver import simulate_cases
+from simengine.engine.outputs import SERVICE
+from simengine.engine.tiles import tiles
+from simengine.errors import InputError
+from simengine.results.results import Results, as_results
+from simengine.results.scan import Array, Pooling, read_counts
+from simengine.scenario.cases import Case, resolve
+
+CHANCE, NOT_KNOWING = "chance", "not knowing"
+
+_FEWEST_REPLICATIONS = 30
+_MOST_REPLICATIONS = 100_000
+_MOST_TWINS = 1000
+_TWIN_SEGMENTS = 10_000  # replications times segments, which bounds the time on a network
+_DEGREE = 3
+
+
+def sources_of_spread(
+    results: Results | str | os.PathLike[str], *, years: tuple[int, int] | None = None
+) -> pd.DataFrame:
+    """Why the whole line's service rate, averaged over `years`, differs between replications.
+
+    Each case with uncertain numbers has a row for chance, one for not knowing, and one for each
+    such number, largest first. `share` is of the variance.
+    """
+    results = as_results(results)
+    cases = resolve(results.scenario)
+    if not any(case.unknowns for case in cases):
+        raise InputError("this run has no uncertain numbers; all its spread is chance")
+    if results.replications < _FEWEST_REPLICATIONS:
+        raise InputError(f"splitting the spread needs {_FEWEST_REPLICATIONS} replications or more")
+    pooling = Pooling(results, True, years or (1, results.years))
+    rows = [
+        {"case": case.name, **row}
+        for index, case in enumerate(cases)
+        if case.unknowns
+        for row in _split(results, pooling, index, case)
+    ]
+    return pd.DataFrame(rows)
+
+
+def _split(results: Results, pooling: Pooling, index: int, case: Case) -> list[dict]:
+    mile_years = pooling.total(results.miles[index])[0]
+    rates = _stored_totals(pooling, index) / mile_years
+    draws = results.draws(case=case.name).iloc[: len(rates)]
+    total = rates.var(ddof=1)
+
+    # Two replications with the same draws differ by chance alone, whatever the model.
+    twins = _twin_totals(pooling, case, len(rates)) / mile_years
+    chance = min(np.mean((twins - rates[: len(twins)]) ** 2) / 2, total)
+
+    def row(source: str, variance: float, correlation: float = np.nan) -> dict:
+        return {
+            "source": source,
+            "share": variance / total if total else np.nan,
+            "service_per_mile_sd": np.sqrt(variance),
+            "rank_correlation": correlation,
+        }
+
+    keys = case.unknowns.distributions if case.unknowns else {}
+    inputs = [row(key, *_explained(draws[key].to_numpy(), rates)) for key in keys]
+    inputs.sort(key=lambda each: -each["service_per_mile_sd"])
+    return [row(CHANCE, chance), row(NOT_KNOWING, total - chance), *inputs]
+
+
+def _stored_totals(pooling: Pooling, case: int) -> Array:
+    totals: list[Array] = []
+    with pooling.run.open() as file:
+        (blocks,) = pooling.groups(read_counts(file, case, "service"))
+        for block in blocks():
+            totals.append(block["service"].ravel())
+            if sum(map(len, totals)) >= _MOST_REPLICATIONS:
+                break
+    return np.concatenate(totals)
+
+
+def _twin_totals(pooling: Pooling, case: Case, replications: int) -> Array:
+    """The first replications again, with the same unknowns but other defects."""
+    segments = len(case.segments)
+    count = min(replications, _MOST_TWINS, max(_TWIN_SEGMENTS // segments, _FEWEST_REPLICATIONS))
+    run = case.run.model_copy(update={"seed": -1 - case.run.seed})
+    totals = np.zeros(count)
+    for part, batch in tiles([1] * segments, range(count), _TWIN_SEGMENTS):
+        twin = replace(case, run=run, segments=case.segments[part])
+        service = simulate_cases([twin], batch).counts[0, :, SERVICE]
+        totals[batch.start : batch.stop] += pooling.pool(service).ravel()
+    return totals
+
+
+def _explained(values: Array, rates: Array) -> tuple[float, float]:
+    """The variance of the mean rate given one input, from a cubic in its normal score."""
+    if np.ptp(values) == 0 or np.ptp(rates) == 0:
+        return 0.0, np.nan
+    scores = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
+    residuals = rates - np.polynomial.Polynomial.fit(scores, rates, _DEGREE)(scores)
+    unexplained = residuals @ residuals / (len(rates) - _DEGREE - 1)
+    return max(rates.var(ddof=1) - unexplained, 0.0), stats.spearmanr(values, rates).statistic
