@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import simengine
-from simengine.cli import cost, examples, expect, run, summary, validate, volpe
+from simengine.cli import cost, examples, expect, fit, hotspots, run, summary, validate, volpe
 from simengine.cli.options import command_group
 from simengine.errors import InputError, RunError
 
@@ -24,6 +24,8 @@ app.command()(validate.validate)
 app.command()(validate.reproduce)
 app.add_typer(volpe.app, name="volpe")
 app.add_typer(cost.app, name="cost")
+app.add_typer(fit.app, name="fit")
+app.add_typer(hotspots.app, name="hotspots")
 
 
 def _show_version(wanted: bool) -> None:

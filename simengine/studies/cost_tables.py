@@ -16,7 +16,7 @@ from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.sections import Inspection
 from simengine.studies.cost_units import check_prices, dollar_year, prices, unit_costs
-from simengine.studies.expectation import exact_model
+from simengine.studies.expectation import beyond_exact, exact_model
 from simengine.studies.volpe_inputs import as_input_error, formula_parameters
 
 MODELS = ("volpe", "simulation")
@@ -181,6 +181,10 @@ def _by_formula(segment: Segment, counts: list[int]) -> pd.DataFrame:
 def _by_expectation(segment: Segment, counts: list[int], warmup: bool) -> pd.DataFrame:
     units, miles = unit_costs(segment), segment.line.miles
     schedules = (replace(segment, inspection=Inspection(tests_per_year=k)) for k in counts)
+    if feature := beyond_exact(segment):
+        warn(
+            f"the expected costs by frequency leave out {feature}; 'simengine plan' and 'run' do not"
+        )
     found = [exact.expect(exact_model(each), 1, warmup) for each in schedules]
     detected = miles * np.array([each.detected[0] for each in found])
     breaks = miles * np.array([each.service_by_month[0] for each in found])

@@ -4,9 +4,7 @@ import datetime as dt
 import math
 import os
 import re
-import uuid
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,6 +13,7 @@ import pandas as pd
 from pydantic_core import to_json
 
 from simengine.errors import InputError
+from simengine.tables.files import new_file
 from simengine.tables.grid import as_text, quoted
 from simengine.tables.guard import guarded
 
@@ -40,34 +39,9 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], force: bool =
     write = {".csv": _write_csv, ".xlsx": _write_workbook}.get(path.suffix.lower())
     if write is None:
         raise InputError(f"cannot write {path}: end the name with .csv or .xlsx")
-    aside = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        if not force and os.path.lexists(path):
-            raise FileExistsError
-        with aside.open("xb") as file:
-            write(frame, file)
-            file.flush()
-            os.fsync(file.fileno())
-        _publish(aside, path, force)
-    except FileExistsError:
-        raise InputError(f"{path} already exists; choose another name, or use --force") from None
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            aside.unlink()
+    with new_file(path, force) as file:
+        write(frame, file)
     return path
-
-
-def _publish(aside: Path, path: Path, force: bool) -> None:
-    if not force:
-        # Unlike a rename, a link fails if the name was taken meanwhile. Not every disk has links.
-        with suppress(OSError):
-            os.link(aside, path)
-            return
-        if os.path.lexists(path):
-            raise FileExistsError
-    aside.replace(path)
 
 
 def _csv_column(column: pd.Series) -> list[str]:

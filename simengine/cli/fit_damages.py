@@ -1,0 +1,5 @@
+"""simengine fit damages"""
+
+
+def damages() -> None:
+    """Fit."""

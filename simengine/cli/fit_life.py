@@ -1,0 +1,5 @@
+"""simengine fit life"""
+
+
+def life() -> None:
+    """Fit."""

@@ -1,0 +1,5 @@
+"""simengine fit records"""
+
+
+def records() -> None:
+    """Fit."""

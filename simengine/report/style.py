@@ -1,0 +1,66 @@
+"""The look that every plot shares."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+P = ParamSpec("P")
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN = COLOURS[:3]
+GREY = "#6B7280"
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+WIDTH_INCHES = 8.0
+
+STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "grid.color": "#E5E7EB",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' names stay text, dollar signs and all
+}
+
+
+def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw in the shared style, leaving the caller's Matplotlib settings alone."""
+
+    @functools.wraps(plot)
+    def draw(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with mpl.rc_context(STYLE):
+            figure = plot(*args, **kwargs)
+            # Tick labels are made on demand, and would otherwise be made outside the style.
+            figure.draw_without_rendering()
+        return figure
+
+    return draw
+
+
+def new_axes(
+    height: float = 3.4, rows: int = 1, columns: int = 1, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure that pyplot does not know of, so it needs neither a display nor closing."""
+    figure = Figure((WIDTH_INCHES, height))
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def label_log_axis(axis: Any) -> None:
+    """Plain numbers on a logarithmic axis, whose usual labels would need math text."""
+    axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+    low, high = sorted(axis.get_view_interval())
+    if high < 300 * low:
+        steps = (1, 2, 5) if high > 6 * low else range(1, 10)
+        axis.set_major_locator(mpl.ticker.LogLocator(subs=steps))
+    axis.set_minor_formatter(mpl.ticker.NullFormatter())

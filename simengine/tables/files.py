@@ -1,0 +1,53 @@
+"""Write a file whole or not at all, and never over another unless forced."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from simengine.errors import InputError
+
+
+def require_free(path: str | os.PathLike[str] | None, force: bool) -> None:
+    """Refuse an output that cannot be written now, rather than after the work."""
+    if path is None:
+        return
+    if not force and os.path.lexists(path):
+        raise InputError(f"{path} already exists; choose another name, or use --force")
+    if Path(path).is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
+
+
+@contextmanager
+def new_file(path: str | os.PathLike[str], force: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes its name only once it is complete."""
+    require_free(path, force)
+    aside = Path(path).with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with aside.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        _publish(aside, Path(path), force)
+    except FileExistsError:
+        raise InputError(f"{path} already exists; choose another name, or use --force") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            aside.unlink()
+
+
+def _publish(aside: Path, path: Path, force: bool) -> None:
+    if not force:
+        # Unlike a rename, a link fails if the name was taken meanwhile. Not every disk has links.
+        with suppress(OSError):
+            os.link(aside, path)
+            return
+        if os.path.lexists(path):
+            raise FileExistsError
+    aside.replace(path)
