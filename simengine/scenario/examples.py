@@ -25,7 +25,7 @@ def copy_example(name: str, folder: str | Path = ".", *, force: bool = False) ->
     if name not in paths:
         hint = suggestion(name, paths) or " 'simengine examples' lists them."
         raise InputError(f"there is no example '{name}'.{hint}")
-    sources = [paths[name]]
+    sources = [paths[name], *sorted(paths[name].parent.glob(f"{name}-*.csv"))]
     if table := _read(paths[name]).get("line", {}).get("segments"):
         sources.append(paths[name].with_name(table))
     return _copy({source: Path(folder, source.name) for source in sources}, force)
