@@ -182,9 +182,7 @@ def _by_expectation(segment: Segment, counts: list[int], warmup: bool) -> pd.Dat
     units, miles = unit_costs(segment), segment.line.miles
     schedules = (replace(segment, inspection=Inspection(tests_per_year=k)) for k in counts)
     if feature := beyond_exact(segment):
-        warn(
-            f"the expected costs by frequency leave out {feature}; 'simengine plan' and 'run' do not"
-        )
+        warn(f"the expected costs by frequency leave out {feature}; 'simengine run' does not")
     found = [exact.expect(exact_model(each), 1, warmup) for each in schedules]
     detected = miles * np.array([each.detected[0] for each in found])
     breaks = miles * np.array([each.service_by_month[0] for each in found])

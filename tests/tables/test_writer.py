@@ -80,7 +80,7 @@ def test_a_file_is_replaced_only_by_force_and_only_when_whole(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize(("name", "message"), [("t.txt", r"\.csv or"), ("no/t.csv", "No such")])
+@pytest.mark.parametrize(("name", "message"), [("t.txt", r"\.csv or"), ("no/t.csv", "no folder")])
 def test_places_that_cannot_be_written(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         write_table(pd.DataFrame({"x": [1]}), tmp_path / name)
