@@ -5,7 +5,7 @@ import typer
 import simengine
 from simengine.cli import options
 from simengine.cli.options import Format
-from simengine.cli.output import once_each, print_data, print_table, say, tell
+from simengine.cli.output import print_data, print_table, say, tell
 from simengine.cli.summary_tables import MOST_ROWS, print_heading
 
 
@@ -71,12 +71,13 @@ def reproduce(style: options.FormatOption = Format.table) -> None:
         print_data(frame, style)
     else:
         reasons = [reason for reason in dict.fromkeys(frame["reason"]) if reason]
-        verdicts = [
-            f"{verdict} [{reasons.index(reason) + 1}]" if reason else verdict
-            for verdict, reason in zip(frame["verdict"], frame["reason"], strict=True)
-        ]
-        columns = {name.title(): frame[name] for name in ("item", "published", "ours")}
-        print_table({"Source": once_each(frame["source"]), **columns, "Verdict": verdicts}, left=5)
-        say("", *(f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)))
+        notes = [f" [{reasons.index(reason) + 1}]" if reason else "" for reason in frame["reason"]]
+        for source, rows in frame.assign(verdict=frame["verdict"] + notes).groupby(
+            "source", sort=False
+        ):
+            columns = {name.title(): rows[name] for name in ("published", "ours", "verdict")}
+            print_table({source: rows["item"], **columns}, left=4)
+            say("")
+        say(*(f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)))
         say("", ", ".join(f"{v}: {n}" for v, n in frame["verdict"].value_counts().items()))
     raise typer.Exit(1 if (frame["verdict"] == "FAILS").any() else 0)
