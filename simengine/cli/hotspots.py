@@ -1,5 +1,217 @@
-"""simengine hotspots"""
+"""simengine hotspots score, simengine hotspots fit"""
 
-from simengine.cli.options import command_group
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from simengine.cli import hotspots_tables, options
+from simengine.cli.options import Format, command_group
+from simengine.cli.output import print_data, tell
+from simengine.errors import InputError
+from simengine.tables.files import new_file, require_free
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 app = command_group("Rank segments by their chance of a broken rail.")
+
+
+class Selection(StrEnum):
+    full = "full"
+    forward = "forward"
+    backward = "backward"
+    stepwise = "stepwise"
+    best = "best"
+
+
+class Part(StrEnum):
+    coefficients = "coefficients"
+    performance = "performance"
+    calibration = "calibration"
+    steps = "steps"
+
+
+TableArgument = Annotated[str, typer.Argument(metavar="TABLE", help="A CSV or xlsx file.")]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
+]
+PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Save a plot.")]
+
+
+@app.command()
+def score(
+    table: TableArgument,
+    model: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.json", help="From 'hotspots fit'.  [default: the published]"),
+    ] = None,
+    years: Annotated[
+        float | None, typer.Option(help="The horizon.  [default: the model's period]")
+    ] = None,
+    assume: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="For an absent or blank factor. May be repeated."),
+    ] = None,
+    column: ColumnOption = None,
+    run: Annotated[
+        Path | None, typer.Option(metavar="FILE.h5", help="Show a stored run's risk alongside.")
+    ] = None,
+    case: Annotated[str | None, typer.Option(help="The run's case, by name or number.")] = None,
+    rate_factors: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write a segment table with rate_factor, for 'run'."),
+    ] = None,
+    top: Annotated[int, typer.Option(min=1, help="Segments in the terminal table and plot.")] = 20,
+    plot: PlotOption = None,
+    force: options.ForceOption = False,
+    style: options.FormatOption = Format.table,
+) -> None:
+    """Rank segments by Schafer and Barkan's model, or by your own.
+
+    TABLE has a row per segment: segment, a length (miles, km or mileposts), rail_weight_lb or
+    rail_section, welded, rail_age_years, annual_mgt, car_tons, ultrasonic_defect, geometry_defect
+    and bridge. The last three are yes, no, or a share of the length.
+    """
+    from simengine.studies.hotspots.scoring import score_hotspots
+    from simengine.tables import write_table
+
+    _require_outputs(plot, rate_factors, force)
+    hotspots = score_hotspots(
+        table,
+        model,
+        years=years,
+        assume={name: _value(text) for name, text in _pairs(assume, "--assume").items()},
+        names=_pairs(column, "--column"),
+        run=run,
+        case=case,
+    )
+    if rate_factors:
+        write_table(hotspots.segment_table(), rate_factors, force)
+    if plot:
+        from simengine.report.hotspots import plot_ranking
+
+        _save(plot_ranking(hotspots, top), plot, force)
+    if style == Format.table:
+        hotspots_tables.print_ranking(hotspots, top)
+    else:
+        print_data(hotspots.ranking, style)
+        tell(hotspots_tables.total(hotspots))
+    if rate_factors:
+        tell(f"Wrote {rate_factors}. {hotspots_tables.about_rate_factors(hotspots)}")
+
+
+@app.command()
+def fit(
+    table: TableArgument,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE.json", help="Save the model.")
+    ] = None,
+    selection: Annotated[Selection, typer.Option(help="How to choose terms.")] = Selection.stepwise,
+    size: Annotated[
+        int | None, typer.Option(help="Terms, with --selection best.  [default: lowest BIC]")
+    ] = None,
+    level: Annotated[float, typer.Option(help="Significance to enter and to stay.")] = 0.05,
+    interactions: Annotated[
+        bool, typer.Option("--interactions", help="Also try products of two variables.")
+    ] = False,
+    variables: Annotated[
+        str, typer.Option(metavar="A,B", help="The columns to try.  [default: all]")
+    ] = "",
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Columns not to try.")
+    ] = None,
+    column: ColumnOption = None,
+    prevalence: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Of the network's lots, if TABLE is only a sample."),
+    ] = None,
+    lot_miles: Annotated[
+        float | None, typer.Option(help="A row's length, if TABLE has none.  [default: 0.01]")
+    ] = None,
+    period_years: Annotated[
+        float | None, typer.Option(help="The years that the records span.  [default: 4]")
+    ] = None,
+    controls: Annotated[float, typer.Option(help="Controls per failure; inf for all.")] = 1,
+    held_out: Annotated[
+        str, typer.Option(metavar="SHARE", help="Of the sample, kept for testing.")
+    ] = "40%",
+    seed: Annotated[int, typer.Option(help="For the controls and the split.")] = 1,
+    show: Annotated[Part | None, typer.Option(help="Print only this table.")] = None,
+    plot: PlotOption = None,
+    force: options.ForceOption = False,
+    style: options.FormatOption = Format.table,
+) -> None:
+    """Fit a logistic model to your own records, by Schafer and Barkan's method.
+
+    TABLE has a row per short lot of track: failed (yes, no or a count of breaks), and the
+    variables to try, as numbers or as yes and no.
+    """
+    from simengine.studies.hotspots.fitting import fit_hotspots
+    from simengine.studies.hotspots.model_file import save_hotspot_model
+
+    _require_outputs(plot, output, force)
+    found = fit_hotspots(
+        table,
+        variables=_words(variables),
+        exclude=_words(",".join(exclude or [])),
+        names=_pairs(column, "--column"),
+        prevalence=None if prevalence is None else options.fraction(prevalence, "--prevalence"),
+        lot_miles=lot_miles,
+        period_years=period_years,
+        selection=selection.value,
+        size=size,
+        level=level,
+        interactions=interactions,
+        controls_per_failure=controls,
+        held_out=options.fraction(held_out, "--held-out"),
+        seed=seed,
+    )
+    if output:
+        save_hotspot_model(found, output, force)
+    if plot:
+        from simengine.report.hotspots import plot_roc_and_calibration
+
+        _save(plot_roc_and_calibration(found), plot, force)
+    if style == Format.table:
+        hotspots_tables.print_fit(found, show)
+    else:
+        print_data(getattr(found, show or Part.coefficients), style)
+    if output:
+        tell(f"Wrote {output}. Use it with: simengine hotspots score TABLE --model {output}")
+
+
+def _require_outputs(plot: Path | None, other: Path | None, force: bool) -> None:
+    if plot and plot.suffix.lower() != ".png":
+        raise InputError(f"--plot writes a PNG image; end {plot} with .png")
+    require_free(plot, force)
+    require_free(other, force)
+
+
+def _save(figure: "Figure", path: Path, force: bool) -> None:
+    with new_file(path, force) as file:
+        figure.savefig(file, format="png", dpi=150)
+    tell(f"Wrote {path}")
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _pairs(texts: list[str] | None, option: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts or []:
+        name, _, value = map(str.strip, text.partition("="))
+        if not (name and value):
+            raise InputError(f"{option} takes a name, '=' and a value, not '{text}'")
+        pairs[name] = value
+    return pairs
+
+
+def _value(text: str) -> float:
+    try:
+        return float({"yes": "1", "true": "1", "no": "0", "false": "0"}.get(text.lower(), text))
+    except ValueError:
+        raise InputError(f"--assume takes a number, yes or no, not '{text}'") from None

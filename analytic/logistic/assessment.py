@@ -1,0 +1,75 @@
+"""How well log-odds tell lots that failed from lots that did not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import expit
+from statsmodels.stats.proportion import proportion_confint
+
+from analytic.logistic.model import Array
+
+_GROUPS = 10
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Of one sample. As in the paper's Table 1, the three shares are of all rows and sum to 1."""
+
+    rows: int
+    failures: int
+    accuracy: float
+    false_positives: float
+    false_negatives: float
+    auc: float
+    auc_se: float
+    brier: float
+    roc: pd.DataFrame  # false_positive_rate, true_positive_rate
+    calibration: pd.DataFrame  # by tenth of predicted chance, on the sample's own scale
+
+
+def assess(log_odds: Array, failed: Array, cut: float = 0.0) -> Assessment:
+    """A row is called a failure where its log-odds exceed `cut`."""
+    called, truth = log_odds > cut, failed == 1
+    auc, auc_se = _auc(log_odds[truth], log_odds[~truth])
+    rows = pd.DataFrame({"log_odds": log_odds, "predicted": expit(log_odds), "failed": failed})
+    return Assessment(
+        rows=len(truth),
+        failures=int(truth.sum()),
+        accuracy=float(np.mean(called == truth)),
+        false_positives=float(np.mean(called & ~truth)),
+        false_negatives=float(np.mean(~called & truth)),
+        auc=auc,
+        auc_se=auc_se,
+        brier=float(np.mean((rows["predicted"] - failed) ** 2)),
+        roc=_roc(rows),
+        calibration=_calibration(rows),
+    )
+
+
+def _auc(cases: Array, controls: Array) -> tuple[float, float]:
+    """The chance that a failure outranks a control, ties counting half, with DeLong's error."""
+    ranks = np.split(stats.rankdata(np.concatenate([cases, controls])), [len(cases)])
+    beats = (ranks[0] - stats.rankdata(cases)) / len(controls)
+    beaten = (ranks[1] - stats.rankdata(controls)) / len(cases)
+    return float(beats.mean()), float(np.hypot(stats.sem(beats), stats.sem(beaten)))
+
+
+def _roc(rows: pd.DataFrame) -> pd.DataFrame:
+    above = rows.groupby("log_odds")["failed"].agg(["size", "sum"]).iloc[::-1].cumsum()
+    counts = {"false": above["size"] - above["sum"], "true": above["sum"]}
+    return pd.DataFrame(
+        {f"{name}_positive_rate": np.append(0, n / n.iloc[-1]) for name, n in counts.items()}
+    )
+
+
+def _calibration(rows: pd.DataFrame) -> pd.DataFrame:
+    group = (rows["log_odds"].rank(method="min") - 1) * _GROUPS // len(rows)  # ties stay together
+    table = rows.groupby(group.to_numpy()).agg(
+        rows=("failed", "size"), predicted=("predicted", "mean"), observed=("failed", "mean")
+    )
+    low, high = proportion_confint(
+        table["observed"] * table["rows"], table["rows"], method="wilson"
+    )
+    return table.assign(observed_low=low, observed_high=high).reset_index(drop=True)

@@ -1,0 +1,1 @@
+"""Where rails are likeliest to break: score segments, or fit the model to a railroad's lots."""

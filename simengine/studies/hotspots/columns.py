@@ -1,0 +1,99 @@
+"""The columns that scoring and fitting share with each other, and with the segment table."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from analytic.logistic import SCHAFER_BARKAN
+from analytic.logistic.model import Array, Mask
+from simengine.errors import InputError
+from simengine.scenario import segment_columns
+from simengine.tables import Table
+
+COLUMNS = segment_columns.COLUMNS | {
+    "rail_weight_lb": ["rail weight", "rail weight lb yd", "rail weight lbs", "lb per yard"],
+    "welded": ["cwr", "welded rail"],
+    "rail_type": [],
+    "rail_age_years": ["age years", "rail age yr", "rail age yrs"],
+    "car_tons": ["tons per car", "average tons per car", "car weight", "car weight tons"],
+    "ultrasonic_defect": ["rail defect", "ut defect"],
+    "geometry_defect": ["geometric defect", "geo defect"],
+    "bridge": ["near bridge"],
+}
+LENGTHS = ("miles", "km", "milepost_start", "milepost_end")
+
+_RAIL_TYPES = {"welded": 1.0, "cwr": 1.0, "bolted": 0.0, "jointed": 0.0}
+
+
+def _weight(section: str) -> float | None:
+    weight = re.fullmatch(r"(\d{2,3})(?:[\s#-]*[A-Za-z][A-Za-z\s-]*|\s*#)?", section)
+    return float(weight[1]) if weight else None
+
+
+# A factor that is absent can be read from another column: that column, how, and what it may hold.
+STAND_INS: Mapping[str, tuple[str, Callable[[str], float | None], str]] = {
+    "rail_weight_lb": ("rail_section", _weight, "a section such as 136RE"),
+    "welded": ("rail_type", lambda text: _RAIL_TYPES.get(text.lower()), "welded or bolted"),
+}
+
+
+def source_of(table: Table, name: str) -> str | None:
+    """The column that gives a variable."""
+    if name in table:
+        return name
+    return STAND_INS[name][0] if name in STAND_INS and STAND_INS[name][0] in table else None
+
+
+def read_variable(table: Table, name: str, flag: bool | None = None) -> Array:
+    """Numbers, or yes and no as 1 and 0; NaN where blank. `flag` says which, if that is known."""
+    if name not in table and source_of(table, name):
+        return _from_stand_in(table, name)
+    try:
+        values = table.numbers(name, blank=True)
+    except InputError:
+        words = (
+            text.isalpha() for text in np.array(table.text(name, blank=True))[~table.blanks(name)]
+        )
+        if flag is False or not next(words, False):
+            raise
+        values = np.where(table.blanks(name), np.nan, table.flags(name, blank=True))
+    for row in np.flatnonzero(impossible(name, values, flag)).tolist():
+        raise InputError(f"{table.place(row, name)}: {values[row]:g} {rule(flag)}")
+    return values
+
+
+def impossible(name: str, values: Array, flag: bool | None) -> Mask:
+    signed = not flag and name not in SCHAFER_BARKAN.factors
+    return (values < (-1e100 if signed else 0)) | (values > (1 if flag else 1e100))
+
+
+def rule(flag: bool | None) -> str:
+    if flag:
+        return "is not possible; write yes, no, or the share of the length from 0 to 1"
+    return "is not possible; correct it"
+
+
+def read_miles(table: Table) -> Array | None:
+    """Each row's length, by the segment table's rules, if any column gives it."""
+    if not any(name in table for name in ("miles", "km", "milepost_end")):
+        return None
+    miles = np.array(segment_columns._lengths(table)["line.miles"], float)
+    for row in np.flatnonzero(~((miles > 0) & (miles <= 1e6))).tolist():
+        raise InputError(
+            f"{table.place(row)}: the length must be above 0 and at most 1,000,000 miles; give "
+            "miles, km or both mileposts"
+        )
+    return miles
+
+
+def _from_stand_in(table: Table, name: str) -> Array:
+    column, parse, wanted = STAND_INS[name]
+    texts, blanks = table.text(column, blank=True), table.blanks(column)
+    values = np.array(list(map(parse, texts)), float)
+    for row in np.flatnonzero(np.isnan(values) & ~blanks).tolist():
+        raise InputError(
+            f"{table.place(row, column)}: '{texts[row]}' is not {wanted}; correct it, or add the "
+            f"column {name}"
+        )
+    return values
