@@ -21,6 +21,8 @@ from .scenario.sections import Run as Run
 from .studies.cost_tables import delay_costs as delay_costs
 from .studies.cost_tables import frequency_costs as frequency_costs
 from .studies.expectation import expect as expect
+from .studies.planning.planner import Plan as Plan
+from .studies.planning.planner import plan as plan
 from .studies.pricing import price_run as price_run
 from .studies.reproduction import reproduce as reproduce
 from .studies.uncertainty import sources_of_spread as sources_of_spread

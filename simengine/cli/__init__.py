@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import simengine
-from simengine.cli import cost, examples, expect, fit, hotspots, run, summary, validate, volpe
+from simengine.cli import cost, examples, expect, fit, hotspots, plan, run, summary, validate, volpe
 from simengine.cli.options import command_group
 from simengine.errors import InputError, RunError
 
@@ -22,6 +22,7 @@ app.command()(examples.examples)
 app.command()(examples.new)
 app.command()(validate.validate)
 app.command()(validate.reproduce)
+app.command()(plan.plan)
 app.add_typer(volpe.app, name="volpe")
 app.add_typer(cost.app, name="cost")
 app.add_typer(fit.app, name="fit")

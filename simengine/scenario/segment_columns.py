@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -16,6 +17,11 @@ if TYPE_CHECKING:
 
 _KM_PER_MILE = 1.609344
 _MILES, _START = "line.miles", "line.milepost_start"
+_TESTS, _DATES = "inspection.tests_per_year", "inspection.dates"
+
+PLAN_PREFIX = "plan_"  # marks a plan's findings, which are for people to read
+# The columns that only restate these keys.
+RESTATED = {"km": {_MILES}, "milepost_end": {_MILES, _START}}
 
 
 def _scalar(annotation: Any) -> type | None:
@@ -61,7 +67,32 @@ def read_columns(table: "Table") -> dict[str, list[Any]]:
     }
     if "km" in table or "milepost_end" in table:
         columns |= _lengths(table)
+    if _TESTS in columns and _DATES in columns:
+        # A count that agrees with the dates beside it is not a second schedule.
+        pairs = zip(columns[_TESTS], columns[_DATES], strict=True)
+        columns[_TESTS] = [None if dates and len(dates) == n else n for n, dates in pairs]
     return columns
+
+
+def read_others(table: "Table") -> dict[str, tuple[Any, ...]]:
+    """The columns that are no key's, kept to be written out again. Unknown ones draw a warning."""
+    findings = [name for name in table.other_columns if name.startswith(PLAN_PREFIX)]
+    for name in findings:
+        with suppress(InputError):
+            table.blanks(name)  # a column that has been read is not warned of
+    table.warn_of_ignored()
+    others: dict[str, Any] = {
+        name: table.numbers(name, blank=True) for name in RESTATED if name in table
+    }
+    if "milepost_end" in table and "milepost_start" in table:  # the start becomes the lower
+        start = table.numbers("milepost_start", blank=True)
+        others["milepost_end"] = np.maximum(others["milepost_end"], start)
+    for name in table.other_columns:
+        # A repeated header or a broken cell must not stop a run that has no use for it.
+        with suppress(InputError):
+            if name not in findings:
+                others[name] = table.text(name, blank=True)
+    return {name: tuple(cells) for name, cells in others.items()}
 
 
 def _values(table: "Table", name: str, kind: type) -> list[Any]:

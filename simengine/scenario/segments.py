@@ -11,7 +11,14 @@ from typing import Any
 from simengine import tables
 from simengine.errors import InputError
 from simengine.scenario.fields import FrozenDict
-from simengine.scenario.segment_columns import COLUMNS, KINDS, NAMES, read_columns
+from simengine.scenario.segment_columns import (
+    COLUMNS,
+    KINDS,
+    NAMES,
+    RESTATED,
+    read_columns,
+    read_others,
+)
 
 MOST_SEGMENTS = 100_000
 
@@ -25,6 +32,8 @@ class SegmentTable:
     rows: tuple[FrozenDict, ...] = field(repr=False)  # by full key; a blank cell is absent
     file: str = field(default="", compare=False)
     places: tuple[str, ...] = field(default=(), compare=False, repr=False)  # for messages
+    # By header, the columns that are no key's. Only a table made from this one uses them.
+    others: FrozenDict = field(default_factory=FrozenDict, compare=False, repr=False)
 
     @cached_property
     def source(self) -> str:
@@ -42,7 +51,9 @@ class SegmentTable:
         if self.keys.isdisjoint(keys):
             return self
         rows = (FrozenDict({k: row[k] for k in row if k not in keys}) for row in self.rows)
-        return replace(self, rows=tuple(rows))
+        stale = [name for name, restated in RESTATED.items() if not restated.isdisjoint(keys)]
+        others = {name: cells for name, cells in self.others.items() if name not in stale}
+        return replace(self, rows=tuple(rows), others=FrozenDict(others))
 
     def as_rows(self) -> list[dict[str, Any]]:
         """Plain rows, from which `segment_table` makes an equal table."""
@@ -87,13 +98,14 @@ def _read(source: Any) -> SegmentTable:
     table = tables.read_table(
         source, COLUMNS, required=["segment"], label=_LABEL, most_rows=MOST_SEGMENTS
     )
-    table.warn_of_ignored()
+    others = FrozenDict(read_others(table))
     ids, columns = table.text("segment"), read_columns(table)
     rows = (
         FrozenDict({key: cells[row] for key, cells in columns.items() if cells[row] is not None})
         for row in range(len(table))
     )
-    return SegmentTable(tuple(ids), tuple(rows), places=tuple(map(table.place, range(len(table)))))
+    places = tuple(map(table.place, range(len(table))))
+    return SegmentTable(tuple(ids), tuple(rows), places=places, others=others)
 
 
 def _stored(source: Any) -> SegmentTable | None:

@@ -1,0 +1,114 @@
+import io
+import json
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+LINE = """
+[line]
+miles = 20
+annual_mgt = 50
+rail_age_mgt = 400
+{segments}
+[inspection]
+interval_mgt = 35
+[run]
+years = 2
+replications = 100
+"""
+TABLE = """Segment;From MP;To MP;MGT per year;Class;Dates;Subdivision
+007;12,5;0;62,5;;03-01 09-01;Côte
+b;12,5;30;;2;;"East; old"
+"""
+
+
+@pytest.fixture(autouse=True)
+def scenarios(cli):
+    Path("line.toml").write_text(LINE.format(segments=""))
+    Path("route.toml").write_text(LINE.format(segments='segments = "route.csv"'))
+    Path("route.csv").write_text(TABLE, "utf-8")
+
+
+def frame(text):
+    return pd.read_csv(io.StringIO(text), dtype={"segment": str})
+
+
+@pytest.mark.parametrize("dates", ["", "--dates"])
+@pytest.mark.parametrize(
+    ("name", "file"), [("line", "p.csv"), ("route", "p.csv"), ("route", "p.xlsx")]
+)
+def test_run_takes_the_plan_as_it_is(cli, name, file, dates):
+    made = cli(f"plan {name}.toml {dates} -o {file} --set line.rail_age_mgt=450 --format csv")
+    assert made.code == 0
+    planned = frame(made.out)
+    command = shlex.split(made.err.rpartition("simengine")[2])
+    ran = cli(shlex.join([*command, "--format", "csv"]))
+    assert ran.code == 0
+    assert "plan_" not in ran.err
+    assert list(frame(ran.out).query("year == 1")["tests"]) == list(planned["tests_per_year"])
+    exact = frame(cli(shlex.join(["expect", *command[1:], "--format", "csv"])).out)
+    rates = exact.groupby("segment", sort=False)["service_per_mile"].mean()
+    assert list(rates) == pytest.approx(list(planned["plan_service_per_mile"]))
+
+
+def test_the_plan_keeps_the_tables_columns_and_can_be_planned_again(cli):
+    first = frame(cli("plan route.toml -o p.csv --format csv").out)
+    assert list(first["segment"]) == ["007", "b"]
+    assert list(first["Subdivision"]) == ["Côte", "East; old"]
+    assert list(first["milepost_end"]) == [12.5, 30]
+    again = frame(cli("plan route.toml --set line.segments=p.csv --format csv").out)
+    assert list(again.columns) == list(first.columns)
+    assert list(again["plan_current_tests"]) == list(first["tests_per_year"])
+
+
+def test_dates_and_a_count_that_disagree_are_refused(cli):
+    Path("route.csv").write_text("segment,tests_per_year,dates\na,3,03-01 09-01\n")
+    assert "keep one schedule" in cli("run route.toml").err
+
+
+def test_the_terminal_shows_the_curve_the_constraint_and_the_confirmation(cli):
+    out = cli("plan cost-study --set inspection.tests_per_year=4 --replications 100").out
+    words = " ".join(out.split())
+    assert "Tests a year: 9, against 4 now" in words
+    assert "flat: 8-11" in words
+    assert "Confirmed by 100 replications on the fresh seed 2" in words
+    assert "needs renewal" in cli("plan line.toml --set detection.ceiling=0.02").out
+    assert "on b:" in cli("plan route.toml --segment b").out
+    out = cli("plan route.toml --dates --budget-miles 100").out
+    assert "Risk against budget" in out
+    assert max(map(len, out.splitlines())) <= 100
+
+
+def test_an_infeasible_budget_is_answered_with_the_least_feasible(cli):
+    short = cli("plan route.toml --budget-usd 5 --show budgets --format json")
+    least = json.loads(short.out)[0]
+    assert short.code == 1
+    assert least["chosen"]
+    assert f"need {least['testing_usd']:,.0f}." in short.err
+    assert cli(f"plan route.toml --budget-usd {least['testing_usd']}").code == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("cost-study", "--set inspection.tests_per_year=3"),
+        ("line.toml --set feedback.rule=federal", "--set feedback.rule=none"),
+        ("line.toml --chance 90", "as in 90% or 0.9"),
+        ("line.toml --budget-usd 1 --budget-miles 1", "not both"),
+        ("line.toml --budget-usd nan", "finite"),
+        ("line.toml --most-tests 0", "from 1 to 365"),
+        ("line.toml --solver-seconds 0", "above 0"),
+        ("line.toml --replications 5", "30 or more"),
+        ("line.toml --case x", "no named cases"),
+        ("line.toml --show budgets", "--format csv"),
+        ("route.toml --segment 07", "Did you mean '007'"),
+        ("route.toml -o route.csv", "--force"),
+        ("route.toml -o plan.txt", ".csv or .xlsx"),
+    ],
+)
+def test_bad_input(cli, arguments, message):
+    outcome = cli(f"plan {arguments}")
+    assert outcome.code == 2
+    assert message in outcome.err
