@@ -75,7 +75,8 @@ def _print(fit: "DamageFit") -> None:
     zeros = (
         f" Damages of $0, kept as reported: {(damage == 0).sum():,}." if damage.min() == 0 else ""
     )
-    say("", f"The greatest is ${damage.max():,.0f}.{zeros}", "")
+    say("", f"The greatest is ${damage.max():,.0f}.{zeros}")
+    say("With so long a tail, the intervals of the mean and of sigma run a little narrow.", "")
 
     rows = {_FATES[fate]: f"{count:,}" for fate, count in fit.rows.items() if count}
     print_table({f"Of {sum(fit.rows.values()):,} rows read": rows, "Rows": rows.values()})

@@ -7,12 +7,12 @@ from scipy import stats
 from analytic.damages import by_month, damage_law
 
 
-def test_intervals_cover_a_known_lognormal():
-    truth = [3e5 * np.exp(1.1**2 / 2), 3e5, 1.1]
-    samples = np.random.default_rng(1).lognormal(np.log(3e5), 1.1, (300, 112))
+def test_intervals_cover_a_known_lognormal_as_often_as_the_manual_says():
+    truth = [3e5 * np.exp(1.34**2 / 2), 3e5, 1.34]
+    samples = np.random.default_rng(1).lognormal(np.log(3e5), 1.34, (300, 112))
     laws = [damage_law(sample, resamples=500) for sample in samples]
     covered = np.mean([(law["low"] < truth) & (law["high"] > truth) for law in laws], axis=0)
-    assert covered == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / len(laws)))
+    assert covered == pytest.approx([0.91, 0.95, 0.91], abs=3 * np.sqrt(0.91 * 0.09 / len(laws)))
 
 
 @settings(derandomize=True, database=None, max_examples=25, deadline=None)
