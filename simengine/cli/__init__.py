@@ -10,7 +10,19 @@ from typing import Annotated, Any
 import typer
 
 import simengine
-from simengine.cli import cost, examples, expect, fit, hotspots, plan, run, summary, validate, volpe
+from simengine.cli import (
+    cost,
+    examples,
+    expect,
+    fit,
+    geometry,
+    hotspots,
+    plan,
+    run,
+    summary,
+    validate,
+    volpe,
+)
 from simengine.cli.options import command_group
 from simengine.errors import InputError, RunError
 
@@ -27,6 +39,7 @@ app.add_typer(volpe.app, name="volpe")
 app.add_typer(cost.app, name="cost")
 app.add_typer(fit.app, name="fit")
 app.add_typer(hotspots.app, name="hotspots")
+app.add_typer(geometry.app, name="geometry")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,29 @@
+"""A linear predictor that tolerates missing factors."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Linear:
+    intercept: float
+    coefficients: dict[str, float] = field(default_factory=dict)
+    typical: dict[str, float] = field(default_factory=dict)  # stands in for a missing value
+    standard_errors: dict[str, float] = field(default_factory=dict)
+
+    def __call__(self, factors: pd.DataFrame) -> NDArray[np.float64]:
+        values = factors[list(self.coefficients)].astype(float).fillna(self.typical)
+        return self.intercept + values.to_numpy(float) @ np.array([*self.coefficients.values()])
+
+
+def varying(factors: pd.DataFrame) -> pd.DataFrame:
+    """The factors that can be fitted, with their means in place of missing values."""
+    usable = factors.loc[:, factors.std() > 1e-9].astype(float)
+    return usable.fillna(usable.mean())
+
+
+def plain(values: pd.Series) -> dict[str, float]:
+    return {str(name): float(value) for name, value in values.items()}

@@ -1,0 +1,92 @@
+"""From tags to readings of a lot, and pairs of readings (He et al. 2012, sections 2 and 3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from analytic.geometry.places import SECTION, SPOT, located
+from analytic.geometry.runs import LONGEST_DAYS, SHORTEST_DAYS, section_days
+from analytic.geometry.traffic import with_traffic
+
+PERCENTILE = 0.9
+_READING = [*SPOT, "date"]
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A reading is a lot's tags of one type on one day; a pair is a yellow one and its next."""
+
+    tags: pd.DataFrame  # each with its lot, section and run, and its reading's history
+    days: pd.DataFrame  # a row per section and day tested
+    readings: pd.DataFrame  # with `days`, `next_inches` and `next_red` of the next reading
+    pairs: pd.DataFrame
+    unpaired: dict[str, int]  # readings that start no pair, by reason
+
+
+def prepare(
+    tags: pd.DataFrame, tonnage: pd.DataFrame | None = None, inspections: pd.DataFrame | None = None
+) -> Prepared:
+    """`inspections` has `line`, `track`, `date`, and mileposts `start` < `end`."""
+    tags = located(tags)
+    days = section_days(tags, inspections)
+    tags = tags.merge(days.drop(columns="miles"), on=[*SECTION, "date"])
+    readings = _readings(tags)
+    history = _history(readings)
+    readings = with_traffic(readings.join(history).join(_next(readings)), tonnage)
+    shared = [*_READING, *readings.columns.difference([*tags, "days", "next_inches", "next_red"])]
+
+    reasons = {
+        "already red": readings["red"],
+        "never tagged again": readings["days"].isna(),
+        f"tagged again in under {SHORTEST_DAYS} days": readings["days"] < SHORTEST_DAYS,
+        f"tagged again after over {LONGEST_DAYS} days": readings["days"] > LONGEST_DAYS,
+    }
+    why = np.select(list(reasons.values()), list(reasons), "")
+    return Prepared(
+        tags.merge(readings[shared], on=_READING),
+        days,
+        readings,
+        readings[why == ""].reset_index(drop=True),
+        {reason: int(np.sum(why == reason)) for reason in reasons},
+    )
+
+
+def _readings(tags: pd.DataFrame) -> pd.DataFrame:
+    groups = tags.groupby(_READING)
+    readings = groups.agg(
+        section=("section", "first"),
+        run=("run", "first"),
+        milepost=("milepost", "median"),
+        red=("red", "max"),
+        track_class=("track_class", "max"),
+        length_feet=("length_feet", "max"),
+        speed_mph=("speed_mph", "max"),
+    )
+    readings["amplitude_inches"] = groups["amplitude_inches"].quantile(PERCENTILE)
+    return readings.reset_index()
+
+
+def _next(readings: pd.DataFrame) -> pd.DataFrame:
+    after = readings.groupby(SPOT)[["date", "amplitude_inches", "red"]].shift(-1)
+    return pd.DataFrame(
+        {
+            "days": (after["date"] - readings["date"]).dt.days,
+            "next_inches": after["amplitude_inches"],
+            "next_red": after["red"].eq(True),
+        }
+    )
+
+
+def _history(readings: pd.DataFrame) -> pd.DataFrame:
+    """What was known of a lot on the day of each reading."""
+    spot = readings.groupby(SPOT).ngroup()
+    reds = readings[["run", "date"]].where(readings["red"])
+    last_red = reds.groupby(spot).shift().groupby(spot).ffill()
+    return pd.DataFrame(
+        {
+            # With no red tag on record, the count starts where the section's record does.
+            "runs_since_red": readings["run"] - last_red["run"].fillna(0),
+            "days_since_red": (readings["date"] - last_red["date"]).dt.days,
+        }
+    )

@@ -1,0 +1,117 @@
+"""simengine geometry"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simengine.cli import options
+from simengine.cli.hotspots import ColumnOption, _pairs, _require_outputs, _save
+from simengine.cli.options import Format, command_group
+from simengine.cli.output import print_data, tell
+from simengine.errors import InputError
+
+app = command_group("Track geometry: deterioration, derailment risk and repairs.")
+
+
+def _table(meaning: str) -> Any:
+    return typer.Option(metavar="TABLE", help=meaning)
+
+
+def _plot(meaning: str) -> Any:
+    return typer.Option(metavar="FILE.png", help=f"Save a plot of {meaning}.")
+
+
+DefectsOption = Annotated[str, _table("The geometry car's red and yellow tags.")]
+TonnageOption = Annotated[str | None, _table("Monthly traffic by milepost range.")]
+InspectionsOption = Annotated[str | None, _table("The milepost ranges that each run covered.")]
+
+
+@app.command()
+def fit(
+    defects: DefectsOption,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="MODEL.json", help="The model to write.")
+    ],
+    tonnage: TonnageOption = None,
+    inspections: InspectionsOption = None,
+    derailments: Annotated[str | None, _table("Derailments by milepost and date.")] = None,
+    derailment_rate: Annotated[
+        float | None,
+        typer.Option(metavar="RATE", help="Without records: derailments per track-mile and year."),
+    ] = None,
+    limits: Annotated[str | None, _table("Where red begins.  [default: from the tags]")] = None,
+    column: ColumnOption = None,
+    plot: Annotated[Path | None, _plot("the Cox-Snell residuals")] = None,
+    force: options.ForceOption = False,
+    style: options.FormatOption = Format.table,
+) -> None:
+    """Fit the chance that a yellow tag turns red, and the risk of a derailment.
+
+    For tables to try: simengine examples geometry
+    """
+    from simengine.cli.geometry_tables import print_fit
+    from simengine.studies.geometry.fitting import fit_geometry
+
+    if plot and derailments is None:
+        raise InputError("--plot draws the residuals of a Cox fit, so it needs --derailments")
+    if plot and plot.resolve() == output.resolve():
+        raise InputError("--plot and --output name the same file; change one")
+    _require_outputs(plot, output, force)
+    fitted = fit_geometry(
+        defects,
+        tonnage,
+        inspections,
+        derailments,
+        limits=limits,
+        derailment_rate=derailment_rate,
+        names=_pairs(column, "--column"),
+    )
+    fitted.model.save(output, force=force)
+    if style == Format.table:
+        print_fit(fitted)
+    else:
+        print_data(fitted.estimates, style)
+    tell(f"Wrote {output}")
+    if plot:
+        from simengine.report.geometry import plot_cox_snell
+
+        _save(plot_cox_snell(fitted), plot, force)
+
+
+@app.command()
+def evaluate(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.json", help="From 'geometry fit'.")],
+    defects: DefectsOption,
+    tonnage: TonnageOption = None,
+    inspections: InspectionsOption = None,
+    table_2: Annotated[
+        bool, typer.Option("--table-2", help="Also score the paper's published coefficients.")
+    ] = False,
+    column: ColumnOption = None,
+    plot: Annotated[Path | None, _plot("each model's calibration")] = None,
+    force: options.ForceOption = False,
+    style: options.FormatOption = Format.table,
+) -> None:
+    """Score a model's chances of turning red on tags that it was not fitted to."""
+    from simengine.cli.geometry_tables import print_evaluation
+    from simengine.studies.geometry.evaluation import evaluate_geometry
+    from simengine.studies.geometry.model import load_geometry_model
+
+    _require_outputs(plot, None, force)
+    result = evaluate_geometry(
+        load_geometry_model(model),
+        defects,
+        tonnage,
+        inspections,
+        table_2=table_2,
+        names=_pairs(column, "--column"),
+    )
+    if style == Format.table:
+        print_evaluation(result)
+    else:
+        print_data(result.scores, style)
+    if plot:
+        from simengine.report.geometry import plot_turn_red_calibration
+
+        _save(plot_turn_red_calibration(result), plot, force)

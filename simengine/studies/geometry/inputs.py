@@ -1,0 +1,263 @@
+"""A railroad's geometry tables, read into the columns that the models use."""
+
+import calendar
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analytic.geometry.limits import Limit
+from analytic.geometry.places import TRACK
+from simengine.errors import InputError, listed, suggestion, warn
+from simengine.tables import Table, read_table
+from simengine.tables.headers import folded
+
+_TRACK = {
+    "line": ("LINE_SEG_NBR", "line_segment", "subdivision"),
+    "track": ("TRACK_SDTK_NBR", "track_number"),
+}
+_RANGE = {
+    "milepost_start": ("start_milepost", "from_milepost", "mp_start", "start_mp", "from_mp"),
+    "milepost_end": ("end_milepost", "to_milepost", "mp_end", "end_mp", "to_mp"),
+}
+_DATE = ("TEST_DT", "test_date")
+_KIND = {"defect_type": ("DFCT_TYPE", "type"), "track_class": ("class",)}
+COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
+    "defects": {
+        **_TRACK,
+        **_KIND,
+        "milepost": ("mp",),
+        "date": _DATE,
+        "priority": ("DEF_PRTY", "tag"),
+        "amplitude_inches": ("DEF_AMPLTD", "amplitude"),
+        "length_feet": ("DEF_LGTH",),
+        "speed_mph": ("TEST_FSPD",),
+    },
+    "tonnage": {
+        **_TRACK,
+        **_RANGE,
+        "year": (),
+        "month": (),
+        "monthly_mgt": ("TOT_DFLT_MGT", "mgt"),
+        "cars": (),
+        "cars_east": ("TOT_CAR_EAST",),
+        "cars_west": ("TOT_CAR_WEST",),
+        "trains": (),
+        "trains_east": ("TOT_TRN_EAST",),
+        "trains_west": ("TOT_TRN_WEST",),
+    },
+    "inspections": {**_TRACK, **_RANGE, "date": _DATE},
+    "derailments": {**_TRACK, "milepost": ("mp",), "date": (*_DATE, "derailment_date")},
+    "limits": {**_KIND, "limit_inches": ("limit",)},
+}
+_RED = {
+    **dict.fromkeys(["red", "r", "i", "1", "classi", "class1"], True),
+    **dict.fromkeys(["yel", "yellow", "y", "ii", "2", "classii", "class2"], False),
+}
+_MONTHS = {
+    **{text: month for month in range(1, 13) for text in (f"{month}", f"{month:02}")},
+    **{calendar.month_abbr[month].lower(): month for month in range(1, 13)},
+    **{calendar.month_name[month].lower(): month for month in range(1, 13)},
+}
+_FARTHEST_MILEPOST, _LARGEST_INCHES, _USUAL_INCHES = 10_000, 100, 8
+
+
+@dataclass(frozen=True)
+class Inputs:
+    source: str  # the name of the defects table
+    tags: pd.DataFrame
+    tonnage: pd.DataFrame | None
+    inspections: pd.DataFrame | None
+    derailments: pd.DataFrame | None
+    limits: tuple[Limit, ...]
+    counts: dict[str, dict[str, int]]  # by table: the rows read, and those dropped, by reason
+
+
+def read_inputs(defects: Any, names: Mapping[str, str] | None = None, **others: Any) -> Inputs:
+    """`names` maps a column, such as "date" or "tonnage.month", to the user's header for it."""
+    reader = _Reader(names or {})
+    tags = reader.defects(defects)
+    tonnage, inspections, derailments, limits = (
+        None if others.get(role) is None else getattr(reader, role)(others[role])
+        for role in ("tonnage", "inspections", "derailments", "limits")
+    )
+    return Inputs(
+        reader.source, tags, tonnage, inspections, derailments, limits or (), reader.counts
+    )
+
+
+class _Reader:
+    def __init__(self, names: Mapping[str, str]) -> None:
+        known = [n for role, its in COLUMNS.items() for c in its for n in (c, f"{role}.{c}")]
+        for name in names.keys() - known:
+            hint = suggestion(name, known) or f" A defect has {listed(COLUMNS['defects'], 10)}."
+            raise InputError(f"'{name}' is not a column that can be given a name.{hint}")
+        self.names = names
+        self.counts: dict[str, dict[str, int]] = {}
+        self.tags = pd.DataFrame()
+        self.source = ""
+
+    def defects(self, source: Any) -> pd.DataFrame:
+        needed = ["milepost", "date", "defect_type", "priority", "amplitude_inches"]
+        table = self._open("defects", source, needed)
+        sizes = _numbers(table, "amplitude_inches", -_LARGEST_INCHES, _LARGEST_INCHES)
+        tags = pd.DataFrame(
+            {
+                **{name: table.text(name) if name in table else "1" for name in TRACK},
+                "milepost": _mileposts(table, "milepost"),
+                "date": _days(table),
+                "defect_type": _types(table),
+                "red": _coded(table, "priority", _RED, "RED or YEL"),
+                "amplitude_inches": np.abs(sizes),
+                "track_class": _classes(table),
+                "length_feet": _numbers(table, "length_feet", 0),
+                "speed_mph": _numbers(table, "speed_mph", 0),
+            }
+        )
+        if tags["amplitude_inches"].median() > _USUAL_INCHES:
+            warn(f"{table.name}: most amplitudes are over {_USUAL_INCHES}; they must be in inches")
+        faults = {
+            "a blank in a required column": tags.iloc[:, :7].isna().any(axis=1),
+            "an amplitude of 0": tags["amplitude_inches"] == 0,
+            "repeats another row": tags.duplicated(),
+        }
+        self.source = table.name
+        self.tags = self._kept("defects", table, tags, faults).astype({"red": bool})
+        return self.tags
+
+    def tonnage(self, source: Any) -> pd.DataFrame:
+        table = self._open("tonnage", source, [*_RANGE, "year", "month", "monthly_mgt"])
+        rows = self._ranges(table).assign(
+            year=_numbers(table, "year", 1900, 2200),
+            month=_coded(table, "month", _MONTHS, "a month from 1 to 12"),
+            monthly_mgt=_numbers(table, "monthly_mgt", 0),
+        )
+        rows = rows.astype({"month": float})
+        faults = self._faults(rows)
+        for unit in ("cars", "trains"):
+            parts = [unit] if unit in table else [f"{unit}_east", f"{unit}_west"]
+            total = np.nansum([_numbers(table, part, 0) for part in parts], axis=0)
+            # Tonnage that no car carried means that they were not counted.
+            rows[f"monthly_{unit}"] = np.where(total > 0, total, np.nan)
+        return self._kept("tonnage", table, rows, faults)
+
+    def inspections(self, source: Any) -> pd.DataFrame:
+        table = self._open("inspections", source, [*_RANGE, "date"])
+        rows = self._ranges(table).assign(date=_days(table))
+        return self._kept("inspections", table, rows, self._faults(rows))
+
+    def derailments(self, source: Any) -> pd.DataFrame:
+        table = self._open("derailments", source, ["milepost", "date"])
+        rows = self._tracks(table).assign(milepost=_mileposts(table, "milepost"), date=_days(table))
+        return self._kept("derailments", table, rows, self._faults(rows))
+
+    def limits(self, source: Any) -> tuple[Limit, ...]:
+        table = self._open("limits", source, ["defect_type", "limit_inches"])
+        limits: dict[tuple[str, int | None], Limit] = {}
+        cells = zip(table.text("defect_type"), _classes(table), strict=True)
+        for row, ((kind, grade), inches) in enumerate(
+            zip(cells, table.numbers("limit_inches"), strict=True)
+        ):
+            key = kind.upper(), None if np.isnan(grade) else int(grade)
+            if key in limits:
+                raise InputError(f"{table.place(row)}: this type and class come twice; keep one")
+            if inches <= 0:
+                raise InputError(f"{table.place(row, 'limit_inches')}: a limit must be above 0")
+            limits[key] = Limit(*key, float(inches))
+        if unused := {kind for kind, _ in limits} - set(self.tags["defect_type"]):
+            warn(f"{table.name}: no tag in {self.source} is of type {listed(sorted(unused))}")
+        return tuple(limits.values())
+
+    def _open(self, role: str, source: Any, required: list[str]) -> Table:
+        columns, names = dict(COLUMNS[role]), {}
+        for column in COLUMNS[role]:
+            if header := self.names.get(f"{role}.{column}"):
+                names[column] = header
+            elif header := self.names.get(column):
+                if role != "defects" and column in COLUMNS["defects"]:
+                    columns[column] += (header,)  # the other tables may or may not share it
+                else:
+                    names[column] = header
+        return read_table(source, columns, required=required, names=names, label=f"the {role}")
+
+    def _tracks(self, table: Table) -> pd.DataFrame:
+        rows = pd.DataFrame(index=range(len(table)))
+        for name in TRACK:
+            if name not in table and self.tags[name].nunique() > 1:
+                raise InputError(
+                    f"{table.name} has no column '{name}', and {self.source} has several; add one"
+                )
+            rows[name] = table.text(name) if name in table else self.tags[name].iloc[0]
+        return rows
+
+    def _ranges(self, table: Table) -> pd.DataFrame:
+        """Cars run both ways, so either milepost may be the lower."""
+        ends = [_mileposts(table, name) for name in _RANGE]
+        return self._tracks(table).assign(start=np.minimum(*ends), end=np.maximum(*ends))
+
+    def _faults(self, rows: pd.DataFrame) -> dict[str, Any]:
+        tracks = pd.MultiIndex.from_frame(self.tags[TRACK].drop_duplicates())
+        return {
+            "a blank in a required column": rows.isna().any(axis=1),
+            "a range of no length": "end" in rows and rows["start"] == rows["end"],
+            "repeats another row": rows.duplicated(),
+            "on a line and track without tags": ~pd.MultiIndex.from_frame(rows[TRACK]).isin(tracks),
+        }
+
+    def _kept(self, role: str, table: Table, rows: pd.DataFrame, faults: dict) -> pd.DataFrame:
+        keep, dropped = np.ones(len(rows), bool), {}
+        for reason, faulty in faults.items():
+            if count := int(np.sum(keep & faulty)):
+                dropped[reason] = count
+            keep &= ~np.asarray(faulty)
+        if not keep.any():
+            reasons = "; ".join(f"{reason} ({count:,})" for reason, count in dropped.items())
+            raise InputError(f"{table.name} has no usable row: {reasons}. Mend it, or give another")
+        self.counts[role] = {"read": len(rows), **dropped}
+        return rows[keep].reset_index(drop=True)
+
+
+def _numbers(table: Table, column: str, low: float, high: float = np.inf) -> NDArray[np.float64]:
+    if column not in table:
+        return np.full(len(table), np.nan)
+    values = table.numbers(column, blank=True)
+    for row in np.flatnonzero((values < low) | (values > high))[:1]:
+        allowed = f"{low:g} or more" if high == np.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{table.place(row, column)}: {values[row]:g} must be {allowed}")
+    return values
+
+
+def _mileposts(table: Table, column: str) -> NDArray[np.float64]:
+    return _numbers(table, column, -_FARTHEST_MILEPOST, _FARTHEST_MILEPOST)
+
+
+def _classes(table: Table) -> NDArray[np.float64]:
+    classes = _numbers(table, "track_class", 0, 9)
+    for row in np.flatnonzero(classes % 1 > 0)[:1]:
+        raise InputError(f"{table.place(row, 'track_class')}: a class is a whole number")
+    return classes
+
+
+def _days(table: Table) -> NDArray[np.datetime64]:
+    return table.dates("date", blank=True).astype("datetime64[D]").astype("datetime64[s]")
+
+
+def _types(table: Table) -> list[str | None]:
+    cells = zip(table.text("defect_type", blank=True), table.blanks("defect_type"), strict=True)
+    return [None if blank else text.upper() for text, blank in cells]
+
+
+def _coded(table: Table, column: str, codes: Mapping[str, Any], wanted: str) -> list[Any]:
+    """What each cell stands for, or None if it is blank."""
+    texts, blanks = table.text(column, blank=True), table.blanks(column)
+    meanings = {
+        text: codes.get(text.removesuffix(".0") if text[:1] in "-0123456789" else folded(text))
+        for text in set(texts)
+    }
+    for row, text in enumerate(texts):
+        if meanings[text] is None and not blanks[row]:
+            raise InputError(f"{table.place(row, column)}: '{text}' is unknown; write {wanted}")
+    return [meanings[text] for text in texts]
