@@ -257,7 +257,7 @@ def _doubts(
         if names := [n for n, v in zip(mains, inflation, strict=True) if v > _MOST_INFLATION]:
             notes.append(
                 f"nearly collinear: {', '.join(names)} (variance inflated up to "
-                f"{inflation.max():,.0f} times), so their separate coefficients are unreliable"
+                f"{inflation.max():,.0f} times), so separate effects are hard to tell apart"
             )
     if min(training.failures, training.rows - training.failures) < _FAILURES_A_TERM * len(
         estimate.terms

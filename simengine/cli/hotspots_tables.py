@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def print_ranking(hotspots: "Hotspots", top: int) -> None:
-    from simengine.results.rounding import NONE, chance, figure, interval
+    from simengine.results.rounding import NONE, chance, counted, figure, interval
 
     rows, beside = hotspots.ranking.head(top), hotspots.beside
     columns = {
@@ -27,8 +27,8 @@ def print_ranking(hotspots: "Hotspots", top: int) -> None:
         columns["Its\nrank"] = rows["simulated_rank"].astype("string").fillna(NONE)
     else:
         columns["Chance\nof any"] = map(chance, rows["break_chance"])
-    shown = f"The worst {len(rows):,} of " if len(rows) < len(hotspots.ranking) else "All "
-    say(f"Model: {hotspots.model.name}. {shown}{len(hotspots.ranking):,} segments.", "")
+    shown = f"The worst {len(rows):,} of " if len(rows) < len(hotspots.ranking) else ""
+    say(f"Model: {hotspots.model.name}. {shown}{counted(len(hotspots.ranking), 'segment')}.", "")
     print_table(columns, left=2)
     say("", total(hotspots))
     say("A driver's figure is how far it multiplies the risk of ordinary track, by association.")
@@ -50,7 +50,7 @@ def total(hotspots: "Hotspots") -> str:
 
     breaks, miles = hotspots.expected_breaks, hotspots.ranking["miles"].sum()
     return (
-        f"The line's {counted(miles, 'mile')} can expect {figure(breaks)} broken rails in "
+        f"The line's {counted(round(miles, 2), 'mile')} can expect {figure(breaks)} broken rails in "
         f"{counted(hotspots.years, 'year')}, or {figure(breaks / miles / hotspots.years)} a "
         "mile-year."
     )
@@ -95,7 +95,7 @@ def _print_coefficients(fit: "LogisticFit") -> None:
         {
             "Term": rows["term"],
             "Coefficient": map(figure, rows["coefficient"]),
-            "95% interval": [f"{figure(low, 2)} to {figure(high, 2)}" for low, high in ends],
+            "95% interval": [f"{figure(low)} to {figure(high)}" for low, high in ends],
             "Odds ratio": [figure(r, 4) if not r > 1e6 else ">1e6" for r in rows["odds_ratio"]],
             "p": map(_p_value, rows["p_value"]),
         }

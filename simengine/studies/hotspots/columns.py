@@ -52,10 +52,9 @@ def read_variable(table: Table, name: str, flag: bool | None = None) -> Array:
     try:
         values = table.numbers(name, blank=True)
     except InputError:
-        words = (
-            text.isalpha() for text in np.array(table.text(name, blank=True))[~table.blanks(name)]
-        )
-        if flag is False or not next(words, False):
+        filled = np.array(table.text(name, blank=True))[~table.blanks(name)]
+        # Mostly numbers with a stray word is a faulty column of numbers, not one of flags.
+        if flag is False or np.char.isalpha(filled).mean() < 0.5:
             raise
         values = np.where(table.blanks(name), np.nan, table.flags(name, blank=True))
     for row in np.flatnonzero(impossible(name, values, flag)).tolist():
