@@ -18,6 +18,7 @@ from simengine.cli import (
     geometry,
     hotspots,
     plan,
+    report,
     run,
     summary,
     validate,
@@ -35,6 +36,7 @@ app.command()(examples.new)
 app.command()(validate.validate)
 app.command()(validate.reproduce)
 app.command()(plan.plan)
+app.command()(report.report)
 app.add_typer(volpe.app, name="volpe")
 app.add_typer(cost.app, name="cost")
 app.add_typer(fit.app, name="fit")

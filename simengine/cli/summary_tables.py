@@ -105,8 +105,7 @@ def _short_enough(results: "Results", years: tuple[int, int] | None) -> tuple[in
 def _print_worst(results: "Results", years: tuple[int, int]) -> None:
     from simengine.results.rounding import chance, figure, interval
 
-    frame = results.summary(years=years)
-    frame = frame[frame["case"] == results.cases[0]].nlargest(_WORST, "service_per_mile")
+    frame = results.summary(years=years, case=results.cases[0]).nlargest(_WORST, "service_per_mile")
     case = f" in case '{results.cases[0]}'" if len(results.cases) > 1 else ""
     say("", f"The highest service rates{case}, over years {years[0]} to {years[1]}:", "")
     rates = map(interval, frame["service_per_mile"], frame["service_per_mile_se"])

@@ -1,10 +1,12 @@
 """The look that every plot shares."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+from cycler import cycler
 from matplotlib.figure import Figure
 
 P = ParamSpec("P")
@@ -20,7 +22,7 @@ STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.edgecolor": GREY,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
@@ -39,7 +41,9 @@ def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
 
     @functools.wraps(plot)
     def draw(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        with mpl.rc_context(STYLE):
+        with mpl.rc_context(STYLE), warnings.catch_warnings():
+            # A page draws its own text, in whatever script; Matplotlib only measures it.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = plot(*args, **kwargs)
             # Tick labels are made on demand, and would otherwise be made outside the style.
             figure.draw_without_rendering()
@@ -64,3 +68,19 @@ def label_log_axis(axis: Any) -> None:
         steps = (1, 2, 5) if high > 6 * low else range(1, 10)
         axis.set_major_locator(mpl.ticker.LogLocator(subs=steps))
     axis.set_minor_formatter(mpl.ticker.NullFormatter())
+
+
+def legend_below(figure: Figure, axes: Any) -> None:
+    """Outside the axes, where it can hide no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    widths = [len(label) + 8 for label in labels]  # in characters, of which about 100 fit
+    columns = len(widths) if sum(widths) <= 100 else 100 // max(widths)
+    figure.legend(handles, labels, loc="outside lower center", ncols=max(columns, 1))
+
+
+def short(name: str, most: int = 44) -> str:
+    """A user's name as a label: on one line, and cut in the middle, where names differ least."""
+    name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    if len(name) > most:
+        name = f"{name[: most // 2]}…{name[1 - most // 2 :]}"
+    return f" {name}" if name.startswith("_") else name  # a legend would skip it otherwise

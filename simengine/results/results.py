@@ -27,10 +27,14 @@ class Results(StoredRun):
         )
 
     def summary(
-        self, *, network: bool = False, years: tuple[int, int] | None = None
+        self,
+        *,
+        network: bool = False,
+        years: tuple[int, int] | None = None,
+        case: str | int | None = None,
     ) -> pd.DataFrame:
         """Rates per track-mile and year, with errors, percentiles and the chance of a miss."""
-        return summarise(Pooling(self, network, years))
+        return summarise(Pooling(self, network, years), self._chosen(case))
 
     def compare(
         self, reference: str | int, *, network: bool = False, years: tuple[int, int] | None = None

@@ -31,6 +31,17 @@ def chance(share: float) -> str:
     return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
 
 
+def dollars(value: float) -> str:
+    """To three significant digits."""
+    if not math.isfinite(value):
+        return NONE
+    size, sign = float(f"{abs(value):.3g}"), "-" * bool(value < 0)
+    for unit, word in (1e9, " billion"), (1e6, " million"):
+        if size >= unit:
+            return f"{sign}${figure(size / unit)}{word}"
+    return f"{sign}${size:,.0f}"
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
 

@@ -15,8 +15,7 @@ RATES = ("formed", "detected", "service")
 _PERCENTILES = (5, 50, 95)
 
 
-def summarise(pooling: Pooling) -> pd.DataFrame:
-    cases = list(range(len(pooling.run.cases)))
+def summarise(pooling: Pooling, cases: list[int]) -> pd.DataFrame:
     with pooling.run.open() as file:
         columns = _joined(_summarise_case(pooling, file, case) for case in cases)
     if np.isnan(columns["car_miles_per_day"]).all():

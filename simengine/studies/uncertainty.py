@@ -17,7 +17,7 @@ from simengine.scenario.cases import Case, resolve
 
 CHANCE, NOT_KNOWING = "chance", "not knowing"
 
-_FEWEST_REPLICATIONS = 30
+FEWEST_REPLICATIONS = 30
 _MOST_REPLICATIONS = 100_000
 _MOST_TWINS = 1000
 _TWIN_SEGMENTS = 10_000  # replications times segments, which bounds the time on a network
@@ -25,7 +25,10 @@ _DEGREE = 3
 
 
 def sources_of_spread(
-    results: Results | str | os.PathLike[str], *, years: tuple[int, int] | None = None
+    results: Results | str | os.PathLike[str],
+    *,
+    years: tuple[int, int] | None = None,
+    case: str | int | None = None,
 ) -> pd.DataFrame:
     """Why the whole line's service rate, averaged over `years`, differs between replications.
 
@@ -36,14 +39,14 @@ def sources_of_spread(
     cases = resolve(results.scenario)
     if not any(case.unknowns for case in cases):
         raise InputError("this run has no uncertain numbers; all its spread is chance")
-    if results.replications < _FEWEST_REPLICATIONS:
-        raise InputError(f"splitting the spread needs {_FEWEST_REPLICATIONS} replications or more")
+    if results.replications < FEWEST_REPLICATIONS:
+        raise InputError(f"splitting the spread needs {FEWEST_REPLICATIONS} replications or more")
     pooling = Pooling(results, True, years or (1, results.years))
     rows = [
-        {"case": case.name, **row}
-        for index, case in enumerate(cases)
-        if case.unknowns
-        for row in _split(results, pooling, index, case)
+        {"case": each.name, **row}
+        for index, each in enumerate(cases)
+        if each.unknowns and (case is None or index == results.case_index(case))
+        for row in _split(results, pooling, index, each)
     ]
     return pd.DataFrame(rows)
 
@@ -86,7 +89,7 @@ def _stored_totals(pooling: Pooling, case: int) -> Array:
 def _twin_totals(pooling: Pooling, case: Case, replications: int) -> Array:
     """The first replications again, with the same unknowns but other defects."""
     segments = len(case.segments)
-    count = min(replications, _MOST_TWINS, max(_TWIN_SEGMENTS // segments, _FEWEST_REPLICATIONS))
+    count = min(replications, _MOST_TWINS, max(_TWIN_SEGMENTS // segments, FEWEST_REPLICATIONS))
     run = case.run.model_copy(update={"seed": -1 - case.run.seed})
     totals = np.zeros(count)
     for part, batch in tiles([1] * segments, range(count), _TWIN_SEGMENTS):

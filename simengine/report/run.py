@@ -1,0 +1,274 @@
+"""The report of a stored run."""
+
+import warnings
+
+import pandas as pd
+import tomli_w
+
+from simengine.errors import InputError, InputWarning
+from simengine.report import answer, model, rates, risk
+from simengine.report.page import Code, Page, Plot, Section, Table
+from simengine.report.view import RunLike, RunView, view_of
+from simengine.results.rounding import chance, counted, dollars, figure
+from simengine.scenario.loading import load_scenario
+from simengine.scenario.scenario import Scenario
+from simengine.scenario.standing import PUBLISHED, Assumption, assumptions
+from simengine.studies.uncertainty import FEWEST_REPLICATIONS, sources_of_spread
+from simengine.studies.validation import ALL_YEARS, VOLPE_DIFFERENCES, validate
+
+_MOST_SCATTERED = 400  # segments with scatter that the exact solver takes in about half a minute
+_MOST_SOLVED = 30_000
+_MOST_SCENARIO_CHARACTERS = 6000
+
+
+def run_page(results: RunLike, case: str | int | None = None) -> Page:
+    view = view_of(results, case)
+    run = view.results
+    facts = [counted(round(run.miles[view.focus].sum(), 2), "track-mile")]
+    if view.is_network:
+        facts[0] += f" in {counted(len(run.segments), 'segment')}"
+    facts += [counted(run.years, "year"), f"simulated {counted(run.replications, 'time')}"]
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", InputWarning)
+        load_scenario(run.scenario)
+        opening = answer.paragraphs(view)
+    cautions = list(dict.fromkeys(str(d.message) for d in doubts if d.category is InputWarning))
+    return Page(
+        run.name,
+        f"Broken-rail risk on {', '.join(facts)}",
+        opening,
+        answer.key_figures(view),
+        [
+            _cases(view),
+            _rates(view),
+            _along_the_line(view),
+            _seasons(view),
+            _bad_years(view),
+            _costs(view),
+            _spread(view),
+            _curves(view),
+            _validation(view),
+            assumptions_section(run.scenario, cautions),
+            _rerun(view),
+        ],
+    )
+
+
+def _of_case(view: RunView) -> str:
+    return f" Case “{view.results.cases[view.focus]}”." if len(view.results.cases) > 1 else ""
+
+
+def _rates(view: RunView) -> Section:
+    several = len(view.results.cases) > 1
+    band = (
+        f"“{view.results.cases[view.focus]}”" if several and view.results.years > 1 else "the line"
+    )
+    caption = (
+        f"Expected rates in each year. Chance alone keeps the broken rails of {band} within the "
+        "band in nine years out of ten."
+    )
+    if view.results.uncertain:
+        caption = caption.replace("Chance alone keeps", "Chance and the uncertain inputs keep")
+    plots = [Plot(rates.plot_rates(view), caption)]
+    if several or view.results.years > 2:
+        caption = "Broken rails against defects found, a point for each year. Lower is safer."
+        plots.append(Plot(rates.plot_service_against_detected(view), caption))
+    years = view.by_year[view.by_year["case"] == view.results.cases[view.focus]]
+    columns = {
+        "Year": "year",
+        "Tests": ("tests", "{:.3g}".format),
+        "Defects found per mile": ("detected_per_mile", figure),
+        "Broken rails per mile": ("service_per_mile", figure),
+        "One year in twenty exceeds": ("service_per_mile_p95", figure),
+        **_miss_column(view),
+    }
+    return Section("Rates by year", [*plots, Table(years, columns, _of_case(view), sortable=False)])
+
+
+def _miss_column(view: RunView) -> dict:
+    if view.is_network:
+        return {"Segments over target": ("segments_missing", figure)}
+    return {"Chance of missing the target": ("miss_chance", chance)}
+
+
+def _cases(view: RunView) -> Section | None:
+    if len(view.results.cases) == 1:
+        return None
+    columns = {
+        "Case": "case",
+        "Tests a year": ("tests", "{:.3g}".format),
+        "Broken rails a year": ("breaks", figure),
+        "Broken per defect found": ("service_per_detected", figure),
+        "Chance of a miss, worst year": ("worst_miss", chance),
+        "Cost a year": ("total_usd", dollars),
+    }
+    note = "Averages over the years. Every case with the same rail meets the very same defects."
+    if view.is_network:
+        note += " The chance of a miss is the average over segments."
+    return Section("The cases", [Table(view.by_case, columns, note)])
+
+
+def _along_the_line(view: RunView) -> Section | None:
+    if not view.is_network:
+        return None
+    columns = {
+        "Segment": "segment",
+        "Miles": ("miles", figure),
+        "MGT a year": ("annual_mgt", "{:,.4g}".format),
+        "Rail age, MGT": ("rail_age_mgt", "{:,.0f}".format),
+        "Tests a year": ("tests", "{:.3g}".format),
+        "Broken rails per mile": ("service_per_mile", "{:.3f}".format),
+        "Target": ("target_per_mile", "{:.2f}".format),
+        "Chance of a miss": ("miss_chance", chance),
+    }
+    worst = view.by_segment.sort_values("service_per_mile", ascending=False)
+    caption = f"Each segment's expected rate, averaged over the years.{_of_case(view)}"
+    return Section(
+        "Along the line",
+        [
+            Plot(risk.plot_risk_strip(view), caption),
+            Table(worst, columns, "The worst segments first. Click a heading to sort."),
+        ],
+    )
+
+
+def _seasons(view: RunView) -> Section:
+    caption = f"Broken rails by month in an average year, and when tests fall.{_of_case(view)}"
+    return Section("Through the year", [Plot(risk.plot_months(view), caption)])
+
+
+def _bad_years(view: RunView) -> Section:
+    caption = f"The chance of each count of broken rails.{_of_case(view)}"
+    if view.is_network:
+        caption += " The federal rule judges each segment alone, not their sum."
+    return Section("How a year may turn out", [Plot(risk.plot_yearly_breaks(view), caption)])
+
+
+def _costs(view: RunView) -> Section:
+    row, years = view.by_case.iloc[view.focus], view.results.years
+    discounted = f", or {dollars(row['discounted_usd'] * years)} discounted to year 1" * (years > 1)
+    words = (
+        f"Over {counted(years, 'year')} the expected cost is "
+        f"{dollars(row['total_usd'] * years)}{discounted}. About "
+        f"{figure(row['derailments'] * years, 2)} derailments are expected in that time. Their "
+        f"cost varies widely: one time in twenty the total exceeds "
+        f"{dollars(row['total_usd_p95'] * years)}.{_of_case(view)}"
+    )
+    bold = " The best case is in bold." if len(view.results.cases) > 1 else ""
+    return Section(
+        "Cost", [words, Plot(rates.plot_costs(view), f"Expected cost by category.{bold}")]
+    )
+
+
+def _spread(view: RunView) -> Section | None:
+    run = view.results
+    if not view.cases[view.focus].unknowns or run.replications < FEWEST_REPLICATIONS:
+        return None
+    frame = sources_of_spread(run, case=run.cases[view.focus])
+    words = (
+        "Some inputs are given as ranges. This splits the variation in broken rails into chance, "
+        f"which would remain if they were known, and the part that better data would remove."
+        f"{_of_case(view)}"
+    )
+    columns = {"Source": "source", "Share of the variance": ("share", "{:.0%}".format)}
+    note = "The rows below “not knowing” are its parts; they need not add up to it."
+    return Section("Chance and not knowing", [words, Table(frame, columns, note, sortable=False)])
+
+
+def _curves(view: RunView) -> Section:
+    caption = (
+        "How a typical defect grows with traffic, in million gross tons (MGT), and how likely a "
+        "test is to find it. Cold months speed the growth."
+    )
+    return Section(
+        "Growth and detection", [Plot(model.plot_curves(view.results.scenario), caption)]
+    )
+
+
+def _validation(view: RunView) -> Section:
+    title = "Cross-validation"
+    segments = [segment for case in view.cases for segment in case.segments]
+    if (
+        len(segments) > _MOST_SOLVED
+        or sum(s.growth.scatter > 0 for s in segments) > _MOST_SCATTERED
+    ):
+        return Section(
+            title, ["This run is too large to check here; 'simengine validate' does it."]
+        )
+    with warnings.catch_warnings(record=True) as left_out:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            found = validate(view.results)
+        except InputError as error:
+            return Section(title, [f"Not checked: {str(error).partition(';')[0]}."])
+    rows = found.rows
+    verdict = "passes" if found.passed else "FAILS"
+    words = (
+        f"The simulation {verdict} its check against an exact calculation of the same model, made "
+        f"by separate code: {(~rows['passed']).sum():,} of {len(rows):,} counts lie further out "
+        "than chance allows. That checks the arithmetic, not the model's fit to real rail."
+    )
+    whole = rows[(rows["segment"] == rows["segment"].iloc[-1]) & (rows["count"] == "service")]
+    if len(view.results.cases) > 1 and view.results.years > 1:
+        whole = whole[whole["year"] == ALL_YEARS]
+    label = {"Case": "case"} if len(view.results.cases) > 1 else {"Year": "year"}
+    columns = {
+        **label,
+        "Simulated": ("simulated_per_mile", lambda rate: figure(rate, 4)),
+        "Exact": ("exact_per_mile", lambda rate: figure(rate, 4)),
+        "Volpe formula": ("volpe_per_mile", figure),
+        "Ratio to the formula": ("ratio_to_volpe", "{:.2f}".format),
+    }
+    return Section(
+        title,
+        [
+            words,
+            *(f"It {doubt.message}." for doubt in left_out if doubt.category is InputWarning),
+            Plot(model.plot_validation(found), "A dot for each count that was compared."),
+            Table(whole, columns, f"Broken rails per mile and year. {VOLPE_DIFFERENCES}", False),
+        ],
+    )
+
+
+def assumptions_section(scenario: Scenario, cautions: list[str]) -> Section:
+    prices = Assumption(
+        "Other prices", "as printed", PUBLISHED, "Liu et al. 2014; Schafer and Barkan 2008"
+    )
+    frame = pd.DataFrame([*assumptions(scenario), prices])
+    columns = {"Input": "key", "Value": "value", "Standing": "standing", "Source or note": "source"}
+    return Section(
+        "Assumptions",
+        [
+            "Published values describe American rail of the 1980s. The default growth of defects "
+            "is fitted to published ratios, not measured, and the model has not been validated "
+            "against a railroad's defect log.",
+            *(f"Caution: {caution}." for caution in cautions),
+            Table(frame, columns, sortable=False),
+        ],
+    )
+
+
+def _rerun(view: RunView) -> Section:
+    run = view.results
+    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+    values = run.scenario.to_dict()
+    defaults = Scenario().to_dict()
+    for name, section in list(values.items()):
+        if isinstance(section, dict) and name not in ("run", "sweep", "cases"):
+            values[name] = {k: v for k, v in section.items() if defaults[name].get(k) != v}
+    text = tomli_w.dumps({name: value for name, value in values.items() if value})
+    short = len(text) <= _MOST_SCENARIO_CHARACTERS
+    return Section(
+        "To run it again",
+        [
+            f"Made with {versions}, from seed {run.seed}. The same scenario gives the same counts. "
+            "The result file holds all of it:",
+            Code(
+                "import simengine\n"
+                f"scenario = simengine.open_results({run.path.name!r}).scenario\n"
+                "simengine.simulate(scenario, 'again.h5')"
+            ),
+            "Or save this as again.toml, and type: simengine run again.toml" if short else None,
+            Code(text) if short else None,
+        ],
+    )

@@ -1,0 +1,98 @@
+"""Where each number of a study comes from: published, fitted, assumed, or the user's own."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from simengine.scenario import keys
+from simengine.scenario.cases import Segment, resolve
+from simengine.scenario.scenario import Scenario
+
+PUBLISHED, FITTED, ASSUMED, OWN = "published", "fitted", "assumed", "the user's own"
+_LIU, _JEONG = "Liu et al. 2014", "Jeong and Gordon 2009"
+_RATIOS = "to Orringer's ratios of breaks to detections"
+
+# The defaults that a result rests on. Any other default leaves a feature switched off, or is one
+# of the published prices.
+DEFAULTS = {
+    "line.rail_section": (ASSUMED, ""),
+    "line.axle_load_factor": (ASSUMED, "nominal axles"),
+    "line.track_class": (ASSUMED, ""),
+    "line.passenger": (ASSUMED, ""),
+    "line.hazmat": (ASSUMED, ""),
+    "formation.shape": (PUBLISHED, _LIU),
+    "formation.scale_mgt": (PUBLISHED, _LIU),
+    "formation.rails_per_mile": (PUBLISHED, _LIU),
+    "growth.life_mgt": (FITTED, _RATIOS),
+    "growth.monthly_factor": (FITTED, "likewise; March and November are assumed"),
+    "growth.scatter": (ASSUMED, "all defects grow alike"),
+    "growth.initial_size": (PUBLISHED, _JEONG),
+    "growth.critical_size": (PUBLISHED, _JEONG),
+    "detection.ceiling": (PUBLISHED, _JEONG),
+    "detection.min_size": (PUBLISHED, _JEONG),
+    "detection.scale": (PUBLISHED, _JEONG),
+    "repair.delay_days": (ASSUMED, "repair on the day of finding"),
+    "feedback.shortest_mgt": (PUBLISHED, _LIU),
+    "feedback.longest_mgt": (PUBLISHED, _LIU),
+    "feedback.slope": (PUBLISHED, _LIU),
+    "feedback.theta_mgt": (PUBLISHED, _LIU),
+    "cost.discount_rate": (ASSUMED, ""),
+    "cost.derailments_per_break": (PUBLISHED, _LIU),
+    "cost.damage_sigma": (FITTED, "to 112 federal accident reports"),
+}
+
+
+class Assumption(NamedTuple):
+    key: str
+    value: str
+    standing: str
+    source: str
+
+
+def assumptions(scenario: Scenario) -> Iterator[Assumption]:
+    """Each key that the user set, and each default that matters, over all cases and segments."""
+    cases = resolve(scenario)
+    segments = [segment for case in cases for segment in case.segments]
+    laws: dict[str, dict[str, None]] = {}
+    for case in cases:
+        for key, law in case.unknowns.distributions.items() if case.unknowns else ():
+            laws.setdefault(key, {})[_written(law.model_dump(exclude_none=True))] = None
+
+    for name in keys.SECTIONS:
+        if name not in Segment.__slots__:
+            continue
+        sections = list({id(part): part for s in segments for part in [getattr(s, name)]}.values())
+        for leaf, field in keys.SECTIONS[name].model_fields.items():
+            key = f"{name}.{leaf}"
+            values = list(dict.fromkeys(getattr(section, leaf) for section in sections))
+            if key in laws:
+                yield Assumption(key, "; ".join(laws[key]), OWN, "drawn for each replication")
+            elif values != [field.default]:
+                given = [value for value in values if value is not None]
+                varies = "differs by case or segment" if len(values) > 1 else ""
+                yield Assumption(key, _range(given), OWN, varies)
+            elif key in DEFAULTS and any(_uses(section, key) for section in sections):
+                yield Assumption(key, _written(field.default), *DEFAULTS[key])
+
+
+def _uses(section: Any, key: str) -> bool:
+    if key.startswith("feedback."):
+        return bool(section.rule == "adaptive")
+    replaced = key.startswith("detection.") or key in ("growth.life_mgt", "growth.initial_size")
+    return not (replaced and section.curve)
+
+
+def _range(values: list[Any]) -> str:
+    if len(values) > 4 and all(isinstance(value, int | float) for value in values):
+        return f"{_written(min(values))} to {_written(max(values))}"
+    more = f"; and {len(values) - 4:,} more" if len(values) > 4 else ""
+    return "; ".join(map(_written, sorted(values)[:4])) + more
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_written(item)}" for key, item in value.items())
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_written, value))}]"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,.6g}" if isinstance(value, float) else str(value)
