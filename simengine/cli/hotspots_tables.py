@@ -50,8 +50,8 @@ def total(hotspots: "Hotspots") -> str:
 
     breaks, miles = hotspots.expected_breaks, hotspots.ranking["miles"].sum()
     return (
-        f"The line's {counted(round(miles, 2), 'mile')} can expect {figure(breaks)} broken rails in "
-        f"{counted(hotspots.years, 'year')}, or {figure(breaks / miles / hotspots.years)} a "
+        f"The line's {counted(round(miles, 2), 'mile')} can expect {figure(breaks)} broken rails "
+        f"in {counted(hotspots.years, 'year')}, or {figure(breaks / miles / hotspots.years)} a "
         "mile-year."
     )
 
