@@ -14,7 +14,7 @@ from simengine.tables import write_table
 LIMITS = {"DIP": 1.5, "GAGE_W1": 1.0, "SURFACE": 1.25, "XLEVEL": 1.0}
 INTERCEPTS = {"DIP": -8.2, "GAGE_W1": -8.0, "SURFACE": -7.9, "XLEVEL": -7.6}
 PER_MGT, SIGMA = 0.15, 0.8
-COX = {"amp90_DIP": 0.9, "numCII_GAGE_W1": 0.45}
+COX = {"amp90_DIP": 0.9, "numCII_GAGE_W1": 0.7}
 CLEAR_PER_DAY = 4e-4
 START = pd.Timestamp("2021-01-11")
 

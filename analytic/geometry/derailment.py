@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
 
 from analytic.geometry.places import SECTION
 from analytic.geometry.preparation import PERCENTILE
@@ -85,10 +84,10 @@ class Derailment:
         """The types that add nothing to the hazard."""
         return sorted(set(defect_types) - {each.defect_type for each in self.covariates})
 
-    def baseline(self, days: ArrayLike) -> NDArray[np.float64]:
+    def baseline(self, days: float) -> float:
         """Straight between the known days, and at the mean rate beyond the last."""
         known = np.interp(days, [0, *self.baseline_days], [0, *self.baseline_hazard])
-        return known * np.maximum(np.divide(days, self.baseline_days[-1]), 1)
+        return float(known) * max(days / self.baseline_days[-1], 1)
 
     def section_risk(self, tags: pd.DataFrame, days: float) -> SectionRisk:
         """The risk within `days` of the run that made these tags."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from simengine.cli import options
+from simengine.cli import geometry_repair, options
 from simengine.cli.hotspots import ColumnOption, _pairs, _require_outputs, _save
 from simengine.cli.options import Format, command_group
 from simengine.cli.output import print_data, tell
@@ -115,3 +115,6 @@ def evaluate(
         from simengine.report.geometry import plot_turn_red_calibration
 
         _save(plot_turn_red_calibration(result), plot, force)
+
+
+app.command()(geometry_repair.repair)

@@ -154,6 +154,10 @@ def _derailment(fit: GeometryFit) -> None:
         say(f"Each MGT a month multiplies the hazard by {math.exp(risk.per_monthly_mgt):.3g}.")
     say(f"A section without tags has a {-math.expm1(-risk.baseline(90)):.3%} chance in 90 days.")
     if uncovered := ", ".join(risk.uncovered(fit.defect_types)):
-        why = "Table 3 does not cover" if fit.residuals is None else "The records show no effect of"
+        why = (
+            "Table 3 does not cover"
+            if fit.residuals is None
+            else "No significant effect was found for"
+        )
         say(f"{why} {uncovered}, so the model credits their repair with no derailment risk.")
     return None

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from simengine.studies.published import costs, hotspots, jeong_gordon, liu_volpe
+from simengine.studies.published import costs, geometry, hotspots, jeong_gordon, liu_volpe
 
-_SOURCES = (jeong_gordon, liu_volpe, costs, hotspots)
+_SOURCES = (jeong_gordon, liu_volpe, costs, hotspots, geometry)
 
 
 def reproduce() -> pd.DataFrame:
