@@ -134,7 +134,8 @@ def test_dropped_rows_are_counted_and_headers_can_be_mapped(other):
     defects.loc[2, "amplitude_inches"] = -1.1
     defects = pd.concat([defects, defects[-1:]]).rename(columns={"date": "Tested"})
     ranges = {"milepost_start": [9, 3], "milepost_end": [4, 3], "Tested": "2021-01-11"}
-    inputs = read_inputs(defects, {"date": "Tested"}, inspections=pd.DataFrame(ranges))
+    inspections = pd.DataFrame(ranges).assign(track="1.0")
+    inputs = read_inputs(defects, {"date": "Tested"}, inspections=inspections)
     assert list(inputs.counts["defects"].values()) == [21, 1, 1, 1]
     assert inputs.tags["amplitude_inches"][0] == 1.1
     assert inputs.inspections[["start", "end"]].to_numpy().tolist() == [[4, 9]]

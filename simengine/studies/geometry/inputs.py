@@ -1,6 +1,7 @@
 """A railroad's geometry tables, read into the columns that the models use."""
 
 import calendar
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -106,7 +107,7 @@ class _Reader:
         sizes = _numbers(table, "amplitude_inches", -_LARGEST_INCHES, _LARGEST_INCHES)
         tags = pd.DataFrame(
             {
-                **{name: table.text(name) if name in table else "1" for name in TRACK},
+                **{name: _ids(table, name) if name in table else "1" for name in TRACK},
                 "milepost": _mileposts(table, "milepost"),
                 "date": _days(table),
                 "defect_type": _types(table),
@@ -190,7 +191,7 @@ class _Reader:
                 raise InputError(
                     f"{table.name} has no column '{name}', and {self.source} has several; add one"
                 )
-            rows[name] = table.text(name) if name in table else self.tags[name].iloc[0]
+            rows[name] = _ids(table, name) if name in table else self.tags[name].iloc[0]
         return rows
 
     def _ranges(self, table: Table) -> pd.DataFrame:
@@ -228,6 +229,11 @@ def _numbers(table: Table, column: str, low: float, high: float = np.inf) -> NDA
         allowed = f"{low:g} or more" if high == np.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{table.place(row, column)}: {values[row]:g} must be {allowed}")
     return values
+
+
+def _ids(table: Table, column: str) -> list[str]:
+    """Track 1.0 in one export is track 1 in another."""
+    return [re.sub(r"^(\d+)\.0$", r"\1", text) for text in table.text(column)]
 
 
 def _mileposts(table: Table, column: str) -> NDArray[np.float64]:
