@@ -2,7 +2,10 @@ from .batch.runner import simulate as simulate
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
+from .report.damages import plot_damages as plot_damages
+from .report.damages import plot_derailment_months as plot_derailment_months
 from .report.geometry import plot_cox_snell as plot_cox_snell
+from .report.geometry import plot_held_out as plot_held_out
 from .report.geometry import plot_turn_red_calibration as plot_turn_red_calibration
 from .report.hotspots import plot_ranking as plot_ranking
 from .report.hotspots import plot_roc_and_calibration as plot_roc_and_calibration
@@ -10,6 +13,8 @@ from .report.life import plot_life as plot_life
 from .report.model import plot_curves as plot_curves
 from .report.model import plot_validation as plot_validation
 from .report.pages import write_report as write_report
+from .report.planning import plot_budgets as plot_budgets
+from .report.planning import plot_frequencies as plot_frequencies
 from .report.rates import plot_costs as plot_costs
 from .report.rates import plot_rates as plot_rates
 from .report.rates import plot_service_against_detected as plot_service_against_detected

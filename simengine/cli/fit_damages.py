@@ -9,7 +9,9 @@ import typer
 from simengine.cli import options
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
+from simengine.cli.report import save_report
 from simengine.errors import InputError
+from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
     from simengine.studies.fitting.damages import DamageFit
@@ -42,6 +44,7 @@ def damages(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE.toml", help="Write the [cost].")
     ] = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
@@ -52,6 +55,7 @@ def damages(
     if output and output.suffix.lower() != ".toml":
         raise InputError(f"--output writes a [cost] section; end {output} with .toml")
     require_free(output, force)
+    require_page(report, force)
     fit = fit_damages(files, prices=prices, railroads=railroads or ())
     if style == Format.table:
         _print(fit)
@@ -61,6 +65,7 @@ def damages(
         with new_file(output, force) as file:
             file.write(fit.toml.encode())
         tell(f"Wrote {output}. Use it with: simengine cost FILE.h5 --prices {output}")
+    save_report(fit, report, force)
 
 
 def _print(fit: "DamageFit") -> None:

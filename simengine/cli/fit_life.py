@@ -8,7 +8,9 @@ import typer
 from simengine.cli import options
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
+from simengine.cli.report import save_report
 from simengine.errors import InputError
+from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
     from simengine.studies.fitting.life import LifeFit
@@ -33,6 +35,7 @@ def life(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE.png", help="Save a probability plot.")
     ] = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
@@ -46,6 +49,7 @@ def life(
     if plot and plot.suffix.lower() != ".png":
         raise InputError(f"--plot writes a PNG image; end {plot} with .png")
     require_free(plot, force)
+    require_page(report, force)
     given = {"time": time, "event": event, "entry": entry, "count": count}
     names = {role: header for role, header in given.items() if header is not None}
     fit = fit_life(table, names=names, failed=failed or ())
@@ -59,6 +63,7 @@ def life(
         with new_file(plot, force) as file:
             plot_life(fit).savefig(file, format="png", dpi=150)
         tell(f"Wrote {plot}")
+    save_report(fit, report, force)
 
 
 def _print(fit: "LifeFit") -> None:

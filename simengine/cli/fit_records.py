@@ -9,7 +9,9 @@ import typer
 from simengine.cli import options
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
+from simengine.cli.report import save_report
 from simengine.errors import InputError
+from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +71,7 @@ def records(
         Path | None, typer.Option(metavar="FILE.png", help="Save observed against fitted.")
     ] = None,
     show: Annotated[Show | None, typer.Option(help="Print this table alone, and whole.")] = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
@@ -86,6 +89,7 @@ def records(
     if plot and plot.suffix.lower() != ".png":
         raise InputError(f"--plot writes a PNG image; end {plot} with .png")
     require_free(plot, force)
+    require_page(report, force)
     for path in scenario_files(output, force) if output else ():
         # The written ages are those of a later date, so the input could not be fitted again.
         if path.resolve() in [Path(each).resolve() for each in (segments, defects) if each]:
@@ -112,6 +116,7 @@ def records(
         with new_file(plot, force) as file:
             plot_records(fit).savefig(file, format="png", dpi=150)
         tell(f"Wrote {plot}")
+    save_report(fit, report, force)
 
 
 def _frame(fit: "RecordsFit", show: Show) -> "pd.DataFrame":

@@ -9,7 +9,9 @@ from simengine.cli import geometry_repair, options
 from simengine.cli.hotspots import ColumnOption, _pairs, _require_outputs, _save
 from simengine.cli.options import Format, command_group
 from simengine.cli.output import print_data, tell
+from simengine.cli.report import save_report
 from simengine.errors import InputError
+from simengine.report.pages import require_page
 
 app = command_group("Track geometry: deterioration, derailment risk and repairs.")
 
@@ -43,6 +45,7 @@ def fit(
     limits: Annotated[str | None, _table("Where red begins.  [default: from the tags]")] = None,
     column: ColumnOption = None,
     plot: Annotated[Path | None, _plot("the Cox-Snell residuals")] = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
@@ -58,6 +61,7 @@ def fit(
     if plot and plot.resolve() == output.resolve():
         raise InputError("--plot and --output name the same file; change one")
     _require_outputs(plot, output, force)
+    require_page(report, force)
     fitted = fit_geometry(
         defects,
         tonnage,
@@ -77,6 +81,7 @@ def fit(
         from simengine.report.geometry import plot_cox_snell
 
         _save(plot_cox_snell(fitted), plot, force)
+    save_report(fitted, report, force)
 
 
 @app.command()

@@ -13,7 +13,9 @@ from simengine.cli import options
 from simengine.cli.hotspots import ColumnOption, _pairs, _save
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
+from simengine.cli.report import save_report
 from simengine.errors import InputError, listed, warn
+from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
     from analytic.geometry.repair_jobs import RepairPrices
@@ -77,6 +79,7 @@ def repair(
     plot: Annotated[Path | None, _option("FILE.png", "Draw cost against budget.")] = None,
     plot_work: Annotated[Path | None, _option("FILE.png", "Draw the work along the line.")] = None,
     show: Annotated[Show | None, typer.Option(help="Print only this table, in full.")] = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
@@ -91,6 +94,7 @@ def repair(
     from simengine.studies.geometry.repair import plan_repairs
 
     _check_outputs(output, plot, plot_work, force)
+    require_page(report, force)
     if case is not None and run is None:
         raise InputError("--case chooses among the cases of a stored run; give it with --run")
     budget_usd, repair_prices = _dollars(budget, "--budget"), _repair_prices(yellow_cost, red_cost)
@@ -129,6 +133,7 @@ def repair(
             "The broken-rail credit is an association, not a measured effect of repair."
         )
     _write(plan, output, plot, plot_work, force)
+    save_report(plan, report, force)
 
 
 def _dollars(text: str, option: str) -> float:

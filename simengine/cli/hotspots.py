@@ -9,7 +9,9 @@ import typer
 from simengine.cli import hotspots_tables, options
 from simengine.cli.options import Format, command_group
 from simengine.cli.output import print_data, tell
+from simengine.cli.report import save_report
 from simengine.errors import InputError
+from simengine.report.pages import require_page
 from simengine.tables.files import new_file, require_free
 
 if TYPE_CHECKING:
@@ -66,6 +68,7 @@ def score(
     ] = None,
     top: Annotated[int, typer.Option(min=1, help="Segments in the terminal table and plot.")] = 20,
     plot: PlotOption = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
@@ -79,6 +82,7 @@ def score(
     from simengine.tables import write_table
 
     _require_outputs(plot, rate_factors, force)
+    require_page(report, force)
     hotspots = score_hotspots(
         table,
         model,
@@ -101,6 +105,7 @@ def score(
         tell(hotspots_tables.total(hotspots))
     if rate_factors:
         tell(f"Wrote {rate_factors}. {hotspots_tables.about_rate_factors(hotspots)}")
+    save_report(hotspots, report, force)
 
 
 @app.command()
@@ -141,6 +146,7 @@ def fit(
     seed: Annotated[int, typer.Option(help="For the controls and the split.")] = 1,
     show: Annotated[Part | None, typer.Option(help="Print only this table.")] = None,
     plot: PlotOption = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
@@ -153,6 +159,7 @@ def fit(
     from simengine.studies.hotspots.model_file import save_hotspot_model
 
     _require_outputs(plot, output, force)
+    require_page(report, force)
     found = fit_hotspots(
         table,
         variables=_words(variables),
@@ -181,6 +188,7 @@ def fit(
         print_data(getattr(found, show or Part.coefficients), style)
     if output:
         tell(f"Wrote {output}. Use it with: simengine hotspots score TABLE --model {output}")
+    save_report(found, report, force)
 
 
 def _require_outputs(plot: Path | None, other: Path | None, force: bool) -> None:

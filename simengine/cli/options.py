@@ -32,6 +32,9 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
+ReportOption = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Also write a web page.")
+]
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", "-j", help="Threads.  [default: all cores]")
 ]

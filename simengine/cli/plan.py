@@ -14,7 +14,9 @@ from simengine import tables
 from simengine.cli import options
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
+from simengine.cli.report import save_report
 from simengine.errors import InputError, RunError, listed, suggestion
+from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,12 +68,14 @@ def plan(
     solver_seconds: Annotated[float, typer.Option(help="The limit on sharing a budget.")] = 20,
     jobs: options.JobsOption = None,
     settings: options.SetOption = None,
+    report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
     """Choose each segment's tests a year, at least cost within the federal limits."""
     study = options.scenario_from(scenario, settings, replications=replications, seed=seed)
     _check_first(study, output, force, segment)
+    require_page(report, force)
     if show != Show.plan and style == Format.table:
         raise InputError(f"--show {show} chooses the table to export; add --format csv or json")
     found = simengine.plan(
@@ -96,6 +100,7 @@ def plan(
         print_data(frame, style)
     if output:
         tell(f"Written to {output}. To simulate it: {_run_command(scenario, settings, output)}")
+    save_report(found, report, force)
     if not found.confirmed:
         failed = found.confirmation["segment"][~found.confirmation["confirmed"]]
         raise RunError(

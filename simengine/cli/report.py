@@ -1,13 +1,14 @@
 """simengine report"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import simengine
 from simengine.cli import options
 from simengine.cli.output import tell
+from simengine.report.pages import write_report
 
 
 def report(
@@ -23,7 +24,9 @@ def report(
 ) -> None:
     """Write a stored run as one self-contained web page."""
     results = simengine.open_results(file)
-    written = simengine.write_report(
-        results, output or file.with_suffix(".html"), case=case, force=force
-    )
-    tell(f"Wrote {written}. Open it in a browser.")
+    save_report(results, output or file.with_suffix(".html"), force, case)
+
+
+def save_report(subject: Any, path: Path | None, force: bool, case: str | None = None) -> None:
+    if path:
+        tell(f"Wrote {write_report(subject, path, case=case, force=force)}. Open it in a browser.")

@@ -6,7 +6,16 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from simengine.errors import InputError
-from simengine.report.style import BLUE, COLOURS, GREY, MARKERS, new_axes, styled
+from simengine.report.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MARKERS,
+    legend_below,
+    new_axes,
+    short,
+    styled,
+)
 from simengine.studies.geometry.evaluation import GeometryEvaluation
 from simengine.studies.geometry.fitting import GeometryFit
 
@@ -62,4 +71,21 @@ def plot_cox_snell(fit: GeometryFit) -> Figure:
     axes.set_ylabel("Cumulative hazard")
     axes.set_title(f"{derailed.sum():,} derailments in {len(derailed):,} section runs")
     axes.legend(loc="upper left")
+    return figure
+
+
+@styled
+def plot_held_out(fit: GeometryFit) -> Figure:
+    """Each model's error on each line, when it is fitted to the other lines."""
+    if fit.held_out.empty:
+        raise InputError("scores on a line left out need the tags of two or more lines")
+    scores = fit.held_out.pivot_table("brier", "line", "model", sort=False)
+    figure, axes = new_axes(1.4 + 0.35 * len(scores))
+    places = np.arange(len(scores))
+    for at, (name, brier) in enumerate(scores.items()):
+        axes.plot(brier, places, MARKERS[at], color=COLOURS[at], mfc="none", mew=1.5, label=name)
+    axes.set_yticks(places, [short(f"Line {line}") for line in scores.index])
+    axes.set(xlabel="Mean squared error (Brier score); lower is better")
+    axes.set(xlim=(0, 1.05 * axes.get_xlim()[1]), ylim=(len(scores) - 0.5, -0.5))
+    legend_below(figure, axes)
     return figure

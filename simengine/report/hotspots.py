@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from simengine.report.style import BLUE, GREY, RED, new_axes, styled
+from simengine.report.style import BLUE, GREY, RED, new_axes, short, styled
 from simengine.results.statistics import Z95
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def plot_ranking(hotspots: "Hotspots", top: int = 20) -> Figure:
         axes.errorbar(rate, places, xerr=half, fmt="o", ms=5, color=RED, label="Simulated, 95%")
     average = np.average(everything["breaks_per_mile_year"], weights=everything["miles"])
     axes.axvline(average, color="black", linestyle="--", linewidth=1, label="Line average")
-    axes.set_yticks(places, [name[:30] for name in rows["segment"]])
+    axes.set_yticks(places, [short(name, 30) for name in rows["segment"]])
     axes.set(xlabel="Broken rails per mile a year", ylim=(len(rows) - 0.4, -0.6))
     axes.set_title(f"The worst {len(rows)} of {len(everything):,} segments: {hotspots.model.name}")
     axes.grid(axis="y", visible=False)

@@ -24,6 +24,7 @@ from simengine.report.style import STYLE
 from simengine.tables.files import new_file
 
 MOST_ROWS = 300
+WHOLE, USD, PERCENT = "{:,.0f}".format, "${:,.0f}".format, "{:.1%}".format
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,15 @@ class Page:
         with new_file(path, force) as file:
             file.write(self.html().encode("utf-8", "replace"))
         return Path(path)
+
+
+def estimates(
+    frame: pd.DataFrame, label: Mapping[str, str], value: str, write: Callable[[Any], str]
+) -> Table:
+    """A few labelled rows, each a `value` with the `low` and `high` of its 95% interval."""
+    ends = {"Estimate": value, "95% from": "low", "to": "high"}
+    columns = {heading: (name, write) for heading, name in ends.items()}
+    return Table(frame, {**label, **columns}, sortable=False)
 
 
 def _cell(value: Any, write: Callable[[Any], str], numeric: bool) -> tuple[str, float | None]:

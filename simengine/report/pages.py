@@ -1,12 +1,25 @@
 """One way to a page, whatever the subject."""
 
 import os
+import pkgutil
 from pathlib import Path
 from typing import Any
 
 from simengine.errors import InputError
-from simengine.report.run import run_page
 from simengine.tables.files import require_free
+
+# By the name of the subject's class, so that no page waits for another study's libraries.
+_PAGES = {
+    "Results": "run:run_page",
+    "Plan": "plan_page:plan_page",
+    "LifeFit": "fit_pages:life_page",
+    "RecordsFit": "fit_pages:records_page",
+    "DamageFit": "fit_pages:damages_page",
+    "Hotspots": "hotspot_pages:ranking_page",
+    "LogisticFit": "hotspot_pages:fit_page",
+    "GeometryFit": "geometry_page:geometry_page",
+    "RepairPlan": "repair_page:repair_page",
+}
 
 
 def write_report(
@@ -16,15 +29,28 @@ def write_report(
     case: str | int | None = None,
     force: bool = False,
 ) -> Path:
-    """Write a stored run as one self-contained HTML page.
+    """Write a result as one self-contained HTML page.
 
-    `case` is the case of a run to show in detail; by default, the best.
+    Args:
+        subject: A stored run or its path; or what `plan`, `plan_repairs`, `score_hotspots` or any
+            `fit_` function returns.
+        path: The file to write, ending in .html.
+        case: The case of a run to show in detail; by default, the best.
+        force: Replace an existing file.
     """
+    kind = "Results" if isinstance(subject, str | os.PathLike) else type(subject).__name__
+    if kind not in _PAGES:
+        raise InputError(
+            f"there is no report of a {kind}; give a stored run, a plan, a fit or a ranking"
+        )
+    if case is not None and kind != "Results":
+        raise InputError(f"only a stored run has cases to choose from; leave out case={case!r}")
     require_page(path, force)
-    return run_page(subject, case).write(path, force)
+    make = pkgutil.resolve_name(f"{__package__}.{_PAGES[kind]}")
+    return (make(subject) if case is None else make(subject, case)).write(path, force)
 
 
-def require_page(path: str | os.PathLike[str], force: bool) -> None:
-    if Path(path).suffix.lower() not in (".html", ".htm"):
+def require_page(path: str | os.PathLike[str] | None, force: bool) -> None:
+    if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report is a web page; name it FILE.html, not {path}")
     require_free(path, force)

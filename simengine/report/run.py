@@ -2,17 +2,16 @@
 
 import warnings
 
-import pandas as pd
 import tomli_w
 
 from simengine.errors import InputError, InputWarning
 from simengine.report import answer, model, rates, risk
 from simengine.report.page import Code, Page, Plot, Section, Table
+from simengine.report.standing import assumptions_section
 from simengine.report.view import RunLike, RunView, view_of
 from simengine.results.rounding import chance, counted, dollars, figure
 from simengine.scenario.loading import load_scenario
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.standing import PUBLISHED, Assumption, assumptions
 from simengine.studies.uncertainty import FEWEST_REPLICATIONS, sources_of_spread
 from simengine.studies.validation import ALL_YEARS, VOLPE_DIFFERENCES, validate
 
@@ -226,24 +225,6 @@ def _validation(view: RunView) -> Section:
             *(f"It {doubt.message}." for doubt in left_out if doubt.category is InputWarning),
             Plot(model.plot_validation(found), "A dot for each count that was compared."),
             Table(whole, columns, f"Broken rails per mile and year. {VOLPE_DIFFERENCES}", False),
-        ],
-    )
-
-
-def assumptions_section(scenario: Scenario, cautions: list[str]) -> Section:
-    prices = Assumption(
-        "Other prices", "as printed", PUBLISHED, "Liu et al. 2014; Schafer and Barkan 2008"
-    )
-    frame = pd.DataFrame([*assumptions(scenario), prices])
-    columns = {"Input": "key", "Value": "value", "Standing": "standing", "Source or note": "source"}
-    return Section(
-        "Assumptions",
-        [
-            "Published values describe American rail of the 1980s. The default growth of defects "
-            "is fitted to published ratios, not measured, and the model has not been validated "
-            "against a railroad's defect log.",
-            *(f"Caution: {caution}." for caution in cautions),
-            Table(frame, columns, sortable=False),
         ],
     )
 

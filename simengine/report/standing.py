@@ -1,0 +1,39 @@
+"""A scenario's assumptions, each with where it comes from."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from simengine.report.page import Section, Table
+from simengine.scenario.scenario import Scenario
+from simengine.scenario.standing import PUBLISHED, Assumption, assumptions
+
+_PRICES = Assumption(
+    "Other prices", "as printed", PUBLISHED, "Liu et al. 2014; Schafer and Barkan 2008"
+)
+_COLUMNS = {"Input": "key", "Value": "value", "Standing": "standing", "Source or note": "source"}
+
+Findings = Mapping[str, tuple[str, str]]
+
+
+def assumptions_table(rows: Iterable[Assumption], findings: Findings | None = None) -> Table:
+    """`findings` gives the standing and source of keys that a study set, rather than the user."""
+    frame = pd.DataFrame(rows)
+    for key, standing in (findings or {}).items():
+        frame.loc[frame["key"] == key, ["standing", "source"]] = standing
+    return Table(frame, _COLUMNS, sortable=False)
+
+
+def assumptions_section(
+    scenario: Scenario, cautions: Iterable[str], findings: Findings | None = None
+) -> Section:
+    return Section(
+        "Assumptions",
+        [
+            "Published values describe American rail of the 1980s. The default growth of defects "
+            "is fitted to published ratios, not measured, and the model has not been validated "
+            "against a railroad's defect log.",
+            *(f"Caution: {caution}." for caution in cautions),
+            assumptions_table([*assumptions(scenario), _PRICES], findings),
+        ],
+    )
