@@ -66,7 +66,7 @@ def read_columns(table: "Table") -> dict[str, list[Any]]:
         key: _values(table, name, KINDS[key]) for key, name in NAMES.items() if name in table
     }
     if "km" in table or "milepost_end" in table:
-        columns |= _lengths(table)
+        columns |= read_lengths(table)
     if _TESTS in columns and _DATES in columns:
         # A count that agrees with the dates beside it is not a second schedule.
         pairs = zip(columns[_TESTS], columns[_DATES], strict=True)
@@ -116,7 +116,7 @@ def _values(table: "Table", name: str, kind: type) -> list[Any]:
     return [None if blank else value for value, blank in zip(values, blanks, strict=True)]
 
 
-def _lengths(table: "Table") -> dict[str, list[Any]]:
+def read_lengths(table: "Table") -> dict[str, list[Any]]:
     """Each row's miles and lower milepost, from whichever columns it fills."""
     miles, km, start, end = (
         table.numbers(name, blank=True) if name in table else np.full(len(table), np.nan)

@@ -77,7 +77,7 @@ def read_miles(table: Table) -> Array | None:
     """Each row's length, by the segment table's rules, if any column gives it."""
     if not any(name in table for name in ("miles", "km", "milepost_end")):
         return None
-    miles = np.array(segment_columns._lengths(table)["line.miles"], float)
+    miles = np.array(segment_columns.read_lengths(table)["line.miles"], float)
     for row in np.flatnonzero(~((miles > 0) & (miles <= 1e6))).tolist():
         raise InputError(
             f"{table.place(row)}: the length must be above 0 and at most 1,000,000 miles; give "
