@@ -6,12 +6,20 @@ from simengine.report.view import ACCEPTABLE_MISS, RunView
 from simengine.results.rounding import chance, counted, dollars, figure, interval
 
 _FLAT = 0.01
+_FEW_REPLICATIONS = 100  # fewer cannot tell a chance of 1% from none
 
 
 def paragraphs(view: RunView) -> list[str]:
     several = len(view.results.cases) > 1
     words = [_risk(view), _target(view), _cost(view)]
-    return [_choice(view), " ".join(words)] if several else words
+    if several:
+        words = [_choice(view) + _unlike(view), " ".join(words)]
+    if (count := view.results.replications) < _FEW_REPLICATIONS:
+        words.append(
+            f"These figures rest on only {counted(count, 'replication')}, so they are rough, and "
+            f"the chances most of all. Run {_FEW_REPLICATIONS} or more before relying on them."
+        )
+    return words
 
 
 def key_figures(view: RunView) -> list[tuple[str, str]]:
@@ -58,6 +66,11 @@ def _choice(view: RunView) -> str:
     return f"{verdict} {_margin(view, rival)}"
 
 
+def _unlike(view: RunView) -> str:
+    loads = {tuple((s.line.miles, s.line.annual_mgt) for s in case.segments) for case in view.cases}
+    return " The cases differ in traffic or length, so not all are alternatives." * (len(loads) > 1)
+
+
 def _margin(view: RunView, rival: int) -> str:
     best, other = view.by_case.iloc[view.best], view.by_case.iloc[rival]
     paired = view.results.compare(other["case"], network=True, years=view.span).iloc[view.best]
@@ -76,6 +89,12 @@ def _risk(view: RunView) -> str:
     row, years = view.by_case.iloc[view.focus], _years(view)
     lead = f"With “{row['case']}”, expect" if len(view.results.cases) > 1 else "Expect"
     where = counted(round(row["miles"], 2), "track-mile")
+    if not view.has_breaks:
+        case = f" with “{row['case']}”" if len(view.results.cases) > 1 else ""
+        return (
+            f"No rail broke on {where}{case} in {counted(view.results.replications, 'replication')}"
+            ". The risk is too small for this run to measure; 'simengine expect' calculates it."
+        )
     first, last = (figure(years["service_per_mile"].iloc[i] * row["miles"], 2) for i in (0, -1))
     trend = f": {first} in year 1 and {last} in year {len(years)}" if len(years) > 1 else ""
     found = figure(row["detected_per_mile"] * row["miles"], 2)
@@ -96,6 +115,9 @@ def _target(view: RunView) -> str:
         return f"About {first} of the {total} segments miss their federal target in year 1{later}."
     first, last = (_in_words(years["miss_chance"].iloc[i]) for i in (0, -1))
     later = f" and {last} in year {len(years)}" if len(years) > 1 else ""
+    worst = years.loc[years["miss_chance"].idxmax()]
+    if (peak := _in_words(worst["miss_chance"])) not in (first, last):
+        later += f", but {peak} in year {worst['year']}"
     return (
         f"The chance of missing the federal target of {years['target_per_mile'].iloc[0]:g} broken "
         f"rails a mile is {first} in year 1{later}."

@@ -42,7 +42,9 @@ def life_page(fit: LifeFit) -> Page:
         trend = f"Failures grow {'more' if shape['low'] > 1 else 'less'} likely with age"
     beyond = f"No unit was seen past {figure(oldest)}{unit}, so any greater age is extrapolated."
     keys = "".join(f"\n{key} = {value:.6g}" for key, value in fit.formation.items())
-    caption = "On these axes a Weibull law is a straight line. Points that bend away deny it."
+    caption = (
+        "On these axes a Weibull law is a straight line. Points that bend away suggest another law."
+    )
     return Page(
         f"Lives in {Path(fit.source).name}",
         f"A Weibull law fitted to {counted(lives.failures, 'failure')} among "
@@ -65,7 +67,10 @@ def life_page(fit: LifeFit) -> Page:
                 [
                     Plot(plot_life(fit), caption),
                     estimates(
-                        frame, {f"Ages in{unit}" if unit else "": "label"}, "estimate", figure
+                        frame,
+                        {f"Ages in{unit}" if unit else "Quantity": "label"},
+                        "estimate",
+                        figure,
                     ),
                 ],
             ),

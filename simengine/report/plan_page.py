@@ -13,8 +13,9 @@ from simengine.results.rounding import chance, counted, dollars, figure, interva
 from simengine.scenario.sections import SCHEDULE_KEYS
 from simengine.studies.planning.planner import Plan
 
+_CHANCE = "A chance is that of meeting the federal target in the worst year."
 _SET_BY = {
-    "none": "least cost",
+    "none": "cost alone",
     "interval": "the interval limit",
     "target": "the federal target",
     "budget": "the budget",
@@ -76,10 +77,10 @@ def _alarms(plan: Plan) -> list[str]:
         budget = f"The budget of {share.budget:,.10g} {unit} a year"
         spent = f"{math.ceil(share.spent - 1e-9):,}"
         verdicts = {
-            "optimal": f"is enough: the best plan within it takes {spent}.",
-            "time limit": f"is enough. This plan takes {spent}; the search ran out of time, and "
-            f"another may cost up to {dollars(share.gap_usd)} less.",
-            "infeasible": f"is too small. This plan takes {spent}, the least that will do.",
+            "optimal": f"is enough: the best plan fits within {spent}.",
+            "time limit": f"is enough. This plan fits within {spent}; the search ran out of time, "
+            f"and another may cost up to {dollars(share.gap_usd)} less.",
+            "infeasible": f"is too small. This plan is for the least that will do, {spent}.",
         }
         words.append(f"{budget} {verdicts[share.status]}")
     worn = plan.segments[plan.segments["binding"] == "renewal"].sort_values("renew_by_year")
@@ -129,10 +130,7 @@ def _limits(plan: Plan) -> str:
 
 def _schedules(plan: Plan) -> Section:
     totals = plan.totals.assign(schedule=["Now", "Proposed"])
-    note = (
-        f"Cost is the discounted total over the years, in dollars of {plan.dollar_year}. "
-        "A chance is that of meeting the federal target in the worst year."
-    )
+    note = f"Cost is the discounted total over the years, in dollars of {plan.dollar_year}."
     overall = Table(totals, {"Schedule": "schedule", **_AMOUNTS}, note, sortable=False)
     rows = plan.segments.assign(
         saving=lambda rows: rows["current_discounted_usd"] - rows["discounted_usd"],
@@ -148,7 +146,7 @@ def _schedules(plan: Plan) -> Section:
         "Saving": ("saving", dollars),
         "Set by": "binding",
     }
-    each = Table(rows, columns, "Tests are a year's. The greatest changes in cost come first.")
+    each = Table(rows, columns, f"The greatest changes in cost come first. {_CHANCE}")
     return Section("The plan", [overall, each if len(rows) > 1 else None])
 
 
@@ -165,7 +163,8 @@ def _frequencies(plan: Plan) -> Section:
     }
     where = f" on {segment}, where the plan changes cost most" if len(plan.segments) > 1 else ""
     plot = Plot(planning.plot_frequencies(plan), f"Cost and risk at each frequency{where}.")
-    return Section("How often to test", [plot, Table(curve.assign(verdict=verdicts), columns)])
+    table = Table(curve.assign(verdict=verdicts), columns, _CHANCE)
+    return Section("How often to test", [plot, table])
 
 
 def _budgets(plan: Plan) -> Section | None:

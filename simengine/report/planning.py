@@ -73,6 +73,7 @@ def _labelled(figure: Figure, panels: Any, plan: "Plan") -> Figure:
     cost, risk = panels
     cost.set_ylabel(f"Discounted cost, dollars of {plan.dollar_year}")
     cost.yaxis.set_major_formatter("{x:,.10g}")
-    risk.set(ylabel="Broken rails a year", ylim=(0, 1.05 * risk.get_ylim()[1]))
+    most = risk.get_ylim()[1]
+    risk.set(ylabel="Broken rails a year", ylim=(-0.04 * most, 1.05 * most))
     legend_below(figure, cost)
     return figure

@@ -31,7 +31,7 @@ def repair_page(plan: RepairPlan) -> Page:
             + f", and {counted(reds, 'red tag')} for {USD(best['red_usd'])}" * (reds > 0)
             + f". The budget is {USD(plan.budget_usd)} for "
             f"{'red and yellow' if plan.includes_red else 'the yellow'} tags.",
-            f"Over the next {days}, repairs and derailments are then expected to cost "
+            f"Over the next {days}, the expected cost, with derailments, is then "
             f"{dollars(best['total_usd'])}. That is {dollars(saving['none'])} less than repairing "
             f"only red tags, and {dollars(saving[['distance', 'severity']].min())} less than the "
             "better rule of thumb on the same budget.",

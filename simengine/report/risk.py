@@ -113,7 +113,8 @@ def plot_risk_strip(results: RunLike, case: str | int | None = None) -> Figure:
         (np.isnan(target), GREY, "No federal target"),
     ):
         if chosen.any():
-            outline = {"lw": 0.4, "edgecolor": "white"} if len(frame) < 150 else {"lw": 0}
+            # White parts a few segments; their own colour keeps very thin ones from fading.
+            outline = {"lw": 0.4, "edgecolor": "white" if len(frame) < 150 else colour}
             heights = steps(np.where(chosen, rate, np.nan))
             axes.stairs(*heights, fill=True, facecolor=colour, label=label, **outline, **dense)
     if np.isfinite(target).any():

@@ -1,6 +1,7 @@
 """The report of a stored run."""
 
 import warnings
+from typing import Any
 
 import tomli_w
 
@@ -68,8 +69,10 @@ def _rates(view: RunView) -> Section:
     )
     if view.results.uncertain:
         caption = caption.replace("Chance alone keeps", "Chance and the uncertain inputs keep")
+    if view.results.years > 1:
+        caption += " A band around the defects found is the 95% interval of their mean."
     plots = [Plot(rates.plot_rates(view), caption)]
-    if several or view.results.years > 2:
+    if several or (view.results.years > 2 and view.has_breaks):
         caption = "Broken rails against defects found, a point for each year. Lower is safer."
         plots.append(Plot(rates.plot_service_against_detected(view), caption))
     years = view.by_year[view.by_year["case"] == view.results.cases[view.focus]]
@@ -85,6 +88,8 @@ def _rates(view: RunView) -> Section:
 
 
 def _miss_column(view: RunView) -> dict:
+    if not view.has_target:
+        return {}
     if view.is_network:
         return {"Segments over target": ("segments_missing", figure)}
     return {"Chance of missing the target": ("miss_chance", chance)}
@@ -98,11 +103,11 @@ def _cases(view: RunView) -> Section | None:
         "Tests a year": ("tests", "{:.3g}".format),
         "Broken rails a year": ("breaks", figure),
         "Broken per defect found": ("service_per_detected", figure),
-        "Chance of a miss, worst year": ("worst_miss", chance),
+        **({"Chance of a miss, worst year": ("worst_miss", chance)} if view.has_target else {}),
         "Cost a year": ("total_usd", dollars),
     }
     note = "Averages over the years. Every case with the same rail meets the very same defects."
-    if view.is_network:
+    if view.is_network and view.has_target:
         note += " The chance of a miss is the average over segments."
     return Section("The cases", [Table(view.by_case, columns, note)])
 
@@ -110,16 +115,17 @@ def _cases(view: RunView) -> Section | None:
 def _along_the_line(view: RunView) -> Section | None:
     if not view.is_network:
         return None
-    columns = {
+    columns: dict[str, Any] = {
         "Segment": "segment",
         "Miles": ("miles", figure),
         "MGT a year": ("annual_mgt", "{:,.4g}".format),
         "Rail age, MGT": ("rail_age_mgt", "{:,.0f}".format),
         "Tests a year": ("tests", "{:.3g}".format),
         "Broken rails per mile": ("service_per_mile", "{:.3f}".format),
-        "Target": ("target_per_mile", "{:.2f}".format),
-        "Chance of a miss": ("miss_chance", chance),
     }
+    if view.has_target:
+        columns["Target"] = "target_per_mile", "{:.2f}".format
+        columns["Chance of a miss"] = "miss_chance", chance
     worst = view.by_segment.sort_values("service_per_mile", ascending=False)
     caption = f"Each segment's expected rate, averaged over the years.{_of_case(view)}"
     return Section(
@@ -131,12 +137,16 @@ def _along_the_line(view: RunView) -> Section | None:
     )
 
 
-def _seasons(view: RunView) -> Section:
+def _seasons(view: RunView) -> Section | None:
+    if not view.has_breaks:
+        return None
     caption = f"Broken rails by month in an average year, and when tests fall.{_of_case(view)}"
     return Section("Through the year", [Plot(risk.plot_months(view), caption)])
 
 
-def _bad_years(view: RunView) -> Section:
+def _bad_years(view: RunView) -> Section | None:
+    if not view.has_breaks or view.results.replications == 1:
+        return None
     caption = f"The chance of each count of broken rails.{_of_case(view)}"
     if view.is_network:
         caption += " The federal rule judges each segment alone, not their sum."
@@ -148,11 +158,15 @@ def _costs(view: RunView) -> Section:
     discounted = f", or {dollars(row['discounted_usd'] * years)} discounted to year 1" * (years > 1)
     words = (
         f"Over {counted(years, 'year')} the expected cost is "
-        f"{dollars(row['total_usd'] * years)}{discounted}. About "
-        f"{figure(row['derailments'] * years, 2)} derailments are expected in that time. Their "
-        f"cost varies widely: one time in twenty the total exceeds "
-        f"{dollars(row['total_usd_p95'] * years)}.{_of_case(view)}"
+        f"{dollars(row['total_usd'] * years)}{discounted}."
     )
+    if row["derailments"]:
+        words += (
+            f" About {figure(row['derailments'] * years, 2)} derailments are expected in that "
+            "time. Their cost varies widely: one time in twenty the total exceeds "
+            f"{dollars(row['total_usd_p95'] * years)}."
+        )
+    words += _of_case(view)
     bold = " The best case is in bold." if len(view.results.cases) > 1 else ""
     return Section(
         "Cost", [words, Plot(rates.plot_costs(view), f"Expected cost by category.{bold}")]

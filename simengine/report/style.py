@@ -74,8 +74,10 @@ def legend_below(figure: Figure, axes: Any) -> None:
     """Outside the axes, where it can hide no data."""
     handles, labels = axes.get_legend_handles_labels()
     widths = [len(label) + 8 for label in labels]  # in characters, of which about 100 fit
-    columns = len(widths) if sum(widths) <= 100 else 100 // max(widths)
-    figure.legend(handles, labels, loc="outside lower center", ncols=max(columns, 1))
+    columns = max(len(widths) if sum(widths) <= 100 else 100 // max(widths), 1)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    # A tall legend would otherwise squeeze the axes until their labels no longer fit.
+    figure.set_figheight(figure.get_figheight() + 0.2 * ((len(labels) - 1) // columns))
 
 
 def short(name: str, most: int = 44) -> str:

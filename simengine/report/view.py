@@ -26,6 +26,7 @@ class RunView:
         self._asked = None if case is None else results.case_index(case)
         self.span = (1, results.years)
         self.is_network = len(results.segments) > 1
+        self.has_target = bool(np.isfinite(results.target_per_mile).any())
 
     @cached_property
     def by_year(self) -> pd.DataFrame:
@@ -58,6 +59,10 @@ class RunView:
     @property
     def focus(self) -> int:
         return self.best if self._asked is None else self._asked
+
+    @property
+    def has_breaks(self) -> bool:
+        return bool(self.by_case["breaks"].iloc[self.focus])
 
     @cached_property
     def cases(self) -> tuple[Case, ...]:

@@ -1,0 +1,33 @@
+from typing import NamedTuple
+
+import pytest
+
+import simengine
+from tests.cli.conftest import cli as cli
+from tests.support import scenario
+
+
+class Awkward(NamedTuple):
+    names: tuple[str, ...]
+    results: simengine.Results
+    page: object
+
+
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory):
+    """A network whose segments and cases are named like markup, math or a hidden label."""
+    names = ("<script>", "$a^$", "_x", "東海道本線")
+    segments = [
+        {"segment": name, "miles": miles, "rail_age_mgt": age}
+        for name, miles, age in zip(names, (100, 9, 1000, 20), (500, 300, 200, 400), strict=True)
+    ]
+    cases = {name: {"inspection.tests_per_year": 3 + at} for at, name in enumerate(names)}
+    base = {
+        "name": "</title><script>alert(1)</script>",
+        "line": {"annual_mgt": 60, "segments": segments},
+        "inspection": {"tests_per_year": 4},
+        "run": {"years": 2, "replications": 40},
+    }
+    folder = tmp_path_factory.mktemp("awkward")
+    results = simengine.simulate(scenario(base, cases=cases), folder / "run.h5", jobs=1)
+    return Awkward(names, results, simengine.write_report(results, folder / "run.html"))
