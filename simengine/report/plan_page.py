@@ -136,7 +136,7 @@ def _schedules(plan: Plan) -> Section:
         saving=lambda rows: rows["current_discounted_usd"] - rows["discounted_usd"],
         binding=lambda rows: rows["binding"].map(_SET_BY),
     ).sort_values("saving", key=abs, ascending=False)
-    columns = {
+    columns: dict[str, Any] = {
         "Segment": "segment",
         "Tests now": ("current_tests", "{:.3g}".format),
         "Tests proposed": "tests_per_year",
@@ -155,7 +155,7 @@ def _frequencies(plan: Plan) -> Section:
     curve = planning.frequencies_of(plan, segment)
     reasons = [curve["chosen"], curve["allowed"], curve["keeps_interval"]]
     verdicts = np.select(reasons, ["proposed", "", "chance too low"], "interval too long")
-    columns = {
+    columns: dict[str, Any] = {
         "Tests a year": "tests_per_year",
         **_AMOUNTS,
         "Chance": ("chance", _chance),

@@ -76,7 +76,7 @@ def _rates(view: RunView) -> Section:
         caption = "Broken rails against defects found, a point for each year. Lower is safer."
         plots.append(Plot(rates.plot_service_against_detected(view), caption))
     years = view.by_year[view.by_year["case"] == view.results.cases[view.focus]]
-    columns = {
+    columns: dict[str, Any] = {
         "Year": "year",
         "Tests": ("tests", "{:.3g}".format),
         "Defects found per mile": ("detected_per_mile", figure),
@@ -98,7 +98,7 @@ def _miss_column(view: RunView) -> dict:
 def _cases(view: RunView) -> Section | None:
     if len(view.results.cases) == 1:
         return None
-    columns = {
+    columns: dict[str, Any] = {
         "Case": "case",
         "Tests a year": ("tests", "{:.3g}".format),
         "Broken rails a year": ("breaks", figure),
@@ -132,7 +132,7 @@ def _along_the_line(view: RunView) -> Section | None:
         "Along the line",
         [
             Plot(risk.plot_risk_strip(view), caption),
-            Table(worst, columns, "The worst segments first. Click a heading to sort."),
+            Table(worst, columns, "The worst segments first."),
         ],
     )
 
@@ -225,7 +225,7 @@ def _validation(view: RunView) -> Section:
     if len(view.results.cases) > 1 and view.results.years > 1:
         whole = whole[whole["year"] == ALL_YEARS]
     label = {"Case": "case"} if len(view.results.cases) > 1 else {"Year": "year"}
-    columns = {
+    columns: dict[str, Any] = {
         **label,
         "Simulated": ("simulated_per_mile", lambda rate: figure(rate, 4)),
         "Exact": ("exact_per_mile", lambda rate: figure(rate, 4)),
