@@ -183,7 +183,10 @@ def _spread(view: RunView) -> Section | None:
         f"which would remain if they were known, and the part that better data would remove."
         f"{_of_case(view)}"
     )
-    columns = {"Source": "source", "Share of the variance": ("share", "{:.0%}".format)}
+    columns: dict[str, Any] = {
+        "Source": "source",
+        "Share of the variance": ("share", "{:.0%}".format),
+    }
     note = "The rows below “not knowing” are its parts; they need not add up to it."
     return Section("Chance and not knowing", [words, Table(frame, columns, note, sortable=False)])
 
