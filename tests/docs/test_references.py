@@ -1,0 +1,123 @@
+"""Hold the reference pages to the code."""
+
+import dataclasses
+import re
+import tomllib
+
+import h5py
+import pytest
+
+import simengine
+from analytic import cost, delay
+from simengine.scenario.keys import KEYS, SECTIONS
+from simengine.scenario.segment_columns import COLUMNS
+from tests.docs.manual import DOCS, PAGES, code, prose, rows, sections
+from tools import reference
+
+# A price left out of [cost] is the published one.
+PUBLISHED = {
+    field.name: field.default
+    for kind in (vars(cost) | vars(delay)).values()
+    if dataclasses.is_dataclass(kind)
+    for field in dataclasses.fields(kind)
+}
+BOUNDS = ("minimum", "exclusiveMinimum", "ge", "gt", "maximum", "exclusiveMaximum", "le", "lt")
+IN_WORDS = {"": None, "none": None, "twelve 1s": [1] * 12, "the index's last year, or 2011": None}
+
+
+@pytest.mark.parametrize("name", reference.PAGES)
+def test_a_generated_page_is_current(name):
+    current = (DOCS / name).read_text(encoding="utf-8") == reference.PAGES[name]()
+    assert current, "rewrite it with: python -m tools.reference"
+
+
+def test_every_public_name_is_described():
+    assert not [name for name in simengine.__all__ if not getattr(simengine, name).__doc__]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_options_named_in_prose_exist(page):
+    commands = reference.commands()
+    known = {flag for each in commands.values() for one in each.params for flag in one.opts}
+    starts = ("--", "simengine ", *(f"{name} " for name in commands))
+    spans = " ".join(span for span in code(prose(page)) if span.startswith(starts))
+    assert not set(re.findall(r"--[a-z][\w-]*", spans)) - known - {"--help", "--version"}
+
+
+def key_rows():
+    """Each key that the manual lists, with its row."""
+    tables = {
+        title.strip("[]"): text
+        for title, text in sections(DOCS / "scenario.md").items()
+        if title.startswith("[")
+    }
+    tables["cost"] = sections(DOCS / "costs.md")["The `[cost]` keys"]
+    return [
+        (f"{name}.{row['Key'].strip('`')}", row) for name in tables for row in rows(tables[name])
+    ]
+
+
+def test_every_key_is_listed_once():
+    assert sorted(key for key, _ in key_rows()) == sorted(KEYS)
+
+
+def test_listed_defaults_are_the_schemas():
+    defaults, listed, actual = simengine.Scenario().model_dump(mode="json"), {}, {}
+    for key, row in key_rows():
+        section, _, leaf = key.partition(".")
+        cell = re.sub(r"(?<=\d),(?=\d{3})", "", row["Default"])
+        listed[key] = IN_WORDS[cell] if cell in IN_WORDS else tomllib.loads(f"x = {cell}")["x"]
+        actual[key] = defaults[section][leaf]
+        if section == "cost" and actual[key] is None:
+            actual[key] = PUBLISHED.get(leaf)
+    assert listed == actual
+
+
+def test_listed_ranges_are_the_schemas():
+    listed, actual = {}, {}
+    for key, row in key_rows():
+        section, _, leaf = key.partition(".")
+        if "Range" not in row or key == "line.segments":
+            continue
+        field = SECTIONS[section].model_json_schema()["properties"][leaf]
+        field = field.get("anyOf", [field])[0]
+        if bounds := [field[word] for word in BOUNDS if word in field]:
+            numbers = re.findall(r"-?\d[\d.e^]*", row["Range"].replace(",", ""))
+            listed[key] = [2**63 if text == "2^63" else float(text) for text in numbers]
+            actual[key] = bounds
+    assert len(actual) > 30
+    assert listed == actual
+
+
+def test_the_segment_tables_spellings_are_read():
+    table = rows(sections(DOCS / "tables.md")["The segment table"])
+    listed = {name for row in table for name in code(row["Column"] + row["Also spelt"])}
+    read = {name.replace(" ", "_") for name, others in COLUMNS.items() for name in (name, *others)}
+    assert not {name for name in listed if not name.startswith("[")} - read
+
+
+def test_the_result_format_is_that_of_a_real_file(tmp_path):
+    scenario = simengine.load_scenario("uncertainty", {"run.replications": 2, "run.years": 1})
+    results = simengine.simulate(scenario, tmp_path / "run.h5", log_defects=1)
+    page, listed, stored = sections(DOCS / "results-format.md"), {}, {}
+    axes = ""
+    for row in rows(page["Datasets"]):
+        axes = axes if row["Axes"] == "the same" else row["Axes"]
+        listed |= dict.fromkeys(code(row["Path"]), axes.split(", ") if axes else [])
+
+    def note(path, item):
+        if isinstance(item, h5py.Dataset):
+            path = re.sub("^draws/.*", "draws/KEY", re.sub("^defect_log/.*", "defect_log/*", path))
+            stored[path] = item.ndim, item.attrs.get("axes")
+
+    with results.open() as file:
+        file.visititems(note)
+        attributes = dict(file.attrs)
+    assert listed.keys() == stored.keys()
+    for path, (dimensions, named) in stored.items():
+        assert len(listed[path]) == dimensions, path
+        assert named in (None, ",".join(listed[path]).replace(" ", "_")), path
+    root = {name: row for row in rows(page["Attributes of the root"]) for name in code(row["Name"])}
+    assert root.keys() == attributes.keys()
+    for name in "format", "format_version":
+        assert root[name]["Holds"].strip('"') == str(attributes[name])
