@@ -1,7 +1,8 @@
-"""The event kernel where each defect grows at its own pace, or each replication has its own tests.
+"""The event kernel where each defect grows at its own pace.
 
-Defects in track are held as parallel arrays and advance a year at a time. Each test is a few
-branch-free loops over a block of them, which LLVM turns into vector instructions.
+Defects are held as parallel arrays. A block of them goes through rounds: in each, every defect
+meets its own next test, in short branch-free loops that LLVM turns into vector instructions.
+Those still undecided move to the front for the next round.
 """
 
 from typing import NamedTuple
@@ -9,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.engine.curves import STAGES
-from simengine.engine.formation import Defects, cohort, day_of, luck_of
+from simengine.engine.formation import Defects, cohort
 from simengine.engine.jit import helper, kernel, loop
-from simengine.engine.outputs import DETECTED, SERVICE
+from simengine.engine.outputs import DETECTED, SERVICE, SIZE_CLASSES
+from simengine.engine.pool import Pool, admit, empty_pool, move, part, take_replications
 from simengine.engine.records import NO_FEEDBACK, Array, Record, Tables
 from simengine.engine.schedule import AS_PLANNED, choose_tests, list_tests
 from simengine.engine.tally import Tally, close_books, count_tests
@@ -19,43 +21,45 @@ from simengine.engine.timeline import (
     Timeline,
     build_timeline,
     end_of_wait,
-    own_lifespan,
+    horizon_of,
     stage_at,
     waits,
 )
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY, MONTH_STARTS
 
 _BLOCK = 1024
-_STAGE_BITS = STAGES.bit_length() - 1
-_NOT_FOUND = np.int32(2**31 - 1)
-_POOL = 16_384  # defects taken on together: enough for long loops, few enough to stay in cache
+_NEVER = 2**31 - 1
+_FOUND, _LAST_MISS, _GOES_ON = range(3)
+_BROKEN = SIZE_CLASSES  # the column of `Books.hits` after the size classes
 
 
-class Pool(NamedTuple):
-    ripe: Array  # the clock when it becomes detectable
-    due: Array  # the clock when it breaks
-    stages_per_tick: Array
-    missed: Array  # the chance that every test so far would miss it
-    luck: Array
-    replication: Array
+class Tests(NamedTuple):
+    """The tests known so far; two more that never come close the list."""
+
+    day: Array
+    clock: Array
+    month: Array  # counted from the start of the warm-up
+
+
+class Books(NamedTuple):
+    """Where one segment's outcomes are counted. Both have a spare year, for those after the run."""
+
+    removed: Array  # [replication, 2 * year + fate]
+    hits: Array  # [month, size class or _BROKEN]
+    month_ends: Array  # the clock
+    size_class: Array
 
 
 class Scratch(NamedTuple):
     """Working arrays for one block."""
 
+    block: Pool
+    test: Array  # each defect's next
+    now: Array
+    after: Array  # the clock at the test after that, and then the defect's state
     stage: Array
     miss: Array
-    found: Array  # the day and stage of the test that found it
-    order: Array
-    month_ends: Array
-
-
-class Books(NamedTuple):
-    """Where one segment's outcomes are counted."""
-
-    removed: Array
-    by_month: Array
-    by_size: Array
+    places: Array  # three lists, one for each state
 
 
 @kernel
@@ -63,112 +67,83 @@ def follow_in_blocks(
     chosen: Array, regimes: Array, tables: Tables, defects: Defects, tally: Tally
 ) -> None:
     """Simulate every replication of the chosen segments."""
+    ticks, index = np.zeros((2, _BLOCK), np.int32), np.zeros((5, _BLOCK), np.uint32)
+    chances = np.empty((1, _BLOCK), np.float32)[0]
     scratch = Scratch(
-        np.empty(_BLOCK, np.uint32),
-        np.empty(_BLOCK, np.float32),
-        np.empty(_BLOCK, np.int32),
-        np.empty((3, _BLOCK), np.uint16),
-        np.empty(12, np.int32),
+        empty_pool(_BLOCK), index[0], ticks[0], ticks[1], index[1], chances, index[2:]
     )
-    test_days = np.empty(DAYS, np.int32)
     for segment in chosen:
         regime = regimes[segment]
         line = build_timeline(regime, defects.years)
-        span = regime.warmup + defects.years
-        # One more year takes the outcomes after the run, which are never read.
-        removed = np.zeros((defects.replications, 2 * span + 2), np.int32)
+        span, adapts = regime.warmup + defects.years, regime.rule != NO_FEEDBACK
+        books = _open_books(line, span, defects.replications, tables.size_class[regime.stages])
+        lists = np.zeros((3, max(len(line.tests), DAYS) + 2), np.int32)
+        tests, miss = Tests(lists[0], lists[1], lists[2]), tables.miss[regime.stages]
+        known = 0
+        for elapsed in range(span * (not adapts)):
+            known = _append_tests(line, elapsed, AS_PLANNED, tests, known)
+
         first = 0
         while first < defects.replications:
-            last, size = _take_replications(defects, segment, regime, first)
-            pool, live, chosen_tests, years_over = _empty_pool(size), 0, AS_PLANNED, 0
+            last, size = take_replications(defects, segment, regime, first)
+            pool, live, choice, years_over = empty_pool(size), 0, AS_PLANNED, 0
             for elapsed in range(span):
                 year = elapsed - regime.warmup
-                live *= year != regime.renewal
+                begin, end = line.first_test[elapsed], line.first_test[elapsed + 1]
+                # With all tests known, defects are followed to their end; else a year at a time.
+                horizon = horizon_of(regime, line, elapsed * DAYS)
+                if adapts:
+                    begin, end = 0, _append_tests(line, elapsed, choice, tests, 0)
+                    horizon = (elapsed + 1) * DAYS
+                live *= adapts and year != regime.renewal
                 at = cohort(defects, segment, year)
-                live = _admit(pool, live, regime, tables, line, defects, elapsed, at, first, last)
-                days = test_days[: list_tests(line, elapsed, chosen_tests, test_days)]
-                count_tests(tally, segment, year, days, first, last)
-                books = Books(removed, tally.by_month[segment], tally.by_size[segment])
-                live = _advance(pool, live, scratch, regime, tables, line, elapsed, days, books)
-                if regime.rule != NO_FEEDBACK and 0 <= year < defects.years - 1:
-                    seen = removed[first, 2 * elapsed :]
-                    chosen_tests, years_over = choose_tests(
+                live = admit(pool, live, regime, tables, line, defects, elapsed, at, first, last)
+                live = _advance(
+                    pool,
+                    live,
+                    scratch,
+                    regime,
+                    line,
+                    miss,
+                    tests,
+                    begin,
+                    elapsed,
+                    horizon,
+                    books,
+                )
+                count_tests(tally, segment, year, tests.day[begin:end], first, last)
+                if adapts and 0 <= year < defects.years - 1:
+                    seen = books.removed[first, 2 * elapsed :]
+                    choice, years_over = choose_tests(
                         regime, line, year, seen[DETECTED], seen[SERVICE], years_over
                     )
             first = last
-        close_books(tally, segment, defects, regime, removed)
-
-
-@loop
-def _take_replications(
-    defects: Defects, segment: int, regime: Record, first: int
-) -> tuple[int, int]:
-    """The end of a run of replications that fills a pool, and how many defects they hold.
-
-    Under feedback each has its own test days, and so a pool to itself.
-    """
-    last, size = first, 0
-    while last < defects.replications and size < _POOL:
-        for year in range(-regime.warmup, defects.years):
-            at = cohort(defects, segment, year) + last
-            size += defects.starts[at + 1] - defects.starts[at]
-        last += 1
-        if regime.rule != NO_FEEDBACK:
-            break
-    return last, size
+        _add_totals(tally, segment, books.hits[12 * regime.warmup :])
+        close_books(tally, segment, defects, regime, books.removed)
 
 
 @helper
-def _empty_pool(size: int) -> Pool:
-    ticks, reals = np.empty((2, size), np.int32), np.empty((3, size), np.float32)
-    return Pool(ticks[0], ticks[1], reals[0], reals[1], reals[2], np.empty(size, np.uint32))
+def _open_books(line: Timeline, span: int, replications: int, size_class: Array) -> Books:
+    month_ends = np.empty(12 * span + 1, np.int32)
+    for month in range(12 * span):
+        month_ends[month] = line.clock[month // 12 * DAYS + MONTH_STARTS[month % 12 + 1] - 1]
+    month_ends[12 * span] = _NEVER
+    removed = np.zeros((replications, 2 * span + 2), np.int32)
+    return Books(removed, np.zeros((12 * span + 12, _BROKEN + 1), np.int32), month_ends, size_class)
 
 
 @loop
-def _part(pool: Pool, low: int, high: int) -> Pool:
-    return Pool(
-        pool.ripe[low:high],
-        pool.due[low:high],
-        pool.stages_per_tick[low:high],
-        pool.missed[low:high],
-        pool.luck[low:high],
-        pool.replication[low:high],
-    )
+def _append_tests(line: Timeline, elapsed: int, choice: int, tests: Tests, known: int) -> int:
+    end = known + list_tests(line, elapsed, choice, tests.day[known:])
+    for k in range(known, end):
+        tests.clock[k], tests.month[k] = line.clock[tests.day[k]], _month_of(tests.day[k])
+    tests.clock[end] = tests.clock[end + 1] = _NEVER
+    return end
 
 
 @loop
-def _admit(
-    pool: Pool,
-    live: int,
-    regime: Record,
-    tables: Tables,
-    line: Timeline,
-    defects: Defects,
-    elapsed: int,
-    at: int,
-    first: int,
-    last: int,
-) -> int:
-    """Add the year's new defects to the pool, and return how many it then holds."""
-    starts = defects.starts
-    low, high = starts[at + first], starts[at + last]
-    new = _part(pool, live, live + high - low)
-    mark, pace = defects.mark[low:high], defects.pace[low:high]
-    clock, slowness = line.clock[elapsed * DAYS :], tables.slowness[regime.paces]
-    for i in range(len(mark)):
-        new.due[i] = clock[day_of(mark[i])]
-        new.stages_per_tick[i] = slowness[pace[i]] if len(pace) else np.float32(1)
-    for i in range(len(mark)):
-        born = new.due[i]
-        ripe, life, new.stages_per_tick[i] = own_lifespan(line.lifespan, new.stages_per_tick[i])
-        new.ripe[i], new.due[i] = born + ripe, born + life
-    for i in range(len(mark)):
-        new.missed[i], new.luck[i] = 1, luck_of(mark[i])
-    for replication in range(first, last):
-        begin, end = starts[at + replication] - low, starts[at + replication + 1] - low
-        for j in range(np.uint64(begin), np.uint64(end)):
-            new.replication[j] = replication
-    return live + high - low
+def _month_of(day: int) -> int:
+    return 12 * (day // DAYS) + MONTH_OF_DAY[day % DAYS]
 
 
 @loop
@@ -177,110 +152,142 @@ def _advance(
     live: int,
     scratch: Scratch,
     regime: Record,
-    tables: Tables,
     line: Timeline,
+    miss: Array,
+    tests: Tests,
+    first_test: int,
     elapsed: int,
-    days: Array,
+    horizon: int,
     books: Books,
 ) -> int:
-    """Take the pool through one year, and return how many defects stay in track."""
-    clock, found = line.clock[elapsed * DAYS : (elapsed + 1) * DAYS], scratch.found
-    miss, size_class = tables.miss[regime.stages], tables.size_class[regime.stages]
-    for month in range(12):
-        scratch.month_ends[month] = clock[MONTH_STARTS[month + 1] - 1]
-
-    kept = 0
+    """Follow the pool up to the day `horizon`. Those still in track move to its front."""
+    last_tick, kept = line.clock[horizon - 1], 0
     for low in range(0, live, _BLOCK):
-        block = _part(pool, low, min(low + _BLOCK, live))
-        for i in range(len(block.due)):
-            found[i] = _NOT_FOUND
-        for k in range(len(days)):
-            _test(block, scratch, miss, clock[days[k]], days[k])
-        detected, broken, staying = _sort_by_fate(block, scratch, clock[DAYS - 1])
-        _count_found(block, detected, found, regime, line, size_class, elapsed, books)
-        _count_broken(block, broken, scratch.month_ends, elapsed, regime.warmup, books)
-        _keep(block, staying, _part(pool, kept, kept + len(staying)))
-        kept += len(staying)
+        count = min(_BLOCK, live - low)
+        block = part(scratch.block, 0, count)
+        _copy(part(pool, low, low + count), block)
+        _rank(block.ripe, tests.clock, first_test, scratch.test)
+        while len(block.due):
+            _test(block, scratch, miss, tests.clock, last_tick)
+            found, ended, going = _sort(scratch.after[: len(block.due)], scratch.places)
+            _count_found(block, found, scratch, regime, line, tests, books)
+            staying = ended[: _count_broken(block, ended, scratch, last_tick, elapsed, books)]
+            if regime.rule != NO_FEEDBACK:
+                move(block, staying, part(pool, kept, kept + len(staying)))
+                kept += len(staying)
+            for j in range(len(going)):
+                scratch.test[j] = scratch.test[going[j]] + 1
+            move(block, going, block)
+            block = part(block, 0, len(going))
     return kept
 
 
 @loop
-def _test(block: Pool, scratch: Scratch, miss: Array, now: np.int32, day: int) -> None:
-    """One test of one block. The look-up has a loop of its own so that the others vectorise."""
-    stage, chance, found = scratch.stage, scratch.miss, scratch.found
-    for i in range(len(block.due)):
-        exposed = (block.ripe[i] <= now) & (now < block.due[i])
-        inside = stage_at(now - block.ripe[i], block.stages_per_tick[i])
-        stage[i] = inside if exposed else STAGES
-    for i in range(len(block.due)):
-        chance[i] = miss[stage[i]]
-    # The day leads the code, so the least code is that of the first test to find a defect.
-    code = np.int32(day << _STAGE_BITS)
-    for i in range(len(block.due)):
-        block.missed[i] *= chance[i]
-        here = np.int32(code + stage[i]) if block.missed[i] < block.luck[i] else _NOT_FOUND
-        found[i] = min(found[i], here)
+def _copy(source: Pool, target: Pool) -> None:
+    for i in range(len(source.due)):
+        target.ripe[i], target.due[i] = source.ripe[i], source.due[i]
+        target.stages_per_tick[i] = source.stages_per_tick[i]
+    for i in range(len(source.due)):
+        target.missed[i], target.luck[i] = source.missed[i], source.luck[i]
+        target.replication[i] = source.replication[i]
 
 
 @loop
-def _sort_by_fate(block: Pool, scratch: Scratch, year_end: np.int32) -> tuple[Array, Array, Array]:
-    """The places of the detected, the broken and the staying, listed without a branch."""
-    detected, broken, staying = scratch.order[0], scratch.order[1], scratch.order[2]
-    d = b = s = np.uint64(0)
-    for i in range(len(block.due)):
-        detected[d] = broken[b] = staying[s] = i
-        is_found = np.uint64(scratch.found[i] != _NOT_FOUND)
-        is_gone = is_found | np.uint64(block.due[i] <= year_end)
-        d, b, s = d + is_found, b + is_gone - is_found, s + np.uint64(1) - is_gone
-    return detected[:d], broken[:b], staying[:s]
+def _rank(values: Array, rising: Array, first: int, ranks: Array) -> None:
+    """The first place in `rising`, from `first` on, that is not below each value."""
+    greatest = np.int32(0)
+    for i in range(len(values)):
+        ranks[i], greatest = first, max(greatest, values[i])
+    while rising[first] < greatest:
+        bar = rising[first]
+        for i in range(len(values)):
+            ranks[i] += bar < values[i]
+        first += 1
+
+
+@loop
+def _test(block: Pool, scratch: Scratch, miss: Array, clocks: Array, last_tick: np.int32) -> None:
+    """Each defect's next test. Look-ups have loops of their own, so that the others vectorise."""
+    now, after, stage, count = scratch.now, scratch.after, scratch.stage, len(block.due)
+    for i in range(count):
+        now[i], after[i] = clocks[scratch.test[i]], clocks[scratch.test[i] + np.uint32(1)]
+    for i in range(count):
+        inside = stage_at(now[i] - block.ripe[i], block.stages_per_tick[i])
+        stage[i] = inside if (now[i] < block.due[i]) & (now[i] <= last_tick) else STAGES
+    for i in range(count):
+        scratch.miss[i] = miss[stage[i]]
+    for i in range(count):
+        block.missed[i] *= scratch.miss[i]
+        another = (after[i] < block.due[i]) & (after[i] <= last_tick)
+        after[i] = (block.missed[i] >= block.luck[i]) * (_LAST_MISS + another)
+
+
+@loop
+def _sort(states: Array, places: Array) -> tuple[Array, Array, Array]:
+    """The places of the defects in each state, listed without a branch."""
+    found, ended, going = places[_FOUND], places[_LAST_MISS], places[_GOES_ON]
+    e = g = np.uint64(0)
+    for i in range(len(states)):
+        found[np.uint64(i) - e - g] = ended[e] = going[g] = i
+        e, g = e + np.uint64(states[i] & 1), g + np.uint64(states[i] >> 1)
+    return found[: np.uint64(len(states)) - e - g], ended[:e], going[:g]
 
 
 @loop
 def _count_found(
     block: Pool,
     places: Array,
-    found: Array,
+    scratch: Scratch,
     regime: Record,
     line: Timeline,
-    size_class: Array,
-    elapsed: int,
+    tests: Tests,
     books: Books,
 ) -> None:
     """A defect that is left for later has its fate settled now, whatever year that falls in."""
     for j in range(len(places)):
         i = places[j]
-        day, stage = np.uint64(found[i] >> _STAGE_BITS), np.uint64(found[i] & (STAGES - 1))
-        ended_in, fate = elapsed, DETECTED
-        if regime.delay_days:
-            today = elapsed * DAYS + (found[i] >> _STAGE_BITS)
-            if waits(line.lifespan, line.clock[today] - block.ripe[i], block.stages_per_tick[i]):
-                ended_on, fate = end_of_wait(regime, line, today, block.due[i])
-                ended_in, day = ended_on // DAYS, np.uint64(ended_on % DAYS)
-        books.removed[block.replication[i], np.uint64(2 * ended_in + fate)] += 1
-        year = ended_in - regime.warmup
-        if 0 <= year < len(books.by_size):
-            books.by_month[fate, year, np.uint64(MONTH_OF_DAY[day])] += 1
-            books.by_size[year, size_class[stage]] += fate == DETECTED
+        month, column = tests.month[scratch.test[i]], books.size_class[scratch.stage[i]]
+        fate = DETECTED
+        if regime.delay_days and waits(
+            line.lifespan, scratch.now[i] - block.ripe[i], block.stages_per_tick[i]
+        ):
+            day, fate = end_of_wait(regime, line, tests.day[scratch.test[i]], block.due[i])
+            month, column = _month_of(day), column if fate == DETECTED else _BROKEN
+        _enter(books, block.replication[i], np.uint32(month), np.uint32(column), fate)
 
 
 @loop
 def _count_broken(
-    block: Pool, places: Array, month_ends: Array, elapsed: int, warmup: int, books: Books
-) -> None:
+    block: Pool, places: Array, scratch: Scratch, last_tick: np.int32, elapsed: int, books: Books
+) -> int:
+    """Of defects with no test left, count those that break; return how many stay in `places`."""
+    due, owner, months = scratch.now, scratch.after, scratch.stage
+    broken = staying = np.uint64(0)
     for j in range(len(places)):
-        books.removed[block.replication[places[j]], 2 * elapsed + SERVICE] += 1
-        if elapsed >= warmup:
-            months_survived = 0
-            for month in range(12):
-                months_survived += block.due[places[j]] > month_ends[month]
-            books.by_month[SERVICE, elapsed - warmup, months_survived] += 1
+        i = places[j]
+        due[broken], owner[broken], places[staying] = block.due[i], block.replication[i], i
+        breaks = np.uint64(block.due[i] <= last_tick)
+        broken, staying = broken + breaks, staying + np.uint64(1) - breaks
+    _rank(due[:broken], books.month_ends, 12 * elapsed, months)
+    for j in range(broken):
+        _enter(books, np.uint32(owner[j]), months[j], np.uint32(_BROKEN), SERVICE)
+    return int(staying)
 
 
 @loop
-def _keep(block: Pool, staying: Array, front: Pool) -> None:
-    for j in range(len(staying)):
-        i = staying[j]
-        front.ripe[j], front.due[j] = block.ripe[i], block.due[i]
-        front.stages_per_tick[j] = block.stages_per_tick[i]
-        front.missed[j], front.luck[j] = block.missed[i], block.luck[i]
-        front.replication[j] = block.replication[i]
+def _enter(
+    books: Books, replication: np.uint32, month: np.uint32, column: np.uint32, fate: int
+) -> None:
+    books.hits[month, column] += 1
+    books.removed[replication, np.uint64(2 * (np.int64(month) // 12) + fate)] += 1
+
+
+@loop
+def _add_totals(tally: Tally, segment: int, hits: Array) -> None:
+    by_month, by_size = tally.by_month[segment], tally.by_size[segment]
+    for year in range(len(by_size)):
+        for month in range(12):
+            by_month[SERVICE, year, month] += hits[12 * year + month, _BROKEN]
+            for size in range(SIZE_CLASSES):
+                by_month[DETECTED, year, month] += hits[12 * year + month, size]
+                by_size[year, size] += hits[12 * year + month, size]

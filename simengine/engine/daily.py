@@ -87,7 +87,7 @@ def _step_through_days(
                 if year >= 0:
                     tally.counts[FORMED, year] += 1
 
-            if made < tests and test_days[made] == day:
+            if made < tests and test_days[made] == today:
                 test_is_due, made = True, made + 1
             if test_is_due and car == _PARKED:
                 test_is_due, car = False, 0.0

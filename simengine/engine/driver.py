@@ -11,6 +11,7 @@ from simengine.engine.blocks import follow_in_blocks
 from simengine.engine.daily import follow_daily
 from simengine.engine.draws import drawn_segments
 from simengine.engine.fates import follow_by_table
+from simengine.engine.feedback import follow_with_feedback
 from simengine.engine.formation import Defects, form
 from simengine.engine.records import Array, Tables
 from simengine.engine.tally import Tally, empty_tally
@@ -26,7 +27,10 @@ _DEFECTS_PER_COHORT = 3  # what a cohort costs in time and memory even when empt
 _DEFECTS_PER_DRAW = 50_000  # the set-up of a segment for one draw of its unknowns
 _BATCH_DRAWS = 128
 _WIDEST_TABLE = 256
-_BY_TABLE, _IN_BLOCKS, _BY_DAY = range(3)
+# Under feedback, tables pay only for so many defects a year, and a life of a few years at most.
+_BUSY_YEAR, _LONGEST_LIFE_YEARS = 400, 3
+_EVENT_KERNELS = follow_by_table, follow_with_feedback, follow_in_blocks
+_BY_TABLE, _WITH_FEEDBACK, _IN_BLOCKS, _BY_DAY = range(4)
 _DAILY_SLOWDOWN = 50
 
 
@@ -86,7 +90,7 @@ def _simulate(
         regimes = {i: records.regime_records(cases[i].segments, cases[i].run) for i in group}
         warmups = np.max([regimes[i][0]["warmup"] for i in group], axis=0)
         paces = any(regime["scatter"].any() for regime, _ in regimes.values())
-        routes = {i: _route(regime, kernel) for i, (regime, _) in regimes.items()}
+        routes = {i: _route(regime, kernel, work[i], years) for i, (regime, _) in regimes.items()}
         for part, batch in tiles(work[group].max(axis=0), replications, _BATCH_DEFECTS):
             rail = rails[group[0]][part]
             defects = form(rail, warmups[part], years, batch, paces)
@@ -104,19 +108,26 @@ def _add(total: Tally, rows: tuple[Any, ...], first: int, piece: Tally) -> None:
     total.by_size[rows] += piece.by_size
 
 
-def _route(regimes: Array, kernel: Kernel) -> Array:
+def _route(regimes: Array, kernel: Kernel, work: Array, years: int) -> Array:
     """The fastest kernel that can take each segment."""
-    alike = (regimes["scatter"] == 0) & (regimes["rule"] == records.NO_FEEDBACK)
-    by_table = alike & (_tests_in_window(regimes) < _WIDEST_TABLE)
+    growth_mgt = np.maximum((regimes["daily_growth_mgt"] * MONTH_LENGTHS).sum(axis=1), 1e-12)
+    interval_mgt = np.where(regimes["interval_mgt"] > 0, regimes["interval_mgt"], np.inf)
+    tests_per_year = regimes["test_on"].sum(axis=1) + regimes["annual_mgt"] / interval_mgt
+    tests_met = tests_per_year * (regimes["life_mgt"] - regimes["ripe_mgt"]) / growth_mgt
+
+    alike = (regimes["scatter"] == 0) & (tests_met < _WIDEST_TABLE)
+    fixed = regimes["rule"] == records.NO_FEEDBACK
+    busy = (work >= _BUSY_YEAR * years) & (regimes["life_mgt"] < _LONGEST_LIFE_YEARS * growth_mgt)
     by_day = (regimes["has_car"] == 1) | (kernel == "daily")
-    return np.where(by_day, _BY_DAY, np.where(by_table, _BY_TABLE, _IN_BLOCKS))
+    ways = _BY_DAY, _BY_TABLE, _WITH_FEEDBACK
+    return np.select([by_day, alike & fixed, alike & busy], ways, _IN_BLOCKS)
 
 
 def _follow(
     route: Array, rails: Array, regimes: Array, tables: Tables, defects: Defects, first: int
 ) -> Tally:
     tally = empty_tally(len(rails), replications=defects.replications, years=defects.years)
-    for follow, way in (follow_by_table, _BY_TABLE), (follow_in_blocks, _IN_BLOCKS):
+    for way, follow in enumerate(_EVENT_KERNELS):
         if len(chosen := np.flatnonzero(route == way)):
             follow(chosen, regimes, tables, defects, tally)
     for segment in np.flatnonzero(route == _BY_DAY).tolist():
@@ -124,12 +135,3 @@ def _follow(
         for replication in range(defects.replications):
             follow_daily(rail, regime, tables, defects, tally, segment, replication, first)
     return tally
-
-
-def _tests_in_window(regimes: Array) -> Array:
-    """Roughly how many tests a defect meets while it can be found."""
-    growth_mgt = (regimes["daily_growth_mgt"] * MONTH_LENGTHS).sum(axis=1)
-    interval_mgt = np.where(regimes["interval_mgt"] > 0, regimes["interval_mgt"], np.inf)
-    tests_per_year = regimes["test_on"].sum(axis=1) + regimes["annual_mgt"] / interval_mgt
-    window_mgt = regimes["life_mgt"] - regimes["ripe_mgt"]
-    return tests_per_year * window_mgt / np.maximum(growth_mgt, 1e-12)

@@ -17,14 +17,15 @@ from simengine.engine.timeline import (
     Timeline,
     build_timeline,
     end_of_wait,
+    horizon_of,
     own_lifespan,
     stage_at,
     waits,
 )
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
-_BLOCK = 1024
-_LANES, _LANE_MAX = 8, 255  # byte-wide counters in one register
+BLOCK = 1024
+LANES, _LANE_MAX = 8, 255  # byte-wide counters in one register
 
 
 class Fates(NamedTuple):
@@ -44,33 +45,32 @@ def follow_by_table(
     chosen: Array, regimes: Array, tables: Tables, defects: Defects, tally: Tally
 ) -> None:
     """Simulate every replication of the chosen segments."""
-    cells = np.empty(_BLOCK, np.uint32)
+    cells = np.empty(BLOCK, np.uint32)
     for segment in chosen:
         regime = regimes[segment]
         line = build_timeline(regime, defects.years)
         miss, size_class = tables.miss[regime.stages], tables.size_class[regime.stages]
         span = regime.warmup + defects.years
         # Twice the span leaves room for outcomes after the run, which are never read.
-        removed = np.zeros((defects.replications, 4 * span + _LANES), np.int32)
+        removed = np.zeros((defects.replications, 4 * span + LANES), np.int32)
         # Where every year is like the last, so are the fates.
         repeats = not (
             regime.interval_mgt or regime.traffic_growth or regime.renewal < defects.years
         )
         for elapsed in range(span):
             if elapsed == 0 or not repeats:
-                fates = _tabulate(regime, line, elapsed, miss, size_class)
+                fates = tabulate(regime, line, elapsed, miss, size_class)
             year = elapsed - regime.warmup
-            _settle(fates, defects, cohort(defects, segment, year), removed, 2 * elapsed, cells)
-            _add_totals(tally, segment, year, fates)
+            at = cohort(defects, segment, year)
+            settle(fates, defects, at, defects.replications, removed, 2 * elapsed, cells)
+            add_totals(tally, segment, year, fates)
             days = line.tests[line.first_test[elapsed] : line.first_test[elapsed + 1]]
             count_tests(tally, segment, year, days, 0, defects.replications)
         close_books(tally, segment, defects, regime, removed)
 
 
 @helper
-def _tabulate(
-    regime: Record, line: Timeline, elapsed: int, miss: Array, size_class: Array
-) -> Fates:
+def tabulate(regime: Record, line: Timeline, elapsed: int, miss: Array, size_class: Array) -> Fates:
     clock, tests, new_year = line.clock, line.tests, elapsed * DAYS
     ripe, life, stages_per_tick = own_lifespan(line.lifespan, np.float32(1))
     cursors = np.empty((3, DAYS), np.int32)
@@ -82,7 +82,7 @@ def _tabulate(
         width *= 2
     whole = np.zeros((5, DAYS * width), np.uint32)
     outcomes = 2 * (breaks_on[DAYS - 1] // DAYS - elapsed + 1)
-    lane = np.empty(DAYS * width * (outcomes <= _LANES), np.uint64)
+    lane = np.empty(DAYS * width * (outcomes <= LANES), np.uint64)
     fates = Fates(width, whole[0], whole[1], lane, whole[2], whole[3], whole[4])
     for day in range(DAYS):
         cell, missed, born = day * width, np.float32(1), clock[new_year + day]
@@ -115,8 +115,7 @@ def _find_windows(
     tests that any defect meets.
     """
     clock, tests, never = line.clock, line.tests, len(line.clock)
-    renewed = regime.warmup + regime.renewal
-    horizon = min(renewed * DAYS if elapsed < renewed else never, never)
+    horizon = horizon_of(regime, line, elapsed * DAYS)
     first = last = line.first_test[elapsed]
     due, most = elapsed * DAYS, 0
     for day in range(DAYS):
@@ -134,15 +133,15 @@ def _find_windows(
 
 
 @loop
-def _settle(
-    fates: Fates, defects: Defects, at: int, removed: Array, offset: int, cells: Array
+def settle(
+    fates: Fates, defects: Defects, at: int, cohorts: int, removed: Array, offset: int, cells: Array
 ) -> None:
     """Count one year's defects, by replication into `removed` and by cell into `fates.hits`."""
     starts = defects.starts
-    end = starts[at + defects.replications]
+    end = starts[at + cohorts]
     replication = 0
-    for low in range(starts[at], end, _BLOCK):
-        high = min(low + _BLOCK, end)
+    for low in range(starts[at], end, BLOCK):
+        high = min(low + BLOCK, end)
         _find_cells(fates, defects.mark[low:high], cells)
         here = low
         while here < high:
@@ -181,12 +180,12 @@ def _count(fates: Fates, cells: Array, removed: Array) -> None:
     for i in range(len(cells)):
         fates.hits[cells[i]] += 1
         lanes += fates.lane[cells[i]]
-    for outcome in range(_LANES):
+    for outcome in range(LANES):
         removed[outcome] += np.uint8(lanes >> np.uint64(8 * outcome))
 
 
 @loop
-def _add_totals(tally: Tally, segment: int, formed_in: int, fates: Fates) -> None:
+def add_totals(tally: Tally, segment: int, formed_in: int, fates: Fates) -> None:
     """Move the hits into the totals by month and size."""
     hits = fates.hits
     by_month, by_size = tally.by_month[segment], tally.by_size[segment]

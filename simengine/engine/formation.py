@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.engine.clusters import rate_of
+from simengine.engine.days import DRAW_BITS, GUIDE_CELLS, build_guide, look_up_days
 from simengine.engine.jit import kernel, loop
 from simengine.engine.records import Array, Record
 from simengine.engine.streams import (
@@ -19,20 +20,16 @@ from simengine.engine.streams import (
     RAILS,
     RENEWED_COUNT,
     YEARS,
-    binomial,
     child,
     mix,
-    poisson,
     uniform,
-    weighted_coin,
 )
 from simengine.engine.traffic import running_total, traffic_of
+from simengine.engine.variates import LANES, SCRATCH, Law, binomial, poisson, quantiles
 from simengine.scenario.calendar import DAYS
 
 # One 64-bit draw per defect: from the top, 24 bits for its day, 16 for its pace, 23 for its luck.
 LUCK_BITS = 23
-_DAY_BITS = 24
-_GUIDE_BITS = 11
 _BLOCK = 1024
 _STRIDE = 16
 
@@ -91,7 +88,9 @@ def _count(
 ) -> None:
     """Fill in each cohort's size, and the key of its defects."""
     rails_in, year_keys = np.empty(replications, np.int64), np.empty(replications, np.uint64)
-    sound = np.empty(replications, np.int64)
+    sound, levels = np.empty(replications, np.int64), np.empty(replications, np.float64)
+    scratch = np.empty(SCRATCH, np.float64)
+    scratch[:] = 0
     for segment in range(len(rails)):
         rail, origin = rails[segment], year_one[segment]
         for replication in range(replications):
@@ -114,32 +113,49 @@ def _count(
                 before = _hazard(rail, age_mgt)
                 hazard = _hazard(rail, age_mgt + year_mgt) - before
                 share = math.exp(-before) * -math.expm1(-hazard)
-                coin = weighted_coin(share / left if left > share else 1.0 * (share > 0))
+                law = binomial(share / left if left > share else 1.0 * (share > 0))
+                if rail.is_power_law:
+                    law = poisson(hazard if renewed or year < rail.renewal else 0.0)
                 left -= share
                 at = origin + year * replications
-                for replication in range(replications):
-                    key = child(year_keys[replication], year)
-                    u = uniform(child(key, purpose))
-                    if rail.is_power_law:
-                        kept = rail.renewal > year or renewed
-                        size = poisson(rails_in[replication] * hazard, u) if kept else 0
-                    else:
-                        size = binomial(sound[replication], coin, u)
-                        sound[replication] -= size
-                    sizes[at + replication], keys[at + replication] = size, child(key, DEFECTS)
+                own = slice(at, at + replications)
+                _draw_sizes(
+                    law, year, purpose, year_keys, sound, levels, scratch, sizes[own], keys[own]
+                )
+                for replication in range(replications * (not rail.is_power_law)):
+                    sound[replication] -= sizes[at + replication]
+
+
+@loop
+def _draw_sizes(
+    law: Law,
+    year: int,
+    purpose: int,
+    year_keys: Array,
+    rails: Array,
+    levels: Array,
+    scratch: Array,
+    sizes: Array,
+    keys: Array,
+) -> None:
+    for i in range(len(sizes)):
+        key = child(year_keys[i], year)
+        levels[i], keys[i] = uniform(child(key, purpose)), child(key, DEFECTS)
+    for i in range(0, len(sizes), LANES):
+        quantiles(law, rails[i:], levels[i:], sizes[i : i + LANES], scratch)
 
 
 @kernel
 def _draw(rails: Array, warmups: Array, defects: Defects, keys: Array) -> None:
-    limits, guide = np.empty(DAYS, np.int64), np.empty(2**_GUIDE_BITS, np.uint32)
-    draws = np.empty(_BLOCK + _STRIDE, np.uint64)
+    limits, guide = np.empty(DAYS, np.int64), np.empty(GUIDE_CELLS, np.int32)
+    states, draws = np.empty(_BLOCK + _STRIDE, np.uint64), np.empty((2, _BLOCK), np.uint32)
     for segment in range(len(rails)):
         share = running_total(rails[segment].daily_share)
         for year in range(-warmups[segment], defects.years):
             at = cohort(defects, segment, year)
             if defects.starts[at + defects.replications] > defects.starts[at]:
                 _tabulate_days(rails[segment], share, year, limits, guide)
-                _draw_year(defects, keys, at, limits, guide, draws)
+                _draw_year(defects, keys, at, limits, guide, states, draws)
 
 
 @loop
@@ -159,25 +175,21 @@ def _hazard(rail: Record, age_mgt: float) -> float:
 
 @loop
 def _tabulate_days(rail: Record, share: Array, year: int, limits: Array, guide: Array) -> None:
-    """The distribution function of the day of forming, and a guide table (Chen and Asau) to it."""
+    """The distribution function of the day of forming, and its guide table."""
     age_mgt, year_mgt = _ageing(rail, year, year >= rail.renewal)
     before, scale = _hazard(rail, age_mgt), 0.0
     for day in range(DAYS - 1, -1, -1):
         hazard = _hazard(rail, age_mgt + year_mgt * share[day + 1]) - before
         formed = hazard if rail.is_power_law else -math.expm1(-hazard)
-        scale = 2.0**_DAY_BITS / formed if day == DAYS - 1 else scale
+        scale = 2.0**DRAW_BITS / formed if day == DAYS - 1 else scale
         limits[day] = int(formed * scale + 0.5)
-    limits[DAYS - 1] = 2**_DAY_BITS
-    cell = 0
-    for day in range(DAYS):
-        while cell << (_DAY_BITS - _GUIDE_BITS) < limits[day]:
-            guide[cell] = day
-            cell += 1
+    limits[DAYS - 1] = 2**DRAW_BITS
+    build_guide(limits, guide)
 
 
 @loop
 def _draw_year(
-    defects: Defects, keys: Array, at: int, limits: Array, guide: Array, draws: Array
+    defects: Defects, keys: Array, at: int, limits: Array, guide: Array, states: Array, draws: Array
 ) -> None:
     """Fill in one year's defects across all replications, a block at a time."""
     starts = defects.starts
@@ -192,29 +204,22 @@ def _draw_year(
             for i in range(here - low, stop - low, _STRIDE):
                 for lane in range(_STRIDE):
                     state += GAMMA
-                    draws[np.uint64(i + lane)] = state
+                    states[np.uint64(i + lane)] = state
             here = stop
             at += stop == starts[at + 1]
-        _hash(draws[: high - low])
-        _mark(draws, limits, guide, defects.mark[low:high])
+        marks, days = defects.mark[low:high], draws[1, : high - low]
+        _hash(states, draws[0], marks)
         pace = defects.pace[low:high]
         for i in range(len(pace)):
-            pace[i] = np.uint16((draws[i] >> np.uint64(LUCK_BITS)) & np.uint64(0xFFFF))
+            pace[i] = np.uint16((states[i] >> np.uint64(LUCK_BITS)) & np.uint64(0xFFFF))
+        look_up_days(draws[0, : high - low], limits, guide, days)
+        for i in range(len(marks)):
+            marks[i] |= days[i] << np.uint32(LUCK_BITS)
 
 
 @loop
-def _hash(states: Array) -> None:
-    for i in range(len(states)):
-        states[i] = mix(states[i])
-
-
-@loop
-def _mark(draws: Array, limits: Array, guide: Array, marks: Array) -> None:
-    for i in range(len(marks)):
-        draw = np.int64(draws[i] >> np.uint64(64 - _DAY_BITS))
-        day = np.uint64(guide[draws[i] >> np.uint64(64 - _GUIDE_BITS)])
-        # A guide cell seldom spans more than two days: one step without a branch, then rarely more.
-        day += np.uint64(draw >= limits[day])
-        while draw >= limits[day]:
-            day += np.uint64(1)
-        marks[i] = (day << np.uint64(LUCK_BITS)) | (draws[i] & np.uint64(2**LUCK_BITS - 1))
+def _hash(states: Array, day_draws: Array, lucks: Array) -> None:
+    for i in range(len(lucks)):
+        states[i] = bits = mix(states[i])
+        day_draws[i] = bits >> np.uint64(64 - DRAW_BITS)
+        lucks[i] = bits & np.uint64(2**LUCK_BITS - 1)

@@ -14,14 +14,14 @@ AS_PLANNED = -1
 
 @loop
 def list_tests(line: Timeline, elapsed: int, chosen: int, days: Array) -> int:
-    """Write a year's test days into `days`, and return how many there are."""
+    """Write a year's tests into `days`, as days of the timeline, and return how many there are."""
     if chosen != AS_PLANNED:
         for k in range(chosen):
-            days[k] = (2 * k + 1) * DAYS // (2 * chosen)
+            days[k] = elapsed * DAYS + (2 * k + 1) * DAYS // (2 * chosen)
         return chosen
     first, count = line.first_test[elapsed], line.first_test[elapsed + 1] - line.first_test[elapsed]
     for k in range(count):
-        days[k] = line.tests[first + k] - elapsed * DAYS
+        days[k] = line.tests[first + k]
     return count
 
 

@@ -113,11 +113,17 @@ def waits(median: Lifespan, ticks_since_ripe: int | np.int32, stages_per_tick: n
 
 
 @loop
+def horizon_of(regime: Record, line: Timeline, day: int) -> int:
+    """The first day that a defect in track on `day` cannot see: the renewal, or the run's end."""
+    renewed_on = (regime.warmup + regime.renewal) * DAYS
+    return min(renewed_on, len(line.clock)) if day < renewed_on else len(line.clock)
+
+
+@loop
 def end_of_wait(regime: Record, line: Timeline, found_on: int, due: int) -> tuple[int, int]:
     """The day and fate of a defect left for later, which breaks when the clock reaches `due`."""
     repaired_on, never = found_on + regime.delay_days, len(line.clock)
-    renewed_on = (regime.warmup + regime.renewal) * DAYS
-    last = min(renewed_on if found_on < renewed_on else never, never) - 1
+    last = horizon_of(regime, line, found_on) - 1
     low, high = found_on, min(repaired_on, last)
     if line.clock[high] < due:
         return repaired_on if repaired_on <= last else never, DETECTED

@@ -18,6 +18,7 @@ def assert_kernels_agree(study, replications):
     for widest in driver._WIDEST_TABLE, 0:  # 0 sends every segment to the block kernel
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(driver, "_WIDEST_TABLE", widest)
+            patch.setattr(driver, "_BUSY_YEAR", 0)
             for ours, theirs in zip(tally(study, replications), daily, strict=True):
                 np.testing.assert_array_equal(ours, theirs)
 

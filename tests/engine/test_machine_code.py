@@ -44,11 +44,11 @@ def test_hashing_and_testing_use_vector_instructions():
         return [np.empty(0, dtype) for dtype in dtypes]
 
     pool = blocks.Pool(*arrays("i4", "i4", "f4", "f4", "f4", "u4"))
-    scratch = blocks.Scratch(*arrays("u4", "f4", "i4", "u2", "i4"))
-    testing = assembly(blocks._test, pool, scratch, pool.luck, np.int32(0), 0)
+    scratch = blocks.Scratch(pool, *arrays("u4", "i4", "i4", "u4", "f4", "u4"))
+    testing = assembly(blocks._test, pool, scratch, pool.luck, pool.due, np.int32(0))
     assert all(re.search(name, testing) for name in ("cvttps2dq", "mulps", "cmp[a-z]*ps"))
     if "avx2" in numba.core.codegen.get_host_cpu_features().replace("-avx2", ""):
-        assert re.search(r"vpmul(udq|lq)", assembly(formation._hash, *arrays("u8")))
+        assert re.search(r"vpmul(udq|lq)", assembly(formation._hash, *arrays("u8", "u4", "u4")))
 
 
 PROGRAM = """

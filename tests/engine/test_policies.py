@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import simengine
-from simengine.engine import streams
 from simengine.engine.draws import draw_unknowns
 from simengine.engine.histories import defect_histories
 from simengine.engine.outputs import CAR_DAYS, CAR_FEET, DETECTED, FORMED, SERVICE, TESTS
@@ -166,10 +165,6 @@ def test_power_law_counts_are_poisson():
     )
     ratio = formed.counts[FORMED].var(axis=0) / formed.counts[FORMED].mean(axis=0)
     assert np.all(abs(ratio - 1) < 4 * np.sqrt(2 / 20_000))
-    for mean in 0, 0.3, 41, 43, 2e5:
-        assert [streams.poisson(mean, u) for u in (0.01, 0.6)] == stats.poisson.ppf(
-            [0.01, 0.6], mean
-        ).tolist()
 
 
 def test_a_renewal_changes_nothing_before_it():

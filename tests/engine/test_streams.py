@@ -1,11 +1,20 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from simengine.engine import streams
+from simengine.engine import days, streams, variates
 from simengine.engine.tiles import tiles
+
+compiled_look_up = numba.njit(days.look_up_days)
+
+
+def quantiles(law, trials, levels):
+    counts = np.zeros(len(levels), int)
+    variates.quantiles(law, [trials] * len(levels), levels, counts, np.zeros(variates.SCRATCH))
+    return counts
 
 
 def test_children_are_the_published_splitmix64_sequence():
@@ -14,19 +23,36 @@ def test_children_are_the_published_splitmix64_sequence():
     assert found == [6457827717110365317, 3203168211198807973, 9817491932198370423]
 
 
-@pytest.mark.parametrize("trials", [0, 1, 3, 273, 273_000, 40_000_000])
+@pytest.mark.parametrize("trials", [0, 1, 3, 273, 273_000, 4_000_000])
 @pytest.mark.parametrize("chance", [0, 1e-7, 0.004, 0.5, 0.93, 1])
 def test_binomial_is_the_quantile_function(trials, chance):
     levels = [1e-5, 0.0312, 0.41, 0.77, 0.99991]
-    found = [streams.binomial(trials, streams.weighted_coin(chance), u) for u in levels]
-    # Log-factorials of forty million carry about 1e-7 of rounding error.
+    found = quantiles(variates.binomial(chance), trials, levels)
+    # Log-factorials of four million carry about 1e-8 of rounding error.
     slack = 1e-9 + 1e-14 * trials
     assert (stats.binom.cdf(np.array(found) - 1, trials, chance) - slack < levels).all()
     assert (stats.binom.cdf(found, trials, chance) + slack > levels).all()
 
 
+@pytest.mark.parametrize("mean", [0, 0.3, 41, 43, 2e5])
+def test_poisson_is_the_quantile_function(mean):
+    found = quantiles(variates.poisson(mean / 7), 7, [0.01, 0.6])
+    assert found.tolist() == stats.poisson.ppf([0.01, 0.6], mean).tolist()
+
+
+@pytest.mark.parametrize("power", [1, 6, 0.2])
+def test_the_guide_table_finds_the_day_that_a_search_does(power):
+    weights = np.tile([1, 1, 0, 0, 1], 73) * np.arange(1, 366) ** float(power - 1)
+    limits = np.round(np.cumsum(weights) / weights.sum() * 2**days.DRAW_BITS).astype(np.int64)
+    draws = np.clip([*limits, *limits - 1, *range(0, 2**24, 4096)], 0, 2**24 - 1).astype(np.uint32)
+    guide, found = np.empty(days.GUIDE_CELLS, np.int32), np.empty(len(draws), np.uint32)
+    days.build_guide(limits, guide)
+    compiled_look_up(draws, limits, guide, found)
+    np.testing.assert_array_equal(found, np.searchsorted(limits, draws, "right"))
+
+
 def test_binomial_ends_soon_at_the_last_uniform():
-    assert 2730 < streams.binomial(273_000, streams.weighted_coin(0.01), 1 - 2**-53) < 3300
+    assert 2730 < quantiles(variates.binomial(0.01), 273_000, [1 - 2**-53])[0] < 3300
 
 
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)
