@@ -4,11 +4,14 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from analytic.logistic import SCHAFER_BARKAN
 from simengine.tables import write_table
 from tools.hotspot_examples import sample
 
 
+@pytest.mark.long
 def test_stepwise_fit(benchmark, tmp_path):
     lots, prevalence = sample(25_000, seed=1, idle=20)
     assert lots.shape == (25_000, 28 + 1)

@@ -30,6 +30,7 @@ def segment_d(times):
     )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::simengine.InputWarning")
 @pytest.mark.parametrize(("name", "times"), [("segment D", 1), ("ten times segment D", 10)])
 def test_repair_plan(benchmark, name, times):

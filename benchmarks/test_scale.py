@@ -9,6 +9,8 @@ import pytest
 
 from benchmarks.studies import synthetic_network
 
+pytestmark = pytest.mark.long
+
 # name: segments, replications, years
 NETWORKS = {
     "200 segments": (200, 1000, 5),
@@ -29,18 +31,25 @@ def peak_megabytes(*arguments):
 
 
 @pytest.mark.parametrize("name", NETWORKS)
-def test_run_with_summary(benchmark, request, name, tmp_path):
+def test_run_with_summary(benchmark, name, tmp_path):
     segments, replications, years = NETWORKS[name]
-    if request.config.getoption("--short") and segments * replications > 2e6:
-        pytest.skip("too long for the short run")
     pd.DataFrame(synthetic_network(segments)).to_csv(tmp_path / "network.csv", index=False)
     scenario, output = tmp_path / "network.toml", tmp_path / "network.h5"
     scenario.write_text(f'line.segments = "network.csv"\nrun.years = {years}\n')
     run = "run", scenario, "-o", output, "--force", "--jobs", 2, "--replications"
 
     peak_megabytes(*run, 1)  # compiles, if need be
-    megabytes = benchmark.pedantic(peak_megabytes, (*run, replications), rounds=2)
+    megabytes = benchmark.pedantic(
+        peak_megabytes, (*run, replications), rounds=1 if segments * replications > 2e6 else 3
+    )
     benchmark.extra_info.update(
         name=name, megabytes=megabytes, summary_megabytes=peak_megabytes("summary", output)
     )
     output.unlink()
+
+
+def test_plan(benchmark, tmp_path):
+    pd.DataFrame(synthetic_network(2000)).to_csv(tmp_path / "network.csv", index=False)
+    (scenario := tmp_path / "network.toml").write_text('line.segments = "network.csv"')
+    benchmark.pedantic(peak_megabytes, ("plan", scenario, "--budget-miles", 130_000))
+    benchmark.extra_info.update(name="plan")

@@ -3,14 +3,24 @@
 A new measurement is one entry in ``BASELINES`` or ``RUNS``; ``ratios.py`` reports it by its key.
 """
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+import numba
 import numpy as np
 import pytest
 
 from benchmarks.baselines import numba_by_day, numpy_by_test, simpy_process
 from benchmarks.baselines.study import Counts, Study
+from benchmarks.floor import draw_and_write
 from benchmarks.studies import Run
+from simengine.results.layout import file_bytes
+from simengine.scenario.cases import resolve
 
 STUDY = Study()
+
+FREQUENCIES = tuple(range(1, 13))
 
 # Replications are chosen to make every round take roughly half a second.
 BASELINES = {
@@ -21,8 +31,13 @@ BASELINES = {
 RUNS = {
     "daily kernel": Run(replications=40, kernel="daily"),
     "event kernel": Run(replications=4000),
-    "long run": Run(replications=16_000),
-    "long run, two workers": Run(replications=16_000, jobs=2),
+    "scatter 0.3": Run(1000, {"growth.scatter": 0.3}),
+    "twelve tests": Run(2500, {"inspection.tests_per_year": 12}),
+    "feedback": Run(2000, {"feedback.rule": "adaptive"}),
+    "short segments": Run(1000, segments=2000),
+    "sweep of 12": Run(500, sweep={"inspection.tests_per_year": FREQUENCIES}),
+    "long run": Run(replications=10_000),
+    "long run, two workers": Run(replications=10_000, jobs=2),
 }
 
 
@@ -37,8 +52,34 @@ def test_baseline(benchmark, rounds, name):
 @pytest.mark.parametrize("name", RUNS)
 def test_simengine(benchmark, rounds, name, tmp_path):
     path = tmp_path / "results.h5"
-    benchmark.pedantic(RUNS[name], (path,), rounds=rounds, warmup_rounds=1)
+    replace(RUNS[name], replications=1)(path)  # compiles, if need be
+    benchmark.pedantic(RUNS[name], (path,), rounds=rounds)
     benchmark.extra_info.update(name=name, defects=RUNS[name].defects())
+
+
+def test_separate_runs(benchmark, rounds, tmp_path):
+    runs = [Run(500, {"inspection.tests_per_year": tests}) for tests in FREQUENCIES]
+    benchmark.pedantic(lambda: [run(tmp_path / "results.h5") for run in runs], rounds=rounds)
+    benchmark.extra_info.update(name="12 separate runs", defects=sum(run.defects() for run in runs))
+
+
+def test_floor(benchmark, rounds, tmp_path):
+    run = RUNS["event kernel"]
+    work = run.defects(), file_bytes(resolve(run.scenario()), run.replications), tmp_path / "bytes"
+    benchmark.pedantic(draw_and_write, work, rounds=rounds, warmup_rounds=1)
+    benchmark.extra_info.update(name="floor", defects=run.defects())
+
+
+@pytest.mark.long
+def test_avx2_only(benchmark, rounds, monkeypatch, tmp_path):
+    if "+avx2" not in numba.core.codegen.get_host_cpu_features():
+        pytest.skip("this CPU has no AVX2")
+    monkeypatch.setenv("NUMBA_CPU_NAME", "x86-64-v3")
+    monkeypatch.setenv("NUMBA_CPU_FEATURES", "")
+    run, path = RUNS["event kernel"], tmp_path / "results.h5"
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+        benchmark.pedantic(lambda: other.submit(run, path).result(), rounds=rounds, warmup_rounds=1)
+    benchmark.extra_info.update(name="event kernel, AVX2 only", defects=run.defects())
 
 
 def test_simengine_and_the_baselines_are_timed_on_the_same_study(tmp_path):

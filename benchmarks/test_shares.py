@@ -1,0 +1,73 @@
+"""Where one worker's time goes, and what that projects for more cores than this machine has."""
+
+import time
+from collections import Counter
+
+import pytest
+
+from benchmarks.studies import Run
+from simengine.batch import chunks, runner, store, workers, workspace
+from simengine.engine import driver, formation
+
+pytestmark = pytest.mark.long
+
+STUDIES = {"long line": Run(10_000), "network": Run(1000, {"run.years": 10}, segments=2000)}
+
+
+def speed_up(cores, serial, parallel, *queues):
+    """Each of `queues` is work that only one thread can do at a time, beside the others' work."""
+    busy = parallel + sum(queues)
+    return (serial + busy) / (serial + max(busy / cores, *queues))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_shares(benchmark, monkeypatch, name, tmp_path):
+    spent, rounds = Counter(), []
+
+    def timed(kind, function):
+        def call(*arguments):
+            start = time.perf_counter()
+            try:
+                return function(*arguments)
+            finally:
+                spent[kind] += time.perf_counter() - start
+
+        return call
+
+    for kind, owner, attribute in [
+        ("free", formation, "_count"),
+        ("free", formation, "_draw"),
+        ("free", chunks, "checksum"),
+        ("chunks", workers, "compute"),
+        ("chunks", runner, "task_for"),
+        ("writing", store.Store, "put"),
+        ("closing", store.Store, "__init__"),
+        ("closing", runner, "finish"),
+        ("closing", workspace.Workspace, "publish"),
+    ]:
+        monkeypatch.setattr(owner, attribute, timed(kind, getattr(owner, attribute)))
+    monkeypatch.setattr(driver, "_EVENT_KERNELS", [timed("free", k) for k in driver._EVENT_KERNELS])
+
+    def run():
+        spent.clear()
+        (tmp_path / "run.h5").unlink(missing_ok=True)
+        timed("all", STUDIES[name])(tmp_path / "run.h5")
+        rounds.append(
+            {kind: seconds / spent["all"] for kind, seconds in spent.items()} | {"s": spent["all"]}
+        )
+
+    benchmark.pedantic(run, rounds=3)
+    share = min(rounds, key=lambda each: each["s"])
+    # All of a chunk outside the kernels is taken to hold the GIL, though NumPy often releases it.
+    free, locked, writing = share["free"], share["chunks"] - share["free"], share["writing"]
+    serial = 1 - share["chunks"] - writing
+    benchmark.extra_info.update(
+        name=f"shares, {name}",
+        serial=100 * serial,
+        python=100 * locked,
+        writer=100 * (writing + share["closing"]),
+        cores_16=speed_up(16, serial, free, locked, writing),
+        cores_64=speed_up(64, serial, free, locked, writing),
+        cluster=speed_up(256, serial, free + locked, writing),
+        writer_cap=speed_up(16, share["closing"], 1 - share["closing"] - writing, writing),
+    )
