@@ -125,7 +125,7 @@ def falls(figures: Figures, recorded: Mapping[str, float]) -> Iterator[str]:
         if not (now and before and target.bottom and (target.least or target.most)):
             continue
         if (before / now if target.least else now / before) > FALL:
-            yield f"{target.label} has worsened: {_rounded(now)}, from {_rounded(before)} in the manual"
+            yield f"{target.label} has gone from {_rounded(before)} to {_rounded(now)}"
 
 
 def _rounded(value: float) -> str:

@@ -27,7 +27,7 @@ def finish(store: Store, cases: tuple[Case, ...], earlier: Path | None, logged: 
     with shielded(store.path) as target, h5py.File(target, "r+") as file:
         for _ in chain(
             _copy_earlier(earlier, file) if earlier else (),
-            _add_totals(store, file),
+            _add_totals(store, file, earlier is not None),
             _store_draws(file, cases),
             _log_defects(file, cases, logged) if logged else (),
         ):
@@ -47,11 +47,14 @@ def _copy_earlier(earlier: Path, file: h5py.File) -> Iterator[None]:
                 yield
 
 
-def _add_totals(store: Store, file: h5py.File) -> Iterator[None]:
+def _add_totals(store: Store, file: h5py.File, adding: bool) -> Iterator[None]:
+    names = [*(f"{name}_by_month" for name in layout.MONTHLY), "detected_by_size"]
+    datasets = [file["totals"][name] for name in names]
     for segments, by_month, by_size in store.totals():
-        for k, name in enumerate(layout.MONTHLY):
-            file[f"totals/{name}_by_month"][:, segments] += by_month[:, :, k]
-        file["totals/detected_by_size"][:, segments] += by_size
+        for totals, more in zip(datasets, [*np.moveaxis(by_month, 2, 0), by_size], strict=True):
+            # Zeros that are never written take no room, and nor do they take time.
+            if more.any():
+                totals[:, segments] = more + totals[:, segments] if adding else more
         yield
 
 

@@ -5,7 +5,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +82,7 @@ class Workspace:
         return None
 
     def begin(self, manifest: Manifest) -> None:
-        run = asdict(manifest)
+        run = vars(manifest)
         self._draft.write_text(json.dumps({"checksum": _checksum(run), "run": run}), "utf-8")
         _replace(self._draft, self._manifest)
 

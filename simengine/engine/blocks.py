@@ -226,11 +226,12 @@ def _test(block: Pool, scratch: Scratch, miss: Array, clocks: Array, last_tick: 
 def _sort(states: Array, places: Array) -> tuple[Array, Array, Array]:
     """The places of the defects in each state, listed without a branch."""
     found, ended, going = places[_FOUND], places[_LAST_MISS], places[_GOES_ON]
-    e = g = np.uint64(0)
+    f = e = g = np.uint64(0)
     for i in range(len(states)):
-        found[np.uint64(i) - e - g] = ended[e] = going[g] = i
-        e, g = e + np.uint64(states[i] & 1), g + np.uint64(states[i] >> 1)
-    return found[: np.uint64(len(states)) - e - g], ended[:e], going[:g]
+        found[f] = ended[e] = going[g] = i
+        state = np.uint64(np.uint32(states[i]))
+        f, e, g = f + np.uint64(state == 0), e + (state & np.uint64(1)), g + (state >> np.uint64(1))
+    return found[:f], ended[:e], going[:g]
 
 
 @loop
@@ -279,7 +280,9 @@ def _enter(
     books: Books, replication: np.uint32, month: np.uint32, column: np.uint32, fate: int
 ) -> None:
     books.hits[month, column] += 1
-    books.removed[replication, np.uint64(2 * (np.int64(month) // 12) + fate)] += 1
+    books.removed[
+        replication, np.uint64(month // np.uint32(12)) * np.uint64(2) + np.uint64(fate)
+    ] += 1
 
 
 @loop

@@ -72,6 +72,7 @@ def slowness_table(scatter: float) -> NDArray[np.float32]:
     return np.exp(-scatter * _normal_quantiles()).astype(np.float32)
 
 
+@lru_cache(maxsize=256)
 def greatest_slowness(scatter: float) -> float:
     return math.exp(-scatter * NormalDist().inv_cdf(0.5 / PACES))
 

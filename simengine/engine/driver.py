@@ -47,9 +47,13 @@ def effort(cases: Sequence[Case], work: Array, kernel: Kernel) -> Array:
 
 
 def _work(segment: Segment, run: Run) -> float:
-    cohorts = run.years + records.warmup_years(segment, run)
+    warmup = records.warmup_years(segment, run)
     miles = segment.line.miles if segment.formation.cluster_sigma else 0
-    return records.expected_defects(segment, run) + _DEFECTS_PER_COHORT * cohorts + miles
+    return (
+        records.expected_defects(segment, run, warmup)
+        + _DEFECTS_PER_COHORT * (run.years + warmup)
+        + miles
+    )
 
 
 def simulate_cases(cases: Sequence[Case], replications: range, kernel: Kernel = "event") -> Tally:

@@ -26,12 +26,13 @@ from simengine.engine.streams import (
 )
 from simengine.engine.traffic import running_total, traffic_of
 from simengine.engine.variates import LANES, SCRATCH, Law, binomial, poisson, quantiles
-from simengine.scenario.calendar import DAYS
+from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
 
 # One 64-bit draw per defect: from the top, 24 bits for its day, 16 for its pace, 23 for its luck.
 LUCK_BITS = 23
 _BLOCK = 1024
 _STRIDE = 16
+_SMOOTH = 0.25  # a month this gentle is a cubic, to within 1e-6 of the year's defects
 
 
 class Defects(NamedTuple):
@@ -174,15 +175,37 @@ def _hazard(rail: Record, age_mgt: float) -> float:
 
 
 @loop
+def _formed_by(rail: Record, age_mgt: float, hazard_before: float) -> float:
+    """Defects formed since that hazard, for each rail that was sound then."""
+    hazard = _hazard(rail, age_mgt) - hazard_before
+    return hazard if rail.is_power_law else -math.expm1(-hazard)
+
+
+@loop
 def _tabulate_days(rail: Record, share: Array, year: int, limits: Array, guide: Array) -> None:
     """The distribution function of the day of forming, and its guide table."""
     age_mgt, year_mgt = _ageing(rail, year, year >= rail.renewal)
-    before, scale = _hazard(rail, age_mgt), 0.0
-    for day in range(DAYS - 1, -1, -1):
-        hazard = _hazard(rail, age_mgt + year_mgt * share[day + 1]) - before
-        formed = hazard if rail.is_power_law else -math.expm1(-hazard)
-        scale = 2.0**DRAW_BITS / formed if day == DAYS - 1 else scale
-        limits[day] = int(formed * scale + 0.5)
+    before = _hazard(rail, age_mgt)
+    scale = 2.0**DRAW_BITS / _formed_by(rail, age_mgt + year_mgt * share[DAYS], before)
+    for month in range(12):
+        first, length = MONTH_STARTS[month], MONTH_LENGTHS[month]
+        start_mgt = age_mgt + year_mgt * share[first]
+        month_mgt = year_mgt * (share[first + length] - share[first])
+        bend = month_mgt * (rail.shape * (1 + before) + 3)
+        if not bend < _SMOOTH * start_mgt:
+            for day in range(first, first + length):
+                formed = _formed_by(rail, age_mgt + year_mgt * share[day + 1], before)
+                limits[day] = int(formed * scale + 0.5)
+            continue
+        # Newton's cubic through four exact points spares most of the powers.
+        a = _formed_by(rail, start_mgt, before) * scale
+        b = _formed_by(rail, start_mgt + month_mgt / 3, before) * scale
+        c = _formed_by(rail, start_mgt + month_mgt * 2 / 3, before) * scale
+        d = _formed_by(rail, start_mgt + month_mgt, before) * scale
+        for day in range(length):
+            x = 3.0 * (day + 1) / length
+            curve = (c - 2 * b + a) / 2 + (x - 2) * (d - 3 * c + 3 * b - a) / 6
+            limits[first + day] = int(a + x * (b - a + (x - 1) * curve) + 0.5)
     limits[DAYS - 1] = 2**DRAW_BITS
     build_guide(limits, guide)
 

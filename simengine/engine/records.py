@@ -149,7 +149,7 @@ def warmup_years(segment: Segment, run: Run) -> int:
     return math.ceil(min(slowest_mgt / max(annual_growth_mgt(segment), 1e-300), in_service, 1e18))
 
 
-def expected_defects(segment: Segment, run: Run) -> float:
+def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> float:
     """How many defects one replication follows, warm-up included."""
     line, formation = segment.line, segment.formation
 
@@ -167,7 +167,8 @@ def expected_defects(segment: Segment, run: Run) -> float:
         )
 
     renewal = min(_renewal(segment), run.years)
-    oldest_mgt = line.rail_age_mgt - warmup_years(segment, run) * line.annual_mgt
+    warmup = warmup_years(segment, run) if warmup is None else warmup
+    oldest_mgt = line.rail_age_mgt - warmup * line.annual_mgt
     share = formed_between(oldest_mgt, line.rail_age_mgt + mgt_by(renewal))
     if renewal < run.years:
         share += formed_between(0, mgt_by(run.years) - mgt_by(renewal))

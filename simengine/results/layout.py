@@ -74,13 +74,13 @@ def lay_out(path: Path | io.RawIOBase, scenario: Scenario, kernel: str) -> dict[
         _label(totals, "summed over replications", "case", "segment", "year", "size_class")
         totals.attrs["size_class_edges"] = np.arange(SIZE_CLASSES + 1) * SIZE_CLASS_WIDTH
 
-        offsets = {}
+        offsets, dtype = {}, count_dtype(cases)
         for name in COUNTS:
             plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             shape = (*grid, run.replications, run.years)
             counts = file.create_dataset(
-                f"counts/{name}", shape, count_dtype(cases), dcpl=plist, fill_time="never"
+                f"counts/{name}", shape, dtype, dcpl=plist, fill_time="never"
             )
             _label(
                 counts,

@@ -1,3 +1,6 @@
+from types import SimpleNamespace
+from unittest import mock
+
 import numba
 import numpy as np
 import pytest
@@ -5,8 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from simengine.engine import days, streams, variates
+from simengine.engine import days, formation, records, streams, variates
 from simengine.engine.tiles import tiles
+from simengine.engine.traffic import running_total
+from simengine.scenario.cases import resolve
+from tests.support import scenario
 
 compiled_look_up = numba.njit(days.look_up_days)
 
@@ -49,6 +55,23 @@ def test_the_guide_table_finds_the_day_that_a_search_does(power):
     days.build_guide(limits, guide)
     compiled_look_up(draws, limits, guide, found)
     np.testing.assert_array_equal(found, np.searchsorted(limits, draws, "right"))
+
+
+@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@given(st.floats(0, 3000), st.floats(1, 250), st.floats(0.3, 12), st.floats(0.5, 3))
+def test_days_of_forming_follow_the_weibull(age_mgt, annual_mgt, shape, scale_over_age):
+    scale_mgt = scale_over_age * (age_mgt + annual_mgt)
+    line = {"rail_age_mgt": age_mgt, "annual_mgt": annual_mgt, "monthly_traffic": [*range(12)]}
+    study = scenario(line=line, formation={"shape": shape, "scale_mgt": max(scale_mgt, 1)})
+    (row,) = records.rail_records(resolve(study)[0].segments, 1)
+    rail = SimpleNamespace(**{name: row[name] for name in row.dtype.names})
+    share, limits = running_total(rail.daily_share), np.empty(365, np.int64)
+    with mock.patch.object(formation, "build_guide"):
+        formation._tabulate_days(rail, share, 0, limits, None)
+    sound = stats.weibull_min.logsf(age_mgt + annual_mgt * share, shape, scale=rail.scale_mgt)
+    formed = np.expm1(sound[1:] - sound[0])
+    np.testing.assert_allclose(limits / 2**24, formed / formed[-1], atol=1e-6, rtol=0)
+    assert np.all(np.diff(limits) >= 0)
 
 
 def test_binomial_ends_soon_at_the_last_uniform():
