@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from simengine.cli import options
+from simengine.cli.files import PLOT, require_outputs, save_plot
 from simengine.cli.options import Format
-from simengine.cli.output import print_data, print_table, say, tell
+from simengine.cli.output import print_data, print_table, say
 from simengine.cli.report import save_report
-from simengine.errors import InputError
 from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
@@ -44,11 +44,8 @@ def life(
     For a table to try: simengine examples rail-lives
     """
     from simengine.studies.fitting.life import fit_life
-    from simengine.tables.files import new_file, require_free
 
-    if plot and plot.suffix.lower() != ".png":
-        raise InputError(f"--plot writes a PNG image; end {plot} with .png")
-    require_free(plot, force)
+    require_outputs(force, (plot, PLOT))
     require_page(report, force)
     given = {"time": time, "event": event, "entry": entry, "count": count}
     names = {role: header for role, header in given.items() if header is not None}
@@ -57,12 +54,7 @@ def life(
         _print(fit)
     else:
         print_data(fit.estimates, style)
-    if plot:
-        from simengine.report.life import plot_life
-
-        with new_file(plot, force) as file:
-            plot_life(fit).savefig(file, format="png", dpi=150)
-        tell(f"Wrote {plot}")
+    save_plot(plot, force, "plot_life", fit)
     save_report(fit, report, force)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from simengine.cli import options
+from simengine.cli.files import PLOT, require_outputs, save_plot
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
 from simengine.cli.report import save_report
@@ -82,13 +83,10 @@ def records(
     from simengine.scenario.loading import parse_setting
     from simengine.studies.fitting.fitted_scenario import scenario_files
     from simengine.studies.fitting.records import fit_records
-    from simengine.tables.files import new_file, require_free
 
     if uncertainty and not output:
         raise InputError("--uncertainty shapes the written scenario; add -o FILE.toml")
-    if plot and plot.suffix.lower() != ".png":
-        raise InputError(f"--plot writes a PNG image; end {plot} with .png")
-    require_free(plot, force)
+    require_outputs(force, (plot, PLOT))
     require_page(report, force)
     for path in scenario_files(output, force) if output else ():
         # The written ages are those of a later date, so the input could not be fitted again.
@@ -110,12 +108,7 @@ def records(
             f"Wrote {output} and {table}. Year 1 is {fit.first_year}, with ages rolled forward. "
             f"Next: simengine run {output}"
         )
-    if plot:
-        from simengine.report.records import plot_records
-
-        with new_file(plot, force) as file:
-            plot_records(fit).savefig(file, format="png", dpi=150)
-        tell(f"Wrote {plot}")
+    save_plot(plot, force, "plot_records", fit)
     save_report(fit, report, force)
 
 

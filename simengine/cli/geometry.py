@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from simengine.cli import geometry_repair, options
-from simengine.cli.hotspots import ColumnOption, _pairs, _require_outputs, _save
-from simengine.cli.options import Format, command_group
+from simengine.cli.files import PLOT, require_outputs, save_plot
+from simengine.cli.options import ColumnOption, Format, command_group, pairs
 from simengine.cli.output import print_data, tell
 from simengine.cli.report import save_report
 from simengine.errors import InputError
@@ -58,9 +58,7 @@ def fit(
 
     if plot and derailments is None:
         raise InputError("--plot draws the residuals of a Cox fit, so it needs --derailments")
-    if plot and plot.resolve() == output.resolve():
-        raise InputError("--plot and --output name the same file; change one")
-    _require_outputs(plot, output, force)
+    require_outputs(force, (plot, PLOT), (output, ()))
     require_page(report, force)
     fitted = fit_geometry(
         defects,
@@ -69,7 +67,7 @@ def fit(
         derailments,
         limits=limits,
         derailment_rate=derailment_rate,
-        names=_pairs(column, "--column"),
+        names=pairs(column, "--column"),
     )
     fitted.model.save(output, force=force)
     if style == Format.table:
@@ -77,10 +75,7 @@ def fit(
     else:
         print_data(fitted.estimates, style)
     tell(f"Wrote {output}")
-    if plot:
-        from simengine.report.geometry import plot_cox_snell
-
-        _save(plot_cox_snell(fitted), plot, force)
+    save_plot(plot, force, "plot_cox_snell", fitted)
     save_report(fitted, report, force)
 
 
@@ -103,23 +98,20 @@ def evaluate(
     from simengine.studies.geometry.evaluation import evaluate_geometry
     from simengine.studies.geometry.model import load_geometry_model
 
-    _require_outputs(plot, None, force)
+    require_outputs(force, (plot, PLOT))
     result = evaluate_geometry(
         load_geometry_model(model),
         defects,
         tonnage,
         inspections,
         table_2=table_2,
-        names=_pairs(column, "--column"),
+        names=pairs(column, "--column"),
     )
     if style == Format.table:
         print_evaluation(result)
     else:
         print_data(result.scores, style)
-    if plot:
-        from simengine.report.geometry import plot_turn_red_calibration
-
-        _save(plot_turn_red_calibration(result), plot, force)
+    save_plot(plot, force, "plot_turn_red_calibration", result)
 
 
 app.command()(geometry_repair.repair)

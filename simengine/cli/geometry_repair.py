@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import simengine
+from simengine import tables
 from simengine.cli import options
-from simengine.cli.hotspots import ColumnOption, _pairs, _save
-from simengine.cli.options import Format
+from simengine.cli.files import PLOT, TABLE, require_outputs, save_plot
+from simengine.cli.options import ColumnOption, Format, pairs
 from simengine.cli.output import print_data, print_table, say, tell
 from simengine.cli.report import save_report
 from simengine.errors import InputError, listed, warn
@@ -93,7 +94,7 @@ def repair(
     from simengine.studies.geometry.open_tags import read_open_tags
     from simengine.studies.geometry.repair import plan_repairs
 
-    _check_outputs(output, plot, plot_work, force)
+    require_outputs(force, (output, TABLE), (plot, PLOT), (plot_work, PLOT))
     require_page(report, force)
     if case is not None and run is None:
         raise InputError("--case chooses among the cases of a stored run; give it with --run")
@@ -108,7 +109,7 @@ def repair(
     rails = None
     if run is not None:
         rails = repair_inputs.broken_rail_costs(simengine.open_results(run), case, prices, changes)
-    names = _pairs(column, "--column")
+    names = pairs(column, "--column")
     tags = read_open_tags(model, defects, tonnage, inspections, names=names)
     plan = plan_repairs(
         model,
@@ -132,7 +133,10 @@ def repair(
         (say if style == Format.table else tell)(
             "The broken-rail credit is an association, not a measured effect of repair."
         )
-    _write(plan, output, plot, plot_work, force)
+    if output:
+        tell(f"Wrote {tables.write_table(plan.work, output, force)}")
+    save_plot(plot, force, "plot_repair_budgets", plan)
+    save_plot(plot_work, force, "plot_repair_work", plan)
     save_report(plan, report, force)
 
 
@@ -164,32 +168,6 @@ def _repair_prices(yellow: list[str] | None, red: list[str] | None) -> "RepairPr
         return RepairPrices(**given)
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def _check_outputs(table: Path | None, plot: Path | None, work: Path | None, force: bool) -> None:
-    from simengine.tables.files import require_free
-
-    for path, endings in (table, (".csv", ".xlsx")), (plot, (".png",)), (work, (".png",)):
-        if path and path.suffix.lower() not in endings:
-            raise InputError(f"cannot write {path}: end the name with {' or '.join(endings)}")
-        require_free(path, force)
-    if plot and plot == work:
-        raise InputError(f"--plot and --plot-work both name {plot}; give each its own file")
-
-
-def _write(
-    plan: "RepairPlan", table: Path | None, plot: Path | None, work: Path | None, force: bool
-) -> None:
-    from simengine.tables import write_table
-
-    if table:
-        tell(f"Wrote {write_table(plan.work, table, force)}")
-    if plot or work:
-        from simengine.report.repairs import plot_repair_budgets, plot_repair_work
-
-        for path, draw in (plot, plot_repair_budgets), (work, plot_repair_work):
-            if path:
-                _save(draw(plan), path, force)
 
 
 def _usd(value: float) -> str:

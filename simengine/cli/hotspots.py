@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simengine.cli import hotspots_tables, options
-from simengine.cli.options import Format, command_group
+from simengine.cli.files import PLOT, TABLE, require_outputs, save_plot
+from simengine.cli.options import ColumnOption, Format, command_group, pairs
 from simengine.cli.output import print_data, tell
 from simengine.cli.report import save_report
 from simengine.errors import InputError
 from simengine.report.pages import require_page
-from simengine.tables.files import new_file, require_free
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 app = command_group("Rank segments by their chance of a broken rail.")
 
@@ -36,10 +36,6 @@ class Part(StrEnum):
 
 
 TableArgument = Annotated[str, typer.Argument(metavar="TABLE", help="A CSV or xlsx file.")]
-ColumnOption = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
-]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Save a plot.")]
 
 
@@ -81,23 +77,20 @@ def score(
     from simengine.studies.hotspots.scoring import score_hotspots
     from simengine.tables import write_table
 
-    _require_outputs(plot, rate_factors, force)
+    require_outputs(force, (plot, PLOT), (rate_factors, TABLE))
     require_page(report, force)
     hotspots = score_hotspots(
         table,
         model,
         years=years,
-        assume={name: _value(text) for name, text in _pairs(assume, "--assume").items()},
-        names=_pairs(column, "--column"),
+        assume={name: _value(text) for name, text in pairs(assume, "--assume").items()},
+        names=pairs(column, "--column"),
         run=run,
         case=case,
     )
     if rate_factors:
         write_table(hotspots.segment_table(), rate_factors, force)
-    if plot:
-        from simengine.report.hotspots import plot_ranking
-
-        _save(plot_ranking(hotspots, top), plot, force)
+    save_plot(plot, force, "plot_ranking", hotspots, top)
     if style == Format.table:
         hotspots_tables.print_ranking(hotspots, top)
     else:
@@ -158,13 +151,13 @@ def fit(
     from simengine.studies.hotspots.fitting import fit_hotspots
     from simengine.studies.hotspots.model_file import save_hotspot_model
 
-    _require_outputs(plot, output, force)
+    require_outputs(force, (plot, PLOT), (output, ()))
     require_page(report, force)
     found = fit_hotspots(
         table,
         variables=_words(variables),
         exclude=_words(",".join(exclude or [])),
-        names=_pairs(column, "--column"),
+        names=pairs(column, "--column"),
         prevalence=None if prevalence is None else options.fraction(prevalence, "--prevalence"),
         lot_miles=lot_miles,
         period_years=period_years,
@@ -178,10 +171,7 @@ def fit(
     )
     if output:
         save_hotspot_model(found, output, force)
-    if plot:
-        from simengine.report.hotspots import plot_roc_and_calibration
-
-        _save(plot_roc_and_calibration(found), plot, force)
+    save_plot(plot, force, "plot_roc_and_calibration", found)
     if style == Format.table:
         hotspots_tables.print_fit(found, show)
     else:
@@ -191,31 +181,8 @@ def fit(
     save_report(found, report, force)
 
 
-def _require_outputs(plot: Path | None, other: Path | None, force: bool) -> None:
-    if plot and plot.suffix.lower() != ".png":
-        raise InputError(f"--plot writes a PNG image; end {plot} with .png")
-    require_free(plot, force)
-    require_free(other, force)
-
-
-def _save(figure: "Figure", path: Path, force: bool) -> None:
-    with new_file(path, force) as file:
-        figure.savefig(file, format="png", dpi=150)
-    tell(f"Wrote {path}")
-
-
 def _words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
-
-
-def _pairs(texts: list[str] | None, option: str) -> dict[str, str]:
-    pairs = {}
-    for text in texts or []:
-        name, _, value = map(str.strip, text.partition("="))
-        if not (name and value):
-            raise InputError(f"{option} takes a name, '=' and a value, not '{text}'")
-        pairs[name] = value
-    return pairs
 
 
 def _value(text: str) -> float:

@@ -35,6 +35,10 @@ ForceOption = Annotated[bool, typer.Option("--force", help="Replace an existing 
 ReportOption = Annotated[
     Path | None, typer.Option("--report", metavar="FILE.html", help="Also write a web page.")
 ]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
+]
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", "-j", help="Threads.  [default: all cores]")
 ]
@@ -62,6 +66,17 @@ def scenario_from(source: str, settings: list[str] | None, **run: Any) -> "Scena
     changes = dict(map(parse_setting, settings or []))
     changes.update({f"run.{key}": value for key, value in run.items() if value is not None})
     return simengine.load_scenario(source, changes)
+
+
+def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
+    """Values of an option written NAME=VALUE."""
+    found = {}
+    for text in texts or []:
+        name, _, value = map(str.strip, text.partition("="))
+        if not (name and value):
+            raise InputError(f"{option} takes a name, '=' and a value, not '{text}'")
+        found[name] = value
+    return found
 
 
 def fraction(text: str, option: str) -> float:

@@ -1,7 +1,6 @@
 """simengine plan"""
 
 import math
-import os
 import shlex
 from enum import StrEnum
 from pathlib import Path
@@ -12,6 +11,7 @@ import typer
 import simengine
 from simengine import tables
 from simengine.cli import options
+from simengine.cli.files import TABLE, require_outputs
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
 from simengine.cli.report import save_report
@@ -118,10 +118,7 @@ def _check_first(study: "Scenario", output: Path | None, force: bool, segment: s
     ids = [each.id for each in resolve(study)[0].segments]
     if segment is not None and segment not in ids:
         raise InputError(f"there is no segment '{segment}'.{suggestion(segment, ids)}")
-    if output and not force and os.path.lexists(output):
-        raise InputError(f"{output} already exists; name another file with -o, or use --force")
-    if output and not (output.suffix.lower() in (".csv", ".xlsx") and output.parent.is_dir()):
-        raise InputError(f"-o takes a .csv or .xlsx file in a folder that exists, not {output}")
+    require_outputs(force, (output, TABLE))
 
 
 def _run_command(scenario: str, settings: list[str] | None, output: Path) -> str:

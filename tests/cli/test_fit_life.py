@@ -114,7 +114,7 @@ def test_rows_left_out_and_columns_ignored_are_reported(cli):
         ("years,mgt,event\n5,9,1", "", "choose with --time"),
         ("time,code\n5,1", "", "name it with --event"),
         ("time,event\n5,1", "--entry begun", "no column 'begun'"),
-        ("time,event\n5,1", "--plot lives.csv --force", "end lives.csv with .png"),
+        ("time,event\n5,1", "--plot lives.csv --force", "end the name with .png"),
     ],
 )
 def test_bad_input_gets_one_message(cli, text, options, message):

@@ -77,7 +77,7 @@ def test_a_model_without_derailment_risk_asks_for_a_rate(cli, command):
         ("--case 2", "with --run"),
         ("--set line.miles=3", "only cost keys"),
         ("-o work.txt", ".csv or .xlsx"),
-        ("--plot a.png --plot-work a.png", "its own file"),
+        ("--plot a.png --plot-work a.png", "the same file"),
     ],
 )
 def test_bad_input(repair, given, words):
