@@ -61,6 +61,7 @@ def reader(capsys, tmp_path, monkeypatch):
     return Reader(capsys)
 
 
+@pytest.mark.filterwarnings("ignore::simengine.InputWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_can_be_followed(page, reader):
     for block in blocks(page):
