@@ -90,14 +90,16 @@ class Calibration:
 
         They follow the tangent of the ridge between shape and scale, and the ridge curves away.
         """
-        logs, variance = self.log_covariance, self._covariance[1, 1]
+        # The rate is the shape times the cumulative hazard, over the age.
+        logs, variance = self.log_covariance, self._covariance[:2, :2].sum()
         if not variance:
             return 0.0
         nodes, weights = np.polynomial.hermite_e.hermegauss(20)
         scores = np.stack(np.meshgrid(nodes, nodes)).reshape(2, -1)
         log_shape, log_scale = _root(logs[:2, :2]) @ scores
         hazard = np.exp(log_shape) * (self._point[1] - self.values["shape"] * log_scale)
-        square = np.average((hazard - self._point[1]) ** 2, weights=np.kron(weights, weights))
+        miss = log_shape + hazard - self._point[1]
+        square = np.average(miss**2, weights=np.kron(weights, weights))
         return math.sqrt(square / variance) - 1
 
     def estimates(self) -> dict[str, Estimate]:
@@ -158,11 +160,9 @@ def calibrate(histories: Sequence[History], free: Collection[str] = PARAMETERS) 
         if doubt.max() <= 1:
             break
         vague.append(PARAMETERS[doubt.argmax()])
-    if (
-        not settled
-        or point[1] >= _MOST[1]
-        or not 1 <= _values(point, typical_mgt)["scale_mgt"] <= 1e7
-    ):
+    # Each rail forms one defect, so counts can be beyond the reach of any scale.
+    short = moves[1] and cells.counts.sum() > 2 * cells.means.sum()
+    if short or not settled or not 1 <= _values(point, typical_mgt)["scale_mgt"] <= 1e7:
         raise ValueError("no shape, scale and life come near these counts")
     fitted = tuple(name for name, moved in zip(PARAMETERS, moves, strict=True) if moved)
     return Calibration(fitted, tuple(vague), _dispersion(cells), typical_mgt, point, covariance)

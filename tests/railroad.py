@@ -74,11 +74,12 @@ def refit(segments, many_logs, **options):
 def write_example():
     segments = network(36, miles=(2, 8))
     [log] = logs(segments, years=8)
+    segments.to_csv("scenarios/records-segments.csv", index=False)
     segments["rail_age_mgt"] = segments["rail_age_mgt"].astype("Int64")
     segments.loc[[4, 17, 29], "rail_age_mgt"] = pd.NA
     log.loc[[100, 500, 900, 1300], "milepost"] += 1000
     log["milepost"] = np.floor(log["milepost"] * 100) / 100
-    segments.to_csv("scenarios/records-segments.csv", index=False)
+    segments.to_csv("scenarios/records-some-ages.csv", index=False)
     log.drop(columns="segment").to_csv("scenarios/records-defects.csv", index=False)
 
 

@@ -32,7 +32,7 @@ def plot_records(fit: RecordsFit) -> Figure:
         each.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         each.ticklabel_format(axis="x", useOffset=False)
         each.set_xlabel("Year")
-        each.legend()
+        each.legend(loc="lower right")
     axes[1, 0].set_xlabel("Rail age on 1 January (MGT)")
     axes[1, 1].set_xlabel("Tonnage between tests (MGT)")
     return figure
@@ -51,6 +51,6 @@ def _compare(axes: Any, x: pd.Series, totals: pd.DataFrame, kind: str, colour: s
     high = stats.gamma.ppf(0.975, count + 1)
     axes.plot(x, totals[f"{kind}_fitted"] / exposure, "_-", color=GREY, label="Fitted")
     errors = np.array([count - low, high - count]) / exposure
-    label = "Observed, 95% range of chance"
+    label = "Observed, with 95% interval"
     axes.errorbar(x, count / exposure, errors, fmt="o", color=colour, markersize=4, label=label)
     axes.set_ylim(bottom=0)

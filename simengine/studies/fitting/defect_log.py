@@ -78,7 +78,7 @@ def _kinds(table: "tables.Table") -> list[str]:
     for word, kind in kinds.items():
         if not kind:
             raise InputError(
-                f"{table.place(words.index(word), 'kind')}: '{word}' is not a kind; write detected "
+                f"{table.place(words.index(word), 'kind')}: {word!r} is not a kind; write detected "
                 f"for a defect that a test found, or service for a break.{suggestion(word, KINDS)}"
             )
     return [kinds[word] for word in words]

@@ -51,6 +51,8 @@ def fitted_scenario(network: Network, fit: Calibration, traffic: Sequence[Traffi
 
 def with_uncertainty(scenario: Scenario, fit: Calibration) -> Scenario:
     """Correlated lognormals in place of the fitted values."""
+    if not fit.fitted:
+        warn("no parameter was fitted, so the scenario gains no uncertainty")
     if fit.lognormal_excess > _TOLERABLE_EXCESS:
         warn(
             "the shape is so uncertain that correlated draws of shape and scale spread the defect "

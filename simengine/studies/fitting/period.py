@@ -121,7 +121,9 @@ def _cut_short(days: NDArray[np.int64], in_year: NDArray[np.bool_]) -> bool:
         usual = (days[~in_year] > last).mean()
     else:  # the last of two tests a year leaves a quarter of it quiet
         usual = silent if silent > 0.3 else 0
-    return bool(silent > 0.05 and (1 - usual) ** in_year.sum() < 0.001)
+    # One test moved by a few weeks takes all its detections with it.
+    events = in_year.sum() if silent > 0.2 else len(set(days[in_year]))
+    return bool(silent > 0.05 and (1 - usual) ** events < 0.001)
 
 
 def _model_days(dates: pd.Series) -> NDArray[np.int64]:

@@ -30,8 +30,9 @@ from simengine.studies.fitting.histories import (
     read_network,
 )
 from simengine.studies.fitting.period import DateLike, Period, as_date, period_of
-from simengine.studies.fitting.records_fit import RecordsFit
+from simengine.studies.fitting.records_fit import COUNTS, RecordsFit
 
+_NEAR_YEARS = 5
 _WHY_VAGUE = {
     "shape": "The records cannot identify shape, which takes many defects over a wide range of "
     "rail ages. It is held, and scale_mgt and its interval are right only for that shape.",
@@ -78,9 +79,11 @@ def fit_records(
     network = read_network(segments, scenario, settings)
     placed = ["line.milepost_start" in row for row in network.table.rows]
     log = read_log(defects, network.segments, placed)
-    period = period_of(log["date"][log["reason"] == ""], start, end)
+    period = period_of(log["date"], start, end)
     aged_on = period.start if ages_at is None else as_date(ages_at, "--ages-at")
     years_to_age = period.years_to(aged_on)
+    if not -_NEAR_YEARS <= years_to_age <= len(period.years) + _NEAR_YEARS:
+        warn(f"--ages-at {aged_on} is far from the period {period}; steady traffic is assumed")
     ages_mgt = [
         opening_age_mgt(segment, years_to_age) if aged else 0.0
         for segment, aged in zip(network.segments, network.aged, strict=True)
@@ -231,7 +234,10 @@ def _forecast(network: Network, fit: Calibration, traffic: list[Traffic]) -> pd.
         for segment, each in zip(network.segments, traffic, strict=True)
     ]
     rows = [(kind, *rate) for kind, rate in zip(KINDS, fit.totals(ahead), strict=True)]
-    return pd.DataFrame(rows, columns=["kind", "per_mile", "low", "high"])
+    forecast = pd.DataFrame(rows, columns=["kind", "per_mile", "low", "high"])
+    if set(fit.fitted) <= {"life_mgt"}:  # nothing then carries the doubt about the level
+        forecast[["low", "high"]] = math.nan
+    return forecast
 
 
 def _ages(
@@ -258,19 +264,27 @@ def _age_notes(ages: pd.DataFrame) -> Iterator[str]:
 
 def _misfits(counts: pd.DataFrame) -> Iterator[str]:
     """Say where the records hold many more defects than the fitted model can account for."""
-    mends = {
-        "detected": "Check those segments' ages and schedules.",
-        "service": "Real cracks differ in speed and real tests miss more, so try growth.scatter "
-        "or a lower detection.ceiling; as it is, life_mgt is pulled down.",
-    }
     # Tests by tonnage are fitted over all years together, so their single years prove nothing.
-    totals = counts.groupby("segment", sort=False).sum()
-    for kind, noun in zip(KINDS, ("detected defect", "break"), strict=True):
-        rare = totals[totals[f"{kind}_fitted"] < 0.05]
-        seen, fitted = rare[kind].sum(), rare[f"{kind}_fitted"].sum()
-        if seen > 3 * fitted and stats.poisson.sf(seen - 1, fitted) < 0.001:
-            where = listed(rare.index[rare[kind] > 0], 3)
-            yield (
-                f"The log has {counted(seen, noun)} where the fit expects almost none "
-                f"({where}). {mends[kind]}"
-            )
+    segments = counts.groupby("segment", sort=False)
+    totals = segments[COUNTS].sum()
+    seen, fitted = (totals[f"detected{end}"] + totals[f"service{end}"] for end in ("", "_fitted"))
+    rare = fitted < 0.05
+    if _far_above(seen[rare].sum(), fitted[rare].sum()):
+        yield (
+            f"The log has {counted(seen[rare].sum(), 'defect')} where the fit expects almost none "
+            f"({listed(totals.index[rare & (seen > 0)], 3)}). Check those lengths and ages."
+        )
+    # Going by each segment's own total keeps a merely bad segment from counting as a misfit.
+    share = (totals["service_fitted"] / fitted).dropna()
+    safest = share.index[share <= share.median()]
+    breaks, expected = totals["service"][safest].sum(), (share * seen)[safest].sum()
+    if _far_above(breaks, expected):
+        yield (
+            f"The best-tested half of the segments had {counted(breaks, 'break')} where the fit "
+            f"expects {expected:,.1f}, so it overstates what more tests would gain. Try "
+            "growth.scatter, or a lower detection.ceiling."
+        )
+
+
+def _far_above(seen: int, expected: float) -> bool:
+    return seen > 1.5 * expected and stats.poisson.sf(seen - 1, expected) < 0.001
