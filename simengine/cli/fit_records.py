@@ -88,9 +88,10 @@ def records(
         raise InputError("--uncertainty shapes the written scenario; add -o FILE.toml")
     require_outputs(force, (plot, PLOT))
     require_page(report, force)
+    inputs = [Path(each).resolve() for each in (segments, defects, scenario) if each]
     for path in scenario_files(output, force) if output else ():
         # The written ages are those of a later date, so the input could not be fitted again.
-        if path.resolve() in [Path(each).resolve() for each in (segments, defects) if each]:
+        if path.resolve() in inputs:
             raise InputError(f"-o {output} would replace the input {path}; choose another name")
     changes = dict(map(parse_setting, settings or []))
     dates = {"start": start, "end": end, "ages_at": ages_at}

@@ -32,6 +32,7 @@ def test_data_formats_hold_one_table(cli):
 
 def test_an_input_is_never_replaced(cli):
     cli("examples records")
-    outcome = cli(f"{FIT} -o records.toml --force")
-    assert outcome.code == 2
-    assert "would replace the input" in outcome.err
+    for source in "--segments records-segments.csv", "--scenario records.toml":
+        outcome = cli(f"fit records {source} --defects records-defects.csv -o records.toml --force")
+        assert outcome.code == 2
+        assert "would replace the input" in outcome.err
