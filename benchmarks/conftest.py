@@ -1,22 +1,30 @@
-"""The --short option of the benchmark suite."""
+"""Benchmarks run in laps, and the --short option."""
 
 import pytest
 
-FULL_ROUNDS = 8
-SHORT_ROUNDS = 2
+FULL_LAPS = 8
+SHORT_LAPS = 2
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    parser.addoption("--short", action="store_true", help="time fewer rounds of the same work")
-
-
-@pytest.fixture
-def rounds(request: pytest.FixtureRequest) -> int:
-    """Only the rounds differ between modes: less work a round would inflate fixed costs."""
-    return SHORT_ROUNDS if request.config.getoption("--short") else FULL_ROUNDS
+    parser.addoption("--short", action="store_true", help="fewer laps, and no long benchmarks")
 
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "long: left out of the short run")
     if config.getoption("--short"):
         config.option.markexpr = "not long"
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """Only the laps differ between modes: less work in one would inflate fixed costs."""
+    if "lap" in metafunc.fixturenames:
+        laps = SHORT_LAPS if metafunc.config.getoption("--short") else FULL_LAPS
+        metafunc.parametrize("lap", range(laps))
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """Every benchmark has its turn in each lap, so a slow spell cannot fall on one alone."""
+    items.sort(
+        key=lambda item: item.callspec.params.get("lap", -1) if hasattr(item, "callspec") else -1
+    )

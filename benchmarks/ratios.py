@@ -89,9 +89,9 @@ FALL = 1.25  # a shared machine's ratios wander by less than this
 
 
 def read_figures(path: Path) -> Figures:
-    """Times are those of the fastest round, since other load can only add to them."""
-    figures = {}
-    for run in json.loads(path.read_text())["benchmarks"]:
+    """Times are those of the fastest lap, since other load can only add to them."""
+    figures, runs = {}, json.loads(path.read_text())["benchmarks"]
+    for run in sorted(runs, key=lambda run: -run["stats"]["min"]):
         found = dict(run["extra_info"], seconds=run["stats"]["min"])
         if "defects" in found:
             found["ns"] = 1e9 * found["seconds"] / found["defects"]

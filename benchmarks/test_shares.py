@@ -11,7 +11,7 @@ from simengine.engine import driver, formation
 
 pytestmark = pytest.mark.long
 
-STUDIES = {"long line": Run(10_000), "network": Run(1000, {"run.years": 10}, segments=2000)}
+STUDIES = {"long line": Run(20_000), "network": Run(1000, {"run.years": 10}, segments=2000)}
 
 
 def speed_up(cores, serial, parallel, *queues):

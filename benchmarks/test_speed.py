@@ -4,8 +4,10 @@ A new measurement is one entry in ``BASELINES`` or ``RUNS``; ``ratios.py`` repor
 """
 
 import multiprocessing
+import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from unittest import mock
 
 import numba
 import numpy as np
@@ -25,7 +27,7 @@ FREQUENCIES = tuple(range(1, 13))
 # Replications are chosen to make every round take roughly half a second.
 BASELINES = {
     "SimPy process": (simpy_process.simulate, 1),
-    "Numba by day": (numba_by_day.simulate, 100),
+    "Numba by day": (numba_by_day.simulate, 150),
     "NumPy by test": (numpy_by_test.simulate, 300),
 }
 RUNS = {
@@ -35,50 +37,55 @@ RUNS = {
     "twelve tests": Run(2500, {"inspection.tests_per_year": 12}),
     "feedback": Run(2000, {"feedback.rule": "adaptive"}),
     "short segments": Run(1000, segments=2000),
-    "sweep of 12": Run(500, sweep={"inspection.tests_per_year": FREQUENCIES}),
-    "long run": Run(replications=10_000),
-    "long run, two workers": Run(replications=10_000, jobs=2),
+    "sweep of 12": Run(400, sweep={"inspection.tests_per_year": FREQUENCIES}),
+    "long run": Run(20_000),
+    "long run, two workers": Run(20_000, jobs=2),
 }
 
 
 @pytest.mark.parametrize("name", BASELINES)
-def test_baseline(benchmark, rounds, name):
+def test_baseline(benchmark, lap, name):
     simulate, replications = BASELINES[name]
     # The untimed first round absorbs compilation.
-    counts = benchmark.pedantic(simulate, (STUDY, replications, 1), rounds=rounds, warmup_rounds=1)
+    counts = benchmark.pedantic(simulate, (STUDY, replications, 1), warmup_rounds=int(lap == 0))
     benchmark.extra_info.update(name=name, defects=int(counts.formed.sum()))
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_simengine(benchmark, rounds, name, tmp_path):
+def test_simengine(benchmark, lap, name, tmp_path):
     path = tmp_path / "results.h5"
     replace(RUNS[name], replications=1)(path)  # compiles, if need be
-    benchmark.pedantic(RUNS[name], (path,), rounds=rounds)
+    benchmark.pedantic(RUNS[name], (path,))
     benchmark.extra_info.update(name=name, defects=RUNS[name].defects())
 
 
-def test_separate_runs(benchmark, rounds, tmp_path):
-    runs = [Run(500, {"inspection.tests_per_year": tests}) for tests in FREQUENCIES]
-    benchmark.pedantic(lambda: [run(tmp_path / "results.h5") for run in runs], rounds=rounds)
+def test_separate_runs(benchmark, lap, tmp_path):
+    runs = [Run(400, {"inspection.tests_per_year": tests}) for tests in FREQUENCIES]
+    benchmark.pedantic(lambda: [run(tmp_path / "results.h5") for run in runs])
     benchmark.extra_info.update(name="12 separate runs", defects=sum(run.defects() for run in runs))
 
 
-def test_floor(benchmark, rounds, tmp_path):
+def test_floor(benchmark, lap, tmp_path):
     run = RUNS["event kernel"]
     work = run.defects(), file_bytes(resolve(run.scenario()), run.replications), tmp_path / "bytes"
-    benchmark.pedantic(draw_and_write, work, rounds=rounds, warmup_rounds=1)
+    benchmark.pedantic(draw_and_write, work, warmup_rounds=int(lap == 0))
     benchmark.extra_info.update(name="floor", defects=run.defects())
 
 
-@pytest.mark.long
-def test_avx2_only(benchmark, rounds, monkeypatch, tmp_path):
+@pytest.fixture(scope="session")
+def avx2_process():
     if "+avx2" not in numba.core.codegen.get_host_cpu_features():
         pytest.skip("this CPU has no AVX2")
-    monkeypatch.setenv("NUMBA_CPU_NAME", "x86-64-v3")
-    monkeypatch.setenv("NUMBA_CPU_FEATURES", "")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        with mock.patch.dict(os.environ, NUMBA_CPU_NAME="x86-64-v3", NUMBA_CPU_FEATURES=""):
+            process.submit(int).result()  # starts it, while those are set
+        yield process
+
+
+@pytest.mark.long
+def test_avx2_only(benchmark, lap, avx2_process, tmp_path):
     run, path = RUNS["event kernel"], tmp_path / "results.h5"
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
-        benchmark.pedantic(lambda: other.submit(run, path).result(), rounds=rounds, warmup_rounds=1)
+    benchmark.pedantic(lambda: avx2_process.submit(run, path).result(), warmup_rounds=int(lap == 0))
     benchmark.extra_info.update(name="event kernel, AVX2 only", defects=run.defects())
 
 

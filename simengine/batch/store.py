@@ -8,13 +8,14 @@ back and checked, so no write needs to be ordered or flushed.
 import math
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby
 
 import numpy as np
 
 from simengine.batch.chunks import Piece, checksum
 from simengine.batch.shield import shielded
-from simengine.batch.workspace import Workspace
+from simengine.batch.workspace import Workspace, flush
 from simengine.engine.records import Array
 from simengine.engine.tiles import Tile
 from simengine.results import layout
@@ -22,6 +23,7 @@ from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
 
 _HEADER = 8
+_FLUSH_BYTES = 8e6  # the disk then works beside the kernels, rather than after them
 _WRITTEN = 1 << 32  # set beside the checksum, so that an empty slot can never match
 
 
@@ -46,6 +48,8 @@ class Store:
         sizes = [_slot_bytes(len(cases), tile, scenario.run.years) for tile in chunks]
         self._slots = np.cumsum([0, *sizes])
         self._writing, self._closed = threading.Lock(), False
+        self._flusher, self._unflushed = ThreadPoolExecutor(1), 0
+        self._flush: Future[None] | None = None
         # This rewrites all but the counts, which undoes damage and any half-finished last step.
         with shielded(self.path, as_new=True) as target:
             self._offsets = layout.lay_out(target, scenario, kernel)
@@ -65,11 +69,21 @@ class Store:
                 ledger.write((_WRITTEN | piece.checksum).to_bytes(_HEADER, "little"))
                 ledger.write(piece.by_month.data)
                 ledger.write(piece.by_size.data)
+            self._unflushed += piece.counts.nbytes
+            if self._unflushed > _FLUSH_BYTES and (self._flush is None or self._flush.done()):
+                self.check_flushed()
+                self._flush, self._unflushed = self._flusher.submit(flush, self.path), 0
+
+    def check_flushed(self) -> None:
+        """Raise what the disk said to the last flush, since it will not say it again."""
+        if self._flush:
+            self._flush.result()
 
     def close(self) -> None:
         """Threads outlive an interrupted run, and must not write into the one that follows."""
         with self._writing:
             self._closed = True
+        self._flusher.shutdown(wait=False)
 
     def missing(self) -> list[int]:
         """The chunks that are not yet written, or are damaged."""

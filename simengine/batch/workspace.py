@@ -103,8 +103,12 @@ def _checksum(run: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(run).encode())
 
 
+def flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
 def _replace(source: Path, target: Path) -> None:
     """The bytes reach the disk before the name does, so a power cut leaves one or the other."""
-    with source.open("r+b") as file:
-        os.fsync(file.fileno())
+    flush(source)
     source.replace(target)

@@ -22,7 +22,7 @@ from simengine.scenario.sections import Run
 
 Kernel = Literal["event", "daily"]
 
-_BATCH_DEFECTS = 1_000_000
+_BATCH_DEFECTS = 2_000_000
 _DEFECTS_PER_COHORT = 3  # what a cohort costs in time and memory even when empty
 _DEFECTS_PER_DRAW = 50_000  # the set-up of a segment for one draw of its unknowns
 _BATCH_DRAWS = 128

@@ -7,9 +7,10 @@ from benchmarks.ratios import MANUAL, TARGETS, Target, falls, read_figures, read
 
 def test_cost_is_the_fastest_round_over_the_defects_simulated(tmp_path):
     finished = {"stats": {"min": 0.5, "mean": 0.9}, "extra_info": {"name": "a", "defects": 10**7}}
+    slower = {**finished, "stats": {"min": 0.7}}
     failed = {"stats": {"min": 0.1, "mean": 0.2}, "extra_info": {}}
     path = tmp_path / "benchmarks.json"
-    path.write_text(json.dumps({"benchmarks": [finished, failed]}))
+    path.write_text(json.dumps({"benchmarks": [finished, slower, failed]}))
 
     figures = read_figures(path)
     assert {name for name, _ in figures} == {"a"}
