@@ -50,6 +50,8 @@ class Method:
 
 @dataclass(frozen=True)
 class LogisticFit:
+    """A logistic model fitted to lots of track, how its terms were chosen, and how well it does."""
+
     model: LogisticModel  # fitted to the training sample, and corrected to `prevalence`
     method: Method
     coefficients: pd.DataFrame  # the corrected intercept, then each term

@@ -72,7 +72,7 @@ class LogisticModel:
             total += weight * expit(self.log_odds(segments.assign(**kind)))
         return total
 
-    def breaks_per_mile_year(self, segments: pd.DataFrame) -> Array:
+    def service_per_mile(self, segments: pd.DataFrame) -> Array:
         """A lot counts once in a period, however often it breaks, as in the paper's Eq. 1."""
         return self.probability(segments) / (self.lot_miles * self.period_years)
 

@@ -12,6 +12,7 @@ from simengine.cli.options import Format, command_group
 from simengine.cli.output import once_each, print_data, print_table, say
 from simengine.cli.summary_tables import MOST_ROWS, print_heading
 from simengine.errors import InputError, listed, suggestion
+from simengine.report import labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,13 +20,6 @@ if TYPE_CHECKING:
     from simengine import Scenario
 
 _PRICE = "price"
-# The terminal joins each repair, and a derailment's damage, with its train delay.
-_GROUPS = {
-    "Testing": "testing_",
-    "Defects": "defect_",
-    "Breaks": "break_",
-    "Derail-\nments": "derailment_",
-}
 _MODELS = {"volpe": "Volpe formula", "simulation": "Simulation model"}
 
 
@@ -49,7 +43,7 @@ app.info.cls = _FileOrCommand
 
 Source = Annotated[
     str | None,
-    typer.Argument(metavar="[SCENARIO]", help="A TOML file or an example. Flags override it."),
+    typer.Argument(metavar="SCENARIO", help="A TOML file or an example. Flags override it."),
 ]
 AnnualMgt = Annotated[float | None, typer.Option(metavar="X", help="Million gross tons a year.")]
 DelayedShare = Annotated[
@@ -317,7 +311,4 @@ def _amounts(values: "pd.Series", unit: float) -> list[str]:
 
 
 def _categories(frame: "pd.DataFrame", unit: float) -> dict[str, list[str]]:
-    return {
-        header: _amounts(frame.filter(regex=f"^{prefix}.*usd$").sum(axis=1), unit)
-        for header, prefix in _GROUPS.items()
-    }
+    return {label.terminal: _amounts(usd, unit) for label, usd in labels.cost_groups(frame).items()}

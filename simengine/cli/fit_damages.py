@@ -11,20 +11,11 @@ from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say, tell
 from simengine.cli.report import save_report
 from simengine.errors import InputError
+from simengine.report import labels
 from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
     from simengine.studies.fitting.damages import DamageFit
-
-_FATES = {
-    "further_report": "Further report of an accident (JOINTCD not 1)",
-    "repeated": "Same accident again",
-    "other_railroad": "Another railroad",
-    "not_derailment": "Not a derailment (TYPE not 1)",
-    "not_main_track": "Not on main track (TYPTRK not 1)",
-    "other_cause": "Not caused by a broken rail",
-    "used": "Used",
-}
 
 
 def damages(
@@ -38,7 +29,7 @@ def damages(
     prices: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE.toml", help="A [cost] to build on; its price_index adjusts the damages."
+            metavar="SCENARIO", help="A [cost] to build on; its price_index adjusts the damages."
         ),
     ] = None,
     output: Annotated[
@@ -83,15 +74,19 @@ def _print(fit: "DamageFit") -> None:
     say("", f"The greatest is ${damage.max():,.0f}.{zeros}")
     say("With so long a tail, the intervals of the mean and of sigma run a little narrow.", "")
 
-    rows = {_FATES[fate]: f"{count:,}" for fate, count in fit.rows.items() if count}
+    rows = {
+        labels.ACCIDENT_FATES[fate].terminal: f"{count:,}"
+        for fate, count in fit.rows.items()
+        if count
+    }
     print_table({f"Of {sum(fit.rows.values()):,} rows read": rows, "Rows": rows.values()})
     say("")
     by_month = {
         calendar.month_abbr[month]: [f"{count:,}", *(f"{rate:.1f}" for rate in rates)]
         for month, count, *rates in months.itertuples(index=False)
     }
-    labels = ["Derailments", "Rate a day, relative", "  95% from", "  to"]
-    print_table({"Month": labels, **by_month})
+    lines = ["Derailments", "Rate a day, relative", "  95% from", "  to"]
+    print_table({"Month": lines, **by_month})
     say(
         "",
         "These are derailments, not derailments per break. Simulated breaks already peak in "

@@ -10,12 +10,11 @@ from simengine.cli.files import PLOT, require_outputs, save_plot
 from simengine.cli.options import Format
 from simengine.cli.output import print_data, print_table, say
 from simengine.cli.report import save_report
+from simengine.report import labels
 from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
     from simengine.studies.fitting.life import LifeFit
-
-_LABELS = ("Shape", "Scale", "Age when 1% have failed", "Age when 10% have", "Age when half have")
 
 
 def _column(flag: str, meaning: str) -> Any:
@@ -72,7 +71,7 @@ def _print(fit: "LifeFit") -> None:
     print_table(
         {
             f"Weibull law{f', ages in{unit}' if unit else ''}": [
-                label + " *" * far for label, far in zip(_LABELS, beyond, strict=True)
+                label + " *" * far for label, far in zip(labels.LIFE, beyond, strict=True)
             ],
             "Estimate": map(shown, frame["estimate"]),
             "95% from": map(shown, frame["low"]),

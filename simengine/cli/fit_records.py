@@ -48,6 +48,12 @@ def records(
         str | None, typer.Option(metavar="FILE", help="Values that are not fitted or in the table.")
     ] = None,
     settings: options.SetOption = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=HEADER", help="Your header for a column of the log. May be repeated."
+        ),
+    ] = None,
     start: Annotated[
         str | None, _date("--from", "First day of the records.", "start of the log's first year")
     ] = None,
@@ -59,7 +65,9 @@ def records(
     ] = None,
     hold: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Do not fit shape, scale_mgt or life_mgt. May repeat."),
+        typer.Option(
+            metavar="NAME", help="Do not fit shape, scale_mgt or life_mgt. May be repeated."
+        ),
     ] = None,
     output: Annotated[
         Path | None,
@@ -95,7 +103,10 @@ def records(
             raise InputError(f"-o {output} would replace the input {path}; choose another name")
     changes = dict(map(parse_setting, settings or []))
     dates = {"start": start, "end": end, "ages_at": ages_at}
-    fit = fit_records(segments, defects, scenario, settings=changes, hold=hold or (), **dates)
+    names = options.pairs(column, "--column")
+    fit = fit_records(
+        segments, defects, scenario, settings=changes, hold=hold or (), names=names, **dates
+    )
     if style != Format.table:
         print_data(_frame(fit, show or Show.parameters), style)
         tell("\n".join([_conventions(fit), *fit.notes]))

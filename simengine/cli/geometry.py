@@ -55,6 +55,7 @@ def fit(
     """
     from simengine.cli.geometry_tables import print_fit
     from simengine.studies.geometry.fitting import fit_geometry
+    from simengine.studies.geometry.model import save_geometry_model
 
     if plot and derailments is None:
         raise InputError("--plot draws the residuals of a Cox fit, so it needs --derailments")
@@ -69,7 +70,7 @@ def fit(
         derailment_rate=derailment_rate,
         names=pairs(column, "--column"),
     )
-    fitted.model.save(output, force=force)
+    save_geometry_model(fitted, output, force=force)
     if style == Format.table:
         print_fit(fitted)
     else:

@@ -16,6 +16,7 @@ from simengine.cli.options import ColumnOption, Format, pairs
 from simengine.cli.output import print_data, print_table, say, tell
 from simengine.cli.report import save_report
 from simengine.errors import InputError, listed, warn
+from simengine.report import labels
 from simengine.report.pages import require_page
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from simengine.studies.geometry.repair import RepairPlan
 
 _MOST_ROWS = 15
-_STRATEGIES = ("Optimal", "Nearest a red tag first", "Most severe first", "Red tags only")
+_STRATEGIES = tuple(labels.STRATEGIES.values())
 
 
 class Show(StrEnum):
@@ -44,7 +45,9 @@ def _price(tag: str, usd: int) -> Any:
 def repair(
     model_file: Annotated[Path, typer.Argument(metavar="MODEL.json", help="From 'geometry fit'.")],
     defects: Annotated[str, _option("TABLE", "Tags. Each section's latest run is planned.")],
-    budget: Annotated[str, _option("DOLLARS", "For the repair of yellow tags.")],
+    budget: Annotated[
+        str, _option("DOLLARS", "For the repair of yellow tags.", "--budget-usd", "--budget")
+    ],
     includes_red: Annotated[
         bool, typer.Option("--includes-red", help="The budget also pays for the red tags.")
     ] = False,
@@ -58,13 +61,13 @@ def repair(
         datetime | None,
         typer.Option(metavar="YYYY-MM-DD", formats=["%Y-%m-%d"], help="Leave out older tags."),
     ] = None,
-    days: Annotated[float, _option("N", "Until the next run of the geometry car.")] = 90,
+    horizon_days: Annotated[float, _option("N", "Until the next run of the geometry car.")] = 90,
     derailment_rate: Annotated[
         float | None, _option("RATE", "Use Table 3, at so many a track-mile and year.")
     ] = None,
-    yellow_cost: Annotated[list[str] | None, _price("yellow", 50)] = None,
-    red_cost: Annotated[list[str] | None, _price("red", 100)] = None,
-    derailment_cost: Annotated[
+    yellow_usd: Annotated[list[str] | None, _price("yellow", 50)] = None,
+    red_usd: Annotated[list[str] | None, _price("red", 100)] = None,
+    derailment_usd: Annotated[
         str | None, _option("DOLLARS", "Of one derailment.  [default: the damage in [cost]]")
     ] = None,
     prices: Annotated[str | None, _option("SCENARIO", "Use this file's [cost].")] = None,
@@ -72,7 +75,7 @@ def repair(
     run: Annotated[
         Path | None, _option("FILE.h5", "Credit the broken-rail cost in this run of the line.")
     ] = None,
-    case: Annotated[str | None, _option("NAME", "The run's case, if it has several.")] = None,
+    case: Annotated[str | None, _option("CASE", "The run's case, by name or number.")] = None,
     seed: Annotated[int, _option("S", "For the sampled costs of a derailment.")] = 1,
     output: Annotated[
         Path | None, _option("TABLE", "Write the work list, as CSV or xlsx.", "--output", "-o")
@@ -98,8 +101,11 @@ def repair(
     require_page(report, force)
     if case is not None and run is None:
         raise InputError("--case chooses among the cases of a stored run; give it with --run")
-    budget_usd, repair_prices = _dollars(budget, "--budget"), _repair_prices(yellow_cost, red_cost)
-    mean_usd = None if derailment_cost is None else _dollars(derailment_cost, "--derailment-cost")
+    budget_usd, repair_prices = (
+        _dollars(budget, "--budget-usd"),
+        _repair_prices(yellow_usd, red_usd),
+    )
+    mean_usd = None if derailment_usd is None else _dollars(derailment_usd, "--derailment-usd")
     territory = line, track, _mileposts(mileposts), since
     model, changes = load_geometry_model(model_file), dict(map(parse_setting, settings or []))
     if derailment_rate is not None:
@@ -116,7 +122,7 @@ def repair(
         repair_inputs.select_tags(tags, *territory),
         budget_usd,
         includes_red=includes_red,
-        horizon_days=days,
+        horizon_days=horizon_days,
         repair_prices=repair_prices,
         cost=rails.cost if rails else repair_inputs.cost_section(prices, changes),
         derailment_usd=mean_usd,
@@ -160,7 +166,7 @@ def _repair_prices(yellow: list[str] | None, red: list[str] | None) -> "RepairPr
     given: dict[str, Any] = {}
     for tag, texts in {"yellow": yellow, "red": red}.items():
         parts = (text.rpartition("=") for text in texts or [])
-        usd = {kind.strip().upper(): _dollars(text, f"--{tag}-cost") for kind, _, text in parts}
+        usd = {kind.strip().upper(): _dollars(text, f"--{tag}-usd") for kind, _, text in parts}
         if "" in usd:
             given[f"{tag}_usd"] = usd.pop("")
         given[f"{tag}_usd_by_type"] = usd
@@ -198,7 +204,7 @@ def _print(plan: "RepairPlan") -> None:
     if plan.uncovered:
         say(f"It does not cover {listed(plan.uncovered, 16)}, whose repair removes no risk here.")
     if plan.repair_prices == RepairPrices():
-        say("Repair prices are the paper's; give your own with --yellow-cost and --red-cost.")
+        say("Repair prices are the paper's; give your own with --yellow-usd and --red-usd.")
 
 
 def _print_work(plan: "RepairPlan", most: int | None = None) -> None:
@@ -250,9 +256,9 @@ def _print_costs(plan: "RepairPlan") -> None:
     spread: dict[str, Any] = {"$": _STRATEGIES}
     levels = {5: "5%", 50: "median", 95: "95%"}
     for level, word in levels.items():
-        spread[f"Total\n{word}"] = frame[f"total_usd_p{level}"].map(_usd)
+        spread[f"Total\n{word}"] = frame[f"total_usd_p{level:02}"].map(_usd)
     for level, word in levels.items():
-        spread[f"Saving\n{word}"] = [NONE, *frame[f"saving_usd_p{level}"][1:].map(_usd)]
+        spread[f"Saving\n{word}"] = [NONE, *frame[f"saving_usd_p{level:02}"][1:].map(_usd)]
     print_table(spread)
 
 

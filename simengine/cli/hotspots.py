@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -13,9 +13,6 @@ from simengine.cli.output import print_data, tell
 from simengine.cli.report import save_report
 from simengine.errors import InputError
 from simengine.report.pages import require_page
-
-if TYPE_CHECKING:
-    pass
 
 app = command_group("Rank segments by their chance of a broken rail.")
 
@@ -46,7 +43,7 @@ def score(
         Path | None,
         typer.Option(metavar="FILE.json", help="From 'hotspots fit'.  [default: the published]"),
     ] = None,
-    years: Annotated[
+    horizon_years: Annotated[
         float | None, typer.Option(help="The horizon.  [default: the model's period]")
     ] = None,
     assume: Annotated[
@@ -57,7 +54,10 @@ def score(
     run: Annotated[
         Path | None, typer.Option(metavar="FILE.h5", help="Show a stored run's risk alongside.")
     ] = None,
-    case: Annotated[str | None, typer.Option(help="The run's case, by name or number.")] = None,
+    case: Annotated[
+        str | None,
+        typer.Option("--case", metavar="CASE", help="The run's case, by name or number."),
+    ] = None,
     rate_factors: Annotated[
         Path | None,
         typer.Option(metavar="FILE.csv", help="Write a segment table with rate_factor, for 'run'."),
@@ -82,7 +82,7 @@ def score(
     hotspots = score_hotspots(
         table,
         model,
-        years=years,
+        horizon_years=horizon_years,
         assume={name: _value(text) for name, text in pairs(assume, "--assume").items()},
         names=pairs(column, "--column"),
         run=run,
@@ -170,7 +170,7 @@ def fit(
         seed=seed,
     )
     if output:
-        save_hotspot_model(found, output, force)
+        save_hotspot_model(found, output, force=force)
     save_plot(plot, force, "plot_roc_and_calibration", found)
     if style == Format.table:
         hotspots_tables.print_fit(found, show)

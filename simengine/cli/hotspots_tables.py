@@ -18,12 +18,14 @@ def print_ranking(hotspots: "Hotspots", top: int) -> None:
         "Segment": [f"{r}. {name}" for r, name in zip(rows["rank"], rows["segment"], strict=True)],
         "Drivers": rows["drivers"],
         "Miles": [f"{miles:,.4g}" if miles < 1000 else f"{miles:,.0f}" for miles in rows["miles"]],
-        "Breaks a\nmile-year": map(figure, rows["breaks_per_mile_year"]),
+        "Breaks a\nmile-year": map(figure, rows["service_per_mile"]),
         "Expected\nbreaks": [figure(count, 2) for count in rows["expected_breaks"]],
     }
     if beside:
-        errors = rows["simulated_per_mile_year_se"]
-        columns["Simulated a\nmile-year"] = map(interval, rows["simulated_per_mile_year"], errors)
+        errors = rows["simulated_service_per_mile_se"]
+        columns["Simulated a\nmile-year"] = map(
+            interval, rows["simulated_service_per_mile"], errors
+        )
         columns["Its\nrank"] = rows["simulated_rank"].astype("string").fillna(NONE)
     else:
         columns["Chance\nof any"] = map(chance, rows["break_chance"])
@@ -49,9 +51,10 @@ def total(hotspots: "Hotspots") -> str:
     from simengine.results.rounding import counted, figure
 
     breaks, miles = hotspots.expected_breaks, hotspots.ranking["miles"].sum()
+    years = hotspots.horizon_years
     return (
         f"The line's {counted(round(miles, 2), 'mile')} can expect {figure(breaks)} broken rails "
-        f"in {counted(hotspots.years, 'year')}, or {figure(breaks / miles / hotspots.years)} a "
+        f"in {counted(years, 'year')}, or {figure(breaks / miles / years)} a "
         "mile-year."
     )
 

@@ -40,7 +40,7 @@ ColumnOption = Annotated[
     typer.Option(metavar="NAME=HEADER", help="Your header for a column. May be repeated."),
 ]
 JobsOption = Annotated[
-    int | None, typer.Option("--jobs", "-j", help="Threads.  [default: all cores]")
+    int | None, typer.Option("--jobs", "-j", help="Cores to use.  [default: all cores]")
 ]
 YearsOption = Annotated[
     str | None, typer.Option("--years", metavar="A-B", help="Average over these years.")

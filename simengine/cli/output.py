@@ -18,8 +18,12 @@ WIDTH = 100
 
 def print_data(frame: "pd.DataFrame", style: Format) -> None:
     if style == Format.csv:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(tables.csv_text(frame).encode())  # UTF-8, whatever the locale
+        text = tables.csv_text(frame)
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.flush()
+            sys.stdout.buffer.write(text.encode())  # UTF-8, whatever the locale
+        else:  # a notebook's stream takes only text
+            sys.stdout.write(text)
         return
     rows = frame.replace([math.inf, -math.inf], math.nan).astype(object)
     records = rows.where(rows.notna(), None).to_dict("records")

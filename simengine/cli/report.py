@@ -15,10 +15,20 @@ def report(
     file: options.ResultsArgument,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE.html", help="[default: FILE.html]"),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE.html",
+            help="The page to write.  [default: the run's name + .html]",
+        ),
     ] = None,
     case: Annotated[
-        str | None, typer.Option(help="The case to show in detail.  [default: the best]")
+        str | None,
+        typer.Option(
+            "--case",
+            metavar="CASE",
+            help="The case to show in detail, by name or number.  [default: the best]",
+        ),
     ] = None,
     force: options.ForceOption = False,
 ) -> None:

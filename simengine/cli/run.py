@@ -23,7 +23,12 @@ def run(
     scenario: options.ScenarioArgument,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE.h5", help="[default: SCENARIO's name + .h5]"),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE.h5",
+            help="Where to store the run.  [default: SCENARIO's name + .h5]",
+        ),
     ] = None,
     replications: Annotated[int | None, typer.Option(help="In place of run.replications.")] = None,
     seed: Annotated[int | None, typer.Option(help="In place of run.seed.")] = None,

@@ -23,6 +23,10 @@ def summary(
     file: options.ResultsArgument,
     network: options.NetworkOption = False,
     years: options.YearsOption = None,
+    case: Annotated[
+        str | None,
+        typer.Option("--case", metavar="CASE", help="Only this case, by name or number."),
+    ] = None,
     compare: Annotated[
         str | None,
         typer.Option(metavar="CASE", help="Paired differences from this case (name or number)."),
@@ -42,14 +46,16 @@ def summary(
         if network or compare or match or (span and by != Detail.source):
             raise InputError("--by gives a table of its own; use it without the other choices")
         if by == Detail.source:
-            tables.print_sources(results, style, span)
+            tables.print_sources(results, style, span, case)
         else:
-            tables.print_detail(results, by, style)
+            tables.print_detail(results, by, style, case)
     elif match is not None:
         if compare:
             raise InputError("--match and --compare give different tables; choose one")
+        if case is not None:
+            raise InputError("--match sets every case against one; use it without --case")
         tables.print_match(results, match, style, span)
     elif compare is not None:
-        tables.print_comparison(results, compare, style, network, span)
+        tables.print_comparison(results, compare, style, network, span, case)
     else:
-        tables.print_summary(results, style, network, span)
+        tables.print_summary(results, style, network, span, case)

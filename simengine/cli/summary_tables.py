@@ -14,14 +14,18 @@ _WORST = 10
 
 
 def print_summary(
-    results: "Results", style: Format, network: bool = False, years: tuple[int, int] | None = None
+    results: "Results",
+    style: Format,
+    network: bool = False,
+    years: tuple[int, int] | None = None,
+    case: str | None = None,
 ) -> None:
     from simengine.results.rounding import chance, figure, interval
 
     if style != Format.table:
-        return print_data(results.summary(network=network, years=years), style)
+        return print_data(results.summary(network=network, years=years, case=case), style)
     many = len(results.segments) > 1
-    frame = results.summary(network=many, years=_short_enough(results, years))
+    frame = results.summary(network=many, years=_short_enough(results, years, case), case=case)
     columns: dict[str, Any] = {}
     if frame["tests"].nunique() > 1 and not any("tests_per_year" in key for key in frame):
         columns["Tests\na year"] = [f"{tests:.3g}" for tests in frame["tests"]]
@@ -31,7 +35,7 @@ def print_summary(
     for header, name in ("Detected\nper mile", "detected"), ("Service\nper mile", "service"):
         columns[header] = map(interval, frame[f"{name}_per_mile"], frame[f"{name}_per_mile_se"])
     # What follows gives way to those, and to a column of case names, to keep the table narrow.
-    named = len(results.cases) > 1 and frame["year"].nunique() == 1
+    named = frame["case"].nunique() > 1 and frame["year"].nunique() == 1
     if not (extra and (named or extra > 1)):
         columns["Service per\ndetected"] = map(figure, frame["service_per_detected"])
     if not named:
@@ -43,11 +47,12 @@ def print_summary(
         columns["Segments\nover target"] = map(figure, frame["segments_missing"])
     else:
         columns["Chance\nover target"] = map(chance, frame["miss_chance"])
-    print_heading(results)
+    print_heading(results, case)
     print_by_case(frame, columns)
     if many and not network:
-        _print_worst(results, years or (1, results.years))
-    targets = sorted({f"{target:g}" for target in results.target_per_mile.ravel()} - {"nan"})
+        _print_worst(results, years or (1, results.years), frame["case"][0])
+    shown = slice(None) if case is None else results.case_index(case)
+    targets = sorted({f"{target:g}" for target in results.target_per_mile[shown].ravel()} - {"nan"})
     say("", "Service failures are broken rails. Rates are yearly means, ± a 95% interval.")
     if targets:
         span = " to ".join(dict.fromkeys([targets[0], targets[-1]]))
@@ -57,16 +62,27 @@ def print_summary(
         )
     else:
         say("The federal rule sets no target for this class of track.")
-    if results.uncertain and results.replications >= 30:
+    if results.uncertain and _has_sources(results, case):
         say("")
-        print_sources(results, style, years)
+        print_sources(results, style, years, case)
     return None
 
 
-def print_sources(results: "Results", style: Format, years: tuple[int, int] | None) -> None:
+def _has_sources(results: "Results", case: str | None) -> bool:
+    from simengine.scenario.cases import resolve
+    from simengine.studies.uncertainty import FEWEST_REPLICATIONS
+
+    if case is not None and not resolve(results.scenario)[results.case_index(case)].unknowns:
+        return False
+    return results.replications >= FEWEST_REPLICATIONS
+
+
+def print_sources(
+    results: "Results", style: Format, years: tuple[int, int] | None, case: str | None
+) -> None:
     from simengine.results.rounding import figure
 
-    frame = simengine.sources_of_spread(results, years=years)
+    frame = simengine.sources_of_spread(results, years=years, case=case)
     if style != Format.table:
         return print_data(frame, style)
     first, last = years or (1, results.years)
@@ -87,27 +103,32 @@ def print_sources(results: "Results", style: Format, years: tuple[int, int] | No
     return None
 
 
-def print_heading(results: "Results") -> None:
+def print_heading(results: "Results", case: str | None = None) -> None:
     from simengine.results.rounding import counted
 
-    parts = [counted(round(results.miles[0].sum(), 2), "mile")]
+    index = 0 if case is None else results.case_index(case)
+    parts = [counted(round(results.miles[index].sum(), 2), "mile")]
     if len(results.segments) > 1:
         parts[0] += f" in {counted(len(results.segments), 'segment')}"
     parts += [counted(results.replications, "replication"), f"seed {results.seed}"]
-    say(f"{results.name}: {', '.join(parts)}", "")
+    which = "" if case is None else f", case '{results.cases[index]}'"
+    say(f"{results.name}{which}: {', '.join(parts)}", "")
 
 
-def _short_enough(results: "Results", years: tuple[int, int] | None) -> tuple[int, int] | None:
-    crowded = len(results.cases) > 1 and len(results.cases) * results.years > MOST_ROWS
+def _short_enough(
+    results: "Results", years: tuple[int, int] | None, case: str | None
+) -> tuple[int, int] | None:
+    cases = len(results.cases) if case is None else 1
+    crowded = cases > 1 and cases * results.years > MOST_ROWS
     return years or ((1, results.years) if crowded else None)
 
 
-def _print_worst(results: "Results", years: tuple[int, int]) -> None:
+def _print_worst(results: "Results", years: tuple[int, int], case: str) -> None:
     from simengine.results.rounding import chance, figure, interval
 
-    frame = results.summary(years=years, case=results.cases[0]).nlargest(_WORST, "service_per_mile")
-    case = f" in case '{results.cases[0]}'" if len(results.cases) > 1 else ""
-    say("", f"The highest service rates{case}, over years {years[0]} to {years[1]}:", "")
+    frame = results.summary(years=years, case=case).nlargest(_WORST, "service_per_mile")
+    which = f" in case '{case}'" if len(results.cases) > 1 else ""
+    say("", f"The highest service rates{which}, over years {years[0]} to {years[1]}:", "")
     rates = map(interval, frame["service_per_mile"], frame["service_per_mile_se"])
     print_table(
         {
@@ -121,19 +142,32 @@ def _print_worst(results: "Results", years: tuple[int, int]) -> None:
 
 
 def print_comparison(
-    results: "Results", reference: str, style: Format, network: bool, years: tuple[int, int] | None
+    results: "Results",
+    reference: str,
+    style: Format,
+    network: bool,
+    years: tuple[int, int] | None,
+    case: str | None,
 ) -> None:
     from simengine.results.rounding import figure, interval
 
     if style != Format.table:
-        return print_data(results.compare(reference, network=network, years=years), style)
-    frame = results.compare(reference, network=True, years=_short_enough(results, years))
+        return print_data(
+            results.compare(reference, network=network, years=years, case=case), style
+        )
+    frame = results.compare(
+        reference, network=True, years=_short_enough(results, years, case), case=case
+    )
     columns: dict[str, Any] = {}
     columns["Service\nper mile"] = map(figure, frame["service_per_mile"])
     for name in "service", "detected":
-        pairs = zip(frame[f"{name}_difference"], frame[f"{name}_difference_se"], strict=True)
+        pairs = zip(
+            frame[f"{name}_per_mile_difference"],
+            frame[f"{name}_per_mile_difference_se"],
+            strict=True,
+        )
         columns[f"Difference in\n{name} per mile"] = [interval(*pair, sign="+") for pair in pairs]
-    print_heading(results)
+    print_heading(results, case)
     print_by_case(frame, columns)
     return say("", f"Differences are from '{frame['reference'][0]}', ± a paired 95% interval.")
 
@@ -164,14 +198,14 @@ def print_match(
     return say("", f"The tests a year that are at least as safe as '{frame['reference'][0]}'.")
 
 
-def print_detail(results: "Results", by: str, style: Format) -> None:
+def print_detail(results: "Results", by: str, style: Format, case: str | None) -> None:
     from simengine.results.rounding import figure
 
     read = {"month": results.by_month, "size": results.by_size, "defect": results.defect_log}
-    frame = read[by]()
+    frame = read[by](case=case)
     if style != Format.table:
         return print_data(frame, style)
-    print_heading(results)
+    print_heading(results, case)
     if by == "defect":
         shown = (
             frame.head(MOST_ROWS).round({"milepost": 2}).astype({"size": float}).round({"size": 1})

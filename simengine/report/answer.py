@@ -74,7 +74,9 @@ def _unlike(view: RunView) -> str:
 def _margin(view: RunView, rival: int) -> str:
     best, other = view.by_case.iloc[view.best], view.by_case.iloc[rival]
     paired = view.results.compare(other["case"], network=True, years=view.span).iloc[view.best]
-    change, error = (paired[f"service_difference{end}"] * best["miles"] for end in ("", "_se"))
+    change, error = (
+        paired[f"service_per_mile_difference{end}"] * best["miles"] for end in ("", "_se")
+    )
     saving = other["total_usd"] - best["total_usd"]
     share = abs(saving) / other["total_usd"] if other["total_usd"] else 0
     close = " On cost there is little to choose between them." if share < _FLAT else ""

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from simengine.report import labels
 from simengine.report.damages import plot_damages, plot_derailment_months
 from simengine.report.life import plot_life
 from simengine.report.page import USD, WHOLE, Code, Page, Plot, Section, Table, estimates
@@ -16,26 +17,17 @@ from simengine.studies.fitting.damages import FEW_ACCIDENTS, DamageFit
 from simengine.studies.fitting.life import FEW_FAILURES, LifeFit
 from simengine.studies.fitting.records_fit import RecordsFit
 
-_LIFE = ("Shape", "Scale", "Age when 1% have failed", "Age when 10% have", "Age when half have")
 _PARAMETERS = {
     "shape": ("formation.shape", "How steeply defects rise with the rail's age"),
     "scale_mgt": ("formation.scale_mgt", "MGT by which 63% of rails have had a defect"),
     "life_mgt": ("growth.life_mgt", "MGT from a defect's forming to a break"),
 }
-_FATES = {
-    "further_report": "Left out: a further report of the same accident",
-    "repeated": "Left out: given twice",
-    "other_railroad": "Left out: on another railroad",
-    "not_derailment": "Left out: no derailment",
-    "not_main_track": "Left out: off the main track",
-    "other_cause": "Left out: another cause",
-    "used": "Used",
-}
+_FATES = {fate: label.page for fate, label in labels.ACCIDENT_FATES.items()}
 
 
 def life_page(fit: LifeFit) -> Page:
     lives, unit = fit.lives, f" {fit.unit}".rstrip()
-    frame = fit.estimates.assign(label=_LIFE).set_index("quantity")
+    frame = fit.estimates.assign(label=labels.LIFE).set_index("quantity")
     tenth, shape, oldest = frame.loc["b10_life"], frame.loc["shape"], lives.time.max()
     trend = "These records cannot tell whether failures grow more or less likely with age"
     if not shape["low"] <= 1 <= shape["high"]:

@@ -20,18 +20,18 @@ _ASSOCIATION = (
 
 
 def ranking_page(hotspots: Hotspots) -> Page:
-    rows, model, years = hotspots.ranking, hotspots.model, counted(hotspots.years, "year")
+    rows, model, years = hotspots.ranking, hotspots.model, counted(hotspots.horizon_years, "year")
     worst, breaks, miles = rows.iloc[0], hotspots.expected_breaks, rows["miles"].sum()
-    average = breaks / miles / hotspots.years
+    average = breaks / miles / hotspots.horizon_years
     drivers = f" What raises its risk: {worst['drivers']}." if worst["drivers"] else ""
     columns: dict[str, Any] = {
         "Rank": "rank",
         "Segment": "segment",
         "Miles": ("miles", figure),
-        "Broken rails per mile and year": ("breaks_per_mile_year", figure),
+        "Broken rails per mile and year": ("service_per_mile", figure),
         "Expected in all": ("expected_breaks", figure),
         "Chance of any": ("break_chance", chance),
-        **({"Simulated rate": ("simulated_per_mile_year", figure)} if hotspots.beside else {}),
+        **({"Simulated rate": ("simulated_service_per_mile", figure)} if hotspots.beside else {}),
         "Drivers": "drivers",
     }
     note = f"Counts and chances are for {years}. A driver multiplies the risk of ordinary track."
@@ -50,14 +50,14 @@ def ranking_page(hotspots: Hotspots) -> Page:
         f"Model: {model.name}",
         [
             f"The riskiest segment is “{worst['segment']}”, with "
-            f"{figure(worst['breaks_per_mile_year'])} broken rails a mile and year against the "
+            f"{figure(worst['service_per_mile'])} broken rails a mile and year against the "
             f"line's average of {figure(average)}.{drivers}",
             f"The whole line can expect about {figure(breaks)} broken rails in {years}.",
         ],
         [
             (figure(breaks), f"broken rails in {years}"),
             (figure(average), "a mile and year, on average"),
-            (figure(worst["breaks_per_mile_year"]), "on the riskiest segment"),
+            (figure(worst["service_per_mile"]), "on the riskiest segment"),
         ],
         [
             Section(

@@ -23,11 +23,11 @@ def plot_ranking(hotspots: "Hotspots", top: int = 20) -> Figure:
     rows = everything.head(min(top, _MOST_BARS))
     figure, axes = new_axes(1.5 + 0.22 * len(rows))
     places = np.arange(len(rows))
-    axes.barh(places, rows["breaks_per_mile_year"], color=BLUE, label="Logistic model")
+    axes.barh(places, rows["service_per_mile"], color=BLUE, label="Logistic model")
     if hotspots.beside:
-        rate, half = rows["simulated_per_mile_year"], Z95 * rows["simulated_per_mile_year_se"]
+        rate, half = rows["simulated_service_per_mile"], Z95 * rows["simulated_service_per_mile_se"]
         axes.errorbar(rate, places, xerr=half, fmt="o", ms=5, color=RED, label="Simulated, 95%")
-    average = np.average(everything["breaks_per_mile_year"], weights=everything["miles"])
+    average = np.average(everything["service_per_mile"], weights=everything["miles"])
     axes.axvline(average, color="black", linestyle="--", linewidth=1, label="Line average")
     axes.set_yticks(places, [short(name, 30) for name in rows["segment"]])
     axes.set(xlabel="Broken rails per mile a year", ylim=(len(rows) - 0.4, -0.6))

@@ -3,32 +3,16 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from simengine.errors import listed
-from simengine.report import planning
+from simengine.report import labels, planning
 from simengine.report.page import USD, WHOLE, Page, Plot, Section, Table
 from simengine.report.standing import assumptions_section
-from simengine.results.rounding import chance, counted, dollars, figure, interval
+from simengine.results.rounding import counted, dollars, figure, interval
 from simengine.scenario.sections import SCHEDULE_KEYS
 from simengine.studies.planning.planner import Plan
 
 _CHANCE = "A chance is that of meeting the federal target in the worst year."
-_SET_BY = {
-    "none": "cost alone",
-    "interval": "the interval limit",
-    "target": "the federal target",
-    "budget": "the budget",
-    "most tests": "the most tests allowed",
-    "renewal": "worn rail",
-}
-
-
-def _chance(share: float) -> str:
-    """Rounded down, so that a chance just short of the one asked for does not look enough."""
-    return chance(math.floor(100 * share + 1e-9) / 100 if share <= 0.99 else share)
-
-
+_SET_BY = {name: label.page for name, label in labels.BINDINGS.items()}
 _AMOUNTS: dict[str, Any] = {
     "Test-miles a year": ("test_miles", WHOLE),
     "Testing a year": ("testing_usd", USD),
@@ -73,7 +57,7 @@ def _alarms(plan: Plan) -> list[str]:
     if not plan.confirmed:
         words.append("Do not rely on this plan: a fresh simulation contradicts its forecast.")
     if share := plan.allocation:
-        unit = "dollars" if share.unit == "testing_usd" else "test-miles"
+        unit = labels.BUDGET_UNITS[share.unit]
         budget = f"The budget of {share.budget:,.10g} {unit} a year"
         spent = f"{math.ceil(share.spent - 1e-9):,}"
         verdicts = {
@@ -96,7 +80,7 @@ def _alarms(plan: Plan) -> list[str]:
 def _proposal(plan: Plan) -> str:
     rows = plan.segments
     if len(rows) > 1:
-        change = rows["tests_per_year"] - rows["current_tests"]
+        change = rows["tests_per_year"] - rows["current_tests_per_year"]
         more, fewer = (change > 0.05).sum(), (change < -0.05).sum()
         return (
             f"Of the {len(rows):,} segments, test {more:,} more often, {fewer:,} less often, and "
@@ -107,7 +91,7 @@ def _proposal(plan: Plan) -> str:
     flat = f" Anything from {row['flat_from']} to {row['flat_to']} costs within 1% of the least."
     return (
         f"Test {counted(row['tests_per_year'], 'time')} a year{dates}, against "
-        f"{row['current_tests']:.3g} now. That number is set by {_SET_BY[row['binding']]}."
+        f"{row['current_tests_per_year']:.3g} now. That number is set by {_SET_BY[row['binding']]}."
         f"{flat if row['flat_to'] > row['flat_from'] else ''}"
     )
 
@@ -138,11 +122,11 @@ def _schedules(plan: Plan) -> Section:
     ).sort_values("saving", key=abs, ascending=False)
     columns: dict[str, Any] = {
         "Segment": "segment",
-        "Tests now": ("current_tests", "{:.3g}".format),
+        "Tests now": ("current_tests_per_year", "{:.3g}".format),
         "Tests proposed": "tests_per_year",
         **({"Dates": "dates"} if "dates" in rows else {}),
-        "Chance now": ("current_chance", _chance),
-        "Chance proposed": ("chance", _chance),
+        "Chance now": ("current_meet_chance", labels.meet_chance),
+        "Chance proposed": ("meet_chance", labels.meet_chance),
         "Saving": ("saving", dollars),
         "Set by": "binding",
     }
@@ -152,18 +136,16 @@ def _schedules(plan: Plan) -> Section:
 
 def _frequencies(plan: Plan) -> Section:
     segment = planning.most_changed(plan)
-    curve = planning.frequencies_of(plan, segment)
-    reasons = [curve["chosen"], curve["allowed"], curve["keeps_interval"]]
-    verdicts = np.select(reasons, ["proposed", "", "chance too low"], "interval too long")
+    curve = labels.frequencies_of(plan, segment)
     columns: dict[str, Any] = {
         "Tests a year": "tests_per_year",
         **_AMOUNTS,
-        "Chance": ("chance", _chance),
+        "Chance": ("meet_chance", labels.meet_chance),
         "Verdict": "verdict",
     }
     where = f" on {segment}, where the plan changes cost most" if len(plan.segments) > 1 else ""
     plot = Plot(planning.plot_frequencies(plan), f"Cost and risk at each frequency{where}.")
-    table = Table(curve.assign(verdict=verdicts), columns, _CHANCE)
+    table = Table(curve, columns, _CHANCE)
     return Section("How often to test", [plot, table])
 
 

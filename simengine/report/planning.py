@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from simengine.errors import InputError, suggestion
+from simengine.report import labels
 from simengine.report.style import BLUE, GREY, RED, legend_below, new_axes, short, styled
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def plot_frequencies(plan: "Plan", segment: str | None = None) -> Figure:
     rows = plan.segments.set_index("segment")
     if segment not in rows.index:
         raise InputError(f"there is no segment '{segment}'.{suggestion(segment, rows.index)}")
-    curve = frequencies_of(plan, segment)
+    curve = labels.frequencies_of(plan, segment)
     figure, panels = new_axes(3.5, columns=2)
     for axes, name in zip(panels, ("discounted_usd", "service"), strict=True):
         points = curve.set_index("tests_per_year")[name]
@@ -32,7 +32,7 @@ def plot_frequencies(plan: "Plan", segment: str | None = None) -> Figure:
         axes.plot(points[allowed], "o", color=BLUE, ms=5, label="Allowed")
         if not allowed.all():
             axes.plot(points[~allowed], "x", color=GREY, label="Outside the limits")
-        now = rows.at[segment, "current_tests"], rows.at[segment, f"current_{name}"]
+        now = rows.at[segment, "current_tests_per_year"], rows.at[segment, f"current_{name}"]
         axes.plot(*now, **_CURRENT, label="Now")
         axes.plot(points[curve["chosen"].to_numpy()], **_PROPOSED)
         axes.set_xlabel("Tests a year")
@@ -61,12 +61,6 @@ def plot_budgets(plan: "Plan") -> Figure:
 def most_changed(plan: "Plan") -> str:
     rows = plan.segments.set_index("segment")
     return str((rows["current_discounted_usd"] - rows["discounted_usd"]).abs().idxmax())
-
-
-def frequencies_of(plan: "Plan", segment: str) -> pd.DataFrame:
-    curve = plan.frequencies[plan.frequencies["segment"] == segment]
-    # Testing nothing is tried only to learn whether the interval limit binds.
-    return curve[curve["keeps_interval"] | (curve["tests_per_year"] > 0)]
 
 
 def _labelled(figure: Figure, panels: Any, plan: "Plan") -> Figure:

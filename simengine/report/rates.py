@@ -1,6 +1,5 @@
 """Plots that compare a run's cases: rates by year, breaks against detections, and costs."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from simengine.report import labels
 from simengine.report.style import COLOURS, GREY, MARKERS, legend_below, new_axes, short, styled
 from simengine.report.view import RunLike, RunView, view_of
 from simengine.results.rounding import dollars
@@ -16,12 +16,6 @@ from simengine.results.statistics import Z95
 SERVICE_AXIS = "Broken rails per track-mile and year"
 DETECTED_AXIS = "Defects found per track-mile and year"
 _MOST_BARS = 50
-_CATEGORIES = {
-    "Testing": "testing_",
-    "Defects found: repair and delay": "defect_",
-    "Broken rails: repair and delay": "break_",
-    "Derailments: damage and delay": "derailment_",
-}
 
 
 @styled
@@ -88,7 +82,8 @@ def plot_costs(results: RunLike) -> Figure:
     view = view_of(results)
     frame = view.by_case.nsmallest(_MOST_BARS, "total_usd").sort_index()
     scale, unit = (1e6, "Million") if frame["total_usd"].max() > 3e6 else (1e3, "Thousand")
-    parts = cost_categories(frame) / scale
+    groups = labels.cost_groups(frame)
+    parts = pd.DataFrame({label.page: usd for label, usd in groups.items()}) / scale
     if len(frame) == 1:
         figure, axes = new_axes(2.2)
         bars = axes.barh(parts.columns, parts.iloc[0], color=COLOURS[: parts.shape[1]])
@@ -109,15 +104,6 @@ def plot_costs(results: RunLike) -> Figure:
     axes.grid(axis="y", visible=False)
     axes.set_xlabel(f"{unit} dollars of {frame['dollar_year'].iloc[0]} a year")
     return figure
-
-
-def cost_categories(frame: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            name: frame.filter(regex=f"^{re.escape(prefix)}.*usd$").sum(axis=1)
-            for name, prefix in _CATEGORIES.items()
-        }
-    )
 
 
 def _lines(view: RunView) -> list[tuple[pd.DataFrame, dict[str, Any]]]:

@@ -4,17 +4,13 @@ from typing import Any
 
 from analytic.geometry.repair_jobs import RepairPrices
 from simengine.errors import listed
+from simengine.report import labels
 from simengine.report.page import USD, Page, Plot, Section, Table
 from simengine.report.repairs import plot_repair_budgets, plot_repair_work
 from simengine.results.rounding import chance, counted, dollars
 from simengine.studies.geometry.repair import RepairPlan
 
-_STRATEGIES = {
-    "optimal": "This plan",
-    "distance": "Nearest a red tag first",
-    "severity": "Most severe first",
-    "none": "Red tags only",
-}
+_STRATEGIES = labels.STRATEGIES | {"optimal": "This plan"}
 
 
 def repair_page(plan: RepairPlan) -> Page:
@@ -66,7 +62,7 @@ def _costs(plan: RepairPlan) -> Section:
             Plot(plot_repair_budgets(plan), "Where a curve is flat, more money buys nothing."),
             Table(frame, {"Strategy": "strategy", **columns}, "Expected costs."),
             "What a derailment costs varies widely. Over the middle 90% of that range, the saving "
-            f"against red tags only runs from {dollars(none['saving_usd_p5'])} to "
+            f"against red tags only runs from {dollars(none['saving_usd_p05'])} to "
             f"{dollars(none['saving_usd_p95'])}.",
         ],
     )

@@ -6,13 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analytic.geometry.places import SECTION_MILES, TRACK
+from simengine.report import labels
 from simengine.report.style import BLUE, COLOURS, GREY, RED, new_axes, styled
 from simengine.studies.geometry.repair import RepairPlan
 
 _LINES = {
-    "optimal": ("Optimal", "-", BLUE),
-    "distance": ("Nearest a red tag first", "--", COLOURS[3]),
-    "severity": ("Most severe first", "-.", COLOURS[2]),
+    "optimal": (labels.STRATEGIES["optimal"], "-", BLUE),
+    "distance": (labels.STRATEGIES["distance"], "--", COLOURS[3]),
+    "severity": (labels.STRATEGIES["severity"], "-.", COLOURS[2]),
 }
 _MOST_TRACKS = 6
 

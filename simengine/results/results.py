@@ -16,8 +16,9 @@ from simengine.results.summary import compare, summarise
 class Results(StoredRun):
     """What `simulate` returns and `open_results` opens.
 
-    Where a method takes them, `network=True` gives the total over segments, and
-    `years=(first, last)` the yearly average over that span.
+    Where a method takes them, `network=True` gives the total over segments,
+    `years=(first, last)` the yearly average over that span, and `case` one case, by its name or
+    its number from 1.
     """
 
     def __repr__(self) -> str:
@@ -37,10 +38,15 @@ class Results(StoredRun):
         return summarise(Pooling(self, network, years), self._chosen(case))
 
     def compare(
-        self, reference: str | int, *, network: bool = False, years: tuple[int, int] | None = None
+        self,
+        reference: str | int,
+        *,
+        network: bool = False,
+        years: tuple[int, int] | None = None,
+        case: str | int | None = None,
     ) -> pd.DataFrame:
         """Each case's rates less those of `reference`, paired by replication."""
-        return compare(Pooling(self, network, years), self.case_index(reference))
+        return self._only(case, compare(Pooling(self, network, years), self.case_index(reference)))
 
     def tests_to_match(
         self, reference: str | int, *, years: tuple[int, int] | None = None
@@ -79,17 +85,19 @@ class Results(StoredRun):
                 frame[key] = file["draws"][key][cases[0] : cases[-1] + 1].ravel()
         return frame
 
-    def by_month(self) -> pd.DataFrame:
+    def by_month(self, *, case: str | int | None = None) -> pd.DataFrame:
         """Detections, service failures and tests in each month, per replication."""
         totals = {name: f"totals/{name}_by_month" for name in ("detected", "service", "tests")}
-        return self._means(totals, month=range(1, 13))
+        return self._only(case, self._means(totals, month=range(1, 13)))
 
-    def by_size(self) -> pd.DataFrame:
+    def by_size(self, *, case: str | int | None = None) -> pd.DataFrame:
         """Detections per replication by size, in classes of 5 %HA named by their lower edge."""
         edges = range(0, 100, layout.SIZE_CLASS_WIDTH)
-        return self._means({"detected": "totals/detected_by_size"}, size_from=edges)
+        return self._only(
+            case, self._means({"detected": "totals/detected_by_size"}, size_from=edges)
+        )
 
-    def defect_log(self) -> pd.DataFrame:
+    def defect_log(self, *, case: str | int | None = None) -> pd.DataFrame:
         """A row per defect, for the replications that the run was asked to log."""
         with self.open() as file:
             if "defect_log" not in file:
@@ -97,10 +105,15 @@ class Results(StoredRun):
             frame = pd.DataFrame({name: file["defect_log"][name][:] for name in layout.LOG_COLUMNS})
         for name, words in ("case", self.cases), ("segment", self.segments), ("fate", layout.FATES):
             frame[name] = np.array(words, object)[frame[name]]
-        return frame
+        return self._only(case, frame)
 
     def _chosen(self, case: str | int | None) -> list[int]:
         return list(range(len(self.cases))) if case is None else [self.case_index(case)]
+
+    def _only(self, case: str | int | None, frame: pd.DataFrame) -> pd.DataFrame:
+        if case is None:
+            return frame
+        return frame[frame["case"] == self.cases[self.case_index(case)]].reset_index(drop=True)
 
     def _means(self, totals: dict[str, str], **axis: range) -> pd.DataFrame:
         years = range(1, self.years + 1)

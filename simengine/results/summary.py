@@ -116,9 +116,9 @@ def _compare_case(pooling: Pooling, file: h5py.File, case: int, reference: int) 
         shared = found[f"own {name} cov"] / (mile_years["own"] * mile_years["reference"])
         error = np.sqrt(np.maximum(apart - 2 * shared, 0)) * (case != reference)
         columns[f"{name}_per_mile"] = own
-        columns[f"{name}_difference"] = own - other
-        columns[f"{name}_difference_se"] = error
-        columns[f"{name}_difference_low"] = own - other - Z95 * error
-        columns[f"{name}_difference_high"] = own - other + Z95 * error
-        columns[f"{name}_difference_unpaired_se"] = np.sqrt(apart)
+        columns[f"{name}_per_mile_difference"] = own - other
+        columns[f"{name}_per_mile_difference_se"] = error
+        columns[f"{name}_per_mile_difference_low"] = own - other - Z95 * error
+        columns[f"{name}_per_mile_difference_high"] = own - other + Z95 * error
+        columns[f"{name}_per_mile_difference_unpaired_se"] = np.sqrt(apart)
     return columns

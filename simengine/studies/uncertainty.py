@@ -39,6 +39,8 @@ def sources_of_spread(
     cases = resolve(results.scenario)
     if not any(case.unknowns for case in cases):
         raise InputError("this run has no uncertain numbers; all its spread is chance")
+    if case is not None and not (chosen := cases[results.case_index(case)]).unknowns:
+        raise InputError(f"case '{chosen.name}' has no uncertain numbers; all its spread is chance")
     if results.replications < FEWEST_REPLICATIONS:
         raise InputError(f"splitting the spread needs {FEWEST_REPLICATIONS} replications or more")
     pooling = Pooling(results, True, years or (1, results.years))

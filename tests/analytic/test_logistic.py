@@ -14,7 +14,7 @@ ORDINARY = pd.DataFrame([{name: f.ordinary for name, f in SCHAFER_BARKAN.factors
 def test_ordinary_track_by_hand():
     assert SCHAFER_BARKAN.log_odds(ORDINARY) == pytest.approx(-5.611, abs=5e-4)
     assert SCHAFER_BARKAN.probability(ORDINARY) == pytest.approx(0.003644, abs=5e-7)
-    assert SCHAFER_BARKAN.breaks_per_mile_year(ORDINARY) == pytest.approx(0.0911, abs=5e-5)
+    assert SCHAFER_BARKAN.service_per_mile(ORDINARY) == pytest.approx(0.0911, abs=5e-5)
     two_miles_for_eight_years = SCHAFER_BARKAN.chance_of_break(ORDINARY, np.array(16.0))
     assert two_miles_for_eight_years == pytest.approx(1 - (1 - 0.003644) ** 400, abs=1e-4)
 

@@ -36,3 +36,12 @@ def test_an_input_is_never_replaced(cli):
         outcome = cli(f"fit records {source} --defects records-defects.csv -o records.toml --force")
         assert outcome.code == 2
         assert "would replace the input" in outcome.err
+
+
+def test_the_logs_own_headers_can_be_named(cli):
+    cli("examples records")
+    fit = "fit records --scenario records.toml --defects records-defects.csv --format csv"
+    usual, log = cli(fit).out, Path("records-defects.csv")
+    log.write_text("Logged," + log.read_text().partition(",")[2])
+    assert cli(fit).code == 2
+    assert cli(f"{fit} --column date=Logged").out == usual

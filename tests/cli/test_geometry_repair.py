@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from simengine.studies.geometry.fitting import fit_geometry
+from simengine.studies.geometry.model import save_geometry_model
 from simengine.tables import write_table
 from tools.geometry_examples import railroad
 
@@ -15,9 +16,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::simengine.InputWarning")
 @pytest.fixture(scope="module")
 def command(tmp_path_factory):
     folder, defects = tmp_path_factory.mktemp("repair"), railroad(30, 8, seed=3)["defects"]
-    fit_geometry(defects).model.save(folder / "model.json")
+    save_geometry_model(fit_geometry(defects).model, folder / "model.json")
     write_table(defects, folder / "defects.csv")
-    return f"geometry repair {folder}/model.json --defects {folder}/defects.csv --budget 500"
+    return f"geometry repair {folder}/model.json --defects {folder}/defects.csv --budget-usd 500"
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def test_the_summary_fits_a_terminal_and_the_files_are_written(repair):
 
 
 def test_prices_are_the_users(repair):
-    given = "--yellow-cost 40 --yellow-cost dip=90 --red-cost $1,000 --budget 9e4 --format csv"
+    given = "--yellow-usd 40 --yellow-usd dip=90 --red-usd $1,000 --budget-usd 9e4 --format csv"
     work = pd.read_csv(io.StringIO(repair(given).out))
     yellow = work[work["tag"] == "yellow"]
     full = yellow["defect_type"].eq("DIP").map({True: 90, False: 40})
@@ -44,7 +45,7 @@ def test_prices_are_the_users(repair):
     assert set(work["red_usd"]) == {0, 1000}
 
 
-@pytest.mark.parametrize("given", ["--derailment-cost 330000", "--set cost.damage_mean_usd=200000"])
+@pytest.mark.parametrize("given", ["--derailment-usd 330000", "--set cost.damage_mean_usd=200000"])
 def test_a_derailments_cost_is_the_users(repair, given):
     best = json.loads(repair(f"{given} --show strategies --format json").out)[0]
     assert best["derailment_usd"] == pytest.approx(330_000 * best["derailments"])
@@ -65,14 +66,14 @@ def test_a_model_without_derailment_risk_asks_for_a_rate(cli, command):
 @pytest.mark.parametrize(
     ("given", "words"),
     [
-        ("--budget -5", "--budget takes dollars"),
-        ("--budget 1,5", "--budget takes dollars"),
-        ("--budget 0 --includes-red", "red tags must be repaired"),
-        ("--yellow-cost DIP=", "--yellow-cost takes dollars"),
-        ("--red-cost 1e30", "must cost from"),
+        ("--budget-usd -5", "--budget-usd takes dollars"),
+        ("--budget-usd 1,5", "--budget-usd takes dollars"),
+        ("--budget-usd 0 --includes-red", "red tags must be repaired"),
+        ("--yellow-usd DIP=", "--yellow-usd takes dollars"),
+        ("--red-usd 1e30", "must cost from"),
         ("--mileposts 900-950", "no open tag is between"),
         ("--mileposts ten", "takes a range"),
-        ("--days 0", "above 0"),
+        ("--horizon-days 0", "above 0"),
         ("--seed -1", "0 or more"),
         ("--case 2", "with --run"),
         ("--set line.miles=3", "only cost keys"),

@@ -48,7 +48,7 @@ def test_a_sample_taken_for_a_network_warns(cli):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        (f"{SCORE} --years 0", "horizon"),
+        (f"{SCORE} --horizon-years 0", "horizon"),
         (f"{SCORE} --assume brige=no", "Did you mean 'bridge'"),
         (f"{SCORE} --assume bridge", "takes a name"),
         (f"{SCORE} --model hotspots.toml", "not JSON"),

@@ -40,6 +40,8 @@ def frame(text):
     ("name", "file"), [("line", "p.csv"), ("route", "p.csv"), ("route", "p.xlsx")]
 )
 def test_run_takes_the_plan_as_it_is(cli, name, file, dates):
+    for taken in f"{name}.h5", "planned.h5":
+        Path(taken).touch()
     made = cli(f"plan {name}.toml {dates} -o {file} --set line.rail_age_mgt=450 --format csv")
     assert made.code == 0
     planned = frame(made.out)
@@ -48,7 +50,7 @@ def test_run_takes_the_plan_as_it_is(cli, name, file, dates):
     assert ran.code == 0
     assert "plan_" not in ran.err
     assert list(frame(ran.out).query("year == 1")["tests"]) == list(planned["tests_per_year"])
-    exact = frame(cli(shlex.join(["expect", *command[1:], "--format", "csv"])).out)
+    exact = frame(cli(shlex.join(["expect", *command[1:-2], "--format", "csv"])).out)
     rates = exact.groupby("segment", sort=False)["service_per_mile"].mean()
     assert list(rates) == pytest.approx(list(planned["plan_service_per_mile"]))
 
@@ -60,7 +62,7 @@ def test_the_plan_keeps_the_tables_columns_and_can_be_planned_again(cli):
     assert list(first["milepost_end"]) == [12.5, 30]
     again = frame(cli("plan route.toml --set line.segments=p.csv --format csv").out)
     assert list(again.columns) == list(first.columns)
-    assert list(again["plan_current_tests"]) == list(first["tests_per_year"])
+    assert list(again["plan_current_tests_per_year"]) == list(first["tests_per_year"])
 
 
 def test_dates_and_a_count_that_disagree_are_refused(cli):
@@ -81,13 +83,31 @@ def test_the_terminal_shows_the_curve_the_constraint_and_the_confirmation(cli):
     assert max(map(len, out.splitlines())) <= 100
 
 
+@pytest.mark.parametrize("show", ["plan", "frequencies", "budgets", "confirmation"])
+def test_show_chooses_the_terminals_table(cli, show):
+    rows = frame(cli(f"plan route.toml --show {show} --format csv").out)
+    out = cli(f"plan route.toml --show {show}").out
+    costs = rows.query("tests_per_year > 0") if show == "frequencies" else rows
+    for usd in costs["plan_discounted_usd" if show == "plan" else "discounted_usd"]:
+        assert f"{usd:,.0f}" in out
+    assert "Searched" not in out
+    assert max(map(len, out.splitlines())) <= 100
+
+
+def test_a_case_is_chosen_by_name_or_number(cli):
+    cases = '[cases.light]\n"line.annual_mgt" = 20\n[cases.heavy]\n"line.annual_mgt" = 70\n'
+    Path("line.toml").write_text(LINE.format(segments="") + cases)
+    first, second, heavy = (cli(f"plan line.toml --case {case}").out for case in (1, 2, "heavy"))
+    assert first != second == heavy
+
+
 def test_an_infeasible_budget_is_answered_with_the_least_feasible(cli):
     short = cli("plan route.toml --budget-usd 5 --show budgets --format json")
     least = json.loads(short.out)[0]
     assert short.code == 1
     assert least["chosen"]
     assert f"need {least['testing_usd']:,.0f}." in short.err
-    assert cli(f"plan route.toml --budget-usd {least['testing_usd']}").code == 0
+    assert cli(f"plan route.toml --budget {least['testing_usd']}").code == 0
 
 
 @pytest.mark.parametrize(
@@ -102,7 +122,7 @@ def test_an_infeasible_budget_is_answered_with_the_least_feasible(cli):
         ("line.toml --solver-seconds 0", "above 0"),
         ("line.toml --replications 5", "30 or more"),
         ("line.toml --case x", "no named cases"),
-        ("line.toml --show budgets", "--format csv"),
+        ("line.toml --case 2", "no case '2'"),
         ("route.toml --segment 07", "Did you mean '007'"),
         ("route.toml -o route.csv", "--force"),
         ("route.toml -o plan.txt", ".csv or .xlsx"),

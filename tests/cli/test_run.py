@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import subprocess
@@ -90,3 +91,27 @@ def test_help_and_version_import_nothing_heavy():
         assert "typer" in imported
         assert not imported & {"numpy", "pydantic", "rich"}
     assert run.stdout == f"simengine {simengine.__version__}\n"
+
+
+def test_summary_of_one_case_is_its_rows_of_the_whole(cli):
+    Path("two.toml").write_text(
+        "[line]\nmiles = 20\nannual_mgt = 50\nrail_age_mgt = 400\n[run]\nyears = 2\n"
+        'replications = 10\n[sweep]\n"inspection.tests_per_year" = [2, 5]\n'
+    )
+    assert cli("run two.toml --log-defects 1").code == 0
+    for table in "", "--compare 1", "--by month", "--by size", "--by defect":
+        header, *rows = cli(f"summary two.h5 {table} --format csv").out.splitlines()
+        own = [row for row in rows if "tests_per_year=5" in row]
+        assert 0 < len(own) < len(rows)
+        for case in "2", "tests_per_year=5":
+            found = cli(f"summary two.h5 {table} --case {case} --format csv").out
+            assert found.splitlines() == [header, *own]
+        assert "case 'tests_per_year=5'" in cli(f"summary two.h5 {table} --case 2").out
+    assert "no case '3'" in cli("summary two.h5 --case 3").err
+    assert "without --case" in cli("summary two.h5 --case 2 --match 1").err
+
+
+def test_csv_goes_to_a_stream_that_takes_only_text(cli):
+    with contextlib.redirect_stdout(io.StringIO()) as stream:
+        assert cli("expect volpe-baseline --format csv").code == 0
+    assert stream.getvalue() == cli("expect volpe-baseline --format csv").out

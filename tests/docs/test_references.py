@@ -1,6 +1,7 @@
 """Hold the reference pages to the code."""
 
 import dataclasses
+import inspect
 import re
 import tomllib
 
@@ -32,7 +33,16 @@ def test_a_generated_page_is_current(name):
 
 
 def test_every_public_name_is_described():
-    assert not [name for name in simengine.__all__ if not getattr(simengine, name).__doc__]
+    # A dataclass without a docstring is given its signature as one.
+    docs = {name: getattr(simengine, name).__doc__ for name in simengine.__all__}
+    assert not [name for name, doc in docs.items() if not doc or doc.startswith(f"{name}(")]
+
+
+def test_what_a_public_function_returns_is_public():
+    things = (getattr(simengine, name) for name in simengine.__all__)
+    returned = [each.__annotations__["return"] for each in things if inspect.isfunction(each)]
+    names = {getattr(kind, "__name__", kind) for kind in returned if kind}
+    assert names - set(simengine.__all__) <= {"DataFrame", "Figure", "Path", "dict", "list"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

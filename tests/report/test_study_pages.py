@@ -88,10 +88,10 @@ def test_fit_damages(reported):
 
 def test_hotspots_score(reported):
     table, page = reported("hotspots score hotspots-line.csv", "hotspots")
-    worst = table.loc[table["breaks_per_mile_year"].idxmax()]
+    worst = table.loc[table["service_per_mile"].idxmax()]
     assert f"“{worst['segment']}”" in page.answer and worst["segment"] in page.plots[0]
     assert_says(
-        page, {"with #": worst["breaks_per_mile_year"], "about #": table["expected_breaks"].sum()}
+        page, {"with #": worst["service_per_mile"], "about #": table["expected_breaks"].sum()}
     )
 
 

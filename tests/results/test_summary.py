@@ -82,9 +82,12 @@ def test_paired_differences(results, network):
         ["segment", "year"], sort=False
     )
     found = results.compare("tests_per_year=4", network=network).query("case != reference")
-    np.testing.assert_allclose(found["service_difference"], paired.mean(), atol=1e-12)
-    np.testing.assert_allclose(found["service_difference_se"], paired.sem())
-    assert (found["service_difference_se"] < 0.8 * found["service_difference_unpaired_se"]).all()
+    np.testing.assert_allclose(found["service_per_mile_difference"], paired.mean(), atol=1e-12)
+    np.testing.assert_allclose(found["service_per_mile_difference_se"], paired.sem())
+    assert (
+        found["service_per_mile_difference_se"]
+        < 0.8 * found["service_per_mile_difference_unpaired_se"]
+    ).all()
 
 
 def test_totals_add_up_to_the_counts(results):

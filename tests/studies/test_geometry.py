@@ -9,7 +9,7 @@ from simengine.report.geometry import plot_cox_snell, plot_turn_red_calibration
 from simengine.studies.geometry.evaluation import evaluate_geometry
 from simengine.studies.geometry.fitting import fit_geometry
 from simengine.studies.geometry.inputs import read_inputs
-from simengine.studies.geometry.model import load_geometry_model
+from simengine.studies.geometry.model import load_geometry_model, save_geometry_model
 from simengine.studies.geometry.open_tags import read_open_tags
 from simengine.studies.published.geometry import checks
 from tools import geometry_examples as truth
@@ -103,14 +103,14 @@ def test_open_tags_are_those_of_the_latest_run(fit, other):
 
 
 def test_a_saved_model_comes_back_whole(fit, tmp_path):
-    fit.model.save(tmp_path / "model.json")
+    save_geometry_model(fit, tmp_path / "model.json")
     assert load_geometry_model(tmp_path / "model.json") == fit.model
 
 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda model: model.update(version=2), "version 2"),
+        (lambda model: model.update(format_version=2), "version 2"),
         (lambda model: model.pop("format"), "not a geometry model"),
         (lambda model: model.pop("limits"), "key 'limits'"),
         (lambda model: model["log_rates"]["DIP"].update(sigma=0), "log_rates.DIP.*sigma"),
@@ -121,7 +121,7 @@ def test_a_saved_model_comes_back_whole(fit, tmp_path):
 )
 def test_a_damaged_model_is_refused(fit, tmp_path, damage, message):
     path = tmp_path / "model.json"
-    fit.model.save(path)
+    save_geometry_model(fit, path)
     damage(content := json.loads(path.read_text()))
     path.write_text(json.dumps(content))
     with pytest.raises(InputError, match=message):

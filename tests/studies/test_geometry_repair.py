@@ -105,7 +105,7 @@ def test_the_spread_is_the_lognormal_of_the_cost_section(model, tags):
     row = plan_repairs(model, tags, 100, cost=cost).strategies.iloc[0]
     law = stats.lognorm(0.8, scale=400_000 * math.exp(-0.32))
     for level in (0.05, 0.5, 0.95):
-        damage = row[f"total_usd_p{100 * level:.0f}"] - row["total_usd"] + row["derailment_usd"]
+        damage = row[f"total_usd_p{100 * level:02.0f}"] - row["total_usd"] + row["derailment_usd"]
         error = math.sqrt(level * (1 - level) / SAMPLES)
         assert law.cdf(damage / row["derailments"]) == pytest.approx(level, abs=4 * error)
 

@@ -54,7 +54,7 @@ def test_scores_scale_with_length_and_horizon_and_name_their_drivers():
     short = ROW | {"segment": "B", "miles": 0.01, "rail_type": "bolted", "bridge": "yes"}
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        found = score_hotspots([ROW, short], years=2)
+        found = score_hotspots([ROW, short], horizon_years=2)
     chance = 1 / (1 + np.exp(5.611 - 1.35 - 1.63))
     assert found.ranking["segment"].tolist() == ["B", "A"]
     assert found.ranking["drivers"].tolist() == ["bridge x4.8, not welded x3.7", ""]
@@ -101,7 +101,7 @@ def test_tonnage_is_never_taken_for_years():
 def test_unmatched_segments_are_counted_both_ways_and_kept(run):
     table = line(6, 1).replace({"Ridge-02": "Spur"}).iloc[:5]
     with pytest.warns(InputWarning) as said:
-        found = score_hotspots(table, run=run, years=2)
+        found = score_hotspots(table, run=run, horizon_years=2)
     assert [str(each.message)[:10] for each in said] == ["1 segment ", "2 segments"]
     assert found.beside.only_in_table == ("Spur",)
     assert found.beside.only_in_run == ("Ridge-02", "Ridge-06")
@@ -125,7 +125,7 @@ def test_rate_factors_move_risk_without_adding_to_it(run):
         rates = simengine.expect(study(segments)).groupby("segment")["service_per_mile"].sum()
         return rates.to_numpy() @ alone["miles"]
 
-    rated = score_hotspots(table, run=run, years=2).segment_table()
+    rated = score_hotspots(table, run=run, horizon_years=2).segment_table()
     assert breaks(rated) == pytest.approx(breaks(table), rel=0.03)
     assert breaks(alone) != pytest.approx(breaks(table), rel=0.03)
 

@@ -90,7 +90,7 @@ def test_stopping_early_loses_nothing(mgt, age_mgt, test_hour_usd, track_class, 
 def test_what_binds_when_testing_is_dear(line, options, tests, binding):
     found = simengine.plan(study(line=line, cost={"test_hour_usd": 1e5}), **options)
     assert (row_of(found).tests_per_year, row_of(found).binding) == (tests, binding)
-    assert math.isnan(row_of(found).chance) == ("track_class" in line)
+    assert math.isnan(row_of(found).meet_chance) == ("track_class" in line)
     assert found.confirmed
 
 

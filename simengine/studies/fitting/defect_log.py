@@ -1,6 +1,6 @@
 """A railroad's log of detected defects and breaks, matched to its segments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,20 +30,27 @@ _SPELLINGS = {
 _KIND_OF = {folded(word): kind for kind in KINDS for word in [kind, *_SPELLINGS[kind].split(",")]}
 
 
-def read_log(source: Any, segments: Sequence[Segment], placed: Sequence[bool]) -> pd.DataFrame:
+def read_log(
+    source: Any,
+    segments: Sequence[Segment],
+    placed: Sequence[bool],
+    names: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
     """Every row's `place`, `date`, `segment`, `milepost`, `kind` and `reason` for being left out.
 
     The reason is empty for a row that has its segment. `placed` says which have a milepost.
     """
-    table = tables.read_table(source, _COLUMNS, required=["date", "kind"], label="the defect log")
+    table = tables.read_table(
+        source, _COLUMNS, required=["date", "kind"], names=names, label="the defect log"
+    )
     if "segment" not in table and "milepost" not in table:
         raise InputError(f"{table.name} needs a column 'segment' or 'milepost'; add or rename one")
-    names = table.text("segment", blank=True) if "segment" in table else [""] * len(table)
+    ids = table.text("segment", blank=True) if "segment" in table else [""] * len(table)
     log = pd.DataFrame(
         {
             "place": [table.place(row) for row in range(len(table))],
             "date": table.dates("date").astype("datetime64[D]"),
-            "segment": names,
+            "segment": ids,
             "milepost": np.nan,
             "kind": _kinds(table),
             "reason": "",

@@ -47,7 +47,10 @@ _YES, _NO = {"1", "yes", "y", "true", "t"}, {"0", "no", "n", "false"}
 
 @dataclass(frozen=True, eq=False)
 class LifeFit:
-    """`unit` is what the age column's header names, such as "MGT" or "hours", or else empty."""
+    """A Weibull law fitted to lives, with its intervals.
+
+    `unit` is what the age column's header names, such as "MGT" or "hours", or else empty.
+    """
 
     source: str
     unit: str

@@ -60,6 +60,7 @@ def fit_records(
     end: DateLike | None = None,
     ages_at: DateLike | None = None,
     hold: Collection[str] = (),
+    names: Mapping[str, str] | None = None,
 ) -> RecordsFit:
     """Fit `shape`, `scale_mgt` and `life_mgt`, and infer the ages that are not given.
 
@@ -71,6 +72,7 @@ def fit_records(
         start, end: The first and last day of the records; by default the log's calendar years.
         ages_at: The date at which `rail_age_mgt` holds; by default the start of the period.
         hold: Parameters to keep at the scenario's values.
+        names: The log's own header for `date`, `kind`, `segment` or `milepost`.
     """
     hold = [name.rpartition(".")[2] for name in ([hold] if isinstance(hold, str) else hold)]
     for name in set(hold) - set(PARAMETERS):
@@ -78,7 +80,7 @@ def fit_records(
         raise InputError(f"--hold takes {listed(PARAMETERS)}, not '{name}'.{hint}")
     network = read_network(segments, scenario, settings)
     placed = ["line.milepost_start" in row for row in network.table.rows]
-    log = read_log(defects, network.segments, placed)
+    log = read_log(defects, network.segments, placed, names)
     period = period_of(log["date"], start, end)
     aged_on = period.start if ages_at is None else as_date(ages_at, "--ages-at")
     years_to_age = period.years_to(aged_on)

@@ -1,11 +1,7 @@
 """Track geometry, from a geometry car's tables to the chances that a repair plan needs.
 
-    from simengine.studies.geometry.fitting import fit_geometry
-    from simengine.studies.geometry.model import load_geometry_model
-    from simengine.studies.geometry.open_tags import read_open_tags
-
-    model = load_geometry_model("model.json")  # or fit_geometry("defects.csv", ...).model
-    tags = read_open_tags(model, "defects.csv", tonnage=None, inspections=None, names=None)
+    model = simengine.load_geometry_model("model.json")  # or fit_geometry("defects.csv", ...).model
+    tags = simengine.read_open_tags(model, "defects.csv")
     chances = model.turn_red_chance(tags, horizon_days=90)  # an array; 1 for a red tag
     risk = model.section_risk(tags, horizon_days=90)
 

@@ -20,6 +20,8 @@ from simengine.studies.geometry.open_tags import for_model, warn_of_dropped
 
 @dataclass(frozen=True)
 class GeometryEvaluation:
+    """Each model's chance that a yellow tag turns red, beside whether it did."""
+
     forecasts: pd.DataFrame  # a row per pair, and a column per model
     turned_red: pd.Series
 

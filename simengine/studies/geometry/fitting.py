@@ -24,6 +24,8 @@ _FEW_PAIRS, _MOST_LINES_HELD_OUT = 200, 12
 
 @dataclass(frozen=True)
 class GeometryFit:
+    """A fitted geometry `model`, the rows that it rests on, and its scores on held-out lines."""
+
     source: str
     model: GeometryModel
     defect_types: tuple[str, ...]

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,10 @@ from simengine.errors import InputError, warn
 from simengine.tables.files import new_file
 from simengine.tables.text import decode
 
-_FORMAT, _VERSION = "simengine geometry model", 1
+if TYPE_CHECKING:
+    from simengine.studies.geometry.fitting import GeometryFit
+
+FORMAT, FORMAT_VERSION = "simengine-geometry", 1
 
 
 @dataclass(frozen=True)
@@ -71,17 +74,22 @@ class GeometryModel:
         except ValueError as error:
             raise InputError(str(error)) from None
 
-    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        content = {"format": _FORMAT, "version": _VERSION, **_SCHEMA.dump_python(self)}
-        with new_file(path, force) as file:
-            file.write(pydantic_core.to_json(content, indent=2) + b"\n")
-
 
 _SCHEMA = pydantic.TypeAdapter(GeometryModel)
 
 
+def save_geometry_model(
+    fit: "GeometryFit | GeometryModel", path: str | os.PathLike[str], *, force: bool = False
+) -> None:
+    """Write a fit's model, or a model changed since, as JSON."""
+    model = fit if isinstance(fit, GeometryModel) else fit.model
+    content = {"format": FORMAT, "format_version": FORMAT_VERSION, **_SCHEMA.dump_python(model)}
+    with new_file(path, force) as file:
+        file.write(pydantic_core.to_json(content, indent=2) + b"\n")
+
+
 def load_geometry_model(path: str | os.PathLike[str]) -> GeometryModel:
-    """Read a file written by `simengine geometry fit` or `GeometryModel.save`."""
+    """Read a file written by `simengine geometry fit` or `save_geometry_model`."""
     mend = "write one with 'simengine geometry fit'"
     try:
         raw = Path(path).expanduser().read_bytes()
@@ -92,10 +100,13 @@ def load_geometry_model(path: str | os.PathLike[str]) -> GeometryModel:
         content = pydantic_core.from_json(text)
     except ValueError as error:
         raise InputError(f"{path} is not JSON ({error}); {mend}") from None
-    if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
+    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a geometry model; {mend}")
-    if (version := content.pop("version", None)) != _VERSION:
-        raise InputError(f"{path} has version {version}, and only {_VERSION} can be read; {mend}")
+    if (version := content.pop("format_version", None)) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this simengine reads {FORMAT_VERSION}; "
+            f"{mend}"
+        )
     try:
         return _SCHEMA.validate_python(content)
     except pydantic.ValidationError as errors:

@@ -9,7 +9,8 @@ import pandas as pd
 from analytic.geometry.derailment import YEAR_DAYS
 from analytic.geometry.places import SECTION, SECTION_MILES, TRACK
 from analytic.geometry.repair import HEURISTICS, Mask, Problem
-from analytic.geometry.repair_jobs import PRICES_YEAR, RepairPrices, gather_jobs, price_tags
+from analytic.geometry.repair_jobs import PRICES_YEAR, gather_jobs, price_tags
+from analytic.geometry.repair_jobs import RepairPrices as RepairPrices
 from analytic.programme import SolverError, Status
 from simengine.errors import InputError, RunError, listed, suggestion, warn
 from simengine.scenario.costs import Cost
@@ -28,7 +29,9 @@ _OF_REPAIR = ["repair_usd", "red_usd", "chance_red", "risk_removed", "broken_rai
 
 @dataclass(frozen=True, eq=False)
 class RepairPlan:
-    """Costs are those expected by the next run, on the sections that have a tag.
+    """The repairs chosen, beside rules of thumb and other budgets.
+
+    Costs are those expected by the next run, on the sections that have a tag.
 
     `tags` has every open tag, and whether to `repair` it. `strategies` has a row each for
     `optimal`, `distance`, `severity` and `none`, whose `saving_usd` is what the optimal plan saves
@@ -68,7 +71,7 @@ def plan_repairs(
     derailment_usd: float | None = None,
     broken_rails: BrokenRails | None = None,
     seed: int = 1,
-    seconds: float = 20.0,
+    solver_seconds: float = 20.0,
 ) -> RepairPlan:
     """Choose among the open `tags`. With `includes_red`, the budget pays for red tags first.
 
@@ -103,7 +106,7 @@ def plan_repairs(
     jobs["log_hazard"] = risk.terms.to_numpy()[jobs["section"].to_numpy(), kinds]
     try:
         problem = Problem(jobs, risk.clear_hazard.to_numpy(), derailment_usd)
-        best = problem.optimum(left, seconds)
+        best = problem.optimum(left, solver_seconds)
     except ValueError as error:
         raise InputError(str(error)) from None
     except SolverError as error:
@@ -154,7 +157,7 @@ def _doubt_prices(tags: pd.DataFrame, prices: RepairPrices, cost: Cost) -> None:
     if prices == _PUBLISHED and (year := cost_units.dollar_year(cost)) != PRICES_YEAR:
         warn(
             f"the paper's repair prices are in {PRICES_YEAR} dollars, and [cost] is in {year}'s; "
-            "give your own with --yellow-cost and --red-cost"
+            "give your own with --yellow-usd and --red-usd"
         )
 
 
@@ -204,6 +207,6 @@ def _compare(
     sampled = totals[:, None] + np.outer(frame["derailment_usd"], factors - 1)
     for name, values in {"total_usd": sampled, "saving_usd": sampled - sampled[0]}.items():
         for level in _PERCENTILES:
-            frame[f"{name}_p{level}"] = np.percentile(values, level, axis=1)
+            frame[f"{name}_p{level:02}"] = np.percentile(values, level, axis=1)
     frame["cheaper_share"] = (sampled < sampled[0] - 0.005).mean(axis=1)  # by a cent, rounded
     return frame

@@ -57,12 +57,12 @@ def beside_run(
     rate = simulated["service_per_mile"]
     rows = rows.assign(
         simulated_rank=rate.rank(method="min", ascending=False).astype("Int64"),
-        simulated_per_mile_year=rate,
-        simulated_per_mile_year_se=simulated["service_per_mile_se"],
+        simulated_service_per_mile=rate,
+        simulated_service_per_mile_se=simulated["service_per_mile_se"],
         simulated_breaks=rate * rows["miles"] * years,
     )
     both = rows[matched]
-    rates = both[["breaks_per_mile_year", "simulated_per_mile_year"]]
+    rates = both[["service_per_mile", "simulated_service_per_mile"]]
     return rows, Beside(
         name,
         span,

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from analytic.logistic.design import SeparationError
-from analytic.logistic.fitting import LogisticFit, Method, fit_logistic
+from analytic.logistic.fitting import LogisticFit as LogisticFit
+from analytic.logistic.fitting import Method, fit_logistic
 from analytic.logistic.model import Array, Mask
 from analytic.logistic.published import SCHAFER_BARKAN
 from simengine.errors import InputError, listed, suggestion, warn

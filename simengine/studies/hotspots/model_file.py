@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pydantic import TypeAdapter, ValidationError
 
 import simengine
-from analytic.logistic import LogisticModel
+from analytic.logistic import LogisticModel as LogisticModel
 from simengine.errors import InputError
 from simengine.tables.files import new_file
 from simengine.tables.text import decode
@@ -22,7 +22,7 @@ _MOST_BYTES = 10_000_000
 
 
 def save_hotspot_model(
-    fit: "LogisticFit", path: str | os.PathLike[str], force: bool = False
+    fit: "LogisticFit", path: str | os.PathLike[str], *, force: bool = False
 ) -> None:
     """Write the model, and under "fit" a record of how it was found, which scoring ignores."""
     errors = fit.coefficients.set_index("term")["coefficient_se"]

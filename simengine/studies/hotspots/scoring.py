@@ -28,18 +28,18 @@ _NOTABLE_RATIO, _MOST_DRIVERS = 1.25, 3
 
 @dataclass(frozen=True)
 class Hotspots:
-    """What `score_hotspots` returns."""
+    """Segments ranked by their rate of broken rails, from `score_hotspots`."""
 
     ranking: pd.DataFrame  # worst first, indexed by the table's rows from 0
     model: LogisticModel
-    years: float
+    horizon_years: float
     values: pd.DataFrame = field(repr=False)  # the factors as scored, in the table's order
     beside: Beside | None
     _table: Table = field(repr=False)
 
     @property
     def expected_breaks(self) -> float:
-        """On the whole line, over `years`."""
+        """On the whole line, over the horizon."""
         return float(self.ranking["expected_breaks"].sum())
 
     def segment_table(self) -> pd.DataFrame:
@@ -79,7 +79,7 @@ def score_hotspots(
     source: Any,
     model: LogisticModel | str | os.PathLike[str] | None = None,
     *,
-    years: float | None = None,
+    horizon_years: float | None = None,
     assume: Mapping[str, float] | None = None,
     names: Mapping[str, str] | None = None,
     run: Results | str | os.PathLike[str] | None = None,
@@ -87,12 +87,12 @@ def score_hotspots(
 ) -> Hotspots:
     """Rank a table's segments by expected breaks a mile, by default with the published model.
 
-    `years` is the horizon, by default the model's period. `assume` fills a factor's blank cells
+    `horizon_years` is by default the model's period. `assume` fills a factor's blank cells
     or absent column, and `names` gives the table's own header for a column.
     """
     if not isinstance(model, LogisticModel):
         model = SCHAFER_BARKAN if model is None else load_hotspot_model(model)
-    years = model.period_years if years is None else years
+    years = model.period_years if horizon_years is None else horizon_years
     if not 0 < years <= 200:
         raise InputError(f"the horizon must be above 0 and at most 200 years, not {years:g}")
     if case is not None and run is None:
@@ -118,7 +118,7 @@ def score_hotspots(
 def _scores(
     model: LogisticModel, values: pd.DataFrame, ids: list[str], miles: Array, years: float
 ) -> pd.DataFrame:
-    rate = model.breaks_per_mile_year(values)
+    rate = model.service_per_mile(values)
     ratios = {name: model.risk_ratio(values, [name]) for name in model.factors}
     drivers = [""] * len(ids)
     for row in range(len(ids)):
@@ -133,7 +133,7 @@ def _scores(
             "segment": ids,
             "miles": miles,
             "lot_probability": model.probability(values),
-            "breaks_per_mile_year": rate,
+            "service_per_mile": rate,
             "expected_breaks": rate * miles * years,
             "break_chance": model.chance_of_break(values, miles * years),
             "drivers": drivers,

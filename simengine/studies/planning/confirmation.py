@@ -29,7 +29,7 @@ def confirm(study: Scenario, chosen: Sequence[Outcome], jobs: int | None) -> pd.
     results = run_schedules(study.with_settings({"run.seed": fresh_seed(study)}), segments, jobs)
     seen = simulated_outcomes(results, segments)
     frame = pd.DataFrame(map(_row, chosen, seen))
-    total = frame.drop(columns=["segment", "chance", "simulated_chance"]).sum().to_dict()
+    total = frame.drop(columns=["segment", "meet_chance", "simulated_meet_chance"]).sum().to_dict()
     total["simulated_service_se"] = _network_error(results)
     # Uncertain parameters move all segments together, so the search's errors may add in full.
     total["service_se"] = min(total["service_se"], total["simulated_service_se"])
@@ -62,8 +62,8 @@ def _row(forecast: Outcome, seen: Outcome) -> dict[str, object]:
         "segment": forecast.segment.id,
         "discounted_usd": forecast.discounted_usd,
         "simulated_discounted_usd": seen.discounted_usd,
-        "chance": chance,
-        "simulated_chance": chance if math.isnan(chance) else in_worst_year,
+        "meet_chance": chance,
+        "simulated_meet_chance": chance if math.isnan(chance) else in_worst_year,
         "service": forecast.service,
         "service_se": forecast.service_se,
         "simulated_service": seen.service,

@@ -66,7 +66,7 @@ def plan(
     budget_usd: float | None = None,
     budget_miles: float | None = None,
     most_tests: int = 52,
-    case: str | None = None,
+    case: str | int | None = None,
     solver_seconds: float = 20.0,
     jobs: int | None = None,
 ) -> Plan:
@@ -81,7 +81,7 @@ def plan(
         budget_usd: The most to spend on testing in a year, over all segments.
         budget_miles: The same in test-miles.
         most_tests: The most tests a year that a segment can have.
-        case: Which of the scenario's named cases to plan.
+        case: Which of the scenario's named cases to plan, by its name or its number from 1.
         solver_seconds: The time limit on sharing a budget.
         jobs: Cores to use; all of them by default.
     """
@@ -153,7 +153,7 @@ def _budget(usd: float | None, miles: float | None) -> tuple[budgeting.Unit, flo
     return "testing_usd" if miles is None else "test_miles", amount
 
 
-def _one_case(study: Scenario, case: str | None) -> Scenario:
+def _one_case(study: Scenario, case: str | int | None) -> Scenario:
     if study.sweep:
         key, values = next(iter(study.sweep.items()))
         value = values[0] if type(values[0]) in (int, float) else "VALUE"
@@ -165,12 +165,17 @@ def _one_case(study: Scenario, case: str | None) -> Scenario:
         raise InputError(
             f"a plan is for one case; choose one with --case: {listed(map(repr, study.cases))}"
         )
-    if case is not None and case not in study.cases:
+    names = list(study.cases) or [""]
+    if case in study.cases:
+        name = str(case)
+    elif case is None or (str(case).isdecimal() and 1 <= int(case) <= len(names)):
+        name = names[int(case or 1) - 1]
+    else:
         known = f" It has: {listed(map(repr, study.cases)) or 'no named cases'}."
         raise InputError(
-            f"the scenario has no case '{case}'.{suggestion(case, study.cases) or known}"
+            f"the scenario has no case '{case}'.{suggestion(str(case), study.cases) or known}"
         )
-    settings = study.cases.get(case or next(iter(study.cases), ""), {})
+    settings = study.cases.get(name, {})
     return study.model_copy(update={"cases": FrozenDict()}).with_settings(settings)
 
 
@@ -233,7 +238,7 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
     return {
         **budgeting.amounts(outcome),
         "service_per_mile": outcome.service / outcome.segment.line.miles,
-        "chance": target_chance(outcome),
+        "meet_chance": target_chance(outcome),
         "longest_days": outcome.intervals.longest_days,
         "longest_mgt": outcome.intervals.longest_mgt,
         "keeps_interval": outcome.intervals.within_limit,
@@ -251,7 +256,7 @@ def _segment_row(curve: Curve, chosen: Outcome, current: Outcome, why: str) -> d
         "renew_by_year": curve.renew_by_year(),
         "target_per_mile": federal.target_per_mile(chosen.segment.line),
         **_figures(chosen),
-        "current_tests": current.tests,
+        "current_tests_per_year": current.tests,
         **{f"current_{name}": value for name, value in _figures(current).items()},
         "method": "simulation" if why else "exact",
         "simulated_for": why,
