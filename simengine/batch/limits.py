@@ -11,6 +11,7 @@ from simengine.results.layout import file_bytes
 from simengine.scenario.cases import Case
 
 MOST_WARMUP_YEARS = 2000
+MOST_ANNUAL_MGT = 10_000
 MOST_REPLICATIONS = 100_000_000  # as run.replications allows
 MOST_DEFECTS_AT_ONCE = 5e7  # in one replication of one segment, which must fit in memory
 MOST_DEFECTS = 1e13
@@ -21,6 +22,13 @@ MOST_LOGGED_DEFECTS = 2e7
 def check_model(cases: tuple[Case, ...]) -> None:
     for case in cases:
         for segment in extreme_segments(case, "growth"):
+            line = segment.line
+            final_mgt = line.annual_mgt * (1 + line.traffic_growth) ** (case.run.years - 1)
+            if final_mgt > MOST_ANNUAL_MGT:
+                raise InputError(
+                    f"line.traffic_growth takes segment '{segment.id}' to {final_mgt:.3g} MGT a "
+                    f"year; the limit is {MOST_ANNUAL_MGT:,}. It is a share: 0.03 is 3% a year."
+                )
             if (years := records.warmup_years(segment, case.run)) > MOST_WARMUP_YEARS:
                 raise InputError(
                     f"segment '{segment.id}' would need {years:,} years of warm-up, as its defects "

@@ -114,7 +114,8 @@ def _add(total: Tally, rows: tuple[Any, ...], first: int, piece: Tally) -> None:
 
 def _route(regimes: Array, kernel: Kernel, work: Array, years: int) -> Array:
     """The fastest kernel that can take each segment."""
-    growth_mgt = np.maximum((regimes["daily_growth_mgt"] * MONTH_LENGTHS).sum(axis=1), 1e-12)
+    quietest = np.minimum(1 + regimes["traffic_growth"], 1) ** (years - 1)
+    growth_mgt = (regimes["daily_growth_mgt"] * MONTH_LENGTHS).sum(axis=1) * quietest + 1e-12
     interval_mgt = np.where(regimes["interval_mgt"] > 0, regimes["interval_mgt"], np.inf)
     tests_per_year = regimes["test_on"].sum(axis=1) + regimes["annual_mgt"] / interval_mgt
     tests_met = tests_per_year * (regimes["life_mgt"] - regimes["ripe_mgt"]) / growth_mgt

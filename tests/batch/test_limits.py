@@ -29,6 +29,7 @@ def line(miles):
         ({"run.replications": 10**8, "run.years": 50}, {}, "480 GB; the limit is 200 GB"),
         ({"run.replications": 10**5}, {"log_defects": 10**5}, r"about \S+e\+0\d rows"),
         ({"run.replications": 10**8 + 1}, {}, "replications"),
+        ({"line.traffic_growth": 0.5, "run.years": 30}, {}, "MGT a year; the limit is 10,000"),
         ({"run.years": 201}, {}, "200"),
         ({}, {"jobs": 0}, "--jobs"),
         ({}, {"kernel": "hourly"}, "'event' or 'daily'"),
