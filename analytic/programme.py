@@ -184,8 +184,8 @@ def _formulate(
             takes[group] = take
     # HiGHS's tolerances are absolute, so the caller's units are scaled away.
     scale = max(abs(change) for _, change in spends)
-    problem += pulp.LpAffineExpression([(x, dx / scale) for x, dx in spends]) <= left / scale
-    problem.setObjective(pulp.LpAffineExpression([(x, dy / room) for x, dy in losses]))
+    problem += pulp.lpSum(x * (dx / scale) for x, dx in spends) <= left / scale
+    problem.setObjective(pulp.lpSum(x * (dy / room) for x, dy in losses))
     return problem, takes
 
 

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import sys
 import warnings
@@ -26,6 +27,7 @@ from simengine.cli import (
 )
 from simengine.cli.options import command_group
 from simengine.errors import InputError, RunError
+from simengine.tables.files import protecting_inputs
 
 app = command_group()
 app.command()(run.run)
@@ -63,6 +65,17 @@ def _options(
     """
 
 
+class _Notices(logging.Handler):
+    """Says each thing once, above any progress bar, which takes over standard error."""
+
+    last = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() != self.last:
+            self.last = record.getMessage()
+            print(self.last, file=sys.stderr)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 for success, 1 for a failed check or run, 2 for bad input, 130 if interrupted."""
     # Imports and compilation make many lasting objects, and nothing here gains from BLAS threads.
@@ -75,10 +88,13 @@ def main(arguments: list[str] | None = None) -> None:
             said.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
+    if sys.stderr.isatty():
+        logging.getLogger("simengine").setLevel(logging.INFO)
+        logging.getLogger("simengine").addHandler(_Notices())
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), protecting_inputs():
             warnings.simplefilter("always", simengine.InputWarning)
             warnings.showwarning = say_once
             app(arguments, prog_name="simengine")

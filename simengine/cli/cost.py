@@ -307,7 +307,7 @@ def _unit(frame: "pd.DataFrame") -> tuple[float, str]:
 
 
 def _amounts(values: "pd.Series", unit: float) -> list[str]:
-    return [f"{value / unit:,.0f}" for value in values]
+    return [f"{value / unit:,.0f}".replace("nan", "-") for value in values]
 
 
 def _categories(frame: "pd.DataFrame", unit: float) -> dict[str, list[str]]:

@@ -1,6 +1,7 @@
 """Compile kernels, and cache them where that is safe and possible."""
 
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -58,7 +59,9 @@ class _KernelCache(FunctionCache):
         # Numba would first load its whole compiler, which takes longer than most runs do.
         with suppress(Exception):
             rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
+            if found := self._load_overload(sig, target_context):
+                return found
+        logging.getLogger(__name__).info("Compiling for this machine. It is needed only once.")
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

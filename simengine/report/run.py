@@ -161,11 +161,11 @@ def _costs(view: RunView) -> Section:
         f"{dollars(row['total_usd'] * years)}{discounted}."
     )
     if row["derailments"]:
-        words += (
-            f" About {figure(row['derailments'] * years, 2)} derailments are expected in that "
-            "time. Their cost varies widely: one time in twenty the total exceeds "
-            f"{dollars(row['total_usd_p95'] * years)}."
-        )
+        derailments = figure(row["derailments"] * years, 2)
+        words += f" About {derailments} derailments are expected in that time."
+        if pd.notna(row["total_usd_p95"]):
+            worst = dollars(row["total_usd_p95"] * years)
+            words += f" Their cost varies widely: one time in twenty the total exceeds {worst}."
     words += _of_case(view)
     bold = " The best case is in bold." if len(view.results.cases) > 1 else ""
     return Section(

@@ -58,6 +58,7 @@ class Results(StoredRun):
     def counts(self, *, case: str | int | None = None, segment: str | None = None) -> pd.DataFrame:
         """The raw counts, a row per case, segment, replication (from 0) and year (from 1)."""
         cases = self._chosen(case)
+        segment = None if segment is None else str(segment)
         if segment is not None and segment not in self.segments:
             raise InputError(
                 f"there is no segment '{segment}'.{suggestion(segment, self.segments)}"

@@ -1,6 +1,6 @@
 """Read counts in blocks of bounded size, pooled over segments or years as they pass."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -36,6 +36,8 @@ class Pooling:
     years: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.years, int):
+            object.__setattr__(self, "years", (self.years, self.years))
         if self.years and not 1 <= self.years[0] <= self.years[1] <= self.run.years:
             raise InputError(
                 f"years {self.years[0]}-{self.years[1]} are not within the run's 1-{self.run.years}"
@@ -43,7 +45,9 @@ class Pooling:
 
     def labels(self, cases: list[int]) -> pd.DataFrame:
         segments = [NETWORK] if self.network else self.run.segments
-        years = ["{}-{}".format(*self.years)] if self.years else range(1, self.run.years + 1)
+        years: Sequence[Any] = range(1, self.run.years + 1)
+        if self.years:
+            years = ["-".join(map(str, dict.fromkeys(self.years)))]
         return self.run.labels(cases, segment=segments, year=years)
 
     def pool(self, values: Array) -> Array:

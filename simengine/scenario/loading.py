@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,6 +13,7 @@ from simengine.scenario.cases import resolve, varied_keys
 from simengine.scenario.doubts import warn_of_doubts, warn_of_overrides
 from simengine.scenario.examples import example_paths
 from simengine.scenario.scenario import Scenario
+from simengine.tables.files import as_input
 from simengine.tables.text import decode
 
 ScenarioLike: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str]
@@ -41,7 +42,7 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = Non
     `source` is a TOML file, the name of a shipped example, a dict shaped like the file, or a
     `Scenario`. `settings` changes keys, as in `{"inspection.tests_per_year": 6}`.
     """
-    scenario = read_scenario(source)
+    scenario = read_scenario(source, replaced=keys.dotted(settings or {}))
     try:
         return _checked(scenario, settings)
     except InputError as error:
@@ -50,14 +51,21 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = Non
         raise InputError(f"{source}: {error}") from None
 
 
-def read_scenario(source: ScenarioLike) -> Scenario:
+def read_scenario(source: ScenarioLike, replaced: Collection[str] = ()) -> Scenario:
     """A scenario whose keys are each valid, but which need not be complete."""
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
         return keys.build(Scenario, source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario is a file, an example's name, a dict or a Scenario, not a "
+            f"{type(source).__name__}; a table of segments goes in its line.segments"
+        )
     path = _find(source)
     values = {"name": path.stem, **_parse(path)}
+    if "line.segments" in replaced and isinstance(values.get("line"), dict):
+        values["line"].pop("segments", None)  # so that a table which is not used is not read
     try:
         return keys.build(Scenario, values, folder=path.parent)
     except InputError as error:
@@ -101,7 +109,7 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
+        with as_input(path).open("rb") as file:
             raw = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None

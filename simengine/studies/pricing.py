@@ -1,5 +1,6 @@
 """Price a stored run: its counts times unit costs, with derailments sampled from its breaks."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -7,9 +8,9 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from simengine.results.results import Results, as_results
 from simengine.results.scan import Array, Block, Pooling, Reader, read_counts
 from simengine.results.statistics import Moments
-from simengine.results.stored import StoredRun
 from simengine.scenario.cases import Case
 from simengine.studies.cost_sampling import UpperPercentile, derailment_keys, sample_derailments
 from simengine.studies.cost_units import check_prices, dollar_year, unit_costs
@@ -19,7 +20,7 @@ _LEVEL = 95
 
 
 def price_run(
-    results: StoredRun,
+    results: Results | str | os.PathLike[str],
     prices: PricesLike | None = None,
     settings: Mapping[str, Any] | None = None,
     *,
@@ -32,6 +33,7 @@ def price_run(
     keys, as in `{"cost.train_hour_usd": 400}`. `network=True` gives the total over segments, and
     `years=(first, last)` the total over that span. Discounting is to year 1.
     """
+    results = as_results(results)
     pooling = Pooling(results, network, years)
     cases = repriced_cases(results.scenario, prices, settings)
     check_prices([segment for case in cases for segment in case.segments])
@@ -106,7 +108,7 @@ class _Ledger:
             "discounted_usd": expected * discount,
             "sampled total_usd": sampled,
             "sampled discounted_usd": sampled * discount,
-            "derailments": derailments,
+            "log of no derailment": breaks * np.log1p(-np.minimum(chance, 1 - 1e-12))[:, None],
         }
 
 
@@ -141,10 +143,12 @@ def _spread(blocks: Iterable[Block], replications: int) -> dict[str, Array]:
             # Measured from the first replication, a cost that never varies has no error at all.
             origin = origin or {name: block[name][:, :1] for name in tails}
             shifted = {name: block[name] - origin[name] for name in tails}
-            yield {**shifted, "derailed": block["derailments"] > 0}
+            yield {**shifted, "derailed": -np.expm1(block["log of no derailment"])}
 
     moments = Moments(watched())
     found = {"derailment_chance": moments.mean("derailed")}
     for name, tail in tails.items():
         found |= {f"{name}_se": moments.error(name), f"{name}_p{_LEVEL}": tail.value()}
+        if replications * (100 - _LEVEL) < 100:  # too few for even one to lie above it
+            found[f"{name}_p{_LEVEL}"] = np.full_like(tail.value(), np.nan)
     return found

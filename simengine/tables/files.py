@@ -4,16 +4,39 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from simengine.errors import InputError
+
+_inputs: ContextVar[set[str] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within this, a file that has been read cannot be replaced, even by force."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def as_input(path: str | os.PathLike[str]) -> Path:
+    """Note that a user's file is being read."""
+    path = Path(path).expanduser()
+    if (inputs := _inputs.get()) is not None:
+        inputs.add(os.path.realpath(path))
+    return path
 
 
 def require_free(path: str | os.PathLike[str] | None, force: bool) -> None:
     """Refuse an output that cannot be written now, rather than after the work."""
     if path is None:
         return
+    if os.path.realpath(path) in (_inputs.get() or ()):
+        raise InputError(f"writing {path} would replace the input; choose another name")
     if not force and os.path.lexists(path):
         raise InputError(f"{path} already exists; choose another name, or use --force")
     if Path(path).is_dir():

@@ -10,6 +10,7 @@ from typing import Any
 from simengine.errors import InputError, listed, suggestion
 from simengine.tables.body import refuse_strays, square
 from simengine.tables.delimited import read_delimited
+from simengine.tables.files import as_input
 from simengine.tables.grid import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Grid, as_text, check_size
 from simengine.tables.guard import unguarded
 from simengine.tables.headers import Headers, is_word
@@ -85,7 +86,7 @@ def _read_file(name: str, headers: Headers, required: Collection[str], most_rows
 def _bytes(name: str) -> bytes:
     path = Path(name)
     try:
-        with path.expanduser().open("rb") as file:
+        with as_input(path).open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MOST_BYTES
             raw = b"" if too_large else file.read(MOST_BYTES + 1)  # a pipe has no size
     except FileNotFoundError:

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -18,7 +17,7 @@ from analytic.geometry.published import table_3_model
 from analytic.geometry.runs import LONGEST_DAYS
 from analytic.geometry.turning import TurnRed
 from simengine.errors import InputError, warn
-from simengine.tables.files import new_file
+from simengine.tables.files import as_input, new_file
 from simengine.tables.text import decode
 
 if TYPE_CHECKING:
@@ -92,7 +91,7 @@ def load_geometry_model(path: str | os.PathLike[str]) -> GeometryModel:
     """Read a file written by `simengine geometry fit` or `save_geometry_model`."""
     mend = "write one with 'simengine geometry fit'"
     try:
-        raw = Path(path).expanduser().read_bytes()
+        raw = as_input(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; {mend}") from None
     text = decode(raw, str(path))

@@ -3,7 +3,6 @@
 import json
 import os
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pydantic import TypeAdapter, ValidationError
@@ -11,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 import simengine
 from analytic.logistic import LogisticModel as LogisticModel
 from simengine.errors import InputError
-from simengine.tables.files import new_file
+from simengine.tables.files import as_input, new_file
 from simengine.tables.text import decode
 
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ def save_hotspot_model(
 def load_hotspot_model(path: str | os.PathLike[str]) -> LogisticModel:
     """Read a model that `save_hotspot_model` wrote, or say what is wrong with it."""
     try:
-        with Path(path).open("rb") as file:
+        with as_input(path).open("rb") as file:
             content = json.loads(decode(file.read(_MOST_BYTES), str(path)))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
