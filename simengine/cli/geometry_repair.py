@@ -102,10 +102,12 @@ def repair(
     if case is not None and run is None:
         raise InputError("--case chooses among the cases of a stored run; give it with --run")
     budget_usd, repair_prices = (
-        _dollars(budget, "--budget-usd"),
+        options.dollars(budget, "--budget-usd"),
         _repair_prices(yellow_usd, red_usd),
     )
-    mean_usd = None if derailment_usd is None else _dollars(derailment_usd, "--derailment-usd")
+    mean_usd = (
+        None if derailment_usd is None else options.dollars(derailment_usd, "--derailment-usd")
+    )
     territory = line, track, _mileposts(mileposts), since
     model, changes = load_geometry_model(model_file), dict(map(parse_setting, settings or []))
     if derailment_rate is not None:
@@ -146,12 +148,6 @@ def repair(
     save_report(plan, report, force)
 
 
-def _dollars(text: str, option: str) -> float:
-    if not re.fullmatch(r"\$?(\d{1,3}(,\d{3})+|\d+)(\.\d*)?(e\d{1,2})?", text.strip()):
-        raise InputError(f"{option} takes dollars, 0 or more, such as 6500; not '{text}'")
-    return float(re.sub("[$,]", "", text))
-
-
 def _mileposts(text: str | None) -> tuple[float, float] | None:
     if text is None:
         return None
@@ -166,7 +162,9 @@ def _repair_prices(yellow: list[str] | None, red: list[str] | None) -> "RepairPr
     given: dict[str, Any] = {}
     for tag, texts in {"yellow": yellow, "red": red}.items():
         parts = (text.rpartition("=") for text in texts or [])
-        usd = {kind.strip().upper(): _dollars(text, f"--{tag}-usd") for kind, _, text in parts}
+        usd = {
+            kind.strip().upper(): options.dollars(text, f"--{tag}-usd") for kind, _, text in parts
+        }
         if "" in usd:
             given[f"{tag}_usd"] = usd.pop("")
         given[f"{tag}_usd_by_type"] = usd

@@ -40,7 +40,7 @@ def plan(
     ] = "90%",
     dates: Annotated[bool, typer.Option("--dates", help="Choose the test dates too.")] = False,
     budget_usd: Annotated[
-        float | None,
+        str | None,
         typer.Option(
             "--budget-usd", "--budget", metavar="DOLLARS", help="The most testing may cost a year."
         ),
@@ -74,7 +74,7 @@ def plan(
         study,
         chance=options.fraction(chance, "--chance"),
         dates=dates,
-        budget_usd=budget_usd,
+        budget_usd=None if budget_usd is None else options.dollars(budget_usd, "--budget-usd"),
         budget_miles=budget_miles,
         most_tests=most_tests,
         case=case,

@@ -165,11 +165,11 @@ def _remarks(found: "Plan") -> list[str]:
     if len(rows) > 1:
         counts = rows["binding"].value_counts()
         binds = "; ".join(
-            f"{labels.BINDINGS[name].terminal} on {count:,}" for name, count in counts.items()
+            f"on {count:,}, {labels.BINDINGS[name].terminal}" for name, count in counts.items()
         )
         flat = (rows["flat_to"] > rows["flat_from"]).sum()
         remarks.append(
-            f"Of {len(rows):,} segments, {binds}. The optimum is flat on {flat:,}, where other "
+            f"Of {len(rows):,} segments: {binds}. The optimum is flat on {flat:,}, where other "
             "frequencies cost within 1% of the least."
         )
     if len(worn := rows[rows["binding"] == "renewal"].sort_values("renew_by_year")):

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 30
 _WORST = 10
+_ROUGH = 100
 
 
 def print_summary(
@@ -54,6 +55,8 @@ def print_summary(
     shown = slice(None) if case is None else results.case_index(case)
     targets = sorted({f"{target:g}" for target in results.target_per_mile[shown].ravel()} - {"nan"})
     say("", "Service failures are broken rails. Rates are yearly means, ± a 95% interval.")
+    if results.replications < _ROUGH:
+        say(f"With fewer than {_ROUGH} replications, chances and percentiles are rough.")
     if targets:
         span = " to ".join(dict.fromkeys([targets[0], targets[-1]]))
         say(
@@ -85,8 +88,8 @@ def print_sources(
     frame = simengine.sources_of_spread(results, years=years, case=case)
     if style != Format.table:
         return print_data(frame, style)
-    first, last = years or (1, results.years)
-    say(f"Why the service rate over years {first} to {last} differs between replications:", "")
+    when = _when(years or (1, results.years))
+    say(f"Why the service rate {when} differs between replications:", "")
     inputs = frame["source"].str.contains(".", regex=False)
     effect = frame["rank_correlation"].where(frame["share"] >= 0.01)
     print_table(
@@ -100,7 +103,11 @@ def print_sources(
         },
         under=frame["case"] if len(results.cases) > 1 else (),
     )
-    return None
+    return say("", "The shares are estimates. Those of the inputs need not add up to not knowing.")
+
+
+def _when(years: tuple[int, int]) -> str:
+    return f"in year {years[0]}" if years[0] == years[1] else "over years {} to {}".format(*years)
 
 
 def print_heading(results: "Results", case: str | None = None) -> None:
@@ -128,7 +135,7 @@ def _print_worst(results: "Results", years: tuple[int, int], case: str) -> None:
 
     frame = results.summary(years=years, case=case).nlargest(_WORST, "service_per_mile")
     which = f" in case '{case}'" if len(results.cases) > 1 else ""
-    say("", f"The highest service rates{which}, over years {years[0]} to {years[1]}:", "")
+    say("", f"The highest service rates{which}, {_when(years)}:", "")
     rates = map(interval, frame["service_per_mile"], frame["service_per_mile_se"])
     print_table(
         {

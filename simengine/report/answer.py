@@ -26,7 +26,7 @@ def key_figures(view: RunView) -> list[tuple[str, str]]:
     row, years = view.by_case.iloc[view.focus], _years(view)
     figures = [(figure(row["breaks"], 2), "broken rails a year")]
     if pd.notna(row["miss_chance"]) and view.is_network:
-        missing = f"{figure(row['segments_missing'], 2)} of {len(view.results.segments):,}"
+        missing = f"{_how_many(row['segments_missing'])} of {len(view.results.segments):,}"
         figures.append((missing, "segments over their federal target in an average year"))
     elif pd.notna(row["miss_chance"]):
         worst = years.loc[years["miss_chance"].idxmax()]
@@ -111,10 +111,10 @@ def _target(view: RunView) -> str:
     if years["miss_chance"].isna().all():
         return "The federal rule sets no target for this class of track."
     if view.is_network:
-        first, last = (figure(years["segments_missing"].iloc[i], 2) for i in (0, -1))
+        first, last = (_how_many(years["segments_missing"].iloc[i]) for i in (0, -1))
         later = f", and {last} in year {len(years)}" if len(years) > 1 else ""
         total = f"{len(view.results.segments):,}"
-        return f"About {first} of the {total} segments miss their federal target in year 1{later}."
+        return f"Of the {total} segments, expect {first} over the federal target in year 1{later}."
     first, last = (_in_words(years["miss_chance"].iloc[i]) for i in (0, -1))
     later = f" and {last} in year {len(years)}" if len(years) > 1 else ""
     worst = years.loc[years["miss_chance"].idxmax()]
@@ -132,6 +132,10 @@ def _cost(view: RunView) -> str:
         f"Testing, repairs, train delay and derailments together cost about "
         f"{dollars(row['total_usd'])} a year, of which testing is {dollars(row['testing_usd'])}."
     )
+
+
+def _how_many(segments: float) -> str:
+    return "none" if segments < 0.05 else f"{segments:.1f}" if segments < 10 else f"{segments:,.0f}"
 
 
 def _in_words(share: float) -> str:

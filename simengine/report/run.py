@@ -98,17 +98,16 @@ def _miss_column(view: RunView) -> dict:
 def _cases(view: RunView) -> Section | None:
     if len(view.results.cases) == 1:
         return None
+    missing = "Share of segments over target" if view.is_network else "Chance of a miss"
     columns: dict[str, Any] = {
         "Case": "case",
         "Tests a year": ("tests", "{:.3g}".format),
         "Broken rails a year": ("breaks", figure),
         "Broken per defect found": ("service_per_detected", figure),
-        **({"Chance of a miss, worst year": ("worst_miss", chance)} if view.has_target else {}),
+        **({f"{missing}, worst year": ("worst_miss", chance)} if view.has_target else {}),
         "Cost a year": ("total_usd", dollars),
     }
     note = "Averages over the years. Every case with the same rail meets the very same defects."
-    if view.is_network and view.has_target:
-        note += " The chance of a miss is the average over segments."
     return Section("The cases", [Table(view.by_case, columns, note)])
 
 
@@ -163,7 +162,7 @@ def _costs(view: RunView) -> Section:
     if row["derailments"]:
         derailments = figure(row["derailments"] * years, 2)
         words += f" About {derailments} derailments are expected in that time."
-        if pd.notna(row["total_usd_p95"]):
+        if row.notna()["total_usd_p95"]:
             worst = dollars(row["total_usd_p95"] * years)
             words += f" Their cost varies widely: one time in twenty the total exceeds {worst}."
     words += _of_case(view)

@@ -82,7 +82,7 @@ def cases_within(
     """The cases in which no segment has an obstacle. The others are named, never just dropped."""
     obstacles = [next(filter(None, map(obstacle, case.segments)), None) for case in cases]
     if all(obstacles):
-        raise InputError(f"a scenario with {obstacles[0]} {verdict}; 'simengine run' simulates it")
+        raise InputError(f"a scenario with {obstacles[0]} {verdict}; it can only be simulated")
     for feature in dict.fromkeys(filter(None, obstacles)):
         names = [repr(case.name) for case, o in zip(cases, obstacles, strict=True) if o == feature]
         warn(f"left out {listed(names)}: a case with {feature} {verdict}")

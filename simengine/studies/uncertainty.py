@@ -72,7 +72,10 @@ def _split(results: Results, pooling: Pooling, index: int, case: Case) -> list[d
         }
 
     keys = case.unknowns.distributions if case.unknowns else {}
-    inputs = [row(key, *_explained(draws[key].to_numpy(), rates)) for key in keys]
+    explained = {key: _explained(draws[key].to_numpy(), rates) for key in keys}
+    # Both are estimates, but no one input can account for more than all of them do.
+    chance = min(chance, total - max(variance for variance, _ in explained.values()))
+    inputs = [row(key, *explained[key]) for key in keys]
     inputs.sort(key=lambda each: -each["service_per_mile_sd"])
     return [row(CHANCE, chance), row(NOT_KNOWING, total - chance), *inputs]
 

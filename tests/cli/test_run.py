@@ -115,3 +115,28 @@ def test_csv_goes_to_a_stream_that_takes_only_text(cli):
     with contextlib.redirect_stdout(io.StringIO()) as stream:
         assert cli("expect volpe-baseline --format csv").code == 0
     assert stream.getvalue() == cli("expect volpe-baseline --format csv").out
+
+
+@pytest.mark.parametrize(
+    ("example", "line", "kept"),
+    [
+        ("network", "plan network.toml --replications 50 -o network.csv", "network.csv"),
+        (
+            "hotspots",
+            "hotspots score hotspots-line.csv --rate-factors ./hotspots-line.csv",
+            "hotspots-line.csv",
+        ),
+    ],
+)
+def test_not_even_force_replaces_a_commands_own_input(cli, example, line, kept):
+    cli(f"examples {example}")
+    before = Path(kept).read_bytes()
+    outcome = cli(f"{line} --force")
+    assert (outcome.code, "would replace the input" in outcome.err) == (2, True)
+    assert Path(kept).read_bytes() == before
+
+
+def test_a_table_that_a_setting_replaces_is_not_read(cli):
+    cli("examples network")
+    Path("network.csv").rename("moved.csv")
+    assert cli("expect network.toml --set line.segments=moved.csv").code == 0
