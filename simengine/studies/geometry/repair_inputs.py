@@ -11,7 +11,7 @@ import pandas as pd
 from analytic.geometry.places import TRACK
 from analytic.geometry.repair_jobs import broken_rail_usd
 from simengine.errors import InputError, listed, warn
-from simengine.results.stored import StoredRun
+from simengine.results.results import Results
 from simengine.scenario import keys, loading
 from simengine.scenario.costs import Cost
 from simengine.studies.pricing import price_run
@@ -56,7 +56,7 @@ class BrokenRails:
 
 
 def broken_rail_costs(
-    results: StoredRun,
+    results: Results,
     case: str | int | None = None,
     prices: PricesLike | None = None,
     settings: Mapping[str, Any] | None = None,
