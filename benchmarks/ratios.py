@@ -110,7 +110,7 @@ def tabulate(figures: Figures) -> Table:
     table = Table("Measure", box=box.MARKDOWN)
     table.add_column("Figure", justify="right")
     table.add_column("Target")
-    for (name, quantity), value in figures.items():
+    for (name, quantity), value in sorted(figures.items(), key=lambda item: -item[1]):
         if quantity == "ns":
             table.add_row(f"ns a defect: {name}", _rounded(value))
     for target in TARGETS:

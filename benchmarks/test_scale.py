@@ -1,6 +1,5 @@
 """Whole commands on large networks: time and peak memory, each in a process of its own."""
 
-import os
 import subprocess
 import sys
 
@@ -20,14 +19,19 @@ NETWORKS = {
 }
 
 
+# A child's peak starts at its parent's, so a small launcher stands between it and pytest.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def peak_megabytes(*arguments):
     """Run a command to its end."""
-    command = [sys.executable, "-m", "simengine", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0, command
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    command = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "simengine"]
+    peak = subprocess.check_output([*command, *map(str, arguments)])
+    return int(peak) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 @pytest.mark.parametrize("name", NETWORKS)
