@@ -18,6 +18,7 @@ from simengine.results import layout
 from simengine.scenario.cases import Case
 
 _COPY_CELLS = 4e6
+_JOINED_CELLS = 100_000
 _LOG_BATCH_ROWS = 100_000
 _LOG_BATCH_STORIES = 1000
 
@@ -50,12 +51,24 @@ def _copy_earlier(earlier: Path, file: h5py.File) -> Iterator[None]:
 def _add_totals(store: Store, file: h5py.File, adding: bool) -> Iterator[None]:
     names = [*(f"{name}_by_month" for name in layout.MONTHLY), "detected_by_size"]
     datasets = [file["totals"][name] for name in names]
-    for segments, by_month, by_size in store.totals():
+    for segments, by_month, by_size in _joined(store.totals()):
         for totals, more in zip(datasets, [*np.moveaxis(by_month, 2, 0), by_size], strict=True):
             # Zeros that are never written take no room, and nor do they take time.
             if more.any():
                 totals[:, segments] = more + totals[:, segments] if adding else more
         yield
+
+
+def _joined(groups: Iterator[tuple[slice, Array, Array]]) -> Iterator[tuple[slice, Array, Array]]:
+    """Neighbouring groups as one, since each write to HDF5 has a cost of its own."""
+    for first in groups:
+        run, cells = [first], first[1].size
+        while cells < _JOINED_CELLS and (group := next(groups, None)):
+            run.append(group)
+            cells += group[1].size
+        parts, by_month, by_size = zip(*run, strict=True)
+        segments = slice(parts[0].start, parts[-1].stop)
+        yield segments, np.concatenate(by_month, axis=1), np.concatenate(by_size, axis=1)
 
 
 def _store_draws(file: h5py.File, cases: tuple[Case, ...]) -> Iterator[None]:

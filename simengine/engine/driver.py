@@ -103,6 +103,7 @@ def _simulate(
                     routes[index][part], rail, regime[part], tables, defects, batch.start
                 )
                 _add(total, (index, part), batch.start - replications.start, tally)
+            del defects  # so that the next batch takes the same memory, which is still in cache
     return total
 
 

@@ -32,6 +32,7 @@ class Fates(NamedTuple):
     """Flat tables of DAYS rows by `width` columns. Years count from the year of forming."""
 
     width: int  # a power of two, at least 4
+    columns: int  # of those, the most that any row uses
     limit: Array  # a defect whose mark is below this has been missed so far
     outcome: Array  # 2 * year + fate
     lane: Array  # 1 << 8 * outcome; empty where the outcomes are too many for that
@@ -45,7 +46,7 @@ def follow_by_table(
     chosen: Array, regimes: Array, tables: Tables, defects: Defects, tally: Tally
 ) -> None:
     """Simulate every replication of the chosen segments."""
-    cells = np.empty(BLOCK, np.uint32)
+    cells, sums = np.empty(BLOCK, np.uint32), np.empty(BLOCK + 1, np.uint64)
     for segment in chosen:
         regime = regimes[segment]
         line = build_timeline(regime, defects.years)
@@ -62,7 +63,7 @@ def follow_by_table(
                 fates = tabulate(regime, line, elapsed, miss, size_class)
             year = elapsed - regime.warmup
             at = cohort(defects, segment, year)
-            settle(fates, defects, at, defects.replications, removed, 2 * elapsed, cells)
+            settle(fates, defects, at, defects.replications, removed, 2 * elapsed, cells, sums)
             add_totals(tally, segment, year, fates)
             days = line.tests[line.first_test[elapsed] : line.first_test[elapsed + 1]]
             count_tests(tally, segment, year, days, 0, defects.replications)
@@ -83,7 +84,7 @@ def tabulate(regime: Record, line: Timeline, elapsed: int, miss: Array, size_cla
     whole = np.zeros((5, DAYS * width), np.uint32)
     outcomes = 2 * (breaks_on[DAYS - 1] // DAYS - elapsed + 1)
     lane = np.empty(DAYS * width * (outcomes <= LANES), np.uint64)
-    fates = Fates(width, whole[0], whole[1], lane, whole[2], whole[3], whole[4])
+    fates = Fates(width, most + 1, whole[0], whole[1], lane, whole[2], whole[3], whole[4])
     for day in range(DAYS):
         cell, missed, born = day * width, np.float32(1), clock[new_year + day]
         for k in range(first_test[day], last_test[day]):
@@ -134,7 +135,14 @@ def _find_windows(
 
 @loop
 def settle(
-    fates: Fates, defects: Defects, at: int, cohorts: int, removed: Array, offset: int, cells: Array
+    fates: Fates,
+    defects: Defects,
+    at: int,
+    cohorts: int,
+    removed: Array,
+    offset: int,
+    cells: Array,
+    sums: Array,
 ) -> None:
     """Count one year's defects, by replication into `removed` and by cell into `fates.hits`."""
     starts = defects.starts
@@ -143,10 +151,18 @@ def settle(
     for low in range(starts[at], end, BLOCK):
         high = min(low + BLOCK, end)
         _find_cells(fates, defects.mark[low:high], cells)
+        _add_up(fates, cells[: high - low], sums)
         here = low
         while here < high:
             stop = min(starts[at + replication + 1], high, here + _LANE_MAX)
-            _count(fates, cells[here - low : stop - low], removed[replication, offset:])
+            own = removed[replication, offset:]
+            if len(fates.lane):
+                lanes = sums[stop - low] - sums[here - low]
+                for outcome in range(LANES):
+                    own[outcome] += np.uint8(lanes >> np.uint64(8 * outcome))
+            else:
+                for i in range(here - low, stop - low):
+                    own[fates.outcome[cells[i]]] += 1
             here = stop
             replication += stop == starts[at + replication + 1]
 
@@ -169,19 +185,21 @@ def _find_cells(fates: Fates, marks: Array, cells: Array) -> None:
 
 
 @loop
-def _count(fates: Fates, cells: Array, removed: Array) -> None:
+def _add_up(fates: Fates, cells: Array, sums: Array) -> None:
+    """Count hits, and keep running totals of the lanes, whose differences give any cohort's.
+
+    Most defects share a few outcomes, whose counters in memory would wait on one another.
+    """
     if not len(fates.lane):
         for i in range(len(cells)):
             fates.hits[cells[i]] += 1
-            removed[fates.outcome[cells[i]]] += 1
         return
-    # Most defects share a few outcomes, whose counters in memory would wait on one another.
-    lanes = np.uint64(0)
+    lanes = sums[0] = np.uint64(0)
     for i in range(len(cells)):
-        fates.hits[cells[i]] += 1
-        lanes += fates.lane[cells[i]]
-    for outcome in range(LANES):
-        removed[outcome] += np.uint8(lanes >> np.uint64(8 * outcome))
+        cell = cells[i]
+        fates.hits[cell] += 1
+        lanes += fates.lane[cell]
+        sums[i + 1] = lanes
 
 
 @loop
@@ -189,9 +207,10 @@ def add_totals(tally: Tally, segment: int, formed_in: int, fates: Fates) -> None
     """Move the hits into the totals by month and size."""
     hits = fates.hits
     by_month, by_size = tally.by_month[segment], tally.by_size[segment]
-    for cell in range(len(hits)):
-        year, fate = formed_in + (fates.outcome[cell] >> 1), fates.outcome[cell] & 1
-        if 0 <= year < len(by_size):
-            by_month[fate, year, fates.month[cell]] += hits[cell]
-            by_size[year, fates.size_class[cell]] += hits[cell] * (fate == DETECTED)
-        hits[cell] = 0
+    for row in range(0, len(hits), fates.width):
+        for cell in range(row, row + fates.columns):
+            year, fate = formed_in + (fates.outcome[cell] >> 1), fates.outcome[cell] & 1
+            if 0 <= year < len(by_size):
+                by_month[fate, year, fates.month[cell]] += hits[cell]
+                by_size[year, fates.size_class[cell]] += hits[cell] * (fate == DETECTED)
+            hits[cell] = 0

@@ -22,7 +22,8 @@ def follow_with_feedback(
     chosen: Array, regimes: Array, tables: Tables, defects: Defects, tally: Tally
 ) -> None:
     """Simulate every replication of the chosen segments."""
-    cells, count = np.empty(BLOCK, np.uint32), defects.replications
+    cells, sums = np.empty(BLOCK, np.uint32), np.empty(BLOCK + 1, np.uint64)
+    count = defects.replications
     for segment in chosen:
         regime = regimes[segment]
         plan = build_timeline(regime, defects.years)
@@ -53,7 +54,9 @@ def follow_with_feedback(
                     _keep_year(fates, elapsed - formed_in, span - formed_in)
                     at = cohort(defects, segment, formed_in - regime.warmup)
                     for one in group:
-                        settle(fates, defects, at + one, 1, removed[one:], 2 * formed_in, cells)
+                        settle(
+                            fates, defects, at + one, 1, removed[one:], 2 * formed_in, cells, sums
+                        )
                     add_totals(tally, segment, formed_in - regime.warmup, fates)
                 for one in group:
                     count_tests(

@@ -1,5 +1,6 @@
 """Cut the grid of segments by replications into pieces of bounded work."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -26,7 +27,8 @@ def tiles(work: Sequence[float] | NDArray, replications: range, budget: float) -
         if whole <= budget:
             filled += whole
             continue
-        step = max(1, int(budget // each))
+        pieces = math.ceil(len(replications) / max(1, budget // each))
+        step = math.ceil(len(replications) / pieces)  # even pieces, not full ones and a scrap
         for first in range(0, len(replications), step):
             yield Tile(slice(index, index + 1), replications[first : first + step])
         start = index + 1

@@ -119,14 +119,14 @@ def _describe(file: h5py.File, scenario: Scenario, cases: tuple[Case, ...]) -> N
     file.create_dataset("cases/name", data=[case.name for case in cases], dtype=_TEXT)
     settings = [json.dumps(case.settings) for case in cases]
     file.create_dataset("cases/settings", data=settings, dtype=_TEXT)
-    file.create_dataset("segments/id", data=[each.id for each in cases[0].segments], dtype=_TEXT)
+    file["segments/id"] = np.array([each.id for each in cases[0].segments], _TEXT)
     for name, units, value in (
         ("miles", "track-miles", lambda track: track.miles),
         ("annual_mgt", "million gross tons a year", lambda track: track.annual_mgt),
         ("rail_age_mgt", "million gross tons", lambda track: track.rail_age_mgt),
         ("target_per_mile", "service failures per track-mile and year", federal.target_per_mile),
     ):
-        values = [[value(segment.line) for segment in case.segments] for case in cases]
+        values = np.array([[value(segment.line) for segment in case.segments] for case in cases])
         column = file.create_dataset(f"segments/{name}", data=values, fillvalue=math.nan)
         _label(column, units, "case", "segment")
 
