@@ -13,7 +13,7 @@ P = ParamSpec("P")
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN = COLOURS[:3]
+BLUE, RED = COLOURS[:2]
 GREY = "#6B7280"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 WIDTH_INCHES = 8.0

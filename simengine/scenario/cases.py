@@ -30,16 +30,10 @@ MOST_CASE_SEGMENTS = 2_000_000
 WHOLE_LINE = "line"  # the id of the only segment, where there is no table
 ONLY_CASE = "base"
 
+# The sections that each segment has for itself.
 _PARTS: dict[str, type[Section]] = {
-    "line": Track,
-    "formation": Formation,
-    "growth": Growth,
-    "detection": Detection,
-    "inspection": Inspection,
-    "repair": Repair,
-    "feedback": Feedback,
-    "cost": Cost,
-}
+    name: section for name, section in keys.SECTIONS.items() if name not in ("uncertainty", "run")
+} | {"line": Track}
 
 
 @dataclass(frozen=True, slots=True)
