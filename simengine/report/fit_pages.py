@@ -20,7 +20,10 @@ from simengine.studies.fitting.records_fit import RecordsFit
 _PARAMETERS = {
     "shape": ("formation.shape", "How steeply defects rise with the rail's age"),
     "scale_mgt": ("formation.scale_mgt", "MGT by which 63% of rails have had a defect"),
-    "life_mgt": ("growth.life_mgt", "MGT from a defect's forming to a break"),
+    "life_mgt": (
+        "growth.life_mgt",
+        "MGT in which a defect grows sixteenfold, from 5 to 80% of the head",
+    ),
 }
 _FATES = {fate: label.page for fate, label in labels.ACCIDENT_FATES.items()}
 
