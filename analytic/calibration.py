@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, stats
@@ -189,9 +189,13 @@ def effective_age(history: History) -> Estimate:
         return optimize.brentq(lambda a: total(a) - count, *ages[at - 1 : at + 1]) if at else 0.0
 
     count, peak_mgt = history.counts.sum(), float(ages[totals.argmax()])
-    least = stats.gamma.ppf(0.025, count) if count else 0.0
-    most = stats.gamma.ppf(0.975, count + 1)
+    least, most = map(float, poisson_interval(count))
     return Estimate(age_for(count, peak_mgt), age_for(least, peak_mgt), age_for(most, math.inf))
+
+
+def poisson_interval(count: Any) -> tuple[Any, Any]:
+    """The exact 95% interval for the mean behind a count, or behind each of an array."""
+    return np.nan_to_num(stats.gamma.ppf(0.025, count)), stats.gamma.ppf(0.975, count + 1)
 
 
 class _Cells(NamedTuple):

@@ -187,7 +187,7 @@ def _study(
 
 
 def _print_run(frame: "pd.DataFrame", span: tuple[int, int] | None) -> None:
-    from simengine.results.rounding import chance, interval
+    from simengine.results.rounding import chance, during, interval
 
     unit, words = _unit(frame)
     many = frame["case"].nunique() > 1
@@ -207,7 +207,7 @@ def _print_run(frame: "pd.DataFrame", span: tuple[int, int] | None) -> None:
         notes.append("Present values are discounted to year 1.")
     columns["Chance\nto derail"] = map(chance, frame["derailment_chance"])
     if many and span:
-        over = f"in year {span[0]}" if span[0] == span[1] else "over years {} to {}".format(*span)
+        over = during(span)
         notes.append(f"Costs are totals {over}. The cheapest is {_least(frame, compared, 'case')}.")
     print_table(columns)
     say("", *notes, "--format csv gives every category, by case, segment and year.")

@@ -13,6 +13,7 @@ from simengine.cli.output import print_data, print_table, say, tell
 from simengine.cli.report import save_report
 from simengine.errors import InputError
 from simengine.report.pages import require_page
+from simengine.tables.files import as_input
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,11 +97,11 @@ def records(
         raise InputError("--uncertainty shapes the written scenario; add -o FILE.toml")
     require_outputs(force, (plot, PLOT))
     require_page(report, force)
-    inputs = [Path(each).resolve() for each in (segments, defects, scenario) if each]
-    for path in scenario_files(output, force) if output else ():
-        # The written ages are those of a later date, so the input could not be fitted again.
-        if path.resolve() in inputs:
-            raise InputError(f"-o {output} would replace the input {path}; choose another name")
+    if output:
+        # The inputs are noted before they are read, so that a clash is refused before the fit.
+        for path in filter(None, (segments, defects, scenario)):
+            as_input(path)
+        scenario_files(output, force)
     changes = dict(map(parse_setting, settings or []))
     dates = {"start": start, "end": end, "ages_at": ages_at}
     names = options.pairs(column, "--column")

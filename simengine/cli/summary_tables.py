@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 30
 _WORST = 10
-_ROUGH = 100
 
 
 def print_summary(
@@ -21,7 +20,7 @@ def print_summary(
     years: tuple[int, int] | None = None,
     case: str | None = None,
 ) -> None:
-    from simengine.results.rounding import chance, figure, interval
+    from simengine.results.rounding import FEW_REPLICATIONS, chance, figure, interval
 
     if style != Format.table:
         return print_data(results.summary(network=network, years=years, case=case), style)
@@ -55,8 +54,8 @@ def print_summary(
     shown = slice(None) if case is None else results.case_index(case)
     targets = sorted({f"{target:g}" for target in results.target_per_mile[shown].ravel()} - {"nan"})
     say("", "Service failures are broken rails. Rates are yearly means, ± a 95% interval.")
-    if results.replications < _ROUGH:
-        say(f"With fewer than {_ROUGH} replications, chances and percentiles are rough.")
+    if results.replications < FEW_REPLICATIONS:
+        say(f"With fewer than {FEW_REPLICATIONS} replications, chances and percentiles are rough.")
     if targets:
         span = " to ".join(dict.fromkeys([targets[0], targets[-1]]))
         say(
@@ -83,12 +82,12 @@ def _has_sources(results: "Results", case: str | None) -> bool:
 def print_sources(
     results: "Results", style: Format, years: tuple[int, int] | None, case: str | None
 ) -> None:
-    from simengine.results.rounding import figure
+    from simengine.results.rounding import during, figure
 
     frame = simengine.sources_of_spread(results, years=years, case=case)
     if style != Format.table:
         return print_data(frame, style)
-    when = _when(years or (1, results.years))
+    when = during(years or (1, results.years))
     say(f"Why the service rate {when} differs between replications:", "")
     inputs = frame["source"].str.contains(".", regex=False)
     effect = frame["rank_correlation"].where(frame["share"] >= 0.01)
@@ -104,10 +103,6 @@ def print_sources(
         under=frame["case"] if len(results.cases) > 1 else (),
     )
     return say("", "The shares are estimates. Those of the inputs need not add up to not knowing.")
-
-
-def _when(years: tuple[int, int]) -> str:
-    return f"in year {years[0]}" if years[0] == years[1] else "over years {} to {}".format(*years)
 
 
 def print_heading(results: "Results", case: str | None = None) -> None:
@@ -131,11 +126,11 @@ def _short_enough(
 
 
 def _print_worst(results: "Results", years: tuple[int, int], case: str) -> None:
-    from simengine.results.rounding import chance, figure, interval
+    from simengine.results.rounding import chance, during, figure, interval
 
     frame = results.summary(years=years, case=case).nlargest(_WORST, "service_per_mile")
     which = f" in case '{case}'" if len(results.cases) > 1 else ""
-    say("", f"The highest service rates{which}, {_when(years)}:", "")
+    say("", f"The highest service rates{which}, {during(years)}:", "")
     rates = map(interval, frame["service_per_mile"], frame["service_per_mile_se"])
     print_table(
         {

@@ -3,10 +3,9 @@
 import pandas as pd
 
 from simengine.report.view import ACCEPTABLE_MISS, RunView
-from simengine.results.rounding import chance, counted, dollars, figure, interval
+from simengine.results.rounding import FEW_REPLICATIONS, chance, counted, dollars, figure, interval
 
 _FLAT = 0.01
-_FEW_REPLICATIONS = 100  # fewer cannot tell a chance of 1% from none
 
 
 def paragraphs(view: RunView) -> list[str]:
@@ -14,10 +13,10 @@ def paragraphs(view: RunView) -> list[str]:
     words = [_risk(view), _target(view), _cost(view)]
     if several:
         words = [_choice(view) + _unlike(view), " ".join(words)]
-    if (count := view.results.replications) < _FEW_REPLICATIONS:
+    if (count := view.results.replications) < FEW_REPLICATIONS:
         words.append(
             f"These figures rest on only {counted(count, 'replication')}, so they are rough, and "
-            f"the chances most of all. Run {_FEW_REPLICATIONS} or more before relying on them."
+            f"the chances most of all. Run {FEW_REPLICATIONS} or more before relying on them."
         )
     return words
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy import stats
 
+from analytic.calibration import poisson_interval
 from simengine.report.style import BLUE, GREY, RED, new_axes, styled
 from simengine.studies.fitting.records_fit import COUNTS, RecordsFit
 
@@ -47,8 +47,7 @@ def _classes(counts: pd.DataFrame, by: str) -> tuple[pd.Series, pd.DataFrame]:
 
 def _compare(axes: Any, x: pd.Series, totals: pd.DataFrame, kind: str, colour: str) -> None:
     count, exposure = totals[kind].to_numpy(), totals["mile_years"].to_numpy()
-    low = np.nan_to_num(stats.gamma.ppf(0.025, count))
-    high = stats.gamma.ppf(0.975, count + 1)
+    low, high = poisson_interval(count)
     axes.plot(x, totals[f"{kind}_fitted"] / exposure, "_-", color=GREY, label="Fitted")
     errors = np.array([count - low, high - count]) / exposure
     label = "Observed, with 95% interval"

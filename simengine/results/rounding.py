@@ -5,6 +5,7 @@ import math
 from simengine.results.statistics import Z95
 
 NONE = "-"
+FEW_REPLICATIONS = 100  # fewer cannot tell a chance of 1% from none
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -44,6 +45,10 @@ def dollars(value: float) -> str:
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
+
+
+def during(years: tuple[int, int]) -> str:
+    return f"in year {years[0]}" if years[0] == years[1] else "over years {} to {}".format(*years)
 
 
 def _decimals(value: float, digits: int) -> int:

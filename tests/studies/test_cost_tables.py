@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from analytic import cost, delay
+from analytic.cost import Prices
+from analytic.delay import TrainHour
 from simengine import Cost, InputError, InputWarning
 from simengine.scenario.cases import resolve
 from simengine.studies.cost_tables import delay_costs, frequency_costs
@@ -118,3 +120,11 @@ def test_the_default_spread_of_damage_is_that_of_fra_derailments(shared_data):
     assert len(damage) == 112
     sigma = np.sqrt(2 * np.log(damage.mean() / damage.median()))
     assert Cost().damage_sigma == round(sigma, 2)
+
+
+def test_the_scenarios_defaults_are_the_analytic_models():
+    # The engine may import no analytic model, so the scenario has to state them again.
+    published = vars(TrainHour()) | vars(Prices())
+    stated = {key: value for key, value in Cost() if value is not None and key in published}
+    assert len(stated) > 20
+    assert stated == {key: published[key] for key in stated}
