@@ -55,12 +55,12 @@ def outcome_count(defect: Defect, size_edges: tuple[float, ...]) -> int:
 
 
 def outcome_blocks(
-    timeline: Timeline, defect: Defect, size_edges: tuple[float, ...]
+    timeline: Timeline, defect: Defect, undetectable: float, size_edges: tuple[float, ...]
 ) -> Iterator[Block]:
     """Blocks that between them cover every formation day of the timeline."""
     # The commonest case needs no compiler, which takes longer to load than that takes to solve.
     alike = not (defect.scatter or defect.is_masked or defect.weather or size_edges)
-    varied = None if alike else _VariedDefects(timeline, defect, size_edges)
+    varied = None if alike else _VariedDefects(timeline, defect, undetectable, size_edges)
     outcomes = outcome_count(defect, size_edges)
     years, together = list(range(timeline.period_from + timeline.period_years)), None
     if varied and 0 < timeline.warmup_years <= timeline.period_from:
@@ -88,7 +88,9 @@ def outcome_blocks(
                 starts_mgt = timeline.clock_mgt[start] + gained_mgt[part]
                 chance = varied.follow(start + days[part], starts_mgt, first_year, counted_year)
             else:
-                chance = _follow_alike(timeline, defect, start + days[part], first_year)
+                chance = _follow_alike(
+                    timeline, defect, undetectable, start + days[part], first_year
+                )
             # Summing later outcomes, not subtracting earlier ones, keeps small values accurate.
             chance[:-1, CARRIED] = chance[:0:-1, :CARRIED].sum(axis=1).cumsum(axis=0)[::-1]
             chance = chance[: timeline.years - first_year]
@@ -105,7 +107,9 @@ def outcome_blocks(
 class _VariedDefects:
     """Defects that differ in growth, masking or weather, which the compiled kernel follows."""
 
-    def __init__(self, timeline: Timeline, defect: Defect, size_edges: tuple[float, ...]) -> None:
+    def __init__(
+        self, timeline: Timeline, defect: Defect, undetectable: float, size_edges: tuple[float, ...]
+    ) -> None:
         self._timeline, self._defect = timeline, defect
         self._outcomes = outcome_count(defect, size_edges)
         tests = timeline.test_days[: None if defect.is_findable else 0]
@@ -130,11 +134,14 @@ class _VariedDefects:
             defect.least_breaking_mgt / defect.critical_mgt,
             0 if defect.start_chances is None else 2 * len(defect.breaking_mgt),
         )
+        masked_misses, masks = defect.masked_misses
         self._detection = (
             defect.detectable_mgt,
             defect.critical_mgt,
             defect.miss_table,
-            *defect.masked_misses,
+            masked_misses,
+            masks * np.float32(1 - undetectable),
+            float(undetectable),
             defect.urgent_mgt,
             defect.mgt_to_reach(np.array(size_edges) - TIE),
         )
@@ -175,7 +182,9 @@ class _VariedDefects:
         return chance.transpose(1, 2, 0)
 
 
-def _follow_alike(timeline: Timeline, defect: Defect, days: Ints, first_year: int) -> Floats:
+def _follow_alike(
+    timeline: Timeline, defect: Defect, undetectable: float, days: Ints, first_year: int
+) -> Floats:
     """Take the defects of each day from test to test, where they all grow and break alike."""
     start_mgt = timeline.clock_mgt[days]
     # A defect that outlives the timeline gets the day after it, in a year that the caller drops.
@@ -190,7 +199,7 @@ def _follow_alike(timeline: Timeline, defect: Defect, days: Ints, first_year: in
     years = max(int(break_day.max(initial=0)) // DAYS_PER_YEAR - first_year, 0) + 1
     outcomes = outcome_count(defect, ())
     chance = np.zeros((years, outcomes, len(days)))
-    flat, mass = chance.reshape(-1), np.ones(len(days))
+    flat, mass = chance.reshape(-1), np.full(len(days), 1.0 - undetectable)
 
     def offset(day: Ints) -> Ints:
         # Anything earlier than the table lands in its first year, where only CARRIED is read.
@@ -221,7 +230,7 @@ def _follow_alike(timeline: Timeline, defect: Defect, days: Ints, first_year: in
         live = live[(now < stop[live]) & (present > _NEGLIGIBLE)]
     # Tests that were skipped would have found nearly all that is left of these.
     mass[test < stop] = 0
-    flat[break_offset + np.arange(len(days))] += mass
+    flat[break_offset + np.arange(len(days))] += mass + undetectable
     chance[:, BY_RECORD_YEAR] = chance[:, SERVICE].sum(axis=1)
     chance[:, BY_RECORD_YEAR + 1] = chance[:, DETECTED].sum(axis=1)
     return chance

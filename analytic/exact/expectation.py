@@ -78,11 +78,15 @@ class Solution:
             raise ValueError("size_edges must be finite, above 0 and in increasing order")
         age_mgt = max(_age_to_cover(model.traffic.rail_age_mgt, model.formation), oldest_age_mgt)
         types = model.types or (DefectType(1, model.growth, model.detection),)
-        defects = [
-            shared_defect(t.growth, t.detection, model.repair, model.weather, coarse) for t in types
-        ]
-        self.model = model
-        self._types = [TypeSolver(model, each, years, warmup, age_mgt, edges) for each in defects]
+        self.model, self._types = model, []
+        for each in types:
+            # The undetectable share goes with traffic, and a defect's tables do not depend on it.
+            detection = replace(each.detection, undetectable=0.0)
+            defect = shared_defect(each.growth, detection, model.repair, model.weather, coarse)
+            undetectable = each.detection.undetectable
+            self._types.append(
+                TypeSolver(model, defect, undetectable, years, warmup, age_mgt, edges)
+            )
         self.oldest_age_mgt = min(each.oldest_age_mgt for each in self._types)
         self._kept = [tuple(each.blocks()) for each in self._types] if keep else None
         self._is_federal = np.array([each.counts_toward_target for each in types], dtype=float)
@@ -119,7 +123,7 @@ class Solution:
                 + ("steady formation" if formation.law == "steady" else mend)
             )
         if formation.law == "steady":
-            rates = steady_rates(timeline, traffic.annual_mgt, age_mgt, formation)
+            rates = steady_rates(timeline, traffic, age_mgt, formation)
             return rates, [np.einsum("y,yro->ro", rates, each) for each in self._by_year_formed]
         totals = []
         for each, blocks in zip(self._types, self._blocks(), strict=True):

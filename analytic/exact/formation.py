@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analytic.exact.defect import Floats
-from analytic.exact.model import DAYS_PER_YEAR, Formation
+from analytic.exact.model import DAYS_PER_YEAR, Formation, Traffic
 from analytic.exact.timeline import Timeline
 
 # The default steady rate, fitted to one US Class I railroad's log of 2011 and 2012.
@@ -15,24 +15,27 @@ _MATURE_YEARS = 15
 
 
 def steady_rates(
-    timeline: Timeline, annual_mgt: float, age_mgt: float | None, formation: Formation
+    timeline: Timeline, traffic: Traffic, age_mgt: float | None, formation: Formation
 ) -> Floats:
-    """Defects formed in each year of the run. Year 1's rate also holds for all earlier time."""
+    """Defects formed in each year of the run. Earlier years form `past_level` times year 1's."""
     year_start_mgt = timeline.boundary_mgt[timeline.warmup_years * DAYS_PER_YEAR :: DAYS_PER_YEAR]
     mid_year_mgt = (year_start_mgt[:-1] + year_start_mgt[1:]) / 2
-    default = _RATE_AT_25_MGT * (annual_mgt / 25) ** _TRAFFIC_EXPONENT
-    mature_mgt, power = _MATURE_YEARS * annual_mgt, formation.shape - 1
+    default = _RATE_AT_25_MGT * (traffic.past_mgt / 25) ** _TRAFFIC_EXPONENT
+    mature_mgt, power = _MATURE_YEARS * traffic.past_mgt, formation.shape - 1
     given = formation.defects_per_mile
     rates = np.full(len(mid_year_mgt), default if given is None else given, dtype=float)
     with np.errstate(all="ignore"):
         if age_mgt is not None:
             ages_mgt = age_mgt + mid_year_mgt
-            usual_mgt = max(ages_mgt[0], mature_mgt) if given is None else ages_mgt[0]
-            rates *= (ages_mgt / usual_mgt) ** power
+            rates *= (ages_mgt / ages_mgt[0]) ** power
+            if given is None:
+                rates *= min((age_mgt + traffic.past_mgt / 2) / mature_mgt, 1) ** power
         new = timeline.renewal_year - timeline.warmup_years
         if new < len(rates):
             ages_mgt = mid_year_mgt[new:] - year_start_mgt[new]
             rates[new:] = default * (ages_mgt / mature_mgt) ** power
+        growth = traffic.growth if formation.follows_growth else 0
+        rates *= (1 + growth) ** np.arange(len(rates)) / traffic.past_level
     if not math.isfinite(rates.sum()):
         raise ValueError("the rail ages too fast for its defects to be counted; lower shape")
     return formation.rate_factor * rates

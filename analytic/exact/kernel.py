@@ -176,7 +176,7 @@ def _test(
             # Past the critical size the table runs straight on, since a kink would spoil the cubic.
             row = int(min(place, last - 1))
             miss = misses[row] + (place - row) * (misses[row + 1] - misses[row])
-            unfound[node] *= min(max(miss, 0.0), 1.0)
+            unfound[node] = never + (unfound[node] - never) * min(max(miss, 0.0), 1.0)
 
 
 @_compiled
@@ -186,7 +186,7 @@ def follow(
     starts_mgt: Floats,
     calendar: tuple[Floats, Ints, Ints, Ints, Ints, Floats, int, int],
     factors: tuple[float, float, float, float, Floats],
-    detection: tuple[float, float, Floats, Singles, Singles, float, Floats],
+    detection: tuple[float, float, Floats, Singles, Singles, float, float, Floats],
     weather: tuple[Floats, int, bool, float, int],
 ) -> None:
     """Add to chance[point, year, outcome] the sum over starting years, for each formation point.
@@ -198,10 +198,12 @@ def follow(
     """
     clock_mgt, days, years, months, repairs, test_clock_mgt, first_year, counted_day = calendar
     scatter, least, most, step, corners_mgt = factors
-    detectable_mgt, critical_mgt, misses, masked_misses, masks, urgent_mgt, sizes_mgt = detection
+    detectable_mgt, critical_mgt, misses, masked_misses, masks = detection[:5]
+    undetectable, urgent_mgt, sizes_mgt = detection[5:]
     inverse_breaking, starts, is_cold, coldest_share, stride = weather
     beyond, upcoming = chance.shape[1] - 1, np.empty(len(corners_mgt), np.intp)
-    never = 1.0
+    # The share that no test finds. The weights of `masks` leave it out.
+    never = 1.0 if len(masks) else undetectable
     for mask in range(len(masks)):
         never -= masks[mask]
     room = 2

@@ -23,8 +23,8 @@ class Traffic:
     up growth, and formation unless it is steady, but leaves the tonnage as given.
 
     Year y carries annual_mgt * (1 + growth) ** (y - 1), and the years before year 1 carry
-    `annual_mgt`. As `renewal_year` begins, new rail replaces the old and all its cracks; the tests
-    go on as scheduled.
+    `past_annual_mgt`, which defaults to `annual_mgt`. As `renewal_year` begins, new rail replaces
+    the old and all its cracks; the tests go on as scheduled.
     """
 
     annual_mgt: float
@@ -33,9 +33,20 @@ class Traffic:
     monthly_traffic: tuple[float, ...] | None = None
     growth: float = 0.0
     renewal_year: int | None = None
+    past_annual_mgt: float | None = None
+
+    @property
+    def past_mgt(self) -> float:
+        """The tonnage of each year before year 1."""
+        return self.annual_mgt if self.past_annual_mgt is None else self.past_annual_mgt
+
+    @property
+    def past_level(self) -> float:
+        """The same, as a multiple of year 1's."""
+        return self.past_mgt / self.annual_mgt
 
     def __post_init__(self) -> None:
-        _require_positive(self, "annual_mgt", "axle_load_factor")
+        _require_positive(self, "annual_mgt", "past_mgt", "axle_load_factor")
         require_age(self.rail_age_mgt or 0)
         if self.monthly_traffic is not None:
             rates = _freeze_months(self, "monthly_traffic")
@@ -52,9 +63,10 @@ class Formation:
     Under the "weibull" law a rail forms one defect, and has done so with chance 1 - exp(-H). Under
     the "power" law it forms any number, H on average.
 
-    Under the "steady" law, `defects_per_mile` form in year 1 and in every earlier year; None takes
-    a default from the traffic and age. Where the age is known, the rate then rises as
-    age ** (shape - 1). `rate_factor` multiplies the rate under any law.
+    Under the "steady" law, `defects_per_mile` form in every year before year 1; None takes a
+    default from the past traffic and the age. From year 1 the rate is in proportion to traffic,
+    though without `follows_growth` it ignores the traffic's growth. Where the age is known, the
+    rate also rises as age ** (shape - 1). `rate_factor` multiplies the rate under any law.
     """
 
     shape: float = 3.1
@@ -63,6 +75,7 @@ class Formation:
     law: Literal["weibull", "power", "steady"] = "weibull"
     defects_per_mile: float | None = None
     rate_factor: float = 1.0
+    follows_growth: bool = True
 
     def __post_init__(self) -> None:
         _require_positive(self, "shape", "scale_mgt", "rails_per_mile")
@@ -122,6 +135,7 @@ class Detection:
     point, straight between points, and level after the last.
 
     A test sees size * exp(-masking * |z|), where each defect keeps one standard normal z for life.
+    With probability `undetectable`, no test ever finds a defect.
     """
 
     ceiling: float = 1.0
@@ -129,10 +143,12 @@ class Detection:
     scale: float = 14
     curve: Curve | None = None
     masking: float = 0.0
+    undetectable: float = 0.0
 
     def __post_init__(self) -> None:
         _require_positive(self, "scale")
         _require(0 <= self.ceiling <= 1, "ceiling must be from 0 to 1")
+        _require(0 <= self.undetectable <= 1, "undetectable must be from 0 to 1")
         _require_not_negative(self, "min_size", "masking")
         if self.curve is not None:
             _, chances = _freeze_curve(self, self.curve, "detection")

@@ -75,7 +75,7 @@ class _Followed(Solution):
         timeline, years, starts = self._types[0].timeline, self._years, self._starts
         traffic, formation = model.traffic, model.formation
         if formation.law == "steady":
-            rates = steady_rates(timeline, traffic.annual_mgt, traffic.rail_age_mgt, formation)
+            rates = steady_rates(timeline, traffic, traffic.rail_age_mgt, formation)
             rates, (run, later) = rates[:years], self._steady
         else:
             age_mgt = _age_to_cover(traffic.rail_age_mgt, formation)
@@ -110,7 +110,8 @@ class _Followed(Solution):
         formed_in = np.arange(self._years)[:, None, None]
         until = {at: totals * (formed_in < at) for at in {*self._moments, self._years}}
         if 0 in until:
-            share = mgt_by_day(self.model.traffic) / self.model.traffic.annual_mgt
+            traffic = self.model.traffic
+            share = mgt_by_day(traffic) / traffic.annual_mgt * traffic.past_level
             formed = [np.tile(share, each.timeline.years) for each in self._types]
             until[0][:, 0] = self._formed_until(0, formed)
         return self._parts(until)

@@ -68,7 +68,7 @@ def build_timeline(
     growth: Growth | None = None,
     growing_years: int | None = None,
 ) -> Timeline:
-    """The run, after a warm-up under the traffic of year 1.
+    """The run, after a warm-up under the past traffic.
 
     Traffic keeps the level of the last of its `growing_years`, if they are given.
     """
@@ -79,7 +79,8 @@ def build_timeline(
     if growing_years:
         level = np.append(level, np.full(years + 1 - growing_years, level[-1]))
     # Restarting the sum each year keeps rounding far below the tie tolerance.
-    carried = np.concatenate(([0], level[:-1].cumsum())) - warmup_years
+    carried = np.concatenate(([0], level[:-1].cumsum()))
+    carried -= carried[warmup_years]
     year_start_mgt = traffic.annual_mgt * carried
     day_start_mgt = level[:, None] * np.concatenate(([0], daily_mgt[:-1].cumsum()))
     boundary_mgt = (year_start_mgt[:, None] + day_start_mgt).ravel()[: 1 - DAYS_PER_YEAR]
@@ -129,7 +130,8 @@ def _traffic_levels(traffic: Traffic, warmup_years: int, years: int) -> Floats:
             f"traffic growth of {traffic.growth:g} multiplies the tonnage by over "
             f"{_HIGHEST_LEVEL:g} during the run; give it as a fraction, such as 0.03 for 3% a year"
         )
-    return (1.0 + traffic.growth) ** np.maximum(np.arange(-warmup_years, years), 0)
+    past = np.full(warmup_years, traffic.past_level)
+    return np.concatenate((past, (1.0 + traffic.growth) ** np.arange(years)))
 
 
 def mgt_by_day(traffic: Traffic) -> Floats:

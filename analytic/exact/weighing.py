@@ -33,6 +33,7 @@ class TypeSolver:
         self,
         model: Model,
         defect: Defect,
+        undetectable: float,
         years: int,
         warmup: bool,
         age_mgt: float,
@@ -43,11 +44,12 @@ class TypeSolver:
             warmup_years, self.oldest_age_mgt = _warmup(model, defect, age_mgt)
         self.timeline = build_timeline(model, warmup_years, years, defect.growth)
         self._defect, self._size_edges = defect, size_edges
+        self._undetectable, self._past_level = undetectable, model.traffic.past_level
         self._shape = years + 1, outcome_count(defect, size_edges)
         self._renewal_row = self.timeline.renewal_year - warmup_years + 1
 
     def blocks(self) -> Iterator[Block]:
-        return outcome_blocks(self.timeline, self._defect, self._size_edges)
+        return outcome_blocks(self.timeline, self._defect, self._undetectable, self._size_edges)
 
     def weigh(self, blocks: Iterable[Block], formed_by_day: Floats) -> Floats:
         """[row, outcome], given the defects formed on every day of the timeline."""
@@ -69,7 +71,10 @@ class TypeSolver:
         return totals
 
     def weigh_by_year(self, blocks: Iterable[Block], share_by_day: Floats) -> Floats:
-        """[year formed, row, outcome] for one defect a year. The warm-up counts with year 1."""
+        """[year formed, row, outcome] for one defect a year.
+
+        The warm-up counts with year 1, at a rate in proportion to its traffic.
+        """
         timeline, rows = self.timeline, np.arange(self._shape[0])
         totals = np.zeros((len(rows) - 1, *self._shape))
         for block in blocks:
@@ -79,7 +84,8 @@ class TypeSolver:
             index = rows - (run_year + block.first_year - block.year + 1)[:, None]
             shifted = chance[np.where((index >= 0) & (index < len(chance)), index, -1)]
             later = run_year > 0
-            totals[0] += shifted[~later].sum(axis=0)
+            levels = np.where(run_year < 0, self._past_level, 1.0)
+            totals[0] += np.einsum("s,sro->ro", levels[~later], shifted[~later])
             totals[run_year[later]] += shifted[later]
         totals[: self._renewal_row - 1, self._renewal_row :] = 0
         return totals
@@ -101,8 +107,8 @@ class TypeSolver:
 
 def _warmup(model: Model, defect: Defect, age_mgt: float) -> tuple[int, float]:
     """The years of warm-up that serve rail of `age_mgt`, and the greatest age that they serve."""
-    annual_mgt = model.traffic.annual_mgt
-    median_mgt = float(daily_growth_mgt(model.traffic, defect.growth).sum())
+    annual_mgt, level = model.traffic.past_mgt, model.traffic.past_level
+    median_mgt = float(daily_growth_mgt(model.traffic, defect.growth, level).sum())
     life_years = defect.critical_mgt / median_mgt if median_mgt else math.inf
     # Any defect formed earlier than this has left the track by year 1.
     longest_years = life_years * math.exp(-defect.scatter * fineness(defect).slowest_z)

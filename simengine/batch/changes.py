@@ -6,7 +6,7 @@ from typing import Any
 
 from simengine.errors import InputError, listed
 
-_HARMLESS = ("name", "description", "run.replications", "milepost_end")
+_HARMLESS = ("name", "description", "fit", "run.replications", "milepost_end")
 # Prices decide no count. A sweep of them does decide which cases there are.
 _PRICES = re.compile(r"cost|cases\..+\.cost\.\w+")
 

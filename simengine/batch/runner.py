@@ -23,10 +23,9 @@ from simengine.engine.tiles import Tile
 from simengine.errors import InputError, RunError, warn
 from simengine.results.layout import Form, file_bytes, form_of
 from simengine.results.results import Results, open_temporary, temporary_path
-from simengine.scenario import keys
 from simengine.scenario.cases import resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.scenario import Scenario
+from simengine.scenario.scenario import Scenario, stored_scenario
 from simengine.tables.files import cause_of, expanded
 
 
@@ -152,7 +151,7 @@ class _Run:
         output, wanted = self.space.output, self.scenario.run.replications
         if manifest := self.space.manifest():
             require_same(
-                keys.build(Scenario, manifest.scenario).to_dict(), self.scenario.to_dict(), output
+                stored_scenario(manifest.scenario).to_dict(), self.scenario.to_dict(), output
             )
             self._require_no_fewer(manifest.replications, at_least)
             self.logged = self.logged or manifest.logged

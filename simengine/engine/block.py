@@ -139,15 +139,17 @@ def describe(block: Record, count: int, kind: Record, last_tick: np.int32, bits:
     # The margin covers rounding, so that skipping stages only ever spares work.
     weakest, skipped = weakest_share(kind), np.float32(kind.is_even * 0.9999)
     masking, cell = np.float32(kind.masking), np.uint32(bits & 31)
+    undetectable = kind.undetectable
     for i in range(whole_vectors(count)):
         formed, factor = block.formed[i], block.factor[i]
         spans = block.median_detectable[i], block.median_life[i], block.median_stages_per_tick[i]
         detectable, life, block.stages_per_tick[i] = own_lifespan(spans, factor)
         block.detectable[i], block.critical[i] = formed + detectable, formed + life
         block.at_risk[i] = formed + whole_ticks(block.median_life[i] * factor * weakest)
-        block.until[i] = min(np.int32(formed + life - 1), last_tick)
+        block.uniform[i] = uniform = uniform_of(block.draw[i], undetectable)
+        until = min(np.int32(formed + life - 1), last_tick)
+        block.until[i] = until if uniform > 0 else np.int32(-1)  # else it needs no tests
         block.masked[i] = masked = masked_stages(masking, block.z[i])
-        block.uniform[i] = uniform_of(block.draw[i])
         # No test can find it until it looks large enough.
         hidden = whole_ticks(np.float32(masked) * skipped / block.stages_per_tick[i]) - 1
         visible = np.int32(formed + min(np.int32(detectable + hidden), life))

@@ -49,10 +49,14 @@ def day_of(draw: np.uint32) -> np.uint32:
 
 
 @loop
-def uniform_of(draw: np.uint32) -> np.float32:
-    """In (0, 1]. A defect is found once its chance of being undetected falls below this."""
-    rank = np.int32(draw & np.uint32(2**UNIFORM_BITS - 1))
-    return (np.float32(rank) + np.float32(1)) * np.float32(2.0**-UNIFORM_BITS)
+def uniform_of(draw: np.uint32, undetectable: np.float32) -> np.float32:
+    """A defect is found once its chance of being undetected falls below this.
+
+    It is uniform on (0, 1], except that the lowest draws are undetectable and give 0 or less.
+    """
+    rank, one = np.int32(draw & np.uint32(2**UNIFORM_BITS - 1)), np.float32(1)
+    drawn = (np.float32(rank) + one) * np.float32(2.0**-UNIFORM_BITS)
+    return (drawn - undetectable) / max(one - undetectable, np.float32(1e-30))
 
 
 @loop

@@ -77,7 +77,6 @@ def list_cracks(
             crack = cracks[slots[today]]
             slots[today] += 1
             _give_traits(crack, tables, line, defects, i)
-            crack.undetected, crack.uniform = 1, uniform_of(defects.draw[i])
             crack.formed_on, crack.ended_on = today, line.days - 1
             crack.outcome, crack.repaired_on = IN_TRACK, NOT_FOUND
             crack.position = uniform(child(mileposts, i - defects.starts[at]))
@@ -97,6 +96,7 @@ def _give_traits(crack: Record, tables: Tables, line: Timeline, defects: Defects
     while type_draw_of(traits) >= line.types[crack.type].draws_below:
         crack.type += 1
     kind = line.types[crack.type]
+    crack.undetected, crack.uniform = 1, uniform_of(defects.draw[i], kind.undetectable)
     rank = defects.growth_rank[i] if kind.scatter else np.uint16(0)
     crack.clock, crack.life_factor = kind.clock, tables.life_factors[kind.factors, rank]
     median = line.lifespans[crack.type]

@@ -229,6 +229,7 @@ def route(
     first = tables.types[tracks["first_type"]]
     quietest = np.minimum(1 + tracks["traffic_growth"], 1) ** (years - 1)
     seasons = (first["daily_growth"] * MONTH_LENGTHS).sum(axis=1)
+    quietest = np.minimum(quietest, tracks["past_traffic"])
     growth_mgt = tracks["growth_mgt"] * seasons * quietest + 1e-12
     interval_mgt = np.where(tracks["interval_mgt"] > 0, tracks["interval_mgt"], np.inf)
     tests_per_year = tracks["test_on"].sum(axis=2) + tracks["annual_mgt"][:, None] / interval_mgt
@@ -238,6 +239,7 @@ def route(
 
     one_type = tracks["last_type"] - tracks["first_type"] == 1
     alike = (first["scatter"] == 0) & (first["masking"] == 0) & (first["weather_years"] == 0)
+    alike &= first["undetectable"] == 0
     by_table = one_type & alike & (rails["law"] != records.STEADY) & (tests_met < _WIDEST_TABLE)
     busy = (work >= _BUSY_YEAR * years) & (first["life_mgt"] < _LONGEST_LIFE_YEARS * growth_mgt)
     has_car, adapts = tracks["has_car"] == 1, tracks["rule"] != records.NO_FEEDBACK

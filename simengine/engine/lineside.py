@@ -165,7 +165,7 @@ def _describe(
         crack.at_risk = at_risk = formed + whole_ticks(crack.life * weakest_share(kind))
         z = tables.half_normal[masking_rank_of(traits)]
         crack.masked, crack.type = masked_stages(np.float32(kind.masking), z), index
-        crack.undetected, crack.uniform = 1, uniform_of(defects.draw[at])
+        crack.undetected, crack.uniform = 1, uniform_of(defects.draw[at], kind.undetectable)
         crack.position, matters = positions[i], min(formed + detectable, at_risk)
         if matters <= line.clocks[clock, last_day]:
             cell = np.uint32(matters) >> calendar.guide_bits

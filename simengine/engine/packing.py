@@ -11,6 +11,7 @@ from simengine.engine import curves, records, streams, workload
 from simengine.engine.records import Array, Tables
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case, Segment
+from simengine.scenario.defect_types import undetectable_shares
 from simengine.scenario.inspection_segments import inspection_segments
 from simengine.scenario.sections import Inspection, Run
 
@@ -32,6 +33,7 @@ def rail_records(case: Case) -> Array:
             records.LAWS.index(segment.formation.law),
             segment.formation.cluster_sigma,
             segment.formation.rate_sigma,
+            segment.line.past_mgt / segment.line.annual_mgt,
             segment.line.traffic_growth,
             workload.renewal(segment),
             *_steady(segment, case.run),
@@ -50,6 +52,7 @@ def track_records(case: Case) -> tuple[Array, Tables]:
             workload.growth_mgt(segment),
             *types.rows_of(segment),
             segment.line.annual_mgt,
+            segment.line.past_mgt / segment.line.annual_mgt,
             segment.line.traffic_growth,
             workload.renewal(segment),
             *_field_work(segment),
@@ -70,6 +73,7 @@ class _Types:
         self.alike: dict[Any, range] = {}
         self.copies: list[int] = []  # each type record's row, and its share with earlier types'
         self.shares_below: list[float] = []
+        self.undetectable: list[float] = []
         self.known: dict[Any, tuple[int, int]] = {}
         self.stages: dict[Any, int] = {}
         self.scatters: dict[float, int] = {}
@@ -78,15 +82,17 @@ class _Types:
 
     def rows_of(self, segment: Segment) -> tuple[int, int]:
         setting = segment.repair, segment.weather, segment.line.monthly_traffic
-        if (found := self.known.get((segment.types, setting))) is None:
+        undetectable = undetectable_shares(segment.behaviours, segment.line.past_mgt)
+        if (found := self.known.get((segment.types, undetectable, setting))) is None:
             if (rows := self.alike.get((segment.behaviours, setting))) is None:
                 first = len(self.rows)
                 self.rows += self._records(segment)
                 rows = self.alike[segment.behaviours, setting] = range(first, len(self.rows))
             self.copies += rows
             self.shares_below += accumulate(each.share for each in segment.types)
+            self.undetectable += undetectable
             found = len(self.copies) - len(rows), len(self.copies)
-            self.known[segment.types, setting] = found
+            self.known[segment.types, undetectable, setting] = found
         return found
 
     def _records(self, segment: Segment) -> Iterator[tuple[Any, ...]]:
@@ -98,7 +104,8 @@ class _Types:
             yield (
                 self.names.index(each.name),
                 each.counts_toward_target,
-                0,  # draws_below, which `tables` fills in
+                0,  # draws_below and undetectable, which `tables` fills in
+                0,
                 clocks.setdefault((growth.monthly_factor, growth.min_annual_mgt), len(clocks)),
                 workload.daily_share(segment.line.monthly_traffic) * growth.monthly_factor,
                 growth.min_annual_mgt,
@@ -126,6 +133,7 @@ class _Types:
         strength = np.concatenate(self.strengths)
         types = np.array(self.rows, records.TYPE)[self.copies]
         types["draws_below"] = np.rint(np.array(self.shares_below) * 2**records.TYPE_BITS)
+        types["undetectable"] = self.undetectable
         return Tables(
             types=types,
             size_class=np.array([each.size_class for each in stages]),
@@ -140,12 +148,13 @@ class _Types:
 
 def _steady(segment: Segment, run: Run) -> tuple[float, ...]:
     if segment.formation.law != "steady":
-        return (0,) * 6
+        return (0,) * 7
     lives, scatters = zip(*workload.lives_in_years(segment), strict=True)
     warmup = workload.warmup_years(segment, run)
     # So that draws with equally long warm-ups can form their defects together.
     life = workload.longest_life_years(warmup, min(scatters)) if segment.uncertain else max(lives)
-    return *workload.steady_defects(segment), warmup, life, min(scatters), max(scatters)
+    rates = *workload.steady_defects(segment), segment.rate_follows_growth
+    return *rates, warmup, life, min(scatters), max(scatters)
 
 
 def _field_work(segment: Segment) -> tuple[float, ...]:

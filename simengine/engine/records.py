@@ -39,11 +39,13 @@ RAIL = np.dtype(
         ("law", "i8"),
         ("cluster_sigma", "f8"),
         ("rate_sigma", "f8"),
+        ("past_traffic", "f8"),  # in the years before year 1, in units of its traffic
         ("traffic_growth", "f8"),
         ("renewal", "i8"),  # the year, counted from 0, that opens with new rail
         # Under the steady law alone:
-        ("yearly_defects", "f8"),  # in year 1
-        ("usual_defects", "f8"),  # a year, on new rail once it is no longer young
+        ("yearly_defects", "f8"),  # in year 1, at the past traffic
+        ("usual_defects", "f8"),  # the same on new rail, once it is no longer young
+        ("follows_growth", "i8"),  # whether both rise in proportion to traffic growth
         ("warmup", "i8"),
         ("life_years", "f8"),  # of a median defect of the slowest type
         ("least_scatter", "f8"),
@@ -59,6 +61,7 @@ TRACK = np.dtype(
         ("first_type", "i8"),  # its rows of Tables.types
         ("last_type", "i8"),
         ("annual_mgt", "f8"),
+        ("past_traffic", "f8"),  # in the years before year 1, in units of its traffic
         ("traffic_growth", "f8"),
         ("renewal", "i8"),
         ("miles", "f8"),
@@ -88,6 +91,7 @@ TYPE = np.dtype(
         ("index", "i8"),  # on the results' axis of types
         ("is_federal", "i8"),
         ("draws_below", "i8"),  # type draws below this are of this type or an earlier one
+        ("undetectable", "f4"),  # the probability that no test can find a defect
         ("clock", "i8"),  # types that grow alike through the seasons share one
         ("daily_growth", "f8", 12),  # the day's share of the tonnage, times its monthly factor
         ("min_annual_mgt", "f8"),

@@ -28,7 +28,7 @@ def remedial_tests(track: Record, mgt: Array, tests: Array, first_test: Array) -
         if first > 0 and _longest_wait(track, mgt, tests[first - 1 : last], year) <= limit:
             counts[year] = AS_PLANNED
             continue
-        most = limit / traffic_of(year, track.traffic_growth)[1]
+        most = limit / traffic_of(track, year)[1]
         count = min(max(math.ceil(mgt[DAYS] / most), last - first), DAYS)
         while count < DAYS and not _keeps(mgt, days[: space_by_tonnage(mgt, count, 0, days)], most):
             count += 1
@@ -75,5 +75,5 @@ def _longest_wait(track: Record, mgt: Array, tests: Array, year: int) -> float:
 @loop
 def _carried(track: Record, mgt: Array, day: int) -> float:
     """By the end of a day of the timeline, which is when its test is made."""
-    before, level = traffic_of(day // DAYS - track.warmup, track.traffic_growth)
+    before, level = traffic_of(track, day // DAYS - track.warmup)
     return float(before * mgt[DAYS] + level * mgt[day % DAYS + 1])

@@ -45,7 +45,7 @@ def choose_tests(
     seen[DETECTED] += detected
     seen[SERVICE] += service
     if track.rule == ADAPTIVE:
-        annual_mgt = track.busiest_mgt * traffic_of(year + 1, track.traffic_growth)[1]
+        annual_mgt = track.busiest_mgt * traffic_of(track, year + 1)[1]
         return _tests_within(_adapted_mgt(track, seen[DETECTED] + seen[SERVICE]), annual_mgt), 0
     is_over = seen[SERVICE] > track.most_failures and year + 1 != track.all_renewed
     years_over = years_over + 1 if is_over else 0

@@ -27,13 +27,15 @@ def yearly_defects(rail: Record, year: int) -> float:
         return rail.yearly_defects * ranks / GROWTH_RANKS
     renewed = year >= rail.renewal
     age_mgt, year_mgt = ageing(rail, year, renewed)
+    past_mgt = rail.annual_mgt * rail.past_traffic
+    traffic = (year_mgt if rail.follows_growth else rail.annual_mgt) / past_mgt
     if renewed:
-        years = (age_mgt + year_mgt / 2) / rail.annual_mgt
-        return rail.usual_defects * (years / YOUNG_YEARS) ** (rail.shape - 1)
+        years = (age_mgt + year_mgt / 2) / past_mgt
+        return traffic * rail.usual_defects * (years / YOUNG_YEARS) ** (rail.shape - 1)
     if rail.age_mgt < 0:
-        return rail.yearly_defects
+        return traffic * rail.yearly_defects
     older = (age_mgt + year_mgt / 2) / (rail.age_mgt + rail.annual_mgt / 2)
-    return rail.yearly_defects * older ** (rail.shape - 1)
+    return traffic * rail.yearly_defects * older ** (rail.shape - 1)
 
 
 @loop

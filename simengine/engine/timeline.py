@@ -87,14 +87,14 @@ def drawn_lifespans(line: Timeline, scales: Array) -> Array:
 def _wind(track: Record, kind: Record, growth_mgt: Array, years: int, clock: Array) -> float:
     """Fill in a clock, and return its ticks per MGT."""
     span, least = track.warmup + years, kind.min_annual_mgt / track.annual_mgt
-    traffic = track.warmup + traffic_of(years, track.traffic_growth)[0]
+    traffic = track.warmup * track.past_traffic + traffic_of(track, years)[0]
     for year in range(-track.warmup, years):
-        traffic += max(least - traffic_of(year, track.traffic_growth)[1], 0.0)
+        traffic += max(least - traffic_of(track, year)[1], 0.0)
     ticks_per_mgt = (HORIZON - 2 * span * DAYS) / max(traffic * growth_mgt[DAYS], 1e-6)
 
     now, last_scale = 0, 0.0
     for elapsed in range(span):
-        level = max(traffic_of(elapsed - track.warmup, track.traffic_growth)[1], least)
+        level = max(traffic_of(track, elapsed - track.warmup)[1], least)
         scale, new_year, own = ticks_per_mgt * level, now, clock[elapsed * DAYS :]
         if scale == last_scale:
             before = clock[(elapsed - 1) * DAYS :]
@@ -139,7 +139,7 @@ def _plan_tests(track: Record, mgt: Array, tests: Array, first_test: Array) -> N
         own = _schedule_in(track, year)
         interval_mgt, is_skipped = track.interval_mgt[own], year % track.every_years[own] != 0
         if interval_mgt:
-            before, level = traffic_of(year, track.traffic_growth)
+            before, level = traffic_of(track, year)
             passed = math.floor(before * mgt[DAYS] / interval_mgt + _TIE)
             for day in range(DAYS):
                 carried, earlier = before * mgt[DAYS] + level * mgt[day + 1], passed

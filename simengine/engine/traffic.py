@@ -18,21 +18,23 @@ def running_total(daily_by_month: Array, scale: float) -> Array:
 
 
 @loop
-def traffic_of(year: int, growth: float) -> tuple[float, float]:
+def traffic_of(track: Record, year: int) -> tuple[float, float]:
     """The tonnage from year 1 to this year's start, and in this year, in units of year 1's."""
-    if year <= 0 or growth == 0:
+    if year < 0:
+        return year * track.past_traffic, track.past_traffic
+    if track.traffic_growth == 0:
         return float(year), 1.0
     before, level = 0.0, 1.0
     for _ in range(year):
         before += level
-        level *= 1 + growth
+        level *= 1 + track.traffic_growth
     return before, level
 
 
 @loop
 def ageing(rail: Record, year: int, renewed: bool) -> tuple[float, float]:
     """The rail's age at the start of a year, and the year's tonnage."""
-    before, level = traffic_of(year, rail.traffic_growth)
+    before, level = traffic_of(rail, year)
     if renewed:
-        before -= traffic_of(rail.renewal, rail.traffic_growth)[0]
+        before -= traffic_of(rail, rail.renewal)[0]
     return (0.0 if renewed else rail.age_mgt) + before * rail.annual_mgt, level * rail.annual_mgt

@@ -26,10 +26,11 @@ def renewal(segment: Segment) -> int:
 
 
 def lives_in_years(segment: Segment) -> list[tuple[float, float]]:
-    """For each way in which its types grow: a median defect's life, and their scatter."""
-    line, nominal_mgt = segment.line, growth_mgt(segment)
+    """For each way in which its types grow: a median defect's past life, and their scatter."""
+    line = segment.line
+    nominal_mgt = line.past_mgt * line.axle_load_factor / line.life_factor
     return [
-        (life_mgt / max(nominal_mgt * max(least_mgt / line.annual_mgt, 1), 1e-300), scatter)
+        (life_mgt / max(nominal_mgt * max(least_mgt / line.past_mgt, 1), 1e-300), scatter)
         for life_mgt, least_mgt, scatter in _growths(segment.behaviours, line.monthly_traffic)
     ]
 
@@ -61,17 +62,17 @@ def longest_life_years(warmup: int, least_scatter: float) -> float:
 def _years_in_track(segment: Segment) -> float:
     """Under the steady law, defects have always formed."""
     line = segment.line
-    return 1e18 if segment.formation.law == "steady" else (line.rail_age_mgt or 0) / line.annual_mgt
+    return 1e18 if segment.formation.law == "steady" else (line.rail_age_mgt or 0) / line.past_mgt
 
 
 def steady_defects(segment: Segment) -> tuple[float, float]:
-    """Under the steady law, the defects in year 1, and in a year on rail that is not young."""
+    """The steady law's defects a year at the past traffic: today's, and on mature rail."""
     line, formation = segment.line, segment.formation
-    usual = rate = models.usual_defects_per_mile(line.annual_mgt)
+    usual = rate = models.usual_defects_per_mile(line.past_mgt)
     if formation.defects_per_mile is not None:
         rate = formation.defects_per_mile
     elif line.rail_age_mgt is not None:
-        years = line.rail_age_mgt / line.annual_mgt + 0.5
+        years = line.rail_age_mgt / line.past_mgt + 0.5
         rate *= min(years / models.YOUNG_YEARS, 1) ** (formation.shape - 1)
     scale = line.miles * formation.rate_factor
     return rate * scale, usual * scale
@@ -105,13 +106,16 @@ def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> f
         age_mgt = (1e30 if line.rail_age_mgt is None else line.rail_age_mgt) + line.annual_mgt / 2
         lives = (life * math.exp(scatter**2 / 2) + 0.5 for life, scatter in lives_in_years(segment))
         oldest_mgt = age_mgt + mgt_by(max(renewed - 1, 0))
-        years = run.warmup * max(lives) + aged(age_mgt, oldest_mgt, renewed)
-        young_mgt = models.YOUNG_YEARS * line.annual_mgt
-        return rate * years + usual * aged(young_mgt, new_mgt or young_mgt, run.years - renewed)
+        young_mgt = models.YOUNG_YEARS * line.past_mgt
+        old = rate * aged(age_mgt, oldest_mgt, renewed)
+        new = usual * aged(young_mgt, new_mgt or young_mgt, run.years - renewed)
+        growth = max(1 + line.traffic_growth * segment.rate_follows_growth, 1)
+        busiest = line.annual_mgt / line.past_mgt * growth ** (run.years - 1)
+        return rate * run.warmup * max(lives) + busiest * (old + new)
 
     warmup = warmup_years(segment, run) if warmup is None else warmup
     age_mgt = line.rail_age_mgt or 0
-    share = formed_between(age_mgt - warmup * line.annual_mgt, age_mgt + mgt_by(renewed))
+    share = formed_between(age_mgt - warmup * line.past_mgt, age_mgt + mgt_by(renewed))
     if renewed < run.years:
         share += formed_between(0, new_mgt)
     return segment.rails * share

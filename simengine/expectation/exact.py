@@ -16,7 +16,7 @@ from simengine.errors import InputError, listed, warn
 from simengine.results.scan import Array
 from simengine.results.stored import label_rows
 from simengine.scenario.cases import Case, Segment, resolve
-from simengine.scenario.defect_types import Behaviour
+from simengine.scenario.defect_types import Behaviour, undetectable_shares
 from simengine.scenario.inspection_segments import inspection_segments
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.sections import Inspection
@@ -33,14 +33,18 @@ def exact_model(segment: Segment) -> exact.Model:
     A lone type that counts toward the target stands in the model's own growth and detection.
     """
     line, tests, repair = segment.line, segment.inspection, segment.repair
-    pairs = zip(segment.types, _exact_types(segment.behaviours, line.life_factor), strict=True)
+    undetectable = undetectable_shares(segment.behaviours, line.past_mgt)
+    converted = _exact_types(segment.behaviours, line.life_factor, undetectable)
+    pairs = zip(segment.types, converted, strict=True)
     types = tuple(
         exact.DefectType(each.share, growth, detection, each.counts_toward_target)
         for each, (growth, detection) in pairs
     )
     return exact.Model(
         traffic=_by_name(exact.Traffic, line, growth=line.traffic_growth),
-        formation=_by_name(exact.Formation, segment.formation),
+        formation=_by_name(
+            exact.Formation, segment.formation, follows_growth=segment.rate_follows_growth
+        ),
         growth=types[0].growth,
         detection=types[0].detection,
         schedule=exact_schedule(tests),
@@ -64,16 +68,16 @@ def exact_schedule(tests: Inspection) -> exact.Schedule:
     return replace(usual, past=past_if_other, first_year=first_year, new_rail=new_rail)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def _exact_types(
-    types: tuple[Behaviour, ...], life_factor: float
+    types: tuple[Behaviour, ...], life_factor: float, undetectable: tuple[float, ...]
 ) -> tuple[tuple[exact.Growth, exact.Detection], ...]:
-    def converted(each: Behaviour) -> tuple[exact.Growth, exact.Detection]:
+    def converted(each: Behaviour, share: float) -> tuple[exact.Growth, exact.Detection]:
         growth = _by_name(exact.Growth, each.growth, section_life_factor=life_factor)
-        detection = _by_name(exact.Detection, each.detection, masking=each.detection.masking or 0.0)
+        detection = _by_name(exact.Detection, each.detection, undetectable=share)
         return growth, detection
 
-    return tuple(map(converted, types))
+    return tuple(map(converted, types, undetectable))
 
 
 def _by_name(record: type, source: object, **others: Any) -> Any:

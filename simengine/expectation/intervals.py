@@ -43,11 +43,19 @@ def intervals(segment: Segment, years: int) -> Intervals:
     """
     line, inspection = segment.line, segment.inspection
     schedule = exact_schedule(inspection)
-    changes = schedule.past is not None
+    changes = schedule.past is not None or line.past_mgt != line.annual_mgt
     if inspection.interval_mgt or inspection.past_interval_mgt:
         schedule = _per_year(schedule, line.annual_mgt)
     renewal = line.renewal_year if schedule.new_rail and (line.renewal_year or 0) <= years else None
-    tests = _tests(schedule, line.monthly_traffic, line.traffic_growth, renewal, years)
+    traffic = exact.Traffic(
+        annual_mgt=1,
+        rail_age_mgt=0,
+        monthly_traffic=line.monthly_traffic,
+        growth=line.traffic_growth,
+        renewal_year=renewal,
+        past_annual_mgt=line.past_mgt / line.annual_mgt,
+    )
+    tests = _tests(schedule, traffic, years)
 
     def in_mgt(waits: federal.Waits) -> federal.Waits:
         return waits._replace(mgt=waits.mgt * line.annual_mgt)
@@ -83,21 +91,12 @@ def _years_between(schedule: exact.Schedule, level: float = 1.0) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _tests(
-    schedule: exact.Schedule,
-    monthly_traffic: tuple[float, ...] | None,
-    growth: float,
-    renewal_year: int | None,
-    years: int,
-) -> _Tests:
-    last = schedule.new_rail if schedule.new_rail and renewal_year else schedule
-    back = _years_between(schedule.past or schedule)
-    after = 2 * _years_between(last, (1 + growth) ** (years - 1))
+def _tests(schedule: exact.Schedule, traffic: exact.Traffic, years: int) -> _Tests:
+    last = schedule.new_rail if schedule.new_rail and traffic.renewal_year else schedule
+    back = _years_between(schedule.past or schedule, traffic.past_level)
+    after = 2 * _years_between(last, (1 + traffic.growth) ** (years - 1))
     if last.interval_mgt:  # such tests drift through the seasons
         after = max(after, 6)
-    traffic = exact.Traffic(
-        1, 0, monthly_traffic=monthly_traffic, growth=growth, renewal_year=renewal_year
-    )
     model = exact.Model(traffic, exact.Formation(), exact.Growth(), exact.Detection(), schedule)
     timeline = build_timeline(model, back, years + after, growing_years=years)
 

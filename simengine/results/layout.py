@@ -28,7 +28,7 @@ from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.scenario import Scenario
 
 FORMAT = "simengine-results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HDF5 = ("v108", "v108")  # the oldest form in which HDF5 keeps checksums of its own structure
 
 LOG_COLUMNS = {

@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 from simengine.errors import InputError, listed, suggestion
 from simengine.results import checksums, layout
 from simengine.results.opening import reading
-from simengine.scenario import keys
 from simengine.scenario.models import PAPER_TYPE
-from simengine.scenario.scenario import Scenario
+from simengine.scenario.scenario import Scenario, stored_scenario
 from simengine.tables.files import as_input, cause_of
 
 
@@ -62,7 +61,7 @@ class StoredRun:
     def scenario(self) -> Scenario:
         """The scenario that was run, segments included."""
         with self.open() as file:
-            return keys.build(Scenario, json.loads(file["scenario"][()]))
+            return stored_scenario(json.loads(file["scenario"][()]))
 
     @contextmanager
     def open(self) -> Iterator[h5py.File]:

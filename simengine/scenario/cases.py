@@ -128,13 +128,13 @@ def _shown(scenario: Scenario, key: str) -> Any:
         return _word(scenario.distributions[key].model_dump(exclude_none=True))
     name, _, own = leaf.partition(".")
     if section == "defects":
-        value = (models.TYPES[scenario.model].get(name, {}) | scenario.defects.get(name, {})).get(
-            own
-        )
+        effect, revision = scenario.detection.test_effect, scenario.model_revision
+        built_in = models.built_in_types(scenario.model, effect, revision)
+        value = (built_in.get(name, {}) | scenario.defects.get(name, {})).get(own)
     elif section == "climates":
         value = getattr(scenario.climates.get(name), own, None)
     else:
-        value = getattr(getattr(scenario, section), leaf) if leaf else scenario.model
+        value = getattr(getattr(scenario, section), leaf) if leaf else getattr(scenario, key)
     return value if value is None or isinstance(value, str | int | float) else _word(value)
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from simengine.errors import InputError, suggestion
 from simengine.scenario import keys, models
 from simengine.scenario.fields import FrozenDict, Section, frozen
-from simengine.scenario.sections import Detection, Growth, TypeShare
+from simengine.scenario.sections import Detection, EffectRange, Growth, TypeShare
 
 MOST_TYPES = 32
 
@@ -21,7 +21,7 @@ class Behaviour:
     name: str
     counts_toward_target: bool
     growth: Growth
-    detection: Detection  # whose masking is never None
+    detection: Detection  # whose masking and undetectable are never None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -48,18 +48,21 @@ def type_settings(given: Any) -> FrozenDict:
 
 
 @lru_cache(maxsize=4096)
-def defect_types(model: str, settings: FrozenDict, growth: Growth, detection: Detection) -> Types:
+def defect_types(
+    model: str, revision: int, settings: FrozenDict, growth: Growth, detection: Detection
+) -> Types:
     """The model's types after the user's `settings`, without those whose share is 0."""
-    built_in = models.TYPES[model]
+    built_in = models.built_in_types(model, revision=revision)
     # A tuple, as the order of the types is part of the key.
     but_shares = tuple(
         (name, FrozenDict({key: own[key] for key in own if key != "share"}))
         for name, own in settings.items()
     )
-    shares = {name: _share(name, settings.get(name, {}), model) for name in built_in | settings}
+    shares = {name: _share(name, settings, built_in, model) for name in built_in | settings}
     if not (total := math.fsum(shares.values())):
         raise InputError("every defect type has a share of 0; give one of them more")
-    kept = tuple(x for x in _behaviours(model, but_shares, growth, detection) if shares[x.name])
+    behaviours = _behaviours(model, revision, but_shares, growth, detection)
+    kept = tuple(each for each in behaviours if shares[each.name])
     types = tuple(
         DefectType(
             name=each.name,
@@ -73,8 +76,10 @@ def defect_types(model: str, settings: FrozenDict, growth: Growth, detection: De
     return Types(types=types, behaviours=kept)
 
 
-def _share(name: str, own: Mapping[str, Any], model: str) -> float:
-    built_in = models.TYPES[model]
+def _share(
+    name: str, settings: Mapping[str, Any], built_in: Mapping[str, Any], model: str
+) -> float:
+    own = settings.get(name, {})
     if "share" in own:
         return keys.build(TypeShare, {"share": own["share"]}, f"defects.{name}").share
     if name not in built_in:
@@ -85,31 +90,52 @@ def _share(name: str, own: Mapping[str, Any], model: str) -> float:
 
 @lru_cache(maxsize=4096)
 def _behaviours(
-    model: str, given: tuple[tuple[str, FrozenDict], ...], growth: Growth, detection: Detection
+    model: str,
+    revision: int,
+    given: tuple[tuple[str, FrozenDict], ...],
+    growth: Growth,
+    detection: Detection,
 ) -> tuple[Behaviour, ...]:
     settings = dict(given)
-    built_in = models.TYPES[model]
+    built_in = models.built_in_types(model, detection.test_effect, revision)
     if len(names := [*{**built_in, **settings}]) > MOST_TYPES:
         raise InputError(f"there are {len(names)} defect types; the limit is {MOST_TYPES}")
     found = []
+    filled = detection.model_copy(
+        update={key: getattr(detection, key) or 0.0 for key in models.EFFECT_KEYS}
+    )
     for name in names:
-        standard = dict(built_in.get(name, {}))
-        if detection.masking is not None:
-            standard.pop("masking", None)
-        own = {**standard, **settings.get(name, {})}
-        if "detection_curve" in settings.get(name, {}) and "ceiling" in standard:
-            own = {**own, "ceiling": Detection().ceiling, **settings[name]}
+        own = _own_keys(name, built_in.get(name, {}), settings.get(name, {}), detection)
         weight = _section(TypeShare(), "", name, own)
-        unmasked = detection.model_copy(update={"masking": detection.masking or 0.0})
         found.append(
             Behaviour(
                 name=name,
                 counts_toward_target=weight.counts_toward_target,
                 growth=_section(growth, "growth", name, own),
-                detection=_section(unmasked, "detection", name, own),
+                detection=_section(filled, "detection", name, own),
             )
         )
     return tuple(found)
+
+
+def _own_keys(
+    name: str, built_in: Mapping[str, Any], stated: Mapping[str, Any], detection: Detection
+) -> dict[str, Any]:
+    """The keys in which a type departs from [growth] and [detection]."""
+    replaced = {key for key in models.EFFECT_KEYS if getattr(detection, key) is not None}
+    # A masking that is stated alone explains all the breaks. One for every type says nothing of
+    # the sudden type, whose breaks are not due to masking.
+    if "masking" in stated or ("masking" in replaced and name != models.SUDDEN_TYPE):
+        replaced.add("undetectable")
+    if "detection_curve" in stated:
+        replaced.add("ceiling")
+    ends = _section(EffectRange(), "", name, stated)
+    at_end = {
+        key: value
+        for key in models.EFFECT_KEYS
+        if (value := getattr(ends, f"{detection.test_effect}_effect_{key}", None)) is not None
+    }
+    return {**{key: built_in[key] for key in built_in if key not in replaced}, **stated, **at_end}
 
 
 def _section(base: Section, section: str, name: str, own: Mapping[str, Any]) -> Any:
@@ -125,3 +151,16 @@ def _section(base: Section, section: str, name: str, own: Mapping[str, Any]) -> 
         return base
     kept = {key: value for key, value in base if key not in gone}
     return keys.build(type(base), {**kept, **changes}, f"defects.{name}")
+
+
+@lru_cache(maxsize=4096)
+def undetectable_shares(types: tuple[Behaviour, ...], annual_mgt: float) -> tuple[float, ...]:
+    """The probability that a defect of each type is undetectable, at this traffic."""
+    return tuple(undetectable_share(each, annual_mgt) for each in types)
+
+
+def undetectable_share(kind: Behaviour, annual_mgt: float) -> float:
+    detection = kind.detection
+    return models.undetectable_at(
+        detection.undetectable or 0.0, detection.undetectable_exponent, annual_mgt
+    )

@@ -16,6 +16,8 @@ from simengine.scenario.sections import (
     PAST_KEYS,
     SCHEDULE_KEYS,
     Detection,
+    EffectRange,
+    Fit,
     Formation,
     Growth,
     Inspection,
@@ -39,16 +41,18 @@ SECTIONS: dict[str, type[Section]] = {
     "uncertainty": Uncertainty,
     "cost": Cost,
     "run": Run,
+    "fit": Fit,
 }
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
 KEYS.append("line.segments")
-PLAIN_KEYS = ("name", "description", "model")
+PLAIN_KEYS = ("name", "description", "model", "model_revision")
 
 # What may stand in [defects.NAME], and the section that defines each.
 TYPE_KEYS: dict[str, type[Section]] = {
     f"{section.__name__.lower()}_curve" if key == "curve" else key: section
-    for section in (TypeShare, Growth, Detection)
+    for section in (TypeShare, Growth, Detection, EffectRange)
     for key in section.model_fields
+    if key != "test_effect"
 }
 # The sections that the user names, as in [defects.weld], with their keys.
 NAMED = {"defects": list(TYPE_KEYS), "climates": list(Climate.model_fields)}

@@ -1,16 +1,20 @@
 """Warnings about input that is legal but probably not what was meant."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
+from functools import lru_cache
 
 from simengine.errors import listed, warn
 from simengine.scenario import keys, rail
 from simengine.scenario.cases import Case, Segment
+from simengine.scenario.defect_types import Behaviour
+from simengine.scenario.fields import FrozenDict
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import Detection, Growth
 from simengine.units.shown import TONNAGE, shown_name, worded
 
 _BUSIEST_MGT = 300
 _STEEPEST_RISE = 10
+_TRAFFIC, _PAST_TRAFFIC = "line.annual_mgt", "line.past_annual_mgt"
 _PAPER_SIZES = Growth().initial_size, Growth().critical_size, Detection().scale
 
 
@@ -38,13 +42,44 @@ def warn_of_currency(cases: tuple[Case, ...]) -> None:
         )
 
 
-def warn_of_overrides(scenario: Scenario, changed: Iterable[str], by: str) -> None:
+def warn_of_overrides(scenario: Scenario, changed: Collection[str], by: str) -> None:
     """Say so where `changed` keys take the place of a column of the segment table."""
     table = scenario.line.segments
     replaced = table.keys & keys.displaced(changed) if table else set()
     for key in sorted(replaced - {"line.milepost_end"}):
         name = shown_name(key).partition(".")[2]
         warn(f"{by} replaces the segment table's {name}, for every segment")
+    _warn_of_traffic_change(scenario, changed, by)
+
+
+def _warn_of_traffic_change(scenario: Scenario, changed: Collection[str], by: str) -> None:
+    """Say so where a what-if on traffic would also rewrite the traffic of the past."""
+    table, line = scenario.line.segments, scenario.line
+    stated = {*(table.keys if table else ()), *map(keys.in_us, changed)}
+    stated |= {f"line.{key}" for key, value in line if value is not None}
+    if scenario.formation.defects_per_mile is not None:
+        stated.add("formation.defects_per_mile")
+    measured = stated & {"formation.defects_per_mile", "line.year_laid", "line.rail_age_years"}
+    if _TRAFFIC in map(keys.in_us, changed) and measured and _PAST_TRAFFIC not in stated:
+        warn(
+            f"{by} changes {shown_name(_TRAFFIC)} for past years too, so it does not show the "
+            f"effect of new traffic on this rail; give {shown_name(_PAST_TRAFFIC)}, the traffic "
+            "under which the rail aged and its defect rate was measured"
+        )
+
+
+@lru_cache(maxsize=256)
+def _masked_curves(types: tuple[Behaviour, ...], stated: FrozenDict, detection: Detection) -> str:
+    """The types whose curve is the user's and whose masking is the model's."""
+    names = [
+        each.name
+        for each in types
+        if each.detection.curve
+        and each.detection.masking
+        and detection.masking is None
+        and "masking" not in stated.get(each.name, {})
+    ]
+    return listed(names, 3) if names else ""
 
 
 def _field_warnings(segment: Segment, years: int) -> Iterator[tuple[str, str]]:
@@ -62,13 +97,26 @@ def _field_warnings(segment: Segment, years: int) -> Iterator[tuple[str, str]]:
             'set formation.law = "weibull"',
         )
     if formation.defects_per_mile and line.rail_age_mgt is not None and not line.renewal_year:
-        age = line.rail_age_mgt / line.annual_mgt + 0.5
+        age = line.rail_age_mgt / line.past_mgt + 0.5
         if (rise := (1 + (years - 1) / age) ** (formation.shape - 1)) > _STEEPEST_RISE:
             yield (
                 "young",
                 f"the rail is so young that ageing multiplies its defects_per_mile by {rise:.0f} "
                 "within the run; leave out its age to hold the rate level",
             )
+    if masked := _masked_curves(segment.behaviours, segment.defects, segment.detection):
+        yield (
+            "masked",
+            f"your detection curve is applied on top of the field model's masking ({masked}), "
+            "so tests find fewer defects than the curve says. If the curve was measured in track "
+            "and already includes that loss, set detection.masking = 0",
+        )
+    if segment.detection.test_effect != "central" and not segment.has_test_effect_range:
+        yield (
+            "effect",
+            "detection.test_effect changes nothing here. It chooses the field model's masking and "
+            "undetectable shares, and this scenario has its own or uses the paper model",
+        )
     sizes = segment.growth.initial_size, segment.growth.critical_size, segment.detection.scale
     if segment.model == "field" and sizes == _PAPER_SIZES:
         yield (
@@ -135,7 +183,7 @@ def _warnings(segment: Segment, years: int, warmup: bool) -> Iterator[tuple[str,
         )
     if segment.repair.changed("delay_below_size") and not segment.repair.delay_days:
         yield "delay", "repair.delay_below_size does nothing while repair.delay_days is 0"
-    if not warmup and (age_mgt is None or age_mgt > 2 * line.annual_mgt):
+    if not warmup and (age_mgt is None or age_mgt > 2 * line.past_mgt):
         yield (
             "clean",
             "run.warmup is false, so used rail starts free of cracks and the first year's breaks "

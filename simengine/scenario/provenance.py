@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from simengine.scenario import keys, models
-from simengine.scenario.cases import Segment, resolve
+from simengine.scenario.cases import Segment, resolve, varied_keys
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.segment import PARTS
 from simengine.units.shown import shown_value
@@ -57,7 +57,11 @@ FIELD_DEFAULTS = {
     "growth.cold_below_f": (FITTED, _LOG),
     "growth.min_annual_mgt": (ASSUMED, "cracks on lighter lines grow as at this"),
     "detection.scale": (FITTED, _LOG),
+    "detection.undetectable_exponent": (FITTED, _LOG),
+    "detection.test_effect": (FITTED, f"{_LOG}; low and high bound its range"),
 }
+_OWN_LOG = "to your defect log"
+_VARIES = "differs by case or segment"
 
 
 class Assumption(NamedTuple):
@@ -84,7 +88,9 @@ def assumptions(scenario: Scenario) -> Iterator[Assumption]:
     model: models.Model = (
         "field" if any(segment.model == "field" for segment in segments) else "paper"
     )
-    usual, sources = Scenario(model=model), DEFAULTS | (FIELD_DEFAULTS if model == "field" else {})
+    usual = Scenario(model=model, model_revision=scenario.model_revision)
+    sources = DEFAULTS | (FIELD_DEFAULTS if model == "field" else {})
+    fitted = set(scenario.fit.fitted_keys) - keys.displaced(varied_keys(scenario))
     yield Assumption(
         key="model", value=_range(list({s.model for s in segments})), origin=OWN, source=""
     )
@@ -97,13 +103,13 @@ def assumptions(scenario: Scenario) -> Iterator[Assumption]:
                 yield Assumption(
                     key=key,
                     value="; ".join(drawn[key]),
-                    origin=OWN,
+                    origin=FITTED if key in fitted else OWN,
                     source="drawn for each replication",
                 )
-            elif values != [default]:
+            elif values != [default] or key in fitted:
                 given = [shown_value(key, value) for value in values if value is not None]
-                varies = "differs by case or segment" if len(values) > 1 else ""
-                yield Assumption(key=key, value=_range(given), origin=OWN, source=varies)
+                origin, source = (FITTED, _OWN_LOG) if key in fitted else (OWN, "")
+                yield Assumption(key, _range(given), origin, source or _VARIES * (len(values) > 1))
             elif key in sources and any(_uses(section, key) for section in sections):
                 yield Assumption(key, _written(shown_value(key, default)), *sources[key])
     if any(s.cost.class_factors(s.model) and not s.cost.damage_class_factors for s in segments):
@@ -113,30 +119,38 @@ def assumptions(scenario: Scenario) -> Iterator[Assumption]:
             origin=FITTED,
             source="to FRA records of 2001 to 2022; Class 6 to 9 are assumed to be as Class 5",
         )
-    yield from _type_assumptions(segments, drawn)
+    yield from _type_assumptions(segments, drawn, fitted)
 
 
 def _type_assumptions(
-    segments: list[Segment], drawn: Mapping[str, Iterable[str]]
+    segments: list[Segment], drawn: Mapping[str, Iterable[str]], fitted: set[str]
 ) -> Iterator[Assumption]:
     found: dict[tuple[str, str, str], dict[Any, None]] = {}
     for segment in {(s.model, id(s.defects), id(s.detection)): s for s in segments}.values():
-        built_in = models.TYPES["field"] if segment.model == "field" else {}
-        for name in built_in | segment.defects:
-            own = segment.defects.get(name, {})
-            fitted = ["share", "masking"] if segment.detection.masking is None else ["share"]
-            for key in fitted:
-                if key not in own and key in built_in.get(name, {}):
-                    values = found.setdefault((f"defects.{name}.{key}", FITTED, _LOG), {})
-                    values[built_in[name][key]] = None
-            for key, value in own.items():
-                found.setdefault((f"defects.{name}.{key}", OWN, ""), {})[
-                    shown_value(key, value)
-                ] = None
-    for (key, origin, source), values in found.items():
+        for name, defaults in _type_defaults(segment).items():
+            for leaf, value in (defaults | segment.defects.get(name, {})).items():
+                key, origin = f"defects.{name}.{leaf}", (FITTED, _LOG)
+                if leaf in segment.defects.get(name, {}):
+                    origin = (FITTED, _OWN_LOG) if key in fitted else (OWN, "")
+                found.setdefault((key, *origin), {})[shown_value(leaf, value)] = None
+    for (key, kind, source), values in found.items():
         shown = "; ".join(drawn[key]) if key in drawn else _range(list(values))
-        varies = "differs by case or segment" if len(values) > 1 else ""
-        yield Assumption(key=key, value=shown, origin=origin, source=source or varies)
+        yield Assumption(key, shown, kind, source or _VARIES * (len(values) > 1))
+
+
+def _type_defaults(segment: Segment) -> dict[str, dict[str, float]]:
+    """For each type, the model's fitted values that are in force."""
+    defaults: dict[str, dict[str, float]] = {}
+    if segment.model == "field":
+        effect, revision = segment.detection.test_effect, segment.model_revision
+        used = {each.name: each.detection for each in segment.behaviours}
+        for name, own in models.built_in_types("field", effect, revision).items():
+            defaults[name] = {"share": own["share"]} | {
+                key: own[key]
+                for key in models.EFFECT_KEYS
+                if key in own and own[key] == getattr(used.get(name), key, None)
+            }
+    return defaults | {name: {} for name in segment.defects if name not in defaults}
 
 
 def _uses(section: Any, key: str) -> bool:

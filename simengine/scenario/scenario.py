@@ -13,15 +13,30 @@ from simengine.scenario import climates, keys, models, sections
 from simengine.scenario.climates import Climate
 from simengine.scenario.costs import Cost
 from simengine.scenario.defect_types import type_settings
-from simengine.scenario.fields import FrozenDict, Section, frozen, given
+from simengine.scenario.fields import FrozenDict, Section, Whole, frozen, given
 from simengine.scenario.policies import Feedback, Repair
-from simengine.scenario.sections import Detection, Formation, Growth, Inspection, Run
+from simengine.scenario.sections import (
+    Detection,
+    EffectRange,
+    Fit,
+    Formation,
+    Growth,
+    Inspection,
+    Run,
+)
 from simengine.scenario.segments import SegmentTable, segment_table
 from simengine.scenario.uncertainty import Distribution, Uncertainty, legal_range, may_be_uncertain
 from simengine.scenario.weather_units import Readings
 
 # All cases share the axes of the result arrays.
-_SAME_IN_EVERY_CASE = ("run.years", "run.replications", "name", "description", "cost.currency")
+_SAME_IN_EVERY_CASE = (
+    "run.years",
+    "run.replications",
+    "name",
+    "description",
+    "model_revision",
+    "cost.currency",
+)
 
 
 def _case_settings(settings: Any, where: str) -> dict[str, Any]:
@@ -88,7 +103,8 @@ def _with_model_defaults(values: dict[str, Any]) -> dict[str, Any]:
         kind, stated = keys.SECTIONS[name], values.get(name, {})
         stated = given(stated) if isinstance(stated, kind) else stated
         if isinstance(stated, Mapping):
-            supplied = models.defaults(values.get("model", "paper"), name, stated)
+            revision = values.get("model_revision", models.REVISION)
+            supplied = models.defaults(values.get("model", "paper"), name, stated, revision)
             section = keys.build(kind, {**supplied, **stated}, name)
             values[name] = kind.model_construct(set(stated), **dict(section))
     return values
@@ -151,6 +167,7 @@ class Scenario(Section):
     name: str = "Untitled"
     description: str = ""
     model: models.Model = "paper"
+    model_revision: Whole = Field(default=models.REVISION, ge=1, le=models.REVISION)
     line: Line = Field(default_factory=Line)
     formation: Formation = Field(default_factory=Formation)
     growth: Growth = Field(default_factory=Growth)
@@ -161,6 +178,7 @@ class Scenario(Section):
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     cost: Cost = Field(default_factory=Cost)
     run: Run = Field(default_factory=Run)
+    fit: Fit = Field(default_factory=Fit)
     defects: Annotated[Mapping[str, Any], PlainValidator(type_settings), PlainSerializer(plain)] = (
         Field(default_factory=FrozenDict)
     )
@@ -213,13 +231,16 @@ class Scenario(Section):
         flat = keys.dotted(settings)
         fixed = keys.displaced(flat)
         values = dict(self)
+        if not fixed.isdisjoint(self.fit.fitted_keys):
+            still_fitted = tuple(key for key in self.fit.fitted_keys if key not in fixed)
+            values["fit"] = self.fit.model_copy(update={"fitted_keys": still_fitted})
         for name in keys.SECTIONS:
             if changes := keys.within(name, flat):
                 values[name] = keys.merged(name, given(values[name]), changes)
         values.update({key: flat[key] for key in keys.PLAIN_KEYS if key in flat})
         values["defects"], values["climates"] = dict(self.defects), dict(self.climates)
         for name, own in keys.by_name("defects", flat).items():
-            values["defects"][name] = {**self.defects.get(name, {}), **own}
+            values["defects"][name] = _changed_type(self.defects.get(name, {}), own)
         for name, own in keys.by_name("climates", flat).items():
             values["climates"][name] = climates.changed(self.climates.get(name), own)
         values["distributions"] = {
@@ -251,10 +272,44 @@ class Scenario(Section):
         return values
 
 
+def _changed_type(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A new masking or undetectable share outdates the range that went with the old one."""
+    outdated = EffectRange.model_fields if changes.keys() & models.EFFECT_KEYS else ()
+    return {**{key: before[key] for key in before if key not in outdated}, **changes}
+
+
+def stored_scenario(values: Mapping[str, Any]) -> Scenario:
+    """The scenario of a stored run, under the revision of the model that it was run with."""
+    if "model_revision" not in values and _revision_matters(values):
+        values = {**values, "model_revision": 1}
+    return keys.build(Scenario, values)
+
+
+def _revision_matters(values: Any) -> bool:
+    """Whether a stored scenario has the field model, or a steady rate under changing traffic."""
+    found: set[str] = set()
+
+    def search(key: str, value: Any) -> None:
+        if isinstance(value, Mapping):
+            for name, item in value.items():
+                search(name.rpartition(".")[2], item)
+        elif isinstance(value, list):
+            for item in value:
+                search(key, item)
+        elif (key, value) in (("model", "field"), ("law", "steady")):
+            found.add(value)
+        elif key in ("defects_per_mile", "traffic_growth") and value:
+            found.add("growth" if key == "traffic_growth" else "steady")
+
+    search("", values)
+    return "field" in found or found >= {"steady", "growth"}
+
+
 def without_defaults(scenario: Scenario) -> dict[str, Any]:
     """`to_dict` as a person would write it: only the keys that say something."""
-    values, defaults = scenario.to_dict(), Scenario(model=scenario.model).to_dict()
-    defaults["model"] = "paper"
+    usual = Scenario(model=scenario.model, model_revision=scenario.model_revision)
+    values, defaults = scenario.to_dict(), usual.to_dict()
+    defaults |= {"model": "paper", "model_revision": models.REVISION}
     for name in keys.SECTIONS:
         if name in models.FIELD_DEFAULTS:  # what was stated here outlasts a change of model
             stated = given(getattr(scenario, name))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from simengine.scenario import calendar, rail
+from simengine.scenario import calendar, models, rail
 from simengine.scenario.fields import Curve, Date, Monthly, Number, Section, Whole
 
 SCHEDULE_KEYS = ("tests_per_year", "dates", "interval_mgt")
@@ -23,6 +23,7 @@ class Line(Section):
 
     miles: Miles | None = None
     annual_mgt: AnnualMgt | None = None
+    past_annual_mgt: AnnualMgt | None = None
     rail_age_mgt: AgeMgt | None = None
     rail_age_years: Annotated[Number, Field(ge=0, le=200)] | None = None
     year_laid: Year | None = None
@@ -82,6 +83,11 @@ class Track(Line):
         return (
             self.section_life_factor or rail.life_factor(self.rail_section, self.rail_weight) or 0
         )
+
+    @property
+    def past_mgt(self) -> float:
+        """The yearly traffic before year 1, under which the rail aged and its rate was measured."""
+        return self.past_annual_mgt or self.annual_mgt
 
     @property
     def route_miles(self) -> float:
@@ -157,13 +163,17 @@ class Growth(Section):
 class Detection(Section):
     """The chance that one test finds a defect of a given size.
 
-    `masking` makes some defects look smaller than they are. Left at None, it is each type's own.
+    `masking` makes some defects look smaller than they are, and `undetectable` is the probability
+    that no test can ever find a defect. Left at None, each is the type's own under `test_effect`.
     """
 
     ceiling: Number = Field(default=1.0, ge=0, le=1)
     min_size: Number = Field(default=5.0, ge=0, le=100)
     scale: Number = Field(default=14.0, gt=0, le=10_000)
     masking: Number | None = Field(default=None, ge=0, le=10)
+    undetectable: Number | None = Field(default=None, ge=0, le=1)  # at 25 MGT a year
+    undetectable_exponent: Number = Field(default=0.0, ge=-2, le=2)
+    test_effect: models.TestEffect = "central"
     curve: Curve | None = None
 
     @model_validator(mode="after")
@@ -186,6 +196,15 @@ class TypeShare(Section):
 
     share: Number = Field(default=1.0, ge=0, le=1e9)
     counts_toward_target: bool = True
+
+
+class EffectRange(Section):
+    """A defect type's own values for when `detection.test_effect` is "low" or "high"."""
+
+    low_effect_undetectable: Number | None = Field(default=None, ge=0, le=1)
+    low_effect_masking: Number | None = Field(default=None, ge=0, le=10)
+    high_effect_undetectable: Number | None = Field(default=None, ge=0, le=1)
+    high_effect_masking: Number | None = Field(default=None, ge=0, le=10)
 
 
 Tests = Annotated[Whole, Field(ge=0, le=calendar.DAYS)]
@@ -261,3 +280,14 @@ class Run(Section):
     seed: Whole = Field(default=1, ge=0, lt=2**63)
     warmup: bool = True
     start_year: Year | None = None
+
+
+class Fit(Section):
+    """What `fit_records` notes in the scenario that it writes. It changes no result.
+
+    `backtest` says how the fit's forecast compared with naive ones, if a backtest was run.
+    """
+
+    fitted_keys: tuple[str, ...] = ()
+    backtest: Literal["better", "mixed", "worse"] | None = None
+    backtest_summary: str = ""

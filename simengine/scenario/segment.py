@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 
 from simengine.errors import InputError, suggestion, warn
-from simengine.scenario import climates, federal, keys
+from simengine.scenario import climates, federal, keys, models
 from simengine.scenario.costs import Cost
-from simengine.scenario.defect_types import Behaviour, DefectType, defect_types
+from simengine.scenario.defect_types import (
+    Behaviour,
+    DefectType,
+    defect_types,
+    undetectable_share,
+)
 from simengine.scenario.fields import FrozenDict, Section
 from simengine.scenario.inspection_segments import InspectionSegment
 from simengine.scenario.policies import Feedback, Repair
@@ -32,7 +37,9 @@ WHOLE_LINE = "line"  # the id of the only segment, where there is no table
 
 # The sections that each segment has for itself.
 PARTS: dict[str, type[Section]] = {
-    name: section for name, section in keys.SECTIONS.items() if name not in ("uncertainty", "run")
+    name: section
+    for name, section in keys.SECTIONS.items()
+    if name not in ("uncertainty", "run", "fit")
 } | {"line": Track}
 _DECIDE_TYPES = ("defects", "growth", "detection")
 
@@ -50,6 +57,7 @@ class Segment:
     cost: Cost
     uncertain: tuple[str, ...] = ()  # the keys that take their case's draws
     model: str = "paper"
+    model_revision: int = models.REVISION
     defects: FrozenDict = field(default_factory=FrozenDict)  # changes to the model's types
     weather: Weather | None = None  # only where cold breaks rails
     # Under feedback, the inspection segment whose count sets its tests; None where it stands alone.
@@ -58,7 +66,9 @@ class Segment:
     behaviours: tuple[Behaviour, ...] = field(init=False, compare=False, repr=False)  # the types'
 
     def __post_init__(self) -> None:
-        types, behaviours = defect_types(self.model, self.defects, self.growth, self.detection)
+        types, behaviours = defect_types(
+            self.model, self.model_revision, self.defects, self.growth, self.detection
+        )
         object.__setattr__(self, "types", types)
         object.__setattr__(self, "behaviours", behaviours)
 
@@ -85,6 +95,29 @@ class Segment:
     @property
     def feedback_target(self) -> float:
         return self.feedback.target_per_mile or federal.target_per_mile(self.line)
+
+    @property
+    def rate_follows_growth(self) -> bool:
+        """Whether a steady defect rate rises in proportion to traffic growth."""
+        return self.model_revision > 1
+
+    def undetectable(self, kind: Behaviour) -> float:
+        """The probability that no test can find a defect of this type on this track."""
+        return undetectable_share(kind, self.line.past_mgt)
+
+    def with_test_effect(self, effect: models.TestEffect) -> "Segment":
+        """A copy at the low end, the centre or the high end of the range of a test's effect."""
+        return replace(self, detection=self.detection.model_copy(update={"test_effect": effect}))
+
+    @property
+    def has_test_effect_range(self) -> bool:
+        """Whether the low and high ends differ."""
+        ends = self.with_test_effect("low").behaviours, self.with_test_effect("high").behaviours
+        return any(
+            getattr(low.detection, key) != getattr(high.detection, key)
+            for low, high in zip(*ends, strict=True)
+            for key in models.EFFECT_KEYS
+        )
 
     def with_values(self, values: Mapping[str, float]) -> "Segment":
         """A copy with drawn numbers in place, which are known to be legal."""
@@ -143,7 +176,12 @@ class _Builder:
         if same not in self.built:
             self.built[same] = self._weather(parts, uncertain)
         made = Segment(
-            name, **parts, uncertain=uncertain, model=self.scenario.model, weather=self.built[same]
+            name,
+            **parts,
+            uncertain=uncertain,
+            model=self.scenario.model,
+            model_revision=self.scenario.model_revision,
+            weather=self.built[same],
         )
         if made.line.rail_age_mgt is None and made.formation.law != "steady":
             raise self._lacking("rail_age_mgt")
@@ -183,7 +221,7 @@ class _Builder:
                 raise self._lacking(key)
         if "rail_age_years" in values and values.keys().isdisjoint(["rail_age_mgt", "year_laid"]):
             track = keys.build(Track, values, "line")
-            values["rail_age_mgt"] = (track.rail_age_years or 0) * track.annual_mgt
+            values["rail_age_mgt"] = (track.rail_age_years or 0) * track.past_mgt
         if "year_laid" in values and "rail_age_mgt" not in values:
             values["rail_age_mgt"] = self._age_mgt(keys.build(Track, values, "line"), start_year)
         return keys.build(Track, values, "line")
@@ -199,10 +237,11 @@ class _Builder:
                 f"year_laid {track.year_laid} is after run.start_year, {start_year}; for rail "
                 "that is yet to be laid, give the old rail's year and a renewal_year"
             )
-        return years * track.annual_mgt
+        return years * track.past_mgt
 
     def _weather(self, parts: Mapping[str, Any], uncertain: tuple[str, ...]) -> Weather | None:
-        types, _ = defect_types(self.scenario.model, *(parts[name] for name in _DECIDE_TYPES))
+        model = self.scenario.model, self.scenario.model_revision
+        types, _ = defect_types(*model, *(parts[name] for name in _DECIDE_TYPES))
         drawn = any(key.endswith(".cold_stress") for key in uncertain)
         if not (drawn or any(each.growth.cold_stress for each in types)):
             return None

@@ -20,7 +20,6 @@ _SHARED = [
     for key in keys.KEYS
     if key.startswith(("inspection.", "feedback.")) and key != "inspection.car_miles_per_day"
 ]
-_BY_TONNAGE = "interval_mgt", "past_interval_mgt"
 # The keys of [line] on which a schedule's days depend.
 _MUST_AGREE = {
     "interval_mgt": ("monthly_traffic", "traffic_growth"),
@@ -81,7 +80,12 @@ def _following(row: "Segment", busiest: "Segment", group: InspectionSegment) -> 
             f"'{group.name}', but {fault}"
         )
     share, tests = row.line.annual_mgt / group.busiest_mgt, row.inspection
-    if own := {key: getattr(tests, key) * share for key in tests.changed(*_BY_TONNAGE)}:
+    past_share, own = row.line.past_mgt / busiest.line.past_mgt, {}
+    if tests.interval_mgt:
+        own["interval_mgt"] = tests.interval_mgt * share
+    if tests.past.interval_mgt and (tests.past_interval_mgt or past_share != share):
+        own["past_interval_mgt"] = tests.past.interval_mgt * past_share
+    if own:
         row = replace(row, inspection=tests.model_copy(update=own))
     return row if row.feedback.rule == "none" else replace(row, feedback_group=group)
 

@@ -26,7 +26,7 @@ NUMBERS = {
     f"{name}.{key}": field
     for name, section in _SECTIONS.items()
     for key, field in section.model_fields.items()
-    if field.annotation is float or key in ("defects_per_mile", "masking")
+    if field.annotation is float or key in ("defects_per_mile", "masking", "undetectable")
 }
 # Those that a defect type may have of its own.
 TYPE_NUMBERS = {"share": TypeShare.model_fields["share"]} | {
