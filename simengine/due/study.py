@@ -11,7 +11,6 @@ import pandas as pd
 
 from simengine.due.deadlines import Clock
 from simengine.due.ical import calendar_text
-from simengine.due.past_tests import read_past_tests
 from simengine.errors import InputError, listed, warn
 from simengine.present.result import Result, keeps_warnings
 from simengine.scenario import federal
@@ -19,6 +18,7 @@ from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.fields import iso_date
 from simengine.scenario.inspection_segments import InspectionSegment, inspection_segments
 from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.past_tests import read_past_tests
 from simengine.tables.files import expanded, new_file
 
 STATUSES = OVERDUE, UNKNOWN, IN_TIME, NO_LIMIT = "overdue", "no last test", "in time", "no limit"
