@@ -11,7 +11,8 @@ from benchmarks.baselines.study import DAYS_IN_MONTH, DAYS_PER_YEAR, Study
 
 INITIAL_SIZE, CRITICAL_SIZE = 5, 100
 DETECTION_MIN_SIZE, DETECTION_SCALE = 5, 2
-COLD_STRESS, COLD_BELOW_F = 0.0035, 54
+COLD_STRESS, COLD_BELOW_F = 0.006, 54
+UNDETECTABLE_EXPONENT = 0.3
 SCATTER, SHAPE = 0.39, 3.1
 # The warm-up outlasts all but the slowest 0.2% of cracks, the precision of the reference values.
 SLOWEST_FACTOR = np.exp(-2.88 * SCATTER)
@@ -19,18 +20,19 @@ SLOWEST_FACTOR = np.exp(-2.88 * SCATTER)
 
 class DefectType(NamedTuple):
     share: float
+    undetectable: float  # at 25 MGT a year
     masking: float
     cold: bool  # whether it grows faster in winter and breaks sooner on a cold night
     federal: bool = False
 
 
 TYPES = {
-    "transverse": DefectType(0.30, 1.09, cold=True, federal=True),
-    "split_head": DefectType(0.035, 1.27, cold=False, federal=True),
-    "weld": DefectType(0.33, 0.90, cold=True),
-    "web": DefectType(0.16, 1.07, cold=False),
-    "surface": DefectType(0.157, 1.30, cold=False),
-    "sudden": DefectType(0.018, np.inf, cold=True),  # never found
+    "transverse": DefectType(0.30, 0.046, 0.58, cold=True, federal=True),
+    "split_head": DefectType(0.035, 0.046, 0.97, cold=False, federal=True),
+    "weld": DefectType(0.31, 0.027, 0.35, cold=True),
+    "web": DefectType(0.175, 0.020, 0.84, cold=False),
+    "surface": DefectType(0.158, 0.040, 0.99, cold=False),
+    "sudden": DefectType(0.022, 0.84, 0.5, cold=True),
 }
 
 
@@ -91,7 +93,7 @@ class Defects(NamedTuple):
     day_formed: NDArray[np.int64]
     replication: NDArray[np.int64]
     factor: NDArray[np.float64]  # multiplies its growth
-    seen: NDArray[np.float64]  # the share of its size that a test sees
+    seen: NDArray[np.float64]  # the share of its size that a test sees; 0 if it is undetectable
     federal: NDArray[np.bool_]
 
 
@@ -152,7 +154,10 @@ def _form(
     formed: NDArray[np.int64],
     rng: np.random.Generator,
 ) -> Defects:
-    share, masking, _, federal = np.array([each for each in study.types if each.cold == cold]).T
+    own = np.array([each for each in study.types if each.cold == cold])
+    share, undetectable, masking, _, federal = own.T
+    odds = undetectable / (1 - undetectable)
+    odds *= (max(segment.annual_mgt, 2) / 25) ** UNDETECTABLE_EXPONENT
     a_year = study.defects_a_year(segment) * share.sum() / sum(each.share for each in study.types)
     new = rng.poisson(len(formed) * a_year[np.maximum(days.year, 0)] / DAYS_PER_YEAR)
     day_formed = np.repeat(np.arange(new.size), new)
@@ -168,4 +173,5 @@ def _form(
     tally(formed, replication, days.year[day_formed])
     kind = rng.choice(share.size, factor.size, p=share / share.sum())
     seen = np.exp(-masking[kind] * np.abs(rng.standard_normal(factor.size)))
+    seen[rng.random(factor.size) < (odds / (1 + odds))[kind]] = 0
     return Defects(day_formed, replication, factor, seen, federal.astype(bool)[kind])

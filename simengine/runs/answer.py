@@ -15,6 +15,7 @@ from simengine.present.rounding import (
     track_miles,
 )
 from simengine.runs.analysis import ACCEPTABLE_CHANCE, RunAnalysis
+from simengine.runs.effect_range import range_sentence
 from simengine.units.shown import RATE, worded
 
 _FLAT = 0.01
@@ -91,10 +92,11 @@ def _margin(run: RunAnalysis, rival: int) -> str:
     saving = other["total_usd"] - best["total_usd"]
     share = abs(saving) / other["total_usd"] if other["total_usd"] else 0
     close = " On cost there is little to choose between them." if share < _FLAT else ""
+    ends = range_sentence(run.cases[run.best], run.cases[rival], run.span)
     return (
         f"Against the next, “{other['case']}”, it costs {dollars(abs(saving))} a year "
         f"{'less' if saving >= 0 else 'more'} ({share:.1%}) and has {interval(abs(change), error)} "
-        f"{'fewer' if change <= 0 else 'more'} broken rails a year.{close}"
+        f"{'fewer' if change <= 0 else 'more'} broken rails a year.{ends and ' ' + ends}{close}"
     )
 
 

@@ -9,7 +9,9 @@ from simengine.present.document import Column, Document, Heading, Note, Part, Ta
 from simengine.present.rounding import brief, chance, during, figure, interval, whole
 from simengine.results.results import Results, heading
 from simengine.runs.analysis import RunAnalysis
+from simengine.runs.effect_range import HOW_TO_GET_RANGE, compares_tests
 from simengine.runs.spread import FEWEST_REPLICATIONS, sources_of_spread
+from simengine.scenario.cases import resolve
 from simengine.units.frames import shown_table
 from simengine.units.shown import is_metric, shown_name
 
@@ -34,7 +36,10 @@ def breakdown_document(
         "defect": lambda: [defects_table(frame)],
         "source": lambda: spread_parts(frame, years or (1, results.years)),
     }
-    return Document(*heading(results, case), list(views[kind]()))
+    parts = list(views[kind]())
+    if kind in ("compare", "match") and compares_tests(resolve(results.scenario)):
+        parts.append(Note(HOW_TO_GET_RANGE))
+    return Document(*heading(results, case), parts)
 
 
 def _case_of(frame: pd.DataFrame) -> Column | None:

@@ -111,6 +111,12 @@ def _field_warnings(segment: Segment, years: int) -> Iterator[tuple[str, str]]:
             "so tests find fewer defects than the curve says. If the curve was measured in track "
             "and already includes that loss, set detection.masking = 0",
         )
+    if segment.model == "field" and segment.model_revision == 1:
+        yield (
+            "revision",
+            "this is revision 1 of the field model, which has no undetectable defects and so "
+            "overstates the gain from more tests; run the scenario again without model_revision",
+        )
     if segment.detection.test_effect != "central" and not segment.has_test_effect_range:
         yield (
             "effect",

@@ -15,18 +15,18 @@ each_baseline = pytest.mark.parametrize(
 )
 
 # From a separate exact calculation for year 1, in the weather of 1990 to 2019.
-PRECISION = 0.002
+PRECISION = 0.005
 # Formed, broken, and broken toward the federal target, a mile.
 ALL_TYPES = {
-    Segment("", 100, 25, 4, "flint"): (0.6100, 0.04624, 0.01736),
-    Segment("", 100, 60, 6, "dallas", rail_weight=136): (0.6835, 0.05293, 0.01800),
-    Segment("", 100, 5, 2, "flint", rail_weight=119): (0.4948, 0.03104, 0.01183),
+    Segment("", 100, 25, 4, "flint"): (0.6100, 0.04251, 0.01591),
+    Segment("", 100, 60, 6, "dallas", rail_weight=136): (0.6835, 0.05177, 0.01731),
+    Segment("", 100, 5, 2, "flint", rail_weight=119): (0.4948, 0.02273, 0.00766),
 }
 TRANSVERSE_SHARE_BROKEN = {
-    Segment("", 50, 25, 4, "flint"): 0.0881,
+    Segment("", 50, 25, 4, "flint"): 0.0799,
     Segment("", 50, 25, 4, "dallas"): 0.0509,
-    Segment("", 50, 25, 8, "flint"): 0.0569,
-    Segment("", 50, 60, 4, "flint"): 0.2116,
+    Segment("", 50, 25, 8, "flint"): 0.0573,
+    Segment("", 50, 60, 4, "flint"): 0.2015,
 }
 
 

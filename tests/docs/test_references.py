@@ -116,11 +116,14 @@ def test_the_named_sections_keys_are_listed():
     assert listed["defects"] == set(TYPE_KEYS) - shared
 
 
+EFFECTS = ("low", "central", "high")
+
+
 def test_the_listed_types_are_the_field_models():
     listed = {
         row["Type"].strip("`"): (
             float(row["Share"]),
-            None if "never" in row["Masking"] else float(row["Masking"]),
+            [tuple(map(float, row[effect.title()].split(","))) for effect in EFFECTS],
             row["Feels cold and winter"] == "yes",
             row["Counts toward the target"] == "yes",
         )
@@ -129,7 +132,10 @@ def test_the_listed_types_are_the_field_models():
     assert listed == {
         name: (
             own["share"],
-            own.get("masking"),
+            [
+                tuple(models.built_in_types("field", effect)[name][k] for k in models.EFFECT_KEYS)
+                for effect in EFFECTS
+            ],
             "cold_stress" not in own,
             own.get("counts_toward_target", True),
         )

@@ -25,6 +25,8 @@ SOLVABLE = {
     "defaults": {},
     "light and warm": {"line": {"annual_mgt": 1, "rail_weight": 115, "climate": "warm"}},
     "young rail": {"line": {"year_laid": 2016, "traffic_growth": 0.1}},
+    "more traffic": {"line": {"year_laid": 2010, "past_annual_mgt": 10, "renewal_year": 3}},
+    "traffic all but gone": {"line": {"annual_mgt": 1, "past_annual_mgt": 8}},
     "no warm-up": {"run": {"warmup": False}, "inspection": {"interval_mgt": 7}},
     "renewal": {"line": {"year_laid": 1980, "renewal_year": 2}, "formation": {"shape": 1.5}},
     "delay": {"repair": {"delay_days": 100, "delay_below_size": 30}},
@@ -70,6 +72,7 @@ def test_kernels_agree(name):
         },
         optional={
             "year_laid": st.integers(1950, 2019),
+            "past_annual_mgt": st.floats(1, 200),
             "renewal_year": st.integers(1, 3),
             "traffic_growth": st.floats(-0.2, 0.2),
             "monthly_traffic": monthly,
@@ -78,7 +81,9 @@ def test_kernels_agree(name):
     growth=st.fixed_dictionaries(
         {"scatter": st.sampled_from([0, 0.39, 0.8]), "cold_stress": st.floats(0, 0.01)}
     ),
-    detection=st.fixed_dictionaries({}, optional={"masking": st.floats(0, 3)}),
+    detection=st.fixed_dictionaries(
+        {}, optional={"masking": st.floats(0, 3), "undetectable": st.floats(0, 1)}
+    ),
     inspection=schedules,
     repair=st.fixed_dictionaries({}, optional={"delay_days": st.integers(1, 365)}),
     feedback=st.fixed_dictionaries({"rule": st.sampled_from(["none", "adaptive", "federal"])}),

@@ -65,6 +65,7 @@ def assert_kernels_agree(study, replications, way=None):
 @pytest.mark.parametrize("name", VARIED)
 def test_kernels_agree(name):
     in_blocks = "scatter" in VARIED[name].get("growth", {}) or name == "daily tests and slow growth"
+    in_blocks |= "undetectable" in VARIED[name].get("detection", {})
     way = IN_BLOCKS if in_blocks else BY_TABLE
     assert assert_kernels_agree(scenario(**VARIED[name]), 60, way)[FORMED].sum() > 0
 

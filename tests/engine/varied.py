@@ -42,6 +42,21 @@ VARIED = {
         "run": {"years": 4},
     },
     "falling traffic": {"line": {"traffic_growth": -0.3}, "run": {"years": 4}},
+    "more traffic than in the past": {
+        "line": {"past_annual_mgt": 30, "traffic_growth": 0.05},
+        "inspection": {"interval_mgt": 23},
+    },
+    "less traffic than in the past": {
+        "line": {"annual_mgt": 25, "past_annual_mgt": 90},
+        "growth": {"scatter": 0.4},
+    },
+    "undetectable defects": {"detection": {"undetectable": 0.3, "undetectable_exponent": 0.5}},
+    "undetectable defects, scatter and delay": {
+        "detection": {"undetectable": 0.2},
+        "growth": {"scatter": 0.4},
+        "repair": {"delay_days": 40},
+    },
+    "every defect undetectable": {"detection": {"undetectable": 1}},
     "renewal": {
         "line": {"renewal_year": 3, "traffic_growth": 0.1},
         "formation": {"shape": 1.5},

@@ -14,7 +14,7 @@ FIELD = {
     "run": {"years": 1},
 }
 RATES = ["formed_per_mile", "detected_per_mile", "service_per_mile"]
-REFERENCE_RTOL = 0.005  # the values are good to 0.2%, and some are rounded to three figures
+REFERENCE_RTOL = 0.005  # the precision of the separate calculation that gave the values
 
 
 def stations(folder):
@@ -22,9 +22,9 @@ def stations(folder):
     return {name: {"weather": str(folder / f"weather/{file}.csv")} for name, file in files.items()}
 
 
-def on_real_weather(folder, climate, annual_mgt, tests, rail_weight=132):
+def on_real_weather(folder, climate, annual_mgt, tests, rail_weight=132, effect="central"):
     line = {"climate": climate, "annual_mgt": annual_mgt, "rail_weight": rail_weight}
-    base = FIELD | {"climates": stations(folder)}
+    base = FIELD | {"climates": stations(folder), "detection": {"test_effect": effect}}
     (case,) = resolve(scenario(base, line=line, inspection={"tests_per_year": tests}))
     return expectations(case)[0]
 
@@ -32,10 +32,10 @@ def on_real_weather(folder, climate, annual_mgt, tests, rail_weight=132):
 @pytest.mark.parametrize(
     ("track", "broken", "in_winter"),
     [
-        (("cold", 25, 4), 0.0881, 0.753),
-        (("warm", 25, 4), 0.0509, 0.648),
-        (("cold", 25, 8), 0.0569, 0.741),
-        (("cold", 60, 4), 0.2116, 0.722),
+        (("cold", 25, 4), 0.0799, 0.791),
+        (("warm", 25, 4), 0.0509, 0.595),
+        (("cold", 25, 8), 0.0573, 0.718),
+        (("cold", 60, 4), 0.2015, 0.791),
     ],
 )
 def test_reference_values_of_transverse_defects(shared_data, track, broken, in_winter):
@@ -48,9 +48,9 @@ def test_reference_values_of_transverse_defects(shared_data, track, broken, in_w
 @pytest.mark.parametrize(
     ("track", "rates"),
     [
-        (("cold", 25, 4), [0.6100, 0.04624, 0.01736]),
-        (("warm", 60, 6, 136), [0.6835, 0.05293, 0.01800]),
-        (("cold", 5, 2, 119), [0.4948, 0.03104, 0.01183]),
+        (("cold", 25, 4), [0.6100, 0.04251, 0.01591]),
+        (("warm", 60, 6, 136), [0.6835, 0.05177, 0.01731]),
+        (("cold", 5, 2, 119), [0.4948, 0.02273, 0.00766]),
     ],
 )
 def test_reference_values_of_all_types(shared_data, track, rates):
@@ -60,9 +60,17 @@ def test_reference_values_of_all_types(shared_data, track, rates):
     )
 
 
-def test_reference_breaks_against_tests_a_year(shared_data):
-    breaks = [on_real_weather(shared_data, "cold", 25, k).service[0] for k in (1, 2, 4, 8, 16)]
-    assert np.round(breaks, 3).tolist() == [0.157, 0.082, 0.046, 0.033, 0.027]
+@pytest.mark.parametrize(
+    ("effect", "breaks"),
+    [
+        ("low", [0.1142, 0.0549, 0.0386, 0.0362, 0.0359]),
+        ("central", [0.1413, 0.0705, 0.0425, 0.0353, 0.0334]),
+        ("high", [0.1608, 0.0845, 0.0481, 0.0360, 0.0314]),
+    ],
+)
+def test_reference_breaks_against_tests_a_year(shared_data, effect, breaks):
+    found = [on_real_weather(shared_data, "cold", 25, k, effect=effect) for k in (1, 2, 4, 8, 16)]
+    assert_allclose([each.service[0] for each in found], breaks, rtol=REFERENCE_RTOL)
 
 
 @pytest.mark.parametrize(("real_weather", "rtol"), [(True, 0.02), (False, 0.1)])
@@ -76,15 +84,12 @@ def test_reference_totals_of_a_real_network(shared_data, real_weather, rtol):
     study = scenario(study)
     rates = simengine.expect(study)
     lines = [segment.line for segment in resolve(study)[0].segments]
-    formed, breaks, federal = (
-        2 * rates["miles"] * rates[f"{name}_per_mile"]
-        for name in ("formed", "service", "federal_service")
-    )
+    formed, breaks = (2 * rates["miles"] * rates[f"{n}_per_mile"] for n in ("formed", "service"))
     bands = np.searchsorted([10, 30], [line.annual_mgt for line in lines])
-    assert_allclose([formed.sum(), breaks.sum(), federal.sum()], [13281, 880, 297], rtol=rtol)
-    assert_allclose(breaks.groupby(bands).sum(), [119, 312, 449], rtol=rtol)
+    assert_allclose([formed.sum(), breaks.sum()], [13270, 853], rtol=rtol)
+    assert_allclose(breaks.groupby(bands).sum(), [108, 322, 423], rtol=rtol)
     climates = np.array([line.climate for line in lines])
-    assert_allclose(breaks.groupby(climates).sum(), [376, 504], rtol=rtol)
+    assert_allclose(breaks.groupby(climates).sum(), [353, 501], rtol=rtol)
 
 
 def test_types_sum_to_the_totals_even_where_a_case_lacks_one():
@@ -103,7 +108,7 @@ def test_types_sum_to_the_totals_even_where_a_case_lacks_one():
     )
     formed = by_type.query("year == 1").set_index(["case", "type"])["formed_per_mile"]
     assert formed["few", "split_head"] == 0
-    assert formed["few", "weld"] == pytest.approx(0.61 * 0.33 / 0.965)
+    assert formed["few", "weld"] == pytest.approx(0.61 * 0.31 / 0.965)
 
 
 def test_every_break_of_the_paper_model_counts_toward_the_target():

@@ -102,7 +102,7 @@ def test_totals_add_up_to_the_counts(results):
 
 def test_h5py_alone_reads_the_file_and_it_can_be_run_again(results):
     with h5py.File(results.path) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 1)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, 1)
         assert "numba" in json.loads(file.attrs["versions"])
         assert file["counts/service"].attrs["axes"] == "case,segment,replication,year"
         service, stored = file["counts/service"][1, 2], json.loads(file["scenario"][()])

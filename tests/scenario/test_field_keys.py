@@ -54,8 +54,17 @@ KEYS = {
         lambda s: [kind(s, name).growth.cold_stress for name in ("weld", "web")],
         [0.005, 0],
     ),
+    "detection.undetectable": (
+        0.2,
+        lambda s: [t.detection.undetectable for t in s.types],
+        [0.2] * 6,
+    ),
+    "detection.undetectable_exponent": (0, lambda s: s.undetectable(kind(s, "weld")), 0.027),
+    "detection.test_effect": ("low", lambda s: kind(s, "weld").detection.masking, 0.03),
+    "defects.web.undetectable": (0.5, lambda s: kind(s, "web").detection.undetectable, 0.5),
+    "line.past_annual_mgt": (10, lambda s: s.line.rail_age_mgt, 200),
     "growth.cold_below_f": (40, lambda s: kind(s, "weld").growth.cold_below_f, 40),
-    "defects.weld.share": (0, lambda s: kind(s, "transverse").share, 0.30 / 0.67),
+    "defects.weld.share": (0, lambda s: kind(s, "transverse").share, 0.30 / 0.69),
     "defects.bolt_hole.share": (1, lambda s: kind(s, "bolt_hole").share, 0.5),
     "defects.weld.counts_toward_target": (
         True,
@@ -70,7 +79,7 @@ KEYS = {
     "defects.web.masking": (
         0.2,
         lambda s: [kind(s, name).detection.masking for name in ("weld", "web")],
-        [0.9, 0.2],
+        [0.35, 0.2],
     ),
     "climates.temperate.january_low_f": (5, lambda s: january(s).mean(), 5),
     "climates.temperate.july_low_f": (50, lambda s: july(s).mean(), 50),

@@ -7,9 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from simengine.engine import curves
+from simengine.engine.records import Array
 from simengine.present.style import new_axes, short, styled
-from simengine.scenario.cases import resolve
+from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, read_scenario
+from simengine.scenario.sections import Detection
 from simengine.units.shown import TONNAGE
 
 _MOST_CURVES = 4
@@ -21,6 +23,7 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
     """How a median defect grows, and the chance that a test finds it: four of each at most."""
     growths: dict[tuple, list[str]] = {}
     detections: dict[tuple, list[str]] = {}
+    examples: dict[Detection, Segment] = {}
     for case in resolve(read_scenario(scenario)):
         for each in case.segments:
             speed = each.line.axle_load_factor / each.line.life_factor
@@ -28,6 +31,7 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
             name = f"{each.line.rail_section}, breaks after {TONNAGE(life):.0f} {TONNAGE}"
             growths.setdefault((each.growth, speed), []).append(name)
             detections.setdefault((each.detection,), []).append(case.name)
+            examples.setdefault(each.detection, each)
 
     figure, (left, right) = new_axes(3.2, columns=2)
     for ((growth, speed), names), dashes in zip(_commonest(growths), _DASHES, strict=False):
@@ -46,12 +50,26 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
         label = f"ceiling {detection.ceiling:.3g}, from {detection.min_size:.3g}%"
         label += f", scale {detection.scale:.3g}"
         chance = curves.chance_of_finding(detection, sizes)
-        right.plot(sizes, chance, dashes, label="own curve" if detection.curve else label)
+        (line,) = right.plot(sizes, chance, dashes, label="own curve" if detection.curve else label)
+        effective = effective_chance(examples[detection], sizes)
+        if not np.allclose(effective, chance):
+            label = "effective, after masking and undetectable defects"
+            right.plot(sizes, effective, dashes, color=line.get_color(), alpha=0.45, label=label)
     right.set(xlabel="Defect size, % of head area", xlim=(0, 100), ylim=(0, 1.05))
     right.set_ylabel("Chance that one test finds it")
     right.yaxis.set_major_formatter(PercentFormatter(1))
     right.legend(loc="lower right", fontsize=8)
     return figure
+
+
+def effective_chance(segment: Segment, sizes: Array) -> Array:
+    """The probability that one test finds a defect of each true size, averaged over the types."""
+    total = np.zeros(len(sizes))
+    for each in segment.types:
+        apparent = np.outer(sizes, np.exp(-(each.detection.masking or 0) * curves.half_normal()))
+        chance = curves.chance_of_finding(each.detection, apparent).mean(axis=1)
+        total += each.share * (1 - segment.undetectable(each)) * chance
+    return total
 
 
 def _commonest(uses: dict[tuple, list[str]]) -> list[tuple[tuple, list[str]]]:
