@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 import simengine
-from simengine.errors import InputError, suggestion
+from simengine.errors import InputError, silenced, suggestion
 from simengine.present import options
 from simengine.present.options import Format, command_group, option
 from simengine.present.output import print_data, print_document, show
@@ -58,14 +58,16 @@ def price(
 
     For example: simengine cost FILE.h5 --set cost.train_hour_usd=400
     """
-    from simengine.costs.repricing import currency_of
+    from simengine.costs.repricing import currency_of, repriced_cases
     from simengine.costs.view import price_document
 
     results, span = simengine.open_results(file), options.span(years, "--years")
     priced = partial(simengine.price_run, results, prices, options.parsed(settings))
     if style == Format.table:
         with in_currency(currency_of(results.scenario, prices, options.parsed(settings))):
-            print_document(price_document(results, priced, span))
+            with silenced():  # pricing gives the same warnings
+                cases = repriced_cases(results.scenario, prices, options.parsed(settings))
+            print_document(price_document(results, cases, priced, span))
     else:
         print_data(priced(network=network, years=span), style)
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from analytic import cost as model
 from analytic import delay, exact, volpe
 from simengine.batch.limits import check_model
+from simengine.costs.ranges import ENDS, End
 from simengine.costs.realism import warn_if_too_few_breaks
 from simengine.costs.units import check_prices, damage_factor, dollar_year, prices, unit_costs
 from simengine.errors import InputError, listed, warn
@@ -28,8 +30,18 @@ MODELS = ("volpe", "simulation")
 _MOST_OUTAGE_HOURS = 8760
 _TESTS = "inspection.tests_per_year"
 _PAST = (*PAST_KEYS, "past_every_years")
-# By number of tests: year 1 from today's cracks, and had that number always been in force.
-_Solved = dict[int, tuple[exact.Expectation, ...]]
+_TODAY = None  # in place of a number of tests
+
+
+class _Variant(NamedTuple):
+    """Year 1 from today's cracks, or once settled: had its tests and traffic always held."""
+
+    settled: bool
+    end: End | None = None
+
+
+_FIRST_YEAR, _SETTLED = _Variant(settled=False), _Variant(settled=True)
+_Solved = dict[_Variant, dict[int | None, exact.Expectation]]
 
 
 def delay_costs(scenario: ScenarioLike, outage_hours: Sequence[float] = ()) -> pd.DataFrame:
@@ -63,6 +75,10 @@ def frequency_costs(
     known and intervals of 10 to 30 MGT fit. "simulation" is the engine's exact expectation, with
     tests evenly spaced. `tests` defaults to the scenario's sweep, or else runs up from the fewest
     that keep within 30 MGT.
+
+    Under the field model, `avoided_service` and `saving_usd` are a settled year's gain over
+    `baseline_tests`: today's schedule, or the nearest number tried. They and `best` are
+    given again with `_low` and `_high`, for those values of `detection.test_effect`.
     """
     if not models or not set(models) <= set(MODELS):
         raise InputError(f"`models` must be some of {listed(map(repr, MODELS))}, not {models!r}")
@@ -104,7 +120,12 @@ def frequency_costs(
         warn(f"the Volpe formula is left out where {reason}{more}")
     settled = frame.pop("settled_usd") if "settled_usd" in frame else frame["total_usd"]
     frame["settled_usd"] = settled.fillna(frame["total_usd"])  # the formula knows no backlog
-    frame["best"] = _best(frame, over_interval(frame, study))
+    over = over_interval(frame, study)
+    frame["best"] = _best(frame, over)
+    for end in ENDS if "saving_usd" in frame else ():
+        allowed = frame[~over].dropna(subset=f"saving_usd_{end}")
+        most = allowed.groupby(["case", "segment"])[f"saving_usd_{end}"].idxmax()
+        frame[f"best_{end}"] = frame.index.isin(most)
     _warn_if_implausible(cases, frame)
     return frame
 
@@ -239,32 +260,77 @@ def _solve(case: Case, chosen: list[int] | None) -> dict[str, _Solved]:
     for feature in dict.fromkeys(filter(None, map(beyond_exact, case.segments))):
         warn(f"the expected costs by frequency leave out {feature}; 'simengine run' does not")
     models = {
-        (each.id, tests, from_today): exact_model(_tested(each, tests, from_today))
+        (each.id, variant, tests): _model(each, variant, tests)
         for each in case.segments
-        for tests in chosen or _usual_tests(each.line.annual_mgt)
-        for from_today in (True, False)
+        for variant, tests in _wanted(each, chosen or _usual_tests(each.line.annual_mgt))
     }
     found = exact.expect_each(list(models.values()), 1, case.run.warmup)
     solved: dict[str, _Solved] = {each.id: {} for each in case.segments}
-    for (name, tests, _), each in zip(models, found, strict=True):
-        solved[name][tests] = (*solved[name].get(tests, ()), each)
+    for (name, variant, tests), each in zip(models, found, strict=True):
+        solved[name].setdefault(variant, {})[tests] = each
     return solved
 
 
-def _by_expectation(segment: Segment, by_tests: _Solved) -> pd.DataFrame:
-    first, settled = (
-        _priced(segment, list(by_tests), found) for found in zip(*by_tests.values(), strict=True)
-    )
-    return first.assign(settled_usd=settled["total_usd"])
+def _wanted(segment: Segment, counts: list[int]) -> list[tuple[_Variant, int | None]]:
+    ends = [_Variant(True, end) for end in ENDS if segment.has_test_effect_range]
+    # A schedule that skips years, or goes by tonnage, has no one settled year to compare with.
+    past = segment.inspection
+    is_yearly = past.changed("past_tests_per_year", "past_dates") and past.past_every_years == 1
+    today = [_TODAY] if is_yearly and segment.model == "field" else []
+    settled = [(variant, tests) for variant in (_SETTLED, *ends) for tests in (*counts, *today)]
+    return [*((_FIRST_YEAR, tests) for tests in counts), *settled]
+
+
+def _model(segment: Segment, variant: _Variant, tests: int | None) -> exact.Model:
+    if variant.end:
+        segment = segment.with_test_effect(variant.end)
+    if tests is None:
+        found = exact_model(replace(segment, inspection=segment.inspection.past))
+    else:
+        found = exact_model(_tested(segment, tests, from_today=not variant.settled))
+    if not variant.settled:
+        return found
+    return replace(found, traffic=replace(found.traffic, past_annual_mgt=None))
+
+
+def _by_expectation(segment: Segment, solved: _Solved) -> pd.DataFrame:
+    counts = list(solved[_FIRST_YEAR])
+    formed = solved[_FIRST_YEAR][counts[0]].formed[0]
+    first, *settled = (_priced(segment, each, formed) for each in solved.values())
+    table = first.assign(settled_usd=settled[0]["total_usd"])
+    if segment.model != "field":
+        return table
+    nearest = int((first["tests"] - _past_rate(segment)).abs().argmin())
+    baseline = -1 if _TODAY in solved[_SETTLED] else nearest
+    table["baseline_tests"] = settled[0]["tests"].iloc[baseline]
+    for suffix, each in zip_longest(("", *(f"_{end}" for end in ENDS)), settled):
+        for gain, name in ("avoided_service", "service"), ("saving_usd", "total_usd"):
+            table[gain + suffix] = (
+                np.nan if each is None else each[name].iloc[baseline] - each[name]
+            )
+    return table
+
+
+def _past_rate(segment: Segment) -> float:
+    """Today's tests a year; 0 where the scenario has no schedule of its own."""
+    if not segment.inspection.changed(*PAST_KEYS):
+        return 0
+    past = segment.inspection.past
+    if past.interval_mgt:
+        return segment.line.annual_mgt / past.interval_mgt
+    return len(past.days) / past.every_years
 
 
 def _priced(
-    segment: Segment, counts: list[int], found: Sequence[exact.Expectation]
+    segment: Segment, by_tests: dict[int | None, exact.Expectation], formed: float
 ) -> pd.DataFrame:
-    units, miles = unit_costs(segment), segment.line.miles
-    detected = miles * np.array([each.detected[0] for each in found])
-    breaks = miles * np.array([each.service_by_month[0] for each in found])
+    """`formed` is year 1's rate. A settled year has it too, though its past traffic differs."""
+    units, line, found = unit_costs(segment), segment.line, list(by_tests.values())
+    scale = line.miles
+    if line.past_mgt != line.annual_mgt and found[0].formed[0]:
+        scale *= formed / found[0].formed[0]
+    counts = np.array([each.tests[0] for each in found])
+    detected = scale * np.array([each.detected[0] for each in found])
+    breaks = scale * np.array([each.service_by_month[0] for each in found])
     derailments = breaks @ units.derailment_chance_by_month
-    return model.priced_tests(
-        units, miles, np.array(counts), detected, breaks.sum(axis=1), derailments
-    )
+    return model.priced_tests(units, line.miles, counts, detected, breaks.sum(axis=1), derailments)

@@ -40,10 +40,17 @@ def dollar_year(cost: Cost, printed: int = model.PRICES_YEAR) -> int:
 
 @lru_cache(maxsize=1024)
 def prices(cost: Cost, damage_factor: float = 1.0) -> Prices:
-    """The section with every price filled in, in the dollars of one year."""
+    """The section with every price filled in, in the dollars of one year.
+
+    An hour of testing includes the hour of track time that it takes.
+    """
     known = {"train_hour_usd": train_hour(cost).usd} if cost.train_hour_from_parts else {}
     filled = Prices(**_filled(cost, Prices, model.PRICES_YEAR, known))
-    return replace(filled, damage_mean_usd=filled.damage_mean_usd * damage_factor)
+    return replace(
+        filled,
+        test_hour_usd=filled.test_hour_usd + (cost.track_hour_usd or 0.0),
+        damage_mean_usd=filled.damage_mean_usd * damage_factor,
+    )
 
 
 def train_hour(cost: Cost) -> delay.TrainHour:

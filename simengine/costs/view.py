@@ -1,12 +1,14 @@
 """The views of a priced run, of train delay, and of costs by number of tests."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import pandas as pd
 
+from simengine.costs.case_gains import differ_in_testing, exact_gains
 from simengine.costs.formulas import over_interval
 from simengine.costs.pricing import cost_groups
+from simengine.costs.ranges import ENDS, gain_words, range_note
 from simengine.costs.units import train_hour
 from simengine.errors import listed
 from simengine.expectation.intervals import intervals
@@ -14,7 +16,7 @@ from simengine.present.document import Column, Document, Note, Part, Table
 from simengine.present.money import in_own_currency
 from simengine.present.rounding import chance, during, figure, symbol, whole
 from simengine.results.results import Results, heading
-from simengine.scenario.cases import resolve
+from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import LENGTH, currency, worded
 
@@ -34,22 +36,26 @@ _FORMULA_LIMITS = (
 
 
 def price_document(
-    run: Results, price: Callable[..., pd.DataFrame], years: tuple[int, int] | None
+    run: Results,
+    cases: Sequence[Case],
+    price: Callable[..., pd.DataFrame],
+    years: tuple[int, int] | None,
 ) -> Document:
-    """`price` is `price_run` with the run and its prices. Cases are compared by their totals."""
+    """`cases` and `price`, which is `price_run`, have the run's new prices."""
     has_cases, all_years = len(run.cases) > 1, (1, run.years)
     frame = price(network=True, years=years or (all_years if has_cases else None))
     if not (has_cases or years) and run.years > 1:
         frame.loc[len(frame)] = price(network=True, years=all_years).iloc[0]
     is_discounted = (frame["discounted_usd"] != frame["total_usd"]).any()
-    answer = None
+    answer = gain = None
     if has_cases:
         frame["over"] = [
             not all(intervals(segment, run.years).within_limit for segment in case.segments)
-            for case in resolve(run.scenario)
+            for case in cases
         ]
         cheapest = _cheapest(frame, "discounted_usd", "case")
         answer = f"Costs are totals {during(years or all_years)}. Of these cases, {cheapest}."
+        gain = _case_gain(run.scenario, cases, frame, years or all_years)
     frame, unit = _in_units(frame)
     columns = [
         Column("Case", "case") if has_cases else Column("Year", "year"),
@@ -67,7 +73,28 @@ def price_document(
     if is_discounted:
         caption += " Present values are discounted to year 1."
     more = Note("--format csv gives every category, by case, segment and year.")
-    return Document(*heading(run), [answer, Table(frame, columns, caption), more])
+    return Document(*heading(run), [answer, gain, Table(frame, columns, caption), more])
+
+
+def _case_gain(
+    study: Scenario, cases: Sequence[Case], frame: pd.DataFrame, years: tuple[int, int]
+) -> str:
+    """The cheapest case against the first other that is tested differently."""
+    ranked = frame.sort_values(["over", "discounted_usd"], kind="stable")
+    best = cases[ranked.index[0]]
+    baseline = next((each for each in cases if differ_in_testing(each, best)), None)
+    if baseline is None:
+        return ""
+    note = range_note(study, best.segments)
+    if not any(each.has_test_effect_range for each in best.segments):
+        return note
+    if (gains := exact_gains(best, baseline, years)) is None:
+        return (
+            "These costs assume one estimate of what a test achieves. For their range, run the "
+            "cases again with detection.test_effect set to low, and to high."
+        )
+    words = gain_words(gains, "in present value")
+    return f"By the exact solver, against {baseline.name!r}, {best.name!r} {words}. {note}"
 
 
 @in_own_currency
@@ -103,6 +130,9 @@ def frequency_document(frame: pd.DataFrame, study: Scenario, title: str) -> Docu
     """One line's curves in full; of several cases or segments, the cheapest point of each."""
     frame = frame.assign(over=over_interval(frame, study), rate=frame["service"] / frame["miles"])
     parts = list(_cheapest_points(frame) if _places(frame) else _curves(frame))
+    if "saving_usd" in frame:
+        segments = resolve(study.with_settings({"inspection.tests_per_year": 1}))[0].segments
+        parts.append(Note(range_note(study, segments)))
     if _has_backlog(frame):
         parts.append(Note(_BACKLOG))
     if (frame["model"] == "volpe").any():
@@ -115,6 +145,8 @@ def _curves(frame: pd.DataFrame) -> Iterator[Part]:
         edge = " No more were tried." if rows["best"].iloc[-1] and len(rows) > 1 else ""
         cheapest = _cheapest(rows, "settled_usd", "tests")
         yield f"{_MODELS[name]}: of these numbers of tests, {cheapest}.{edge}"
+        if "saving_usd" in rows and (best := rows[rows["best"] & rows["saving_usd"].notna()]).size:
+            yield _frequency_gain(rows, best.iloc[0])
     frame, unit = _in_units(frame)
     columns = [
         Column("Tests", "tests"),
@@ -128,6 +160,32 @@ def _curves(frame: pd.DataFrame) -> Iterator[Part]:
     miles = figure(LENGTH(frame["miles"].iloc[0]))
     caption = f"Costs of year 1 on {miles} {worded('miles')}, in {unit}, train delay included."
     yield Table(frame, columns, caption, group=Column("Model", frame["model"].map(_MODELS)))
+
+
+def _frequency_gain(rows: pd.DataFrame, best: pd.Series) -> str:
+    words = []
+    if best["avoided_service"]:
+        words.append(
+            f"Once settled, going from {best['baseline_tests']:g} to {best['tests']} tests a year "
+            f"{gain_words(best, 'a year')}."
+        )
+    if rows["best_low"].any():
+        low, high = (rows["tests"][rows[f"best_{end}"]].iloc[0] for end in ENDS)
+        words.append(f"The cheapest is {low} at the low end of the range, and {high} at the high.")
+    return " ".join(words)
+
+
+def _gains(best: pd.DataFrame) -> Iterator[Part]:
+    if "saving_usd" not in best or (best := best.dropna(subset="saving_usd_low")).empty:
+        return
+    columns = [*_places(best), Column("From tests", "baseline_tests", whole), Column("To", "tests")]
+    for label, name, write in (
+        ("Breaks avoided", "avoided_service", partial(figure, digits=2)),
+        ("Saving, $", "saving_usd", whole),
+    ):
+        columns.append(Column(label, name, write))
+        columns += [Column(f"{end.title()} end", f"{name}_{end}", write) for end in ENDS]
+    yield Table(best, columns, "A year's gain, once settled.", brief=_MOST_ROWS)
 
 
 def _cheapest_points(frame: pd.DataFrame) -> Iterator[Part]:
@@ -144,6 +202,7 @@ def _cheapest_points(frame: pd.DataFrame) -> Iterator[Part]:
     ]
     caption = f"Each keeps the interval limit. + marks the most tests tried. {_dollars_of(frame)}"
     yield Table(best, columns, caption, brief=_MOST_ROWS) if len(best) else None
+    yield from _gains(best)
     yield Note("--format csv gives the cost of every number of tests.")
 
 

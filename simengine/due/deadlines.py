@@ -33,7 +33,7 @@ class Gap(NamedTuple):
 
 
 class Clock:
-    """Counts a track's days and tonnage. Its traffic grows after the calendar year `year_1`."""
+    """Counts a track's days and tonnage. Its past traffic holds before the calendar `year_1`."""
 
     def __init__(self, track: Track, year_1: int) -> None:
         self.track, self.year_1 = track, year_1
@@ -108,7 +108,7 @@ class Clock:
         year, month, day, share = (
             each[at:] for each in _days(last.year, years, track.monthly_traffic)
         )
-        daily = track.annual_mgt * share
+        daily = np.where(year < self.year_1, track.past_mgt, track.annual_mgt) * share
         if track.traffic_growth:
             daily *= (1 + track.traffic_growth) ** np.maximum(year - self.year_1, 0)
         daily[0] = 0

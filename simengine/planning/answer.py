@@ -5,14 +5,17 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from simengine.costs.ranges import gain_words, range_note, range_of
 from simengine.errors import listed
 from simengine.planning import decisions
 from simengine.planning.budget import Allocation
 from simengine.planning.decisions import named
+from simengine.planning.gains import TOTALLED
 from simengine.planning.planner import Plan
 from simengine.planning.search import LARGE
 from simengine.present.document import KeyFigure, Part
 from simengine.present.rounding import counted, dollars, figure, interval, whole, whole_dollars
+from simengine.scenario.cases import resolve
 from simengine.units.shown import LENGTH, worded
 
 
@@ -20,6 +23,9 @@ def answer(plan: Plan) -> Iterator[Part]:
     rows = decisions.decided(plan)
     if not plan.confirmed:
         yield f"Do not rely on this plan: {contradiction(plan)}."
+    lost_backtest = plan.scenario.fit.backtest == "worse"
+    if lost_backtest:
+        yield _backtest(plan)
     yield decisions.changes(rows) if len(rows) > 1 else decisions.decision(plan, rows.iloc[0])
     yield decisions.uneven(plan)
     yield decisions.renewals(plan, rows)
@@ -28,14 +34,45 @@ def answer(plan: Plan) -> Iterator[Part]:
     yield " ".join(filter(None, [_limits(plan, rows), *decisions.unmet(plan, rows)]))
     if plan.allocation:
         yield " ".join(filter(None, [_budget(plan, plan.allocation), _capital(plan, rows)]))
+    yield _track_time(plan)
+    if not lost_backtest:
+        yield _backtest(plan)
     total = plan.confirmation.iloc[-1]
     yield (
-        f"{'Confirmed' if plan.confirmed else 'NOT confirmed'} by {total['replications']:,} "
-        f"fresh replications (seed {total['seed']}): "
+        f"Arithmetic {'checked' if plan.confirmed else 'NOT confirmed'} by "
+        f"{total['replications']:,} fresh replications (seed {total['seed']}) of the same model: "
         f"{interval(total['simulated_service'], total['simulated_service_se'])} broken rails a "
         f"year (95% interval) against a forecast of {figure(total['service'])}, and a cost of "
         f"{dollars(total['simulated_discounted_usd'])} against {dollars(total['discounted_usd'])}. "
-        "This does not cover error in the model or its inputs."
+        "This does not test the model or its inputs against real track."
+    )
+
+
+def _backtest(plan: Plan) -> str:
+    fit = plan.scenario.fit
+    if fit.backtest is None:
+        return (
+            "No backtest of this scenario's fit is recorded, so its forecast is untested. To test "
+            "it, fit again with --backtest."
+            if fit.fitted_keys
+            else ""
+        )
+    verdict = {
+        "better": "The fit beat the naive forecasts in its backtest.",
+        "mixed": "The fit's backtest was mixed, so treat this plan with caution.",
+        "worse": "Do not rely on this plan: its fit lost to the naive forecasts in the backtest.",
+    }[fit.backtest]
+    return f"{verdict} {fit.backtest_summary}".strip()
+
+
+def _track_time(plan: Plan) -> str:
+    segments = resolve(plan.scenario)[0].segments
+    if not (unpriced := sum(each.cost.track_hour_usd is None for each in segments)):
+        return ""
+    where = f" on {counted(unpriced, 'segment')}" if unpriced < len(segments) else ""
+    return (
+        f"Tests are charged nothing for track time{where}, which favours more tests. To price it, "
+        "set cost.track_hour_usd."
     )
 
 
@@ -79,11 +116,33 @@ def _effects(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
             f"the {named(plan, 'target')}{where}. Asking for a lower chance would spend less."
         )
     yield " ".join(words)
+    yield _range(plan, rows, years)
     miles = [whole(LENGTH(each["test_miles"])) for each in (new, now)]
     yield KeyFigure(miles[0], worded("test-miles a year, from ") + miles[1])
-    yield KeyFigure(figure(new["service"]), f"broken rails a year, from {figure(now['service'])}")
+    breaks, money = f"broken rails a year, from {figure(now['service'])}", ""
+    if plan.has_range and rows["changed"].any():
+        way, sign = ("fewer", 1) if new["avoided_service"] >= 0 else ("more", -1)
+        breaks += f": {_breaks(abs(new['avoided_service']))} {way}"
+        breaks += range_of(sign * new[TOTALLED], "avoided_service", _breaks)
+        money = range_of((1 if saving >= 0 else -1) * new[TOTALLED], "saving_usd", dollars)
+    yield KeyFigure(figure(new["service"]), breaks)
     way = "saved" if saving >= 0 else "more"
-    yield KeyFigure(dollars(abs(saving)), f"{way} over {years}, counting the cracks left")
+    yield KeyFigure(dollars(abs(saving)), f"{way} over {years}, counting the cracks left{money}")
+
+
+def _range(plan: Plan, rows: pd.DataFrame, years: str) -> str:
+    note = range_note(plan.scenario, resolve(plan.scenario)[0].segments)
+    if not plan.has_range:
+        return note
+    if not rows["changed"].any():
+        return ""
+    gain = plan.totals.iloc[1][TOTALLED]
+    words = [f"The plan {gain_words(gain, f'over {years}')}.", note, *decisions.doubtful(rows)]
+    return " ".join(words)
+
+
+def _breaks(count: float) -> str:
+    return figure(count, 2)
 
 
 def _change(saving: float) -> str:
@@ -132,13 +191,17 @@ def _budget(plan: Plan, share: Allocation) -> str:
             f"best for that money, and takes {spent}."
         )
     # Judged by the best plan of all, since `binding` hides a budget that cuts tests of worn rail.
-    best = plan.budgets.loc[plan.budgets["total_usd"].idxmin()]
+    best = plan.budgets.iloc[-1]
     if best["chosen"] or (wanted := best[f"first_year_{share.unit}"]) <= share.budget:
         return f"{budget} is enough: the plan takes {spent}, and more would not pay."
-    forgone = plan.totals.iloc[1]["total_usd"] - best["total_usd"]
+    forgone = best[TOTALLED] - plan.totals.iloc[1][TOTALLED]
+    if forgone["saving_usd"] <= 0:  # it forces a cut that saves too little to be made otherwise
+        return (
+            f"{budget} binds: the plan takes {spent}, and would take {amount(wanted)} without it."
+        )
     return (
         f"{budget} binds: the plan takes {spent}. With {amount(wanted)}, the total cost would be "
-        f"{dollars(forgone)} less."
+        f"{dollars(forgone['saving_usd'])} less{range_of(forgone, 'saving_usd', dollars)}."
     )
 
 

@@ -87,16 +87,18 @@ def allocate(
     capital = np.full(years, np.inf) if capital_usd is None else capital_usd - committed_usd(menus)
     limits = np.append(np.full(years, budget), np.maximum(capital, 0))
     given = np.isfinite(limits)
+    uses = [_spends(menu, unit)[:, given] for menu in menus]
     try:
         found = ration(
-            [_spends(menu, unit)[:, given] for menu in menus],
+            uses,
             [np.array([each.losses for each in menu.options]) for menu in menus],
             limits[given],
             seconds,
         )
     except programme.SolverError as error:
         raise RunError(f"the budget could not be shared: {error}") from None
-    chosen = [menu.options[at] for menu, at in zip(menus, found.options, strict=True)]
+    taken = _without_needless_changes(menus, list(found.options), uses, limits[given])
+    chosen = [menu.options[at] for menu, at in zip(menus, taken, strict=True)]
     status: programme.Status = "time limit" if found.timed_out else "optimal"
     if any(each not in menu.allowed for menu, each in zip(menus, chosen, strict=True)):
         status = "infeasible"
@@ -116,6 +118,27 @@ def allocate(
     return chosen, allocation, found.timed_out
 
 
+def _without_needless_changes(
+    menus: Sequence[Menu], taken: list[int], uses: Sequence[Array], limits: Array
+) -> list[int]:
+    """Restore today's schedule wherever it is the better option and the budgets have room.
+
+    The solver stops within a share of the network's cost, which can exceed 1% of a segment's.
+    """
+    room = limits * (1 + 1e-9) - np.sum([x[at] for x, at in zip(uses, taken, strict=True)], axis=0)
+    restored = True
+    while restored:
+        restored = False
+        for index, (menu, use) in enumerate(zip(menus, uses, strict=True)):
+            if not menu.today or menu.options[taken[index]].is_today:
+                continue
+            at = menu.options.index(menu.today)
+            extra = use[at] - use[taken[index]]
+            if menu.today.losses <= menu.options[taken[index]].losses and (extra <= room).all():
+                taken[index], room, restored = at, room - extra, True
+    return taken
+
+
 def _spends(menu: Menu, unit: Unit) -> Array:
     """[option, each year's testing and then each year's renewal]"""
     testing = np.array([spends(each, unit) for each in menu.options])
@@ -131,10 +154,12 @@ def with_its_renewal(menu: Menu, chosen: Option) -> list[Option]:
     return [each for each in alike if each.losses[:-1] == least]
 
 
-def risk_against_budget(menus: Sequence[Menu], unit: Unit, chosen: list[Option]) -> pd.DataFrame:
+def risk_against_budget(
+    menus: Sequence[Menu], unit: Unit, chosen: list[Option]
+) -> tuple[pd.DataFrame, list[Option]]:
     """Best plans from the least feasible budget to the most that pays, and the chosen one.
 
-    All have the chosen plan's renewals.
+    All have the chosen plan's renewals. The options of the last, which spends most, come too.
     """
     groups = list(map(with_its_renewal, menus, chosen))
     hull = programme.frontier(
@@ -151,4 +176,5 @@ def risk_against_budget(menus: Sequence[Menu], unit: Unit, chosen: list[Option])
     if chosen not in plans:
         plans.append(chosen)
     rows = [{**totals([x.outcome for x in each]), "chosen": each == chosen} for each in plans]
-    return pd.DataFrame(rows).sort_values([f"first_year_{unit}", unit], ignore_index=True)
+    frame = pd.DataFrame(rows).sort_values([f"first_year_{unit}", unit])
+    return frame.reset_index(drop=True), plans[frame.index[-1]]

@@ -7,7 +7,6 @@ import numpy as np
 from simengine.expectation.intervals import intervals
 from simengine.planning.outcomes import Outcome
 from simengine.planning.schedules import Rows, Tests, scheduled
-from simengine.scenario import federal
 
 _LOOK_PAST = 2  # frequencies tried beyond the cheapest
 
@@ -59,8 +58,7 @@ class Curve:
 
     def is_remedy(self, tests: Tests) -> bool:
         """Whether it is as close as today's, and as the rule asks once a target is exceeded."""
-        longest_mgt = max(each.longest_mgt for each in self.tried[tests].intervals)
-        return tests.rate >= self.today and longest_mgt <= federal.REMEDIAL_MGT
+        return tests.rate >= self.today and self.tried[tests].is_remedial
 
     def could_be_fit(self, tests: Tests) -> bool:
         rows = scheduled(self.rows, tests)

@@ -1,12 +1,15 @@
 """What a plan changes where, in plain words."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
+from simengine.costs.ranges import ENDS, range_of
 from simengine.errors import listed
+from simengine.planning import gains
 from simengine.planning.findings import SAME_TESTS
 from simengine.planning.outcomes import AMOUNTS
 from simengine.planning.planner import Plan
@@ -17,6 +20,7 @@ from simengine.scenario.sections import Track
 
 _SET_BY = {
     "none": "cost alone",
+    "small saving": "the small saving from a change",
     "interval": "the interval limit",
     "floor": "the fewest tests allowed",
     "target": "the {target}",
@@ -28,8 +32,7 @@ _SET_BY = {
 _SUMMED = {
     "miles",
     "chance_usd",
-    "added_service",
-    "added_derailments",
+    *gains.COLUMNS,
     *AMOUNTS,
     *(f"current_{name}" for name in AMOUNTS),
 }
@@ -55,7 +58,10 @@ def pooled(frame: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
     worst = {"longest_days": "max", "longest_mgt": "max", "keeps_interval": "min"}
     worst |= {f"current_{name}": how for name, how in worst.items()}
     how = {name: "sum" if name in _SUMMED else worst.get(name, "first") for name in frame}
-    return frame.groupby(by, sort=False).agg(how).reset_index(drop=True)
+    found = frame.groupby(by, sort=False).agg(how).reset_index(drop=True)
+    return found.assign(
+        **{x: float("nan") for x in gains.COLUMNS if x in frame and frame[x].hasnans}
+    )
 
 
 def decided(plan: Plan) -> pd.DataFrame:
@@ -64,7 +70,8 @@ def decided(plan: Plan) -> pd.DataFrame:
     if rows["inspection_segment"].duplicated().any():
         rows = pooled(rows, [rows["inspection_segment"].to_numpy()])
         rows["segment"] = rows["inspection_segment"]
-    return rows.assign(rate=rows["tests_per_year"] / rows["every_years"])
+    rate = rows["tests_per_year"] / rows["every_years"]
+    return rows.assign(rate=rate.where(rows["changed"], rows["current_tests_per_year"]))
 
 
 def by_change(rows: pd.DataFrame) -> pd.DataFrame:
@@ -86,6 +93,8 @@ def decision(plan: Plan, row: pd.Series) -> str:
         often = f"{counted(row['first_year_tests'], 'time')} in year 1, then {often}"
     dates = f" (on {', '.join(row['dates'].split())})" if row.get("dates") else ""
     flat = f" Anything from {row['flat_from']} to {row['flat_to']} costs within 1% of the least."
+    if row["binding"] == "small saving":
+        return f"Test {often}{dates}, as now: no change would save over 1% of the cost."
     return (
         f"Test {often}{dates}, against {brief(row['current_tests_per_year'])} now. That number is "
         f"set by {set_by(plan)[row['binding']]}.{flat if row['flat_to'] > row['flat_from'] else ''}"
@@ -106,7 +115,9 @@ def changes(rows: pd.DataFrame) -> str:
             words.append(f"Test {counted(len(moves), 'segment')} {way} often{some_of(moves)}.")
     if same := (change.abs() <= SAME_TESTS).sum():
         words.append(f"Test {counted(same, 'segment')} as often as now.")
-    backlog = rows[rows["first_year_tests"].notna()]
+    if small := (rows["binding"] == "small saving").sum():
+        words.append(f"On {small:,} of those, a change would save 1% of the cost or less.")
+    backlog = rows[rows["first_year_tests"].notna() & rows["changed"]]
     if more := [f"{row.segment} {row.first_year_tests} times" for row in backlog.itertuples()]:
         words.append(
             f"To clear the cracks that today's tests have left, test "
@@ -194,15 +205,40 @@ def cuts(rows: pd.DataFrame) -> str:
     most = f", most on {less['segment'].iloc[0]}" if len(less) > 1 else ""
     stopped = less["segment"][less["tests_per_year"] == 0]
     stop = f" Testing stops altogether on {listed(stopped, 3)}." if len(stopped) else ""
-    breaks, derailments = (less[f"added_{name}"].sum() for name in ("service", "derailments"))
+    added = less[list(gains.COLUMNS)].sum(skipna=False)
+    breaks, derailments = (
+        f"{figure(added[name], 2)} {noun}{range_of(added, name, partial(figure, digits=2))}"
+        for name, noun in (("added_service", "broken rails"), ("added_derailments", "derailments"))
+    )
     later = (less["carried_usd"] - less["current_carried_usd"]).sum()
     left = f", and leaves cracks that will cost {dollars(later)} more" if later >= 1 else ""
     until = " before any renewal" if less["renewal_miles"].any() else ""
     offer = "" if less["under_floor"].any() else " To rule that out, set the least tests to today."
     return (
-        f"Testing less{where} adds {figure(breaks, 2)} broken rails and {figure(derailments, 2)} "
-        f"derailments a year{until}{most}{left}.{stop}{offer}"
+        f"Testing less{where} adds {breaks} and {derailments} "
+        f"a year{until}{most}{left}.{stop}{offer}"
     )
+
+
+def doubtful(rows: pd.DataFrame) -> Iterator[str]:
+    """The changes that would cost more than they save, at either end of the test effect."""
+    judged = rows[rows["pays_at_low"].notna()]
+    for end in ENDS:
+        losing = judged[~judged[f"pays_at_{end}"].astype(bool)].sort_values(f"saving_usd_{end}")
+        # A change that loses on the central estimate too is made only for a constraint.
+        needed = (losing["saving_usd"] <= 0).sum()
+        if losing.empty or (end == "high" and needed == len(losing)):
+            if end == "low" and len(judged):
+                yield f"{'Every' if len(rows) > 1 else 'The'} change pays even at the low end."
+        elif len(rows) == 1:
+            why = " It is made to meet a constraint." if needed else ""
+            yield f"At the {end} end, the change would not pay.{why}"
+        else:
+            why = f" A constraint is the reason for {needed:,} of them." if needed else ""
+            yield (
+                f"At the {end} end, {len(losing):,} of {counted(len(judged), 'change')} would not "
+                f"pay{some_of(losing['segment'].tolist())}.{why}"
+            )
 
 
 def unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:

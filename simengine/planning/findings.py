@@ -38,11 +38,14 @@ def frequencies_frame(menus: Sequence[Menu], chosen: Sequence[Option], dates: bo
     found = []
     for menu, choice in zip(menus, chosen, strict=True):
         shown: dict[Any, Option] = {}
-        own = [each for each in menu.options if each.renewal_year == menu.fixed_year]
+        own = [x for x in menu.options if x.renewal_year == menu.fixed_year and not x.is_today]
         for each in [*sorted(own, key=lambda each: each.losses, reverse=True), choice]:
             shown[each.tests.rate, each.renewal_year or 0] = each
         for _, each in sorted(shown.items()):
-            marks = {"allowed": each in menu.allowed, "chosen": each is choice}
+            marks = {
+                "allowed": each.losses[:-1] == menu.allowed[0].losses[:-1],
+                "chosen": each is choice,
+            }
             pairs = zip(_schedules(each.outcome), _figures(each.outcome), strict=True)
             found += [schedule | figures | marks for schedule, figures in pairs]
     return _frame(found, dates)
@@ -84,11 +87,11 @@ def _frame(rows: list[dict[str, Any]], dates: bool) -> pd.DataFrame:
 
 
 def _schedules(outcome: Outcome) -> Iterator[dict[str, Any]]:
-    for row in outcome.rows:
+    for row, usual in zip(outcome.rows, outcome.usual_tests, strict=True):
         tests = row.inspection
         yield {
             "segment": row.id,
-            "tests_per_year": len(tests.days),
+            "tests_per_year": round(usual) if tests.interval_mgt else len(tests.days),
             "dates": " ".join(map(calendar.date_of, tests.days)),
             "every_years": tests.every_years,
             "first_year_tests": tests.first_year_tests,
@@ -115,9 +118,11 @@ def _figures(outcome: Outcome) -> Iterator[dict[str, Any]]:
 def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dict[str, Any]]:
     outcome, why = chosen.outcome, why_simulated(menu.rows)
     group = budget.with_its_renewal(menu, chosen)
-    least_usd = cheapest(group).losses.usd
-    near = [x.tests.per_year for x in group if x.losses.usd <= least_usd + FLAT * abs(least_usd)]
+    least_usd = min(each.usd for each in group)
+    near = [x.tests.per_year for x in group if x.usd <= least_usd + FLAT * abs(least_usd)]
+    near += [chosen.tests.per_year] if chosen.is_today and chosen is cheapest(group) else []
     verdict = {
+        "changed": _is_changed(menu, chosen),
         "binding": _binding(menu, chosen, has_capital),
         "flat_from": min(near),
         "flat_to": max(near),
@@ -126,13 +131,7 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
         "target_per_mile": target_per_mile(menu.rows),
     }
     for_chance = outcome.amounts[:, -1] - _but_for_target(menu, chosen).outcome.amounts[:, -1]
-    today = usual_tests(menu.current)
-    # New rail would hide what fewer tests add on the old.
-    old_years = max((chosen.renewal_year or 0) - 1, 0) or outcome.years
-    added = {
-        name: (outcome.by_year(name) - menu.current.by_year(name))[:, :old_years].mean(axis=1)
-        for name in ("service", "derailments")
-    }
+    today = menu.current.usual_tests
     parts = _schedules(outcome), _figures(outcome), _figures(menu.current)
     for at, (row, schedule, figures, current) in enumerate(zip(menu.rows, *parts, strict=True)):
         yield {
@@ -142,7 +141,6 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
             **verdict,
             **figures,
             "chance_usd": for_chance[at],
-            **{f"added_{name}": values[at] for name, values in added.items()},
             "under_floor": bool(chosen.losses.under_floor),
             "renewal_weighed": menu.old.may_renew,
             "current_tests_per_year": today[at],
@@ -152,16 +150,13 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
         }
 
 
-def usual_tests(current: Outcome) -> list[float]:
-    """Each row's tests a year today. A run may end partway through a cycle of years or tonnage."""
-
-    def usual(row: Segment, made: float) -> float:
+def _is_changed(menu: Menu, chosen: Option) -> bool:
+    def decided(row: Segment) -> tuple[Any, ...]:
         tests = row.inspection
-        if tests.interval_mgt and not row.has_car:
-            return min(row.line.annual_mgt / tests.interval_mgt, calendar.DAYS)
-        return len(tests.days) / tests.every_years if tests.every_years > 1 else made
+        counts = tests.every_years, tests.first_year_tests, tests.new_rail_tests_per_year
+        return tests.days, tests.interval_mgt, *counts, row.line.renewal_year
 
-    return list(map(usual, current.rows, current.mean("tests").tolist()))
+    return list(map(decided, menu.rows)) != list(map(decided, chosen.outcome.rows))
 
 
 def _renewal_pays(menu: Menu, chosen: Option) -> bool:
@@ -170,13 +165,14 @@ def _renewal_pays(menu: Menu, chosen: Option) -> bool:
     alike = [
         each for each in kept if chosen.renewal_year == 1 or each.old.tests == chosen.old.tests
     ]
-    return bool(chosen.new and alike) and chosen.losses.usd < cheapest(alike).losses.usd
+    return bool(chosen.new and alike) and chosen.usd < min(each.usd for each in alike)
 
 
 def _but_for_target(menu: Menu, chosen: Option) -> Option:
     """The cheapest option that keeps the other constraints, if the chosen does more than that."""
     free = min(menu.options, key=lambda each: (*each.losses[:2], each.losses.usd))
-    return free if chosen.losses.shortfall < free.losses.shortfall else chosen
+    does_more = chosen.losses.shortfall < free.losses.shortfall
+    return free if does_more and free.usd < chosen.usd else chosen
 
 
 def _binding(menu: Menu, chosen: Option, has_capital: bool) -> str:
@@ -186,6 +182,8 @@ def _binding(menu: Menu, chosen: Option, has_capital: bool) -> str:
         return "most tests" if menu.old.reached_by_more else "renewal"
     if chosen.losses != best.losses:
         return "capital" if has_capital and chosen.renewal_year != best.renewal_year else "budget"
+    if chosen.is_today and any(each.usd < chosen.usd for each in menu.allowed):
+        return "small saving"
     for name, kept in ("target", 2), ("floor", 1), ("interval", 0):
         rivals = [each for each in menu.options if each.losses[:kept] == best.losses[:kept]]
         if cheapest(rivals).losses.usd < best.losses.usd:

@@ -11,19 +11,21 @@ from analytic.rationing import undominated
 from simengine.planning import renewal
 from simengine.planning.curves import Curve, Limits
 from simengine.planning.outcomes import Outcome
-from simengine.planning.schedules import Rows, Tests, renewed, scheduled
+from simengine.planning.schedules import Rows, Tests, renewed, scheduled, with_past_stated
 from simengine.results.scan import Array
 
+# Under the field model, the share of a segment's cost that a change must save to be proposed.
+LEAST_SAVING = 0.01
 _NO_REMEDY = 1e-3  # the shortfall added to a schedule that is not even the rule's remedy
 
 
 class Losses(NamedTuple):
-    """What a plan makes least, gravest first."""
+    """A plan's objectives, in priority order."""
 
     over_interval: float
     under_floor: float
     shortfall: float  # from the chance asked for, summed over the years; see `_shortfall`
-    usd: float
+    usd: float  # for today's schedule, less the saving that a change must exceed
 
 
 class Stage(NamedTuple):
@@ -42,6 +44,12 @@ class Option:
     renewal_year: int | None = None
     new: Stage | None = None
     opening_usd: Array | None = None  # each row's credit for today's cracks, after a renewal
+    is_today: bool = False
+
+    @property
+    def usd(self) -> float:
+        """The total cost, without the preference for today's schedule that `losses` has."""
+        return self.old.losses.usd if self.is_today else self.losses.usd
 
     @cached_property
     def tests(self) -> Tests:
@@ -150,13 +158,51 @@ class Menu:
         """Today's cracks are credited as under the cheapest schedule that keeps the old rail."""
         if self.fixed_year:
             return np.zeros(len(self.rows))
-        cheapest = min((self.old.tried[tests] for tests in self.old.fit), key=self.old.usd)
-        return cheapest.cracks_usd[:, 0]
+        return self.cheapest_on_old_rail.cracks_usd[:, 0]
+
+    @cached_property
+    def cheapest_on_old_rail(self) -> Outcome:
+        return min((self.old.tried[tests] for tests in self.old.fit), key=self.old.usd)
+
+    @cached_property
+    def today(self) -> Option | None:
+        """Under the field model, the option of changing nothing.
+
+        It wins unless another is nearer to the constraints, or saves more than `LEAST_SAVING`.
+        """
+        now, tests = self.current, self.rows[0].inspection
+        rate = max(now.usual_tests)
+        if self.rows[0].model != "field" or rate > self.limits.most_tests:
+            return None
+        year, years = self.fixed_year, self.limits.years
+        spans = [(self.old, self.old.tried, slice(0, year - 1 if year else years))]
+        if year:
+            spans.append((*self._new_rail(year), slice(year - 1, years)))
+        shortfall = 0.0
+        for curve, tried, span in spans:
+            own = _shortfall(now, self.limits.chance, span)
+            level = self._remedy(curve, tried, span)[1] if own else None
+            shortfall += _judged(own, level, now.is_remedial)
+        lowest = min(rate, x) if (x := tests.new_rail_tests_per_year) is not None and year else rate
+        losses = Losses(
+            over_interval=float(not now.keeps_interval),
+            under_floor=float(lowest < self.old.floor),
+            shortfall=shortfall,
+            usd=now.total_usd,
+        )
+        stage = Stage(
+            tests=Tests(round(rate) if tests.interval_mgt else len(tests.days), tests.every_years),
+            outcome=replace(now, rows=with_past_stated(self.rows)),
+            spends=now.yearly[:2].sum(axis=1),
+            losses=losses,
+        )
+        preferred = losses._replace(usd=losses.usd - LEAST_SAVING * abs(losses.usd))
+        return Option(stage, preferred, year, is_today=True)
 
     @cached_property
     def options(self) -> list[Option]:
         """Without renewal, every schedule tried; with it, those that no other beats outright."""
-        years, found = self.limits.years, []
+        years, found = self.limits.years, [self.today] if self.today else []
         if not self.fixed_year:
             found += [Option(each, each.losses) for each in self._old_stages(years)]
         for year in self.renewal_years:
@@ -189,39 +235,42 @@ class Menu:
         return [each for each in self.options if each.losses[:-1] == least]
 
     def _old_stages(self, stop: int) -> list[Stage]:
-        curve, is_all = self.old, stop == self.limits.years
-        costs = {
-            x: y.total_usd if is_all else y.usd_between(0, stop) for x, y in curve.tried.items()
-        }
-        return list(self._stages(curve, curve.tried, costs, slice(0, stop)))
+        return list(self._stages(self.old, self.old.tried, slice(0, stop)))
 
     def new_stages(self, year: int) -> list[Stage]:
-        curve = self.new.get(year) or self.new[1]
-        tried = {x: y.delayed(year - 1 - curve.first) for x, y in curve.tried.items()}
-        span = slice(year - 1, self.limits.years)
-        costs = {
-            tests: each.usd_between(span.start, span.stop) + each.cracks_at_end_usd(-1)
-            for tests, each in tried.items()
-        }
-        return list(self._stages(curve, tried, costs, span))
+        return list(self._stages(*self._new_rail(year), slice(year - 1, self.limits.years)))
 
-    def _stages(
-        self, curve: Curve, tried: dict[Tests, Outcome], costs: dict[Tests, float], span: slice
-    ) -> Iterator[Stage]:
-        short = {x: _shortfall(each, self.limits.chance, span) for x, each in tried.items()}
-        if all(short[tests] for tests in curve.fit) and not curve.reached_by_more:
-            # No frequency suffices, so the rule's remedy takes its place, and more earns nothing.
-            remedies = [tests for tests in curve.fit if curve.is_remedy(tests)]
-            remedies = remedies or [max(curve.fit, key=lambda tests: tests.rate)]
-            level = short[min(remedies, key=costs.__getitem__)]
-            for tests, own in short.items():
-                short[tests] = level if tests in remedies else max(own, level) + _NO_REMEDY
+    def _new_rail(self, year: int) -> tuple[Curve, dict[Tests, Outcome]]:
+        curve = self.new.get(year) or self.new[1]
+        return curve, {x: y.delayed(year - 1 - curve.first) for x, y in curve.tried.items()}
+
+    def _usd(self, curve: Curve, outcome: Outcome, span: slice) -> float:
+        if curve.is_new_rail:
+            return outcome.usd_between(span.start, span.stop) + outcome.cracks_at_end_usd(-1)
+        is_all = span.stop == self.limits.years
+        return outcome.total_usd if is_all else outcome.usd_between(0, span.stop)
+
+    def _remedy(
+        self, curve: Curve, tried: dict[Tests, Outcome], span: slice
+    ) -> tuple[list[Tests], float | None]:
+        """If no frequency gives the chance: the rule's remedies, and the cheapest's shortfall."""
+        short = (_shortfall(tried[tests], self.limits.chance, span) for tests in curve.fit)
+        if curve.reached_by_more or not all(short):
+            return [], None
+        remedies = [tests for tests in curve.fit if curve.is_remedy(tests)]
+        remedies = remedies or [max(curve.fit, key=lambda tests: tests.rate)]
+        least = min((tried[tests] for tests in remedies), key=lambda x: self._usd(curve, x, span))
+        return remedies, _shortfall(least, self.limits.chance, span)
+
+    def _stages(self, curve: Curve, tried: dict[Tests, Outcome], span: slice) -> Iterator[Stage]:
+        remedies, level = self._remedy(curve, tried, span)
         for tests in sorted(tried, key=lambda tests: (tests.rate, tests.first_year or 0)):
+            own = _shortfall(tried[tests], self.limits.chance, span)
             losses = Losses(
                 over_interval=float(not curve.tried[tests].keeps_interval),
                 under_floor=float(tests.rate < curve.floor),
-                shortfall=short[tests],
-                usd=costs[tests],
+                shortfall=_judged(own, level, tests in remedies),
+                usd=self._usd(curve, tried[tests], span),
             )
             yield Stage(tests, tried[tests], tried[tests].yearly[:2, :, span].sum(axis=1), losses)
 
@@ -230,6 +279,13 @@ def _shortfall(outcome: Outcome, chance: float, span: slice) -> float:
     """Each year's is weighed by its breaks, or the worst rail would have nothing left to lose."""
     breaks = outcome.by_year("federal_service")[:, span].sum(axis=0)
     return float(np.maximum(chance - outcome.chances[span], 0) @ breaks)
+
+
+def _judged(shortfall: float, remedy_level: float | None, is_remedy: bool) -> float:
+    """Where the rule's remedy takes the place of the chance, further tests earn nothing."""
+    if remedy_level is None:
+        return shortfall
+    return remedy_level if is_remedy else max(shortfall, remedy_level) + _NO_REMEDY
 
 
 def _unbeaten(stages: list[Stage]) -> list[Stage]:

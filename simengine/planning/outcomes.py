@@ -22,6 +22,7 @@ from simengine.planning.table import rescheduled
 from simengine.results.results import Results
 from simengine.results.scan import Array, Block, Pooling, read_counts
 from simengine.results.statistics import Moments
+from simengine.scenario import calendar, federal
 from simengine.scenario.cases import Segment
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import Run
@@ -123,6 +124,27 @@ class Outcome:
     @cached_property
     def keeps_interval(self) -> bool:
         return all(each.within_limit for each in self.intervals)
+
+    @property
+    def is_remedial(self) -> bool:
+        """Whether tests are as close together as the rule asks once a target is exceeded."""
+        return max(each.longest_mgt for each in self.intervals) <= federal.REMEDIAL_MGT
+
+    @cached_property
+    def usual_tests(self) -> list[float]:
+        """Each row's tests a year. A run may end partway through a cycle of years or tonnage."""
+
+        def usual(row: Segment, made: float) -> float:
+            tests = row.inspection
+            if tests.interval_mgt and not row.has_car:
+                return min(row.line.annual_mgt / tests.interval_mgt, calendar.DAYS)
+            if tests.every_years > 1 or tests.changed(
+                "first_year_tests", "new_rail_tests_per_year"
+            ):
+                return len(tests.days) / tests.every_years
+            return made
+
+        return list(map(usual, self.rows, self.mean("tests").tolist()))
 
     def _tests_made(self, at: int) -> int | None:
         row = self.rows[at]

@@ -12,7 +12,7 @@ from simengine.costs.realism import warn_if_too_few_breaks
 from simengine.costs.units import dollar_year
 from simengine.errors import InputError, listed, warn
 from simengine.planning import budget as budgeting
-from simengine.planning import findings, inputs
+from simengine.planning import findings, gains, inputs
 from simengine.planning.confirmation import confirm
 from simengine.planning.curves import Limits
 from simengine.planning.options import Menu, cheapest
@@ -65,7 +65,13 @@ class Plan(Result):
 
     @property
     def confirmed(self) -> bool:
+        """Whether a fresh simulation agrees with the forecast. It does not test the model."""
         return bool(self.confirmation["confirmed"].all())
+
+    @property
+    def has_range(self) -> bool:
+        """Whether its gains have a range, from the low test effect to the high."""
+        return bool(self.segments["saving_usd_low"].notna().any())
 
 
 @keeps_warnings
@@ -86,7 +92,9 @@ def plan(
     """For each segment, the tests and the year of renewal that make expected cost least.
 
     The plan starts from the cracks that today's tests have left, and keeps the interval limit.
-    Renewal is weighed where `cost.renewal_mile_usd` is given.
+    Renewal is weighed where `cost.renewal_mile_usd` is given. Under the field model, a segment
+    keeps today's schedule unless a constraint needs a change or the change saves over 1% of its
+    cost, and each gain is also given at the low and high `detection.test_effect`.
 
     Args:
         scenario: Anything that `load_scenario` takes, with no sweep and no feedback rule.
@@ -141,7 +149,19 @@ def plan(
     warn_of_short_rows(list(by_id.values()), worst)
     planned = rescheduled(study, [by_id[each.id] for each in segments])
     rows = findings.segments_frame(menus, chosen, dates, capital_usd is not None)
-    rows = _in_order(rows, segments)
+    gained = gains.Gains(search, menus)
+    rows = _in_order(rows.join(gained.of(chosen)), segments)
+    totals[1] |= rows[gains.TOTALLED].sum(skipna=False).to_dict()
+    budgets, largest = budgeting.risk_against_budget(menus, unit, chosen)
+    for name in gains.TOTALLED:
+        budgets[name] = np.where(budgets["chosen"], totals[1][name], np.nan)
+    if budget is not None:  # the answer says what a larger budget would save
+        last = gained.of(largest)[gains.TOTALLED].sum(skipna=False)
+        budgets.loc[budgets.index[-1], gains.TOTALLED] = last
+    if study.fit.backtest == "worse":
+        warn(
+            "the scenario's fit did worse than naive forecasts in its backtest, so doubt this plan"
+        )
     # The scenario's other cases may need a column that this one overrides.
     own_table = any("line.segments" in settings for settings in loaded.cases.values())
     return Plan(
@@ -152,7 +172,7 @@ def plan(
         segments=rows,
         totals=pd.DataFrame(totals),
         frequencies=_in_order(findings.frequencies_frame(menus, chosen, dates), segments),
-        budgets=budgeting.risk_against_budget(menus, unit, chosen),
+        budgets=budgets,
         confirmation=_in_order(confirm(study, proposed, jobs), segments),
         table=runnable_table(study if own_table else loaded, planned, rows),
         years=findings.years_frame(schedules, chance),
@@ -179,7 +199,7 @@ def _explore(
 
 
 def _menu(current: Outcome, limits: Limits, least_tests: inputs.Floor) -> Menu:
-    today = min(max(findings.usual_tests(current)) - findings.SAME_TESTS, limits.most_tests)
+    today = min(max(current.usual_tests) - findings.SAME_TESTS, limits.most_tests)
     return Menu.of(current, limits, today if least_tests == "today" else least_tests, today)
 
 

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from simengine.costs.ranges import ENDS
 from simengine.errors import InputError
 from simengine.planning.inputs import require_segment
 from simengine.planning.planner import Plan
@@ -17,6 +19,7 @@ from simengine.units.shown import LENGTH, worded
 
 Panels: TypeAlias = Axes | Sequence[Axes] | None
 
+_GAIN_IN = {"total_usd": "saving_usd", "service": "avoided_service"}
 _PROPOSED: dict[str, Any] = {"marker": "*", "ms": 14, "color": RED, "ls": "", "label": "Proposed"}
 _CURRENT: dict[str, Any] = {"marker": "D", "mfc": "none", "ms": 9, "color": "black", "ls": ""}
 
@@ -40,6 +43,7 @@ def plot_frequencies(plan: Plan, segment: str | None = None, *, ax: Panels = Non
         if not allowed.all():
             axes.plot(points[~allowed], "x", color=GREY, label="Outside the limits")
         axes.plot(row["current_tests_per_year"], row[f"current_{name}"], **_CURRENT, label="Now")
+        _draw_range(axes, tests[chosen].iloc[0], row[f"current_{name}"], row, name)
         axes.plot(points[chosen], **_PROPOSED)
         axes.set_xlabel("Tests a year")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -61,12 +65,20 @@ def plot_budgets(plan: Plan, *, ax: Panels = None) -> Figure:
     for name, axes in panels.items():
         axes.plot(curve[name], ".-", color=BLUE, label="Best for each budget")
         axes.plot(shown(now[unit]), now[name], **_CURRENT, label="Now")
+        _draw_range(axes, curve.index[curve["chosen"]][0], now[name], plan.totals.iloc[1], name)
         axes.plot(curve[name][curve["chosen"]], **_PROPOSED)
         label = "Test-miles a year" if unit == "test_miles" else "Testing, dollars a year"
         axes.set_xlabel(worded(label))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.xaxis.set_major_formatter("{x:,.10g}")
     return _labelled(panels, plan)
+
+
+def _draw_range(axes: Axes, x: float, now: float, gains: pd.Series, name: str) -> None:
+    """Today's figure less the gain at each end, so that the bar reads against the mark for now."""
+    ends = np.array([gains[f"{_GAIN_IN[name]}_{end}"] for end in ENDS], float)
+    if np.ptp(ends) > 0:
+        axes.plot([x, x], now - ends, "_-", color=RED, ms=9, lw=1.2, label="Range of the gain")
 
 
 def _panels(ax: Any) -> dict[str, Any]:

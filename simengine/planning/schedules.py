@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -39,9 +39,20 @@ def renewed(rows: Rows, year: int | None) -> Rows:
     return tuple(replace(row, line=row.line.model_copy(update=update)) for row in rows)
 
 
+def with_past_stated(rows: Rows) -> Rows:
+    """The same schedules, so that editing the written plan does not change their past too."""
+    return tuple(
+        replace(row, inspection=Inspection(**dict(row.inspection) | _past(row.inspection)))
+        for row in rows
+    )
+
+
+def _past(today: Inspection) -> dict[str, Any]:
+    return {f"past_{key}": getattr(today.past, key) for key in (*SCHEDULE_KEYS, "every_years")}
+
+
 @lru_cache(maxsize=8192)
 def _inspection(tests: Tests, today: Inspection) -> Inspection:
-    past = {f"past_{key}": getattr(today.past, key) for key in (*SCHEDULE_KEYS, "every_years")}
     return Inspection(
         tests_per_year=None if tests.days else tests.per_year,
         dates=tuple(map(calendar.date_of, tests.days)) or None,
@@ -49,7 +60,7 @@ def _inspection(tests: Tests, today: Inspection) -> Inspection:
         first_year_tests=tests.first_year,
         new_rail_tests_per_year=tests.new_rail,
         car_miles_per_day=today.car_miles_per_day,
-        **past,
+        **_past(today),
     )
 
 

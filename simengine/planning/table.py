@@ -47,6 +47,11 @@ def runnable_table(source: Scenario, planned: Scenario, findings: pd.DataFrame) 
     """The decisions, the columns of `source`, then the findings under a prefix that `run` skips."""
     table, decided = _unscheduled(source), planned.line.segments or _NO_TABLE
     first = findings[[name for name in ("segment", "tests_per_year", "dates") if name in findings]]
+    # A row that keeps a schedule by tonnage has an interval in place of a count.
+    if any(by_tonnage := ["inspection.interval_mgt" in row for row in decided.rows]):
+        first = first.assign(
+            tests_per_year=first["tests_per_year"].astype("Int64").mask(by_tonnage)
+        )
     keys = [key for key in _DECIDED if key in decided.keys and column_name(key) not in first]
     own = [key for key in [*NAMES, *sorted(table.keys - NAMES.keys())] if key in table.keys]
     # A table from a file has its place columns among the others, under the user's own headers.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import simengine
+from simengine.costs.ranges import ENDS
 from simengine.planning import decisions
 from simengine.planning.answer import answer, search_note
 from simengine.planning.decisions import by_change, decided, decision, how_often
@@ -39,7 +40,7 @@ def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
         long = len(rows) > _MOST_SEGMENTS
         each = partial(_segments, by_change(rows) if long else rows, cut=long)
         parts += [Background(each)] if segment else each()
-    parts += [_totals(plan), *_renewals(rows), *_cuts(rows), *_unmet(plan, rows)]
+    parts += [_totals(plan), *_gains(rows), *_renewals(rows), *_cuts(rows), *_unmet(plan, rows)]
     by_year = partial(_by_year, plan)
     parts += by_year() if plan.totals["renewal_miles"].any() else [Background(by_year)]
     frequencies, budgets = partial(_how_often, plan, segment), partial(_against_budget, plan)
@@ -52,7 +53,7 @@ def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
     if rows["renewal_weighed"].any():
         proposed["line.renewal_year"] = ("proposed", "by this plan")
     parts += [
-        Heading("Search and confirmation"),
+        Heading("Search and check"),
         search_note(plan),
         Background(lambda: [_confirmation(plan.confirmation)]),
         Background(lambda: assumptions_section(plan.scenario, proposed)),
@@ -66,7 +67,7 @@ def table_document(plan: Plan, name: str, segment: str | None) -> Document:
     """One table in full, or one segment's rows of it."""
     rows, parts = _holding(plan, segment) if segment else decided(plan), list[Part]()
     if name in ("plan", "segments"):
-        parts += _segments(rows)
+        parts += [*_segments(rows), *_gains(rows, None)]
     elif name == "totals":
         parts.append(_totals(plan))
     elif name == "years":
@@ -135,9 +136,11 @@ def _segments(rows: pd.DataFrame, cut: bool = False) -> Iterator[Table]:
         None
         if is_wide
         else Column("Flat over", flat.where(rows["flat_to"] > rows["flat_from"], "")),
-        Column("Set by", rows["binding"].replace("none", "cost")),
+        Column("Set by", rows["binding"].replace({"none": "cost", "small saving": "kept"})),
     ]
     notes = ["Tests and breaks are a year's."]
+    if (rows["binding"] == "small saving").any():
+        notes.append("Kept: no change would save over 1%.")
     if not is_wide:
         notes.append("Flat: these tests cost within 1% of the least.")
     if (rows["every_years"] > 1).any():
@@ -150,6 +153,28 @@ def _segments(rows: pd.DataFrame, cut: bool = False) -> Iterator[Table]:
     yield Table(rows, columns, " ".join(notes), brief=most, sortable=True)
     if "dates" in rows:
         yield Table(rows, [Column("Segment", "segment"), Column("Dates", "dates")], brief=most)
+
+
+def _gains(rows: pd.DataFrame, most: int | None = _MOST_LISTED) -> Iterator[Part]:
+    if (changed := by_change(rows[rows["pays_at_low"].notna()])).empty:
+        return
+    breaks = partial(_rate, digits=2)
+    columns = [
+        Column("Segment", "segment"),
+        Column("Breaks avoided", "avoided_service", breaks, unit="a year"),
+        Column("Low end", "avoided_service_low", breaks),
+        Column("High end", "avoided_service_high", breaks),
+        Column("Saving", "saving_usd", whole_dollars),
+        Column("Low end", "saving_usd_low", whole_dollars),
+        Column("High end", "saving_usd_high", whole_dollars),
+        Column("Pays at low end", changed["pays_at_low"].map({True: "yes", False: "NO"})),
+    ]
+    caption = (
+        "Each compares the plan with today's schedule under the same test effect. Savings are "
+        "over the whole run, and a negative figure is a loss."
+    )
+    yield Heading("What each change gains")
+    yield Table(changed, columns, caption, brief=most, sortable=True)
 
 
 def _renewals(rows: pd.DataFrame) -> Iterator[Part]:
@@ -180,6 +205,11 @@ def _cuts(rows: pd.DataFrame) -> Iterator[Part]:
         Column("Tests now", "current_tests_per_year", brief),
         Column("Tests in plan", "rate", brief),
         Column("Breaks added", "added_service", partial(_rate, digits=2), unit="a year"),
+        *(
+            Column(f"{end.title()} end", f"added_service_{end}", partial(_rate, digits=2))
+            for end in ENDS
+            if less[f"added_service_{end}"].notna().any()
+        ),
         Column("Derailments added", "added_derailments", partial(figure, digits=2), unit="a year"),
         Column("Set by", less["binding"].replace("none", "cost")),
     ]

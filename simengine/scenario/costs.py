@@ -53,6 +53,7 @@ class Cost(Section):
 
     test_hour_usd: Dollars | None = None
     test_speed_mph: Number = Field(default=15.0, ge=0.01, le=200)
+    track_hour_usd: Dollars | None = None  # has no published figure: None leaves it unpriced
 
     plug_lb_per_yard: Amount = 141.0
     plug_yards: Amount = 6.0

@@ -231,3 +231,9 @@ def test_a_written_plan_keeps_last_test(cli, route):
 def test_a_schedule_that_has_slipped_is_told_of_before_the_limit(on, is_behind):
     said = repr(simengine.due_dates(study({"tests_per_year": 4}, last_test="2030-01-01"), on))
     assert "Nothing is overdue" in said and ("already past" in " ".join(said.split())) == is_behind
+
+
+def test_tonnage_before_year_1_is_the_past_traffic():
+    line = study(annual_mgt=20, past_annual_mgt=10, last_test="2028-12-31")
+    row = only(line | {"run": {"start_year": 2030}}, on="2030-12-31")
+    assert row.mgt_since == pytest.approx(10 + 20)

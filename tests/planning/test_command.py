@@ -78,7 +78,7 @@ def test_the_terminal_shows_the_curve_the_constraint_and_the_confirmation(cli):
     words = " ".join(out.split())
     assert "Test 11 times a year, against 4 now" in words
     assert "from 10 to 15 costs within 1%" in words
-    assert "Confirmed by 100 fresh replications (seed 2)" in words
+    assert "Arithmetic checked by 100 fresh replications (seed 2)" in words
     assert "needs renewal" in cli("plan line.toml --set detection.ceiling=0.02").out
     assert "How often to test b:" in cli("plan route.toml --segment b --plot b.png").out
     assert Path("b.png").read_bytes().startswith(b"\x89PNG")

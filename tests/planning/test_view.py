@@ -46,7 +46,7 @@ def free():
 
 
 def test_the_page_gives_the_figures_that_the_command_prints(cli):
-    line = "plan starter --replications 50 --set run.years=2 --jobs 1"
+    line = "plan starter --replications 50 --set run.years=2 --set inspection.tests_per_year=2 -j 1"
     outcome = cli(f"{line} --report page.html --format csv")
     row, page = pd.read_csv(io.StringIO(outcome.out)).iloc[0], Read("page.html")
     figures = {
