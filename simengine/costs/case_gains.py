@@ -11,6 +11,8 @@ from simengine.expectation.exact import beyond_exact, expectations
 from simengine.results.scan import Array
 from simengine.scenario.cases import Case
 
+_MOST_SEGMENTS = 1000  # six exact solutions of more would hold up the prices for too long
+
 
 def differ_in_testing(one: Case, other: Case) -> bool:
     """Whether they test differently, under one assumption about what a test achieves."""
@@ -22,8 +24,9 @@ def differ_in_testing(one: Case, other: Case) -> bool:
 
 
 def exact_gains(case: Case, baseline: Case, years: tuple[int, int]) -> pd.Series | None:
-    """Breaks avoided a year, and the present value saved. None if there is no exact solution."""
-    if any(beyond_exact(each) for each in (*case.segments, *baseline.segments)):
+    """Breaks avoided a year, and the present value saved. None without a quick exact solution."""
+    segments = (*case.segments, *baseline.segments)
+    if len(case.segments) > _MOST_SEGMENTS or any(map(beyond_exact, segments)):
         return None
     gains = {}
     for end in (None, *ENDS):
