@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from simengine.present.rounding import counted, dollars, figure
@@ -25,10 +26,19 @@ def at_end(study: Scenario, end: End) -> Scenario:
     return study.with_settings({_EFFECT: end, **rows})
 
 
+def extremes(gains: pd.Series, name: str) -> tuple[float, float]:
+    """The least and most of a gain and its two ends; NaN without a range.
+
+    Where some tests are added and others removed, the central gain need not lie between the ends.
+    """
+    values = np.array([gains[name], *(gains[f"{name}_{end}"] for end in ENDS)], float)
+    return float(values.min()), float(values.max())
+
+
 def range_of(gains: pd.Series, name: str, write: Callable[[float], str]) -> str:
-    """Such as " (range: 2.0 to 6.3)", from `name` with _low and _high; empty if there is none."""
-    ends = sorted(gains[f"{name}_{end}"] for end in ENDS)
-    return "" if math.isnan(ends[0]) else f" (range: {write(ends[0])} to {write(ends[1])})"
+    """Such as " (range: 2.0 to 6.3)"; empty if there is none."""
+    least, most = extremes(gains, name)
+    return "" if math.isnan(least) else f" (range: {write(least)} to {write(most)})"
 
 
 def gain_words(gains: pd.Series, period: str) -> str:
@@ -50,12 +60,12 @@ def range_note(study: Scenario, segments: Sequence[Segment]) -> str:
     without = [each for each in field if not each.has_test_effect_range]
     words = []
     if len(without) < len(field):
-        source = "the model's low to its high estimate of what a test achieves"
+        source = "the model's low to high estimates of what a test achieves"
         if any("_effect_" in key for key in study.fit.fitted_keys):
-            source = "the low to the high end of the fit's 95% interval for what a test achieves"
+            source = "the fit's 95% interval for what a test achieves"
         elif any("_effect_" in key for own in study.defects.values() for key in own):
-            source = "the scenario's low to its high estimate of what a test achieves"
-        words.append(f"Ranges run from {source}.")
+            source = "the scenario's low to high estimates of what a test achieves"
+        words.append(f"Ranges cover {source}.")
     if without:
         where = f" on {counted(len(without), 'segment')}" if words else ""
         if any(map(_has_undetectable_defects, without)):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from simengine.costs.ranges import ENDS
+from simengine.costs.ranges import extremes
 from simengine.errors import InputError
 from simengine.planning.inputs import require_segment
 from simengine.planning.planner import Plan
@@ -76,7 +76,7 @@ def plot_budgets(plan: Plan, *, ax: Panels = None) -> Figure:
 
 def _draw_range(axes: Axes, x: float, now: float, gains: pd.Series, name: str) -> None:
     """Today's figure less the gain at each end, so that the bar reads against the mark for now."""
-    ends = np.array([gains[f"{_GAIN_IN[name]}_{end}"] for end in ENDS], float)
+    ends = np.array(extremes(gains, _GAIN_IN[name]))
     if np.ptp(ends) > 0:
         axes.plot([x, x], now - ends, "_-", color=RED, ms=9, lw=1.2, label="Range of the gain")
 

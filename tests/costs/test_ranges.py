@@ -1,9 +1,11 @@
 """The range of a gain from testing, and the price of track time."""
 
+import pandas as pd
 import pytest
 from pytest import approx
 
 import simengine
+from simengine.costs.ranges import gain_words
 from tests.present.reading import number_in
 from tests.support import scenario
 
@@ -50,6 +52,15 @@ def test_a_settled_year_has_the_new_traffic_and_the_defects_that_it_forms():
     grown = curve([6], line={"past_annual_mgt": 20}, formation={"defects_per_mile": 0.5}, **alike)
     always = curve([6], formation={"defects_per_mile": 1.0}, **alike)
     assert grown["settled_usd"][6] == approx(always["settled_usd"][6])
+
+
+def test_a_stated_range_holds_the_central_figure_and_follows_its_sign():
+    breaks = {"avoided_service": -2, "avoided_service_low": 1, "avoided_service_high": -5}
+    usd = {"saving_usd": 900, "saving_usd_low": 700, "saving_usd_high": 300}
+    assert gain_words(pd.Series(breaks | usd), "a year") == (
+        "adds 2.0 broken rails a year (range: -1.0 to 5.0) and saves $900 a year "
+        "(range: $300 to $900)"
+    )
 
 
 def test_the_commands_state_the_range(cli, tmp_path):
