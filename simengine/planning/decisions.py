@@ -117,6 +117,9 @@ def changes(rows: pd.DataFrame) -> str:
         words.append(f"Test {counted(same, 'segment')} as often as now.")
     if small := (rows["binding"] == "small saving").sum():
         words.append(f"On {small:,} of those, a change would save 1% of the cost or less.")
+    redated = rows[(change.abs() <= SAME_TESTS) & rows["changed"] & rows["renewal_year"].isna()]
+    if names := redated["segment"][redated["first_year_tests"].isna()].tolist():
+        words.append(f"Change only the dates on {counted(len(names), 'segment')}{some_of(names)}.")
     backlog = rows[rows["first_year_tests"].notna() & rows["changed"]]
     if more := [f"{row.segment} {row.first_year_tests} times" for row in backlog.itertuples()]:
         words.append(

@@ -116,6 +116,12 @@ def test_any_kind_of_schedule_is_left_alone_and_written_back(own, tmp_path):
     pd.testing.assert_frame_equal(before, after)
 
 
+def test_badly_spaced_dates_are_changed_though_their_number_is_not():
+    rows = [{"segment": "bunched", "dates": "01-05 01-10 01-15 01-20 01-25 01-30"}, ROWS[2]]
+    found = simengine.plan(field(line={"segments": rows}), most_tests=6)
+    assert "Change only the dates on 1 segment: bunched." in said(found)
+
+
 def test_the_range_compares_both_schedules_at_each_end(free):
     rows = free.segments
     for end in "low", "high":
