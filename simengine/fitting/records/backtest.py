@@ -45,6 +45,24 @@ class Backtest:
     tables: pd.DataFrame
     segments: pd.DataFrame
 
+    @property
+    def wins(self) -> dict[str, bool]:
+        """For each count, whether the fit's deviance is below that of every naive forecast."""
+        scores = self.scores.groupby("count", sort=False)["deviance"]
+        return {str(name): bool(own.iloc[0] < own.iloc[1:].min()) for name, own in scores}
+
+    @property
+    def verdict(self) -> str:
+        """The fit against the naive forecasts: "better", "mixed" or "worse"."""
+        wins = self.wins.values()
+        return "better" if all(wins) else "mixed" if any(wins) else "worse"
+
+
+def is_long_enough(period: Period) -> bool:
+    """Whether there is a whole year to fit, and at least half of the next to forecast."""
+    months = period.month_shares().sum(axis=1)
+    return bool(months[:-1].sum() >= 12 and months[-1] >= 6)
+
 
 def earlier_period(period: Period, dates: pd.Series) -> Period:
     earlier = Period(period.start, dt.date(period.end.year - 1, 12, 31))

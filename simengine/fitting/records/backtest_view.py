@@ -20,15 +20,28 @@ def verdict(test: Backtest) -> str:
         f"{_count(row.forecast)} {name} against {whole(row.observed)} seen"
         for name, row in totals.iterrows()
     )
-    scores = test.scores.groupby("count", sort=False)["deviance"]
-    won = [name for name, own in scores if own.iloc[0] < own.iloc[1:].min()]
-    lost = [name for name, _ in scores if name not in won]
-    outcomes = {"beat both naive forecasts of": won, "did no better than a naive forecast of": lost}
-    clauses = [f"{words} {' and '.join(names)}" for words, names in outcomes.items() if names]
     return (
         f"Backtest: fitted up to {test.fitted.end.year}, it forecast for {test.forecast.end.year} "
-        f"{counts}. Segment by segment it {', but '.join(clauses)}."
+        f"{counts}. Segment by segment it {_outcome(test)}."
     )
+
+
+def summary(test: Backtest) -> str:
+    """One sentence with the scores, for the fitted scenario."""
+    deviances = "; ".join(
+        f"{name} {own.iloc[0]:.2f} against {own.iloc[1:].min():.2f}"
+        for name, own in test.scores.groupby("count", sort=False)["deviance"]
+    )
+    return (
+        f"In a backtest of {test.forecast.end.year}, the fit {_outcome(test)} (its deviance "
+        f"against the better naive forecast's, where lower is better: {deviances})."
+    )
+
+
+def _outcome(test: Backtest) -> str:
+    won, lost = ([name for name, x in test.wins.items() if x == is_won] for is_won in (True, False))
+    outcomes = {"beat both naive forecasts of": won, "did no better than a naive forecast of": lost}
+    return ", but ".join(f"{words} {' and '.join(own)}" for words, own in outcomes.items() if own)
 
 
 def misfits(test: Backtest) -> Iterator[str]:

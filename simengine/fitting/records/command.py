@@ -30,11 +30,15 @@ class Show(StrEnum):
     rates = "rates"
     backtest = "backtest"
     scores = "scores"
+    effect = "effect"
 
 
 def records(
     defects: Annotated[str, option("TABLE", "The log: date, segment or milepost, and kind.")],
     segments: reading.SegmentsOption = None,
+    tests: Annotated[
+        str | None, option("TABLE", "Past tests: segment, date.", default="inferred from finds")
+    ] = None,
     scenario: Annotated[
         str | None, option("FILE", "Values that are not fitted or in the table.")
     ] = None,
@@ -73,6 +77,7 @@ def records(
 
     For tables to try: simengine examples records
     """
+    from simengine.fitting.records.effect_view import source
     from simengine.fitting.records.fit import fit_records
     from simengine.fitting.records.fitted_scenario import scenario_files
     from simengine.fitting.records.view import dates
@@ -80,7 +85,7 @@ def records(
     if uncertainty and not output:
         raise InputError("--uncertainty shapes the written scenario; add -o FILE.toml")
     # The inputs are noted before they are read, so that a clash is refused before the fit.
-    for path in filter(None, (segments, defects, scenario)):
+    for path in filter(None, (segments, defects, tests, scenario)):
         as_input(path)
     require_outputs(force, (plot, PLOT), (output, ()), page=report)
     if output:
@@ -101,7 +106,9 @@ def records(
         drop_repeats=drop_repeats,
         derive_segments=derive_segments,
         segment_miles=segment_miles,
-        backtest=backtest or part in (Show.backtest, Show.scores),
+        tests=tests,
+        # A written scenario carries a verdict whenever the log is long enough for one.
+        backtest=backtest or part in (Show.backtest, Show.scores) or (None if output else False),
         progress=True,
         **period,
     )
@@ -115,6 +122,8 @@ def records(
     save_page(document_of(fit), report, force)  # whole, whichever table is printed
     if style != Format.table:
         tell(f"{dates(fit)}\n{fit.notes[-1]}")
+        if fit._effect:
+            tell(source(fit._effect))
     show(
         document_of(fit, show=part),
         _frame(fit, part or (Show.backtest if backtest else Show.parameters)),

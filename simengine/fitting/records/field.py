@@ -1,7 +1,8 @@
 """The field model, fitted to records."""
 
+import datetime as dt
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from simengine.batch.progress import progress_bar
 from simengine.errors import InputError
 from simengine.fitting.records.backtest import Spread
 from simengine.fitting.records.defect_codes import KINDS
+from simengine.fitting.records.effect import fit_with_effect
 from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.fitted_scenario import fitted_scenario
 from simengine.fitting.records.histories import RATE, RATE_SIGMA, count_table
 from simengine.fitting.records.mechanism import PARAMETERS as PARAMETERS
-from simengine.fitting.records.mechanism import SOLVES, fit_mechanism, outcome_chances, typed_rows
+from simengine.fitting.records.mechanism import SOLVES, UNDETECTABLE, outcome_chances, typed_rows
+from simengine.fitting.records.passes import passes_of
 from simengine.fitting.records.rates import Rates, pooled_rates, youth
 from simengine.fitting.records.records import Records
 from simengine.fitting.records.result import RecordsFit
@@ -24,7 +27,7 @@ from simengine.present.rounding import Z95
 
 HELD_ALWAYS = (
     "No log can tell the speed of growth from the quality of testing, so life_mgt, the monthly "
-    "factors and [detection] are held. The gain from more tests is the model's inference."
+    "factors and the detection curve are held."
 )
 _WHY_ABSENT = {
     "service": "The log has no breaks, so it is taken to omit them, and their forecast rests on "
@@ -35,13 +38,19 @@ _WHY_ABSENT = {
 _LEAST_SHARE = 1e-4
 
 
-def fit(records: Records, hold: Collection[str], progress: bool) -> RecordsFit:
+def fit(
+    records: Records,
+    hold: Collection[str],
+    progress: bool,
+    tests: Sequence[set[dt.date]] | None = None,
+) -> RecordsFit:
     network, names = records.network, [each.name for each in records.network.segments[0].types]
     rows, notes = typed_rows(records)
     notes += [why for kind, why in _WHY_ABSENT.items() if not (rows["kind"] == kind).any()]
+    passes = passes_of(records, rows, tests)
     try:
         with progress_bar(0, SOLVES, progress, "Fitting") as advance:
-            estimates, why_held = fit_mechanism(records, rows, hold, advance)
+            estimates, why_held, effect = fit_with_effect(records, rows, passes, hold, advance)
             chances = outcome_chances(network.segments, estimates.settings)
     except ValueError as error:
         raise InputError(f"the records cannot be fitted: {error}") from None
@@ -62,11 +71,12 @@ def fit(records: Records, hold: Collection[str], progress: bool) -> RecordsFit:
         forecast=_forecast(records, outcomes, counts, columns[RATE_SIGMA]),
         left_out=records.left_out,
         dispersion=_dispersion(counts),
-        notes=(*notes, *why_held, HELD_ALWAYS),
+        notes=(*notes, *why_held, *effect.notes, HELD_ALWAYS),
         period=records.period,
         ages_at=records.ages_at,
         _scenario=fitted_scenario(records, estimates, records.ages_mgt, columns),
         _estimates=estimates,
+        _effect=effect,
         _rates=_rate_table(records, rates, outcomes, counts),
     )
 
@@ -80,13 +90,15 @@ def _parameters(estimates: Estimates) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for key, value in estimates.values.items():
         reach = math.exp(Z95 * estimates.log_errors.get(key, math.nan))
+        ends = np.array([value / reach, value * reach, *estimates.effect_ends.get(key, ())])
+        low, high = np.fmin.reduce(ends), np.fmax.reduce(ends)
         rows.append(
             {
                 "parameter": key,
                 "estimate": value,
-                "low": value / reach,
-                "high": value * reach,
-                "standing": "fitted" if key in estimates.fitted else "held",
+                "low": low,
+                "high": min(high, 1.0) if key.endswith(UNDETECTABLE) else high,
+                "standing": "fitted" if key in estimates.from_records else "held",
             }
         )
     return pd.DataFrame(rows, columns=["parameter", "estimate", "low", "high", "standing"])

@@ -16,10 +16,11 @@ from simengine import tables
 from simengine.errors import warn
 from simengine.expectation.exact import exact_model
 from simengine.fitting.records.estimates import Estimates, shortened
-from simengine.fitting.records.histories import AGE, LAID, YEARS, advanced
+from simengine.fitting.records.histories import AGE, LAID, PAST, YEARS, advanced
 from simengine.fitting.records.records import Records
 from simengine.scenario.fields import FrozenDict
 from simengine.scenario.scenario import Scenario, without_defaults
+from simengine.scenario.sections import EffectRange, Fit
 from simengine.tables.files import expanded, new_file, require_free
 from simengine.units.shown import shown_settings
 
@@ -41,8 +42,9 @@ def fitted_scenario(
         elif is_renewed or segment.line.rail_age_mgt is not None:
             values[AGE] = round(each.rail_age_mgt or 0, 3)
         values |= {key: float(f"{column[index]:.4g}") for key, column in columns.items()}
+        values[PAST] = segment.line.annual_mgt
         if each.growth:
-            values["line.annual_mgt"] = round(each.annual_mgt, 6)
+            values["line.annual_mgt"] = values[PAST] = round(each.annual_mgt, 6)
         rows.append(FrozenDict({key: value for key, value in values.items() if value is not None}))
     scenario = network.scenario
     line = scenario.line.model_copy(
@@ -52,15 +54,25 @@ def fitted_scenario(
             "rail_age_years": None,
             "year_laid": None,
             "renewal_year": None,
+            "past_annual_mgt": None,
         }
     )
     name = "Fitted" if scenario.name == Scenario().name else f"{scenario.name}, fitted"
     settings = {key: value for key, value in estimates.settings.items() if key not in columns}
-    scenario = scenario.model_copy(update={"line": line, "name": name, "description": ""})
+    scenario = scenario.model_copy(
+        update={"line": line, "name": name, "description": "", "fit": Fit()}
+    )
     others = [
         pair for pair in scenario.uncertainty.correlations if settings.keys().isdisjoint(pair)
     ]
-    return scenario.with_settings({**settings, "uncertainty.correlations": others})
+    ranges = [key for key in settings if _is_range(key) and estimates.effect_ends]
+    fitted = tuple(dict.fromkeys([*estimates.from_records, *ranges, *columns]))
+    notes = {"uncertainty.correlations": others, "fit.fitted_keys": fitted}
+    return scenario.with_settings(settings | notes)
+
+
+def _is_range(key: str) -> bool:
+    return key.rpartition(".")[2] in EffectRange.model_fields
 
 
 def with_uncertainty(scenario: Scenario, fit: Estimates) -> Scenario:
@@ -83,6 +95,7 @@ def with_uncertainty(scenario: Scenario, fit: Estimates) -> Scenario:
             "median": fit.settings[key],
             "sigma": shortened(sigmas[i]),
         }
+        | ({"high": 1.0} if key.endswith(".undetectable") else {})
         for key, i in at.items()
     }
     correlations = [
@@ -90,7 +103,9 @@ def with_uncertainty(scenario: Scenario, fit: Estimates) -> Scenario:
         for (one, i), (other, j) in itertools.combinations(at.items(), 2)
     ]
     settings["uncertainty.correlations"] = [*scenario.uncertainty.correlations, *correlations]
-    return scenario.with_settings(settings)
+    # A new masking would otherwise drop the range that goes with it, and the label "fitted".
+    settings |= {key: value for key, value in fit.settings.items() if _is_range(key)}
+    return scenario.with_settings(settings | {"fit.fitted_keys": scenario.fit.fitted_keys})
 
 
 def scenario_files(path: str | os.PathLike[str], force: bool) -> tuple[Path, Path]:

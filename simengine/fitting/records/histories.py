@@ -20,6 +20,7 @@ from simengine.scenario.calendar import DAYS, MONTH_LENGTHS
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.fields import FrozenDict
 from simengine.scenario.loading import ScenarioLike, read_scenario
+from simengine.scenario.models import EFFECT_KEYS
 from simengine.scenario.plausibility import warn_of_overrides
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.segments import SegmentTable, segment_table
@@ -30,6 +31,7 @@ KEYS = {
     "life_mgt": "growth.life_mgt",
 }
 AGE, YEARS, LAID = "line.rail_age_mgt", "line.rail_age_years", "line.year_laid"
+PAST = "line.past_annual_mgt"
 RATE, RATE_SIGMA = "formation.defects_per_mile", "formation.rate_sigma"
 OUTSIDE = "outside the period"
 _ENOUGH_LINES = 10
@@ -109,7 +111,10 @@ def read_network(study: Scenario, period: Period) -> Network:
     replaced, changes = list(KEYS.values()), {"run.warmup": True, "run.start_year": first_year}
     if study.formation.law == "steady":
         replaced = [RATE, RATE_SIGMA, "growth.scatter", "growth.cold_stress"]
-        replaced += [key for key in table.keys if key.endswith((".share", ".masking"))]
+        replaced += [key for key in table.keys if key.endswith((".share", *EFFECT_KEYS))]
+        if study.detection.test_effect != "central":
+            warn("detection.test_effect becomes central, since the fit gives its own range")
+        study = study.with_settings({"detection.test_effect": "central"})
     if own := [key.rpartition(".")[2] for key in replaced if key in table.keys]:
         warn(
             f"the fit replaces the segment table's {listed(dict.fromkeys(own))}, for every segment"
@@ -128,6 +133,7 @@ def read_network(study: Scenario, period: Period) -> Network:
         line = line.model_copy(update={"rail_age_mgt": 0.0})
     plain = dict.fromkeys(("sweep", "cases", "distributions"), FrozenDict())
     found = resolve(study.model_copy(update={"line": line, **plain}))[0].segments
+    found = _under_past_traffic(found)
     if feature := next(filter(None, map(beyond_exact, found)), None):
         raise InputError(
             f"a scenario with {feature} has no exact expectation to fit; give the tests that were "
@@ -152,10 +158,25 @@ def read_network(study: Scenario, period: Period) -> Network:
     return Network(study, table, found, aged, laid)
 
 
+def _under_past_traffic(segments: tuple[Segment, ...]) -> tuple[Segment, ...]:
+    """The records are of the years before year 1, so their traffic is the past traffic."""
+    if all(each.line.past_mgt == each.line.annual_mgt for each in segments):
+        return segments
+    warn(
+        "the records are taken to be of past_annual_mgt, and the fit's forecast is for that "
+        "traffic; run the fitted scenario for a forecast at annual_mgt"
+    )
+    return tuple(
+        replace(each, line=each.line.model_copy(update={"annual_mgt": each.line.past_mgt}))
+        for each in segments
+    )
+
+
 def _beyond_paper(segment: Segment) -> str | None:
     features = {
         "a [defects] section": bool(segment.defects),
         "masking": bool(segment.detection.masking),
+        "undetectable defects": bool(segment.detection.undetectable),
         "cold_stress": segment.weather is not None,
     }
     return next((name for name, present in features.items() if present), None)
@@ -176,6 +197,7 @@ def advanced(traffic: Traffic, years: int, age_mgt: float) -> Traffic:
     return replace(
         traffic,
         annual_mgt=traffic.annual_mgt * (1 + traffic.growth) ** years,
+        past_annual_mgt=None,
         rail_age_mgt=max(age_mgt + carried_mgt(traffic, years), 0),
         renewal_year=renewal and renewal - years,
     )

@@ -88,6 +88,9 @@ def read_rows(
     )
     if "milepost" in table and (for_deriving or "" in ids):
         frame["milepost"] = table.numbers("milepost", blank=True)
+    elif "milepost" in table:
+        with suppress(InputError):  # the ids place every row; mileposts only say what is nearby
+            frame["milepost"] = table.numbers("milepost", blank=True)
     if defect_type:
         frame["type"] = defect_codes.read_types(table, defect_type, reading.types or {}, own_types)
     elif reading.types:

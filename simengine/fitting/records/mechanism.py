@@ -21,28 +21,32 @@ from analytic.field_calibration import (
     calibrate,
 )
 from analytic.scores import Counts
+from analytic.undetectable_share import at_traffic
 from simengine.expectation.exact import exact_model
 from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.records import Records
 from simengine.present.rounding import counted
+from simengine.scenario import models
 from simengine.scenario.cases import Segment
 from simengine.scenario.defect_types import DefectType
-from simengine.scenario.models import PAPER_TYPE
 
-PARAMETERS = (SHARE, "masking", "cold_stress", "scatter")
+UNDETECTABLE, MASKING = models.EFFECT_KEYS
+PARAMETERS = (SHARE, UNDETECTABLE, MASKING, "cold_stress", "scatter")
+THREADS = min(os.cpu_count() or 1, 4)
 SOLVES = 3  # that a fit usually takes, for the progress bar
 
 _MOST = {"masking": 5.0, "cold_stress": 0.02, "scatter": 1.0}
 # Little scatter looks like none, so that a misfit of sizes would otherwise drive it to 0.
 _FORMS = {"cold_stress": {"power": 1.0}, "scatter": {"power": 2.0, "prior_sigma": 0.5}}
-_FEWEST_ROWS, _FEWEST_OF_A_KIND, _FEWEST_SIZES = 30, 3, 100
+_FEWEST_ROWS, _FEWEST_OF_A_KIND, FEWEST_SIZES = 30, 3, 100
 _MOST_GROUPS = 60
+_MANY_TESTS = 3  # a year; with fewer, their seasons matter as well as the traffic between them
 _ROUGH_STEP = 0.5  # in the logarithm of the traffic between tests
 _NEEDS = {
     SHARE: f"{_FEWEST_ROWS} or more rows with a defect_type",
     "masking": "enough of both breaks and finds",
     "cold_stress": "enough breaks, in winter and in summer",
-    "scatter": "the sizes of many transverse defects, as well as breaks",
+    "scatter": "breaks, and many sizes of transverse defects that are like the model's",
 }
 
 
@@ -59,16 +63,32 @@ def outcome_chances(
     segments: Sequence[Segment], values: Mapping[str, float], size_edges: Sequence[float] = ()
 ) -> Floats:
     """In steady traffic, as [segment, type, outcome]: breaks by month, then finds by size."""
-    models, changed = [], {}
+    found = exact.expect_each(steady_models(segments, values), 1, True, size_edges, THREADS)
+    chances = [np.hstack((each.service_by_type[0], each.detected_by_size[0])) for each in found]
+    return np.array(chances) / np.array([each.formed_by_type[0] for each in found])[..., None]
+
+
+def steady_models(segments: Sequence[Segment], values: Mapping[str, float]) -> list[exact.Model]:
+    """Each segment with these values, under steady traffic and a steady rate of defects."""
+    found, changed = [], {}
     for segment in segments:
         if segment.types not in changed:
             changed[segment.types] = segment.with_values(values)
         model = exact_model(replace(changed[segment.types], **_own_parts(segment)))
         traffic = replace(model.traffic, rail_age_mgt=None, growth=0.0, renewal_year=None)
-        models.append(replace(model, traffic=traffic, formation=exact.Formation(law="steady")))
-    found = exact.expect_each(models, 1, True, size_edges, threads=min(os.cpu_count() or 1, 4))
-    chances = [np.hstack((each.service_by_type[0], each.detected_by_size[0])) for each in found]
-    return np.array(chances) / np.array([each.formed_by_type[0] for each in found])[..., None]
+        found.append(replace(model, traffic=traffic, formation=exact.Formation(law="steady")))
+    return found
+
+
+def odds_factors(segments: Sequence[Segment]) -> Floats:
+    """The factor by which each segment's traffic multiplies the odds of being undetectable."""
+    at_even_odds = np.array(
+        [
+            models.undetectable_at(0.5, each.detection.undetectable_exponent, each.line.past_mgt)
+            for each in segments
+        ]
+    )
+    return at_even_odds / (1 - at_even_odds)
 
 
 def _own_parts(segment: Segment) -> dict:
@@ -96,33 +116,56 @@ def typed_rows(records: Records) -> tuple[pd.DataFrame, list[str]]:
     return rows.assign(code=code), notes
 
 
-def fit_mechanism(
-    records: Records, rows: pd.DataFrame, hold: Collection[str], advance: Callable[[], None]
-) -> tuple[Estimates, list[str]]:
-    """Fit whatever these rows can speak to, and say why the rest is held."""
-    segments, is_break = records.network.segments, (rows["kind"] == "service").to_numpy()
+def size_classes(rows: pd.DataFrame) -> Ints:
+    """The class of size of each find of a transverse defect, and -1 for any other row."""
     # Other types' sizes are often lengths, or mere guesses.
-    sized = rows["size"].notna() & ((rows["type"] == PAPER_TYPE) | (rows["type"] == "").all())
-    outcome = np.where(sized, MONTHS + np.digitize(rows["size"], SIZE_EDGES), UNSIZED)
+    is_transverse = (rows["type"] == models.PAPER_TYPE) | (rows["type"] == "").all()
+    is_sized = rows["size"].notna() & is_transverse & (rows["kind"] == "detected")
+    return np.where(is_sized, np.digitize(rows["size"], SIZE_EDGES), -1)
+
+
+def fit_mechanism(
+    records: Records,
+    rows: pd.DataFrame,
+    hold: Collection[str],
+    advance: Callable[[], None],
+    start: Mapping[str, float],
+    with_sizes: bool,
+) -> tuple[Estimates, list[str]]:
+    """Fit whatever these rows can speak to, and say why the rest is held.
+
+    The search begins at the scenario's values, but for those in `start`. A type's masking and its
+    undetectable odds move by one factor, unless the type has sizes to tell them apart.
+    """
+    segments, is_break = records.network.segments, (rows["kind"] == "service").to_numpy()
+    classes = size_classes(rows) if with_sizes else np.full(len(rows), -1)
+    outcome = np.where(classes < 0, UNSIZED, MONTHS + classes)
     outcome = np.where(is_break, rows["date"].dt.month - 1, outcome)
-    candidates = list(_candidates(segments[0], rows["code"].to_numpy(), outcome))
+    first = segments[0].with_values(start)
+    candidates = list(_candidates(first, rows["code"].to_numpy(), outcome, hold))
     tried = [x for x in candidates if x.is_supported and x.parameter.kind not in hold]
 
     busy, of_row, counts = np.unique(rows["index"], return_inverse=True, return_counts=True)
-    group, examples = _alike([segments[index] for index in busy], counts)
-    rough_group, fewer = _roughly_alike(examples, np.bincount(group, counts))
+    group, examples = alike([segments[index] for index in busy], counts)
+    rough_group, fewer = roughly_alike(examples, np.bincount(group, counts))
     watched = np.zeros((len(examples), UNSIZED))
     for index, at, count in zip(busy, group, counts, strict=True):
         finds, breaks = records.histories[index].watched.mean(axis=0)
         watched[at] += count * np.append(breaks, finds[: UNSIZED - MONTHS])
 
+    stated = {
+        f"defects.{each.name}.{key}": getattr(each.detection, key)
+        for each in first.types
+        for key in models.EFFECT_KEYS
+    }
+
     def values_at(x: Floats) -> dict[str, float]:
         pairs = zip(tried, np.exp(x), strict=True)
-        return {key: float(value * by) for each, by in pairs for key, value in each.values.items()}
+        return {key: _scaled(key, v, by) for each, by in pairs for key, v in each.values.items()}
 
     def chances(x: Floats, of: Sequence[Segment]) -> Floats:
         values = {key: value for key, value in values_at(x).items() if not key.endswith(SHARE)}
-        return outcome_chances(of, values, SIZE_EDGES)
+        return outcome_chances(of, stated | values, SIZE_EDGES)
 
     def solve(x: Floats) -> Floats:
         advance()
@@ -145,15 +188,22 @@ def fit_mechanism(
     values = {key: value for each in candidates for key, value in each.values.items()}
     values |= values_at(found.log_factors)
     places = list(settled.values())
+    slopes = np.array([1 - values[key] * key.endswith(UNDETECTABLE) for key in settled])
     estimates = Estimates(
         values=values,
         fitted=tuple(settled),
-        log_covariance=found.covariance[np.ix_(places, places)],
+        log_covariance=found.covariance[np.ix_(places, places)] * np.outer(slopes, slopes),
     )
     return estimates, _why_held([key for key in values if key not in settled], hold)
 
 
-def _candidates(segment: Segment, code: Ints, outcome: Ints) -> Iterator[_Candidate]:
+def _scaled(key: str, value: float, factor: float) -> float:
+    return float(at_traffic(value, factor) if key.endswith(UNDETECTABLE) else value * factor)
+
+
+def _candidates(
+    segment: Segment, code: Ints, outcome: Ints, hold: Collection[str]
+) -> Iterator[_Candidate]:
     kinds, is_break = segment.types, outcome < MONTHS
     is_typed = (code < len(kinds)).sum() >= _FEWEST_ROWS
 
@@ -161,7 +211,8 @@ def _candidates(segment: Segment, code: Ints, outcome: Ints) -> Iterator[_Candid
         kind = next(iter(values)).rpartition(".")[2]
         own = is_break[np.isin(code, types) | (not is_typed)]
         has_both = min(own.sum(), (~own).sum()) >= _FEWEST_OF_A_KIND
-        most = max(math.log(_MOST.get(kind, math.inf) / max(values.values())), 0)
+        largest = max((x for key, x in values.items() if key.endswith(kind)), default=0)
+        most = max(math.log(_MOST.get(kind, math.inf) / largest), 0) if largest else math.inf
         parameter = Parameter(kind=kind, types=tuple(types), most=most, **_FORMS.get(kind, {}))
         return _Candidate(values, parameter, enough and (has_both or kind == SHARE))
 
@@ -169,14 +220,22 @@ def _candidates(segment: Segment, code: Ints, outcome: Ints) -> Iterator[_Candid
         # A log without one kind would make the types that seldom end so look rare.
         enough = bool(is_typed and is_break.any() and not is_break.all())
         yield candidate({f"defects.{each.name}.{SHARE}": each.share}, [at], enough)
-    masked = [at for at, each in enumerate(kinds) if each.detection.masking and _is_findable(each)]
-    for types in filter(None, [[at] for at in masked] if is_typed else [masked]):
+    is_sized = (outcome >= MONTHS) & (outcome < UNSIZED)
+    masked = [at for at, each in enumerate(kinds) if is_maskable(each)]
+    sudden = [at for at, each in enumerate(kinds) if _is_findable(each) and at not in masked]
+    for types in [[at] for at in masked + sudden] if is_typed else [masked]:
         own = {
-            f"defects.{kinds[at].name}.masking": kinds[at].detection.masking or 0 for at in types
+            f"defects.{kinds[at].name}.{key}": value
+            for at in types
+            for key in ([MASKING, UNDETECTABLE] if at in masked else [UNDETECTABLE])
+            if (value := getattr(kinds[at].detection, key))
+            and (key == MASKING or UNDETECTABLE not in hold or MASKING in hold)
         }
-        yield candidate(own, types)
-    sizes = ((outcome >= MONTHS) & (outcome < UNSIZED)).sum()
-    for leaf, enough in ("cold_stress", True), ("scatter", sizes >= _FEWEST_SIZES):
+        parts = [own]
+        if is_sized[np.isin(code, types) | (not is_typed)].any():
+            parts = [{k: v for k, v in own.items() if k.endswith(x)} for x in models.EFFECT_KEYS]
+        yield from (candidate(part, types) for part in parts if part)
+    for leaf, enough in ("cold_stress", True), ("scatter", is_sized.sum() >= FEWEST_SIZES):
         value = getattr(segment.growth, leaf)
         types = [
             at
@@ -188,11 +247,17 @@ def _candidates(segment: Segment, code: Ints, outcome: Ints) -> Iterator[_Candid
             yield candidate({f"growth.{leaf}": value}, types, enough)
 
 
+def is_maskable(kind: DefectType) -> bool:
+    """Whether the type's breaks may be due to masking or to undetectable defects, in any mix."""
+    hides = kind.detection.masking or kind.detection.undetectable
+    return bool(hides and _is_findable(kind) and kind.name != models.SUDDEN_TYPE)
+
+
 def _is_findable(kind: DefectType) -> bool:
     return bool(kind.detection.curve or kind.detection.ceiling)
 
 
-def _alike(segments: Sequence[Segment], counts: Ints) -> tuple[Ints, list[Segment]]:
+def alike(segments: Sequence[Segment], counts: Ints) -> tuple[Ints, list[Segment]]:
     """Each segment's group, and one segment to stand for each: alike but for a little traffic."""
     loads = _log_loads(segments)
     others = [
@@ -205,7 +270,9 @@ def _alike(segments: Sequence[Segment], counts: Ints) -> tuple[Ints, list[Segmen
     return group, _middles(segments, group, loads, counts)
 
 
-def _roughly_alike(segments: Sequence[Segment], counts: Counts) -> tuple[Ints, list[Segment]]:
+def roughly_alike(
+    segments: Sequence[Segment], counts: Counts, by_tests: bool = False
+) -> tuple[Ints, list[Segment]]:
     """The same for far fewer groups, which go by climate and the traffic between tests."""
     tests = [
         x.line.annual_mgt / x.inspection.interval_mgt
@@ -214,7 +281,8 @@ def _roughly_alike(segments: Sequence[Segment], counts: Counts) -> tuple[Ints, l
         for x in segments
     ]
     loads = _log_loads(segments) - np.log(np.maximum(tests, 1))
-    others = [(x.types, x.weather, not made) for x, made in zip(segments, tests, strict=True)]
+    classes = np.minimum(np.ceil(tests), _MANY_TESTS if by_tests else 1)
+    others = [(x.types, x.weather, made) for x, made in zip(segments, classes, strict=True)]
     group, _ = pd.factorize(pd.Series(zip(others, loads // _ROUGH_STEP, strict=True)))
     return group, _middles(segments, group, loads, counts)
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analytic.calibration import poisson_interval
 from simengine.fitting.records.backtest import Backtest
+from simengine.fitting.records.effect import Effect
 from simengine.fitting.records.result import COUNTS, RecordsFit
 from simengine.present.style import BLUE, GREY, RED, new_axes, styled
 from simengine.units.shown import LENGTH, TONNAGE
@@ -18,8 +19,54 @@ _CLASSES = 8
 
 @styled
 def plot_records(fit: RecordsFit) -> Figure:
-    """Observed and fitted rates: by year, by rail age or traffic, and by tonnage between tests."""
+    """Observed and fitted rates: by year, by rail age or traffic, and by tonnage between tests.
+
+    Under the field model, a last panel has the rate of breaks against the days from a test.
+    """
+    if fit._effect is None or fit._effect.curve.empty:
+        return plot_agreement(fit)
+    figure, axes = new_axes(8.4, 3, 2)
+    _draw_agreement(axes, fit)
+    for each in axes[2]:
+        each.remove()
+    _draw_effect(figure.add_subplot(axes[0, 0].get_gridspec()[2, :]), fit._effect)
+    return figure
+
+
+@styled
+def plot_agreement(fit: RecordsFit) -> Figure:
     figure, axes = new_axes(5.6, 2, 2)
+    _draw_agreement(axes, fit)
+    return figure
+
+
+@styled
+def plot_effect(effect: Effect) -> Figure:
+    figure, axes = new_axes()
+    _draw_effect(axes, effect)
+    return figure
+
+
+def _draw_effect(axes: Any, effect: Effect) -> None:
+    curve = effect.curve
+    for side, label in (curve["days"] < 0, "Fitted"), (curve["days"] > 0, None):
+        axes.plot(curve["days"][side], curve["fitted"][side], "_-", color=GREY, label=label)
+    errors = [curve["observed"] - curve["low"], curve["high"] - curve["observed"]]
+    label = "Observed in each week, with 95% interval"
+    axes.errorbar(
+        curve["days"], curve["observed"], errors, fmt="o", color=RED, markersize=4, label=label
+    )
+    axes.axvline(0, color=BLUE, linewidth=1)
+    inferred = "" if effect.passes.given else ", inferred from finds"
+    axes.set(
+        title="Rate of breaks before and after a test (1 is the average for the season)",
+        xlabel=f"Days from a test{inferred}",
+        ylim=(0, 1.05 * axes.get_ylim()[1]),
+    )
+    axes.legend(loc="lower left")
+
+
+def _draw_agreement(axes: Any, fit: RecordsFit) -> None:
     counts = fit.counts
     # An inferred age agrees with its counts by construction, so it is no evidence.
     known = counts[counts["age_known"]] if counts["age_known"].any() else counts
@@ -40,7 +87,6 @@ def plot_records(fit: RecordsFit) -> Figure:
         each.legend(loc="lower right")
     axes[1, 0].set_xlabel(label)
     axes[1, 1].set_xlabel(f"Tonnage between tests ({TONNAGE})")
-    return figure
 
 
 @styled

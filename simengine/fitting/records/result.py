@@ -10,6 +10,7 @@ import pandas as pd
 
 from simengine.errors import InputError
 from simengine.fitting.records.backtest import Backtest
+from simengine.fitting.records.effect import Effect
 from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.fitted_scenario import with_uncertainty, write_scenario
 from simengine.fitting.records.period import Period
@@ -49,6 +50,7 @@ class RecordsFit(Result):
     _rates: pd.DataFrame | None = field(default=None, repr=False)
     _used: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # the log's other rows
     backtest: Backtest | None = None
+    _effect: Effect | None = field(default=None, repr=False)
 
     _view = "simengine.fitting.records.view:records_document"
     _plot = "simengine.fitting.records.plots:plot_records"
@@ -69,13 +71,27 @@ class RecordsFit(Result):
         return self._rates
 
     @property
+    def effect(self) -> pd.DataFrame:
+        """Under the field model, what a test buys, as one row.
+
+        `dip` is the breaks 3 to 30 days after a test over those 3 to 30 days before it, adjusted
+        for the season. `doubling_avoids` is the share of the network's breaks that twice today's
+        tests would avoid. Each has a `_low` and a `_high` column for its 95% interval.
+        """
+        if self._effect is None:
+            raise InputError(
+                'only the field model measures what a test buys; use `settings={"model": "field"}`'
+            )
+        return self._effect.table
+
+    @property
     def _fitted(self) -> list[str]:
         return list(self.parameters["parameter"][self.parameters["standing"] == "fitted"])
 
     @property
     def correlations(self) -> pd.DataFrame:
         """Between the logarithms of the fitted parameters."""
-        names = self._fitted
+        names = self._fitted if self._effect is None else list(self._estimates.fitted)
         table = pd.DataFrame(self._estimates.log_covariance, names, names)
         sigmas = np.sqrt(np.diag(table))
         return table / np.outer(sigmas, sigmas)

@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-import simengine
-from simengine.fitting.records import backtest_view
-from simengine.fitting.records.histories import OUTSIDE, RATE, RATE_SIGMA
+from simengine.fitting.records import backtest_view, effect_view
+from simengine.fitting.records.histories import OUTSIDE
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.assumptions import assumptions_table
 from simengine.present.document import (
@@ -37,6 +36,7 @@ _MEANINGS = {
     "scale_mgt": "MGT by which 63% of rails have had a defect",
     "life_mgt": "MGT for a defect to grow from 5 to 80% of the head",
     "share": "Of all defects",
+    "undetectable": "Of these defects, at 25 MGT a year",
     "masking": "How far defects hide from tests",
     "cold_stress": "Added stress a degree F of cold",
     "scatter": "Spread in the speed of growth",
@@ -75,6 +75,8 @@ def dates(fit: RecordsFit) -> str:
 
 def _parts(fit: RecordsFit) -> Iterator[Part]:
     yield from _answer(fit)
+    if fit._effect:
+        yield from effect_view.parts(fit._effect)
     if fit.backtest:
         yield from backtest_view.parts(fit.backtest)
         yield Background(lambda: _findings(fit))
@@ -100,11 +102,13 @@ def _findings(fit: RecordsFit) -> Iterator[Part]:
 
 
 def _agreement(fit: RecordsFit) -> Iterator[Part]:
+    from simengine.fitting.records.plots import plot_agreement
+
     yield Heading("Observed against fitted")
     caption = "A good fit passes through most intervals."
     if fit._rates is not None:
         caption = "The intervals are those of chance alone; rates also vary from year to year."
-    yield Plot(lambda: simengine.plot_records(fit), caption)
+    yield Plot(lambda: plot_agreement(fit), caption)
     yield _years(fit)
     if fit.dispersion > 0:
         remark = " The intervals allow for that." if fit.dispersion > _ORDINARY_DISPERSION else ""
@@ -131,6 +135,8 @@ def _answer(fit: RecordsFit) -> Iterator[Part]:
             "This is the paper model, which promises too much from more tests. For real track, "
             "fit again with the setting model=field."
         )
+    if fit._effect:
+        yield effect_view.answer(fit._effect)
     if fit.backtest:
         yield backtest_view.verdict(fit.backtest)
     if fit._rates is None and (
@@ -211,7 +217,7 @@ def _left_out(fit: RecordsFit) -> Part:
 
 
 def _assumptions(fit: RecordsFit) -> Iterator[Part]:
-    fitted = [*fit._estimates.fitted, *(() if fit._rates is None else (RATE, RATE_SIGMA))]
+    fitted = fit.scenario().fit.fitted_keys
     inputs = [row for row in assumptions(fit.scenario()) if not row.key.startswith("cost.")]
     yield Heading("Assumptions")
     yield f"Rail ages are rolled forward to 1 January {fit.first_year}, inferred ones included."
@@ -226,6 +232,7 @@ _TABLES: dict[str, Callable[[RecordsFit], Part]] = {
     "forecast": _forecast,
     "left-out": _left_out,
     "rates": _rates,
+    "effect": lambda fit: effect_view.table(fit._effect) if fit._effect else None,
     "backtest": lambda fit: backtest_view.comparison(fit.backtest) if fit.backtest else None,
     "scores": lambda fit: backtest_view.score_table(fit.backtest) if fit.backtest else None,
 }

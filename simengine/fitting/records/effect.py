@@ -1,0 +1,222 @@
+"""What a test buys on a railroad's own track: the undetectable defects, and the gain from tests."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import rel_entr
+
+from analytic import undetectable_share as mixing
+from analytic.field_calibration import MONTHS, SHARE, SIZE_EDGES, Floats
+from analytic.undetectable_share import SHARES, Mix, Mixes
+from simengine.fitting.records import mechanism
+from simengine.fitting.records.estimates import Estimates
+from simengine.fitting.records.mechanism import MASKING, UNDETECTABLE
+from simengine.fitting.records.passes import Passes
+from simengine.fitting.records.records import Records
+from simengine.fitting.records.timing import Timing
+from simengine.present.rounding import percent
+from simengine.scenario.cases import Segment
+
+_ENDS = ("low", "high")
+_FEWEST_PAIRS = 20
+# Cold and scatter are fitted again if the undetectable share of breaks moves further than this.
+_REFIT_SHARE = 0.2
+_LEAST_START = {UNDETECTABLE: 1e-4, MASKING: 0.05}  # the search multiplies what it starts from
+_NOTABLE_GAIN = 0.02
+_MOST_SIZE_DIVERGENCE = 0.04  # Kullback-Leibler; assumed
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Effect:
+    """`table` is the one row of `RecordsFit.effect`, and `curve` is from `Timing.curve`.
+
+    `breaks` are those whose timing was used. `undetectable` is the share of all breaks that no
+    test could prevent. Unless it `is_fitted`, the gain and its range are the scenario's.
+    """
+
+    table: pd.DataFrame
+    curve: pd.DataFrame
+    passes: Passes
+    breaks: int
+    undetectable: float
+    is_fitted: bool
+    notes: tuple[str, ...]
+
+
+def fit_with_effect(
+    records: Records,
+    rows: pd.DataFrame,
+    passes: Passes,
+    hold: Collection[str],
+    advance: Callable[[], None],
+) -> tuple[Estimates, list[str], Effect]:
+    """The network-wide parameters, why any are held, and the effect of tests.
+
+    Each type's share that breaks is fitted first. The timing of breaks then divides that share
+    between undetectable defects and masking. Sizes enter only a second fit, and only if they are
+    like the model's: otherwise their misfit would outweigh the count of breaks.
+    """
+    hold = {*hold, UNDETECTABLE} if MASKING in hold else set(hold)
+    start: dict[str, float] = {}
+    with_sizes = False
+    for is_last in False, True:
+        estimates, notes = mechanism.fit_mechanism(records, rows, hold, advance, start, with_sizes)
+        study = _Study(records, rows, estimates, start)
+        mixes, is_settled = study.mixes, any(key.endswith(MASKING) for key in estimates.fitted)
+        is_timed = UNDETECTABLE not in hold and mixes.varied.any()
+        is_timed &= is_settled or len(passes.nearest) >= _FEWEST_PAIRS
+        tried, best, likely = [mixes.mix(share) for share in SHARES], mixes.start, [mixes.start]
+        if is_timed:
+            likelihoods = study.timing.likelihoods(passes.nearest, tried)
+            shares = mixing.best_share(likelihoods, study.usual)
+            best, *_ = likely = [mixes.attainable(share) for share in shares]
+        if is_last:
+            break
+        with_sizes = "scatter" not in hold and study.agrees_with_sizes(likely)
+        moved = abs(replace(mixes, start=best).start_share - mixes.start_share)
+        if not with_sizes and (moved < _REFIT_SHARE or not is_settled):
+            break
+        if is_timed:
+            floors = (np.maximum(getattr(best, key), x) for key, x in _LEAST_START.items())
+            start = study.settings(Mix(*floors, best.scale), only_varied=True)
+
+    gains = np.array([study.avoided(each) for each in tried])
+    if is_timed:
+        shown = mixes.mix(shares[0])
+        gain = mixing.gain_interval(gains, *shares, int((rows["kind"] == "service").sum()))
+        ends = [mixes.attainable(np.interp(-x, np.sort(-gains), SHARES)) for x in gain[1:]]
+        effect_notes = _beyond_scenario(gain[0], study.avoided(best))
+    else:
+        best, shown, effect_notes = mixes.start, mixes.start, []
+        moves = np.subtract(mixing.USUAL_RANGE[::-1], mixing.USUAL_SHARE)
+        ends = [mixes.attainable(x) for x in np.clip(mixes.start_share + moves, 0, 1)]
+        if not is_settled:
+            ends = [_mix_of(records.network.segments[0].with_test_effect(x)) for x in _ENDS]
+        gain = np.array([study.avoided(each) for each in (best, *ends)])
+    if is_timed or is_settled:
+        estimates = _with_mix(estimates, study, best, ends, is_timed)
+
+    figures = [*study.timing.dip(passes.within_month), *gain]
+    names = [name + end for name in ("dip", "doubling_avoids") for end in ("", "_low", "_high")]
+    hidden = mixes.breaks(shown._replace(scale=0 * shown.scale)).sum()
+    effect = Effect(
+        table=pd.DataFrame([figures], columns=names),
+        curve=study.timing.curve(passes.within_month, shown),
+        passes=passes,
+        breaks=len(passes.nearest),
+        undetectable=float(hidden / max(mixes.breaks(shown).sum(), 1e-300)),
+        is_fitted=bool(is_timed),
+        notes=tuple(effect_notes),
+    )
+    return estimates, notes, effect
+
+
+class _Study:
+    """The network under one fit of the other parameters."""
+
+    def __init__(
+        self, records: Records, rows: pd.DataFrame, estimates: Estimates, start: dict[str, float]
+    ) -> None:
+        segments = records.network.segments
+        values = {k: v for k, v in (start | dict(estimates.values)).items() if SHARE not in k}
+        kinds = segments[0].types
+        self.names = [each.name for each in kinds]
+        shares = np.array([estimates.values.get(f"defects.{x}.{SHARE}", 1) for x in self.names])
+        formed = _formed(records, rows)
+        group, examples = mechanism.roughly_alike(segments, formed, by_tests=True)
+        models = mechanism.steady_models(examples, values)
+        twice = [replace(each, schedule=mixing.doubled(each.schedule)) for each in models]
+        today, self._doubled = np.split(
+            mixing.detectable_breaks([*models, *twice], mechanism.THREADS), 2
+        )
+        self._rows, self._values, self._shares = rows, values, shares
+        self._group, self._examples = group, examples
+        self.timing = Timing(records, rows, values, shares)
+        self.mixes = Mixes(
+            formed=np.outer(formed, shares),
+            odds_factors=mechanism.odds_factors(segments),
+            group=group,
+            detectable=today,
+            start=_mix_of(segments[0].with_values(values)),
+            varied=np.array([mechanism.is_maskable(each) for each in kinds]),
+        )
+        # The prior is centred on what the scenario gives on this network, if it has any such share.
+        self.usual = replace(self.mixes, start=_mix_of(segments[0])).start_share
+        self.usual = self.usual or mixing.USUAL_SHARE
+
+    def avoided(self, mix: Mix) -> float:
+        return self.mixes.avoided(mix, self._doubled)
+
+    def agrees_with_sizes(self, mixes: Sequence[Mix]) -> bool:
+        """Whether the log has enough sizes, and any of these mixes gives about those sizes."""
+        classes = mechanism.size_classes(self._rows)
+        rows, classes = self._rows[classes >= 0], classes[classes >= 0]
+        if len(rows) < mechanism.FEWEST_SIZES or (self._rows["kind"] == "detected").all():
+            return False
+        observed = np.bincount(classes, minlength=len(SIZE_EDGES) + 1) / len(rows)
+        types = np.vstack((np.eye(len(self._shares)), self._shares))[rows["code"]]
+        for mix in mixes:
+            values = self._values | self.settings(mix)
+            finds = mechanism.outcome_chances(self._examples, values, SIZE_EDGES)[..., MONTHS:]
+            each = np.einsum("rt,rtc->rc", types, finds[self._group[rows["index"]]]) + 1e-12
+            expected = (each / each.sum(axis=1, keepdims=True)).mean(axis=0)
+            if rel_entr(observed, expected).sum() < _MOST_SIZE_DIVERGENCE:
+                return True
+        return False
+
+    def settings(self, mix: Mix, prefix: str = "", only_varied: bool = False) -> dict[str, float]:
+        return {
+            f"defects.{name}.{prefix}{key}": float(getattr(mix, key)[at])
+            for at, name in enumerate(self.names)
+            for key in (UNDETECTABLE, MASKING)
+            if self.mixes.varied[at] or not only_varied
+        }
+
+
+def _formed(records: Records, rows: pd.DataFrame) -> Floats:
+    """In proportion to each segment's defects: mostly its own count, and a little of the mean."""
+    miles = np.array([each.line.miles for each in records.network.segments])
+    counts = np.bincount(rows["index"], minlength=len(miles))
+    return np.asarray(0.6 * counts / len(rows) + 0.4 * miles / miles.sum())
+
+
+def _mix_of(segment: Segment) -> Mix:
+    own = [(x.detection.undetectable, x.detection.masking, 1) for x in segment.types]
+    return Mix(*np.array(own, float).T)
+
+
+def _with_mix(
+    estimates: Estimates, study: _Study, best: Mix, ends: Sequence[Mix], is_timed: bool
+) -> Estimates:
+    """State both keys of every type, since a masking that stands alone leaves none undetectable."""
+    values = study.settings(best)
+    at_ends = [study.settings(each) for each in ends]
+    ranges = {
+        key: value
+        for name, mix in zip(_ENDS, ends, strict=True)
+        for key, value in study.settings(mix, f"{name}_effect_", only_varied=True).items()
+    }
+    timed = study.settings(best, only_varied=True) if is_timed else {}
+    # A value of 0 has no logarithm to be uncertain about.
+    kept = [at for at, key in enumerate(estimates.fitted) if values.get(key, 1) > 0]
+    shown = {key: values[key] for key in values if key in timed or key in estimates.values}
+    return replace(
+        estimates,
+        values={**estimates.values, **shown},
+        fitted=tuple(estimates.fitted[at] for at in kept),
+        log_covariance=estimates.log_covariance[np.ix_(kept, kept)],
+        also_stated=values | ranges,
+        effect_ends={key: (at_ends[0][key], at_ends[1][key]) for key in timed},
+    )
+
+
+def _beyond_scenario(measured: float, stated: float) -> list[str]:
+    if stated - measured < _NOTABLE_GAIN:
+        return []
+    return [
+        f"The timing of breaks says that twice the tests would avoid {percent(measured)} of them, "
+        f"but the fitted scenario gives {percent(stated)}, even without masking. Cracks may grow "
+        "more slowly here than growth.life_mgt says; try a longer life."
+    ]

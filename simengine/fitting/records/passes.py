@@ -1,0 +1,186 @@
+"""The tests around each break: from a table of past tests, or inferred from the dates of finds."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analytic.field_calibration import Floats, Ints
+from simengine.errors import warn
+from simengine.fitting.records.records import Records
+from simengine.fitting.records.selection import plain
+from simengine.present.rounding import counted
+from simengine.scenario.calendar import DAYS
+from simengine.scenario.cases import Segment
+
+# A test this close to a break may have been made because of it, or be logged on the wrong side.
+NEAREST_DAYS = 3
+DIP_DAYS, DIP_MILES = 30, 8
+# All assumed. Finds at most so many days apart come from one pass of the car.
+_SAME_PASS_DAYS, _LONGEST_PASS_DAYS = 7, 14
+_BANDS_MILES = np.array([DIP_MILES, 16, 30])
+_COMPARED_DAYS, _COMPARED_FINDS, _FEWEST_COMPARED = 90, 200, 30
+_LEAST_AGREEMENT = 0.85
+_SCHEDULE_TOLERANCE = 1.25
+_COLUMNS = ["row", "test_day", "offset", "gap", "usual_gap", "is_nearest"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Passes:
+    """Tables of a break's `row` and a test, with the fields of `analytic.break_timing.Pairs`.
+
+    `nearest` has each break once at most. `within_month` has every test 3 to 30 days from a break,
+    and marks the one that `is_nearest` to it.
+    `given` and `inferred` count the segments whose tests are known in each way.
+    """
+
+    nearest: pd.DataFrame
+    within_month: pd.DataFrame
+    given: int
+    inferred: int
+
+
+def usual_gap_days(segment: Segment) -> float:
+    """The mean days between the scheduled tests; infinite if there are none."""
+    tests = segment.inspection
+    if tests.interval_mgt:
+        return DAYS * tests.interval_mgt / segment.line.annual_mgt
+    return DAYS * tests.every_years / len(tests.days) if tests.days else np.inf
+
+
+def passes_of(records: Records, rows: pd.DataFrame, tests: Sequence[set[dt.date]] | None) -> Passes:
+    """`rows` are those in the fit. A segment without `tests` in the period has them inferred."""
+    segments, period = records.network.segments, records.period
+    first, last = np.array([period.start, period.end], "datetime64[D]").astype(int)
+    usual = np.array([usual_gap_days(each) for each in segments])
+    given = {
+        index: np.array(sorted(dates), "datetime64[D]").astype(np.intp)
+        for index, dates in enumerate(tests or ())
+        if any(period.start <= date <= period.end for date in dates)
+    }
+    if tests is not None:
+        _check(given, usual, first, last, str(period))
+    days, index = _days(rows), rows["index"].to_numpy()
+    finds = _Finds(records, rows, usual)
+    nearest, within_month = [], []
+    for row in np.flatnonzero(rows["kind"] == "service").tolist():
+        day, gap, is_given = days[row], usual[index[row]], index[row] in given
+        if not np.isfinite(gap):
+            continue
+        known = given[index[row]] if is_given else finds.passes(row, len(_BANDS_MILES))
+        if len(known):
+            at = int(np.abs(day - known).argmin())
+            before, after = _gaps(known, at, gap, is_given)
+            if NEAREST_DAYS <= abs(day - known[at]) < min(before, after) / 2:
+                nearest.append((row, known[at], day - known[at], before, gap, True))
+        known = known if is_given else finds.passes(row, 1)
+        for test in known[np.abs(day - known) <= DIP_DAYS].tolist():
+            if abs(day - test) >= NEAREST_DAYS:
+                is_nearest = test == known[np.abs(day - known).argmin()]
+                within_month.append((row, test, day - test, gap, gap, is_nearest))
+
+    def watched(pairs: list[tuple]) -> pd.DataFrame:
+        """A pair counts only if a break on the test's other side would be in the log too."""
+        table = pd.DataFrame(pairs, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[:3], np.intp))
+        return table[(table["test_day"] - table["offset"]).between(first, last)]
+
+    return Passes(
+        nearest=watched(nearest),
+        within_month=watched(within_month),
+        given=len(given),
+        inferred=int(np.isfinite(np.delete(usual, list(given))).sum()),
+    )
+
+
+def _days(rows: pd.DataFrame) -> Ints:
+    return rows["date"].to_numpy("datetime64[D]").astype(np.intp)
+
+
+def _gaps(known: Ints, at: int, usual: float, is_complete: bool) -> Iterator[float]:
+    """The days to the test before and to the test after. A test that found nothing is not seen."""
+    for other in at - 1, at + 1:
+        if not 0 <= other < len(known):
+            yield usual
+            continue
+        gap = abs(known[other] - known[at])
+        yield gap if is_complete else gap / max(round(gap / usual), 1)
+
+
+def _check(given: dict[int, Ints], usual: Floats, first: int, last: int, period: str) -> None:
+    if not given:
+        warn(f"`tests` has no date in the period {period}, so tests are inferred from the finds")
+        return
+    made = sum(((days >= first) & (days <= last)).sum() for days in given.values())
+    scheduled = (last - first + 1) * (1 / usual[list(given)]).sum()
+    if not scheduled / _SCHEDULE_TOLERANCE - 1 <= made <= scheduled * _SCHEDULE_TOLERANCE + 1:
+        warn(
+            f"`tests` has {counted(made, 'test')} in the period, but the schedules of those "
+            f"segments give {scheduled:,.0f}. The fit takes the number of tests from the "
+            "schedules, and takes `tests` to be complete; correct one or the other"
+        )
+
+
+class _Finds:
+    """The finds that show when a place was tested.
+
+    They are on its line and track, under the same schedule. Those further away, or on another
+    segment, count only if this log shows that such finds share their dates as nearby ones do.
+    """
+
+    def __init__(self, records: Records, rows: pd.DataFrame, usual: Floats) -> None:
+        network = records.network
+        self._index, self._days = rows["index"].to_numpy(), _days(rows)
+        posts = np.where(rows["milepost"].isna(), network.mileposts[self._index], rows["milepost"])
+        self._posts = np.nan_to_num(posts)
+        tracks = rows["track"].map(plain) if "track" in rows else [""] * len(rows)
+        alone = np.where(np.isnan(posts), self._index, -1)
+        keys = zip(network.lines[self._index], tracks, usual[self._index], alone, strict=True)
+        self._line = pd.factorize(pd.Series(list(keys)))[0]
+        finds = np.flatnonzero(rows["kind"] == "detected")
+        finds = finds[np.argsort(self._days[finds], kind="stable")]
+        self._on_line = {
+            line: own.to_numpy() for line, own in pd.Series(finds).groupby(self._line[finds])
+        }
+        self._is_trusted = self._trusted_classes()
+
+    def passes(self, row: int, bands: int) -> Ints:
+        """The day of each pass at a row's place, which is that of the pass's nearest find."""
+        finds = self._on_line.get(self._line[row], np.zeros(0, np.intp))
+        band, is_other = self._classes(row, finds)
+        finds = finds[self._is_trusted[band, is_other] & (band < bands)]
+        days, miles = self._days[finds], np.abs(self._posts[finds] - self._posts[row])
+        starts = np.flatnonzero(np.diff(days, prepend=-np.inf) > _SAME_PASS_DAYS)
+        ends = np.append(starts[1:], len(days))[: len(starts)]
+        return np.array(
+            [
+                days[start + miles[start:end].argmin()]
+                for start, end in zip(starts, ends, strict=True)
+                if days[end - 1] - days[start] <= _LONGEST_PASS_DAYS
+            ],
+            np.intp,
+        )
+
+    def _classes(self, one: int | Ints, others: Ints) -> tuple[Ints, Ints]:
+        """The band of distance between rows, and 1 where they are on different segments."""
+        band = _BANDS_MILES.searchsorted(np.abs(self._posts[others] - self._posts[one]))
+        return band, (self._index[others] != self._index[one]).astype(np.intp)
+
+    def _trusted_classes(self) -> NDArray[np.bool_]:
+        compared, agreeing = np.zeros((2, len(_BANDS_MILES) + 1, 2))
+        for finds in self._on_line.values():
+            for step in range(1, min(len(finds), _COMPARED_FINDS)):
+                one, other = finds[:-step], finds[step:]
+                apart = self._days[other] - self._days[one]
+                if apart.min() > _COMPARED_DAYS:
+                    break
+                classes = self._classes(one, other)
+                np.add.at(compared, classes, apart <= _COMPARED_DAYS)
+                np.add.at(agreeing, classes, apart <= _SAME_PASS_DAYS)
+        shares = agreeing / np.maximum(compared, 1)
+        is_trusted = (shares >= _LEAST_AGREEMENT * shares[0, 0]) & (compared >= _FEWEST_COMPARED)
+        is_trusted &= compared[0, 0] >= _FEWEST_COMPARED
+        is_trusted[0, 0], is_trusted[-1] = True, False
+        return np.asarray(np.logical_and.accumulate(is_trusted | (compared == 0)))
