@@ -76,7 +76,7 @@ def test_known_parameters_come_back():
     errors = np.log(found["high"] / found["low"]) / (2 * 1.96)
     assert (abs(np.log(found["estimate"] / pd.Series(TRUTH))) < 3.5 * errors).all(), found
     moved = ["defects.weld.masking", "growth.cold_stress", "growth.scatter"]
-    assert (abs(np.log(found["estimate"][moved] / [0.9, 0.0035, 0.39])) > 3.5 * errors[moved]).all()
+    assert (abs(np.log(found["estimate"][moved] / [0.35, 0.006, 0.39])) > 3.5 * errors[moved]).all()
     assert fit.rates["defects_per_mile"].to_numpy() == pytest.approx(3 * RATES, rel=0.25)
 
 
@@ -112,7 +112,8 @@ def test_three_rows_on_two_lines():
 
 def test_a_parameter_can_be_held_by_choice(log):
     fit = fitted(log, hold=["masking", "growth.scatter", "cold_stress"])
-    assert held(fit) == {"masking", "scatter", "cold_stress"} and len(fit.notes) == 1
+    assert held(fit) == {"undetectable", "masking", "scatter", "cold_stress"}
+    assert len(fit.notes) == 1
     with pytest.raises(InputError, match="`hold` takes"):
         fitted(log, hold=["shape"])
 

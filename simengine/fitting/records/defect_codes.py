@@ -26,11 +26,11 @@ TYPE_CODES = {
     "transverse": "TDD, TDT, TDC, TD, DF, TF, CF, EBF, TDE, detail fracture, transverse fissure, "
     "compound fissure, engine burn fracture, transverse defect, reverse detail fracture",
     "split_head": "VSH, VSJ, vertical split head",
-    "weld": "TW, OAW, EFBW, SW, DW, DWF, DWP, TDW, thermite weld, oxyacetylene weld, "
+    "weld": "TW, OAW, EFBW, DW, DWF, DWP, TDW, thermite weld, oxyacetylene weld, "
     "electric flash butt weld, flash butt weld, defective weld, field weld, plant weld, "
     "defective field weld, defective plant weld",
-    "web": "BHB, HW, HWJ, HSH, PIPE, BHC, BHJ, BHO, HWO, HWS, HSJ, SWJ, SWO, PR, bolt hole break, "
-    "bolt hole crack, head and web, head and web separation, head web separation, "
+    "web": "BHB, HW, HWJ, HSH, PIPE, BHC, BHJ, BHO, HWO, HWS, HSJ, SW, SWJ, SWO, PR, "
+    "bolt hole break, bolt hole crack, head and web, head and web separation, head web separation, "
     "horizontal split head, split web, piped rail",
     "surface": "SD, FH, CH, DR, shell, shelling, surface defect, flattened head, flattened rail, "
     "crushed head, damaged rail",
