@@ -6,7 +6,7 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from simengine.engine.streams import GAMMA, mix
+from simengine.engine.random.streams import GAMMA, mix
 
 
 @numba.njit(nogil=True)

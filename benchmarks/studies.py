@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import simengine
-from simengine.engine.workload import expected_defects
+from simengine.engine.inputs.workload import expected_defects
 from simengine.scenario.cases import forget, resolve
 
 SIZES = 14, 140, 1400, 14_000  # in segments; the last is a national network

@@ -8,7 +8,8 @@ import pytest
 from benchmarks.realistic import FieldRun, field_study, synthetic_railroad
 from benchmarks.studies import Run
 from simengine.batch import chunks, runner, store, workers, workspace
-from simengine.engine import driver, formation
+from simengine.engine import driver
+from simengine.engine.defects import formation
 
 pytestmark = pytest.mark.long
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from simengine.engine import jit
 from simengine.engine.driver import Kernel, simulate_cases
-from simengine.engine.records import Array
+from simengine.engine.inputs.records import Array
 from simengine.engine.tiles import Tile
 from simengine.errors import RunError
 from simengine.results.layout import Form

@@ -10,11 +10,11 @@ import numpy as np
 
 from simengine.batch.deferred_errors import deferring_errors
 from simengine.batch.store import Store
-from simengine.engine.draws import draw_unknowns, draw_weather, drawn_segments
 from simengine.engine.driver import counts_of_others
 from simengine.engine.histories import defect_histories
-from simengine.engine.outputs import TYPE_FORMED
-from simengine.engine.records import Array
+from simengine.engine.inputs.records import Array
+from simengine.engine.outputs.names import TYPE_FORMED
+from simengine.engine.random.draws import draw_unknowns, draw_weather, drawn_segments
 from simengine.engine.tiles import tiles
 from simengine.results import checksums, layout
 from simengine.results.opening import reading

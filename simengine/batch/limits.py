@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 from statistics import NormalDist
 
-from simengine.engine import workload
-from simengine.engine.draws import extreme_segments
-from simengine.engine.records import Array
+from simengine.engine.inputs import workload
+from simengine.engine.inputs.records import Array
+from simengine.engine.random.draws import extreme_segments
 from simengine.errors import InputError, RunError
 from simengine.results.layout import Form, file_bytes
 from simengine.scenario.cases import Case

@@ -17,9 +17,8 @@ from simengine.batch.store import Store, ledger_bytes
 from simengine.batch.workers import workers
 from simengine.batch.workspace import Manifest, Workspace
 from simengine.engine.driver import Kernel, effort, workload
-from simengine.engine.records import Array
-from simengine.engine.tied_rows import whole_tiles
-from simengine.engine.tiles import Tile
+from simengine.engine.inputs.records import Array
+from simengine.engine.tiles import Tile, whole_tiles
 from simengine.errors import InputError, RunError, warn
 from simengine.results.layout import Form, file_bytes, form_of
 from simengine.results.results import Results, open_temporary, temporary_path

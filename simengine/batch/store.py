@@ -16,8 +16,8 @@ import numpy as np
 from simengine.batch.chunks import Piece, checksum
 from simengine.batch.deferred_errors import deferring_errors
 from simengine.batch.workspace import Workspace, flush
-from simengine.engine.records import Array
-from simengine.engine.tally import total_shapes
+from simengine.engine.inputs.records import Array
+from simengine.engine.outputs.tally import total_shapes
 from simengine.engine.tiles import Tile
 from simengine.results import layout
 from simengine.scenario.cases import Case, resolve

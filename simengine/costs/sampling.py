@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simengine.engine.streams import child, stream, uniform
+from simengine.engine.random.streams import child, stream, uniform
 from simengine.results.scan import Array
 
 # Children of a derailment's key.

@@ -6,20 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simengine.engine import drawn_lives, packing, records
-from simengine.engine.by_table import follow_by_table
-from simengine.engine.car import follow_with_car
-from simengine.engine.cohorts import Defects
-from simengine.engine.daily import follow_daily
-from simengine.engine.draws import drawn_segments
-from simengine.engine.feedback import follow_with_feedback
-from simengine.engine.formation import form
-from simengine.engine.in_blocks import follow_in_blocks
-from simengine.engine.records import Array, Tables
-from simengine.engine.tally import Tally, empty_tally, nothing_seen
-from simengine.engine.tied_rows import tied_rows
-from simengine.engine.tiles import tiles
-from simengine.engine.workload import expected_defects, warmup_years
+from simengine.engine.defects.cohorts import Defects
+from simengine.engine.defects.formation import form
+from simengine.engine.inputs import drawn_lives, packing, records
+from simengine.engine.inputs.records import Array, Tables
+from simengine.engine.inputs.workload import expected_defects, warmup_years
+from simengine.engine.kernels.by_table import follow_by_table
+from simengine.engine.kernels.car import follow_with_car
+from simengine.engine.kernels.daily import follow_daily
+from simengine.engine.kernels.feedback import follow_with_feedback
+from simengine.engine.kernels.in_blocks import follow_in_blocks
+from simengine.engine.outputs.tally import Tally, empty_tally, nothing_seen
+from simengine.engine.random.draws import drawn_segments
+from simengine.engine.tiles import tied_rows, tiles
 from simengine.scenario.calendar import MONTH_LENGTHS
 from simengine.scenario.cases import Case, Segment
 from simengine.scenario.sections import Run

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from simengine.engine import curves, packing
-from simengine.engine.daily import follow_daily
-from simengine.engine.formation import form
-from simengine.engine.records import Array
-from simengine.engine.tally import empty_tally, nothing_seen
+from simengine.engine.defects.formation import form
+from simengine.engine.inputs import curves, packing
+from simengine.engine.inputs.records import Array
+from simengine.engine.kernels.daily import follow_daily
+from simengine.engine.outputs.tally import empty_tally, nothing_seen
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case
 

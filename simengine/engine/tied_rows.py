@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simengine.engine.records import Array
+from simengine.engine.inputs.records import Array
 from simengine.engine.tiles import Tile, tiles
 from simengine.scenario.cases import Case
 from simengine.scenario.inspection_segments import grouped

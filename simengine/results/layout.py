@@ -13,7 +13,8 @@ import h5py
 import numpy as np
 
 import simengine
-from simengine.engine.outputs import (
+from simengine.engine.inputs.workload import expected_defects, most_rate_factor
+from simengine.engine.outputs.names import (
     COUNTS,
     MONTHLY,
     OUTCOMES,
@@ -21,8 +22,7 @@ from simengine.engine.outputs import (
     SIZE_CLASSES,
     TYPE_TOTALS,
 )
-from simengine.engine.streams import LARGEST_NORMAL
-from simengine.engine.workload import expected_defects, most_rate_factor
+from simengine.engine.random.streams import LARGEST_NORMAL
 from simengine.scenario import federal
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.scenario import Scenario

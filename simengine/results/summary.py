@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from simengine.engine.outputs import FEET_PER_MILE
+from simengine.engine.outputs.names import FEET_PER_MILE
 from simengine.present.rounding import Z95
 from simengine.results.grouping import NAMES, Grouping
 from simengine.results.scan import Array, Block, Pooling, Reader, read_counts

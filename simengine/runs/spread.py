@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simengine.engine.driver import simulate_cases
-from simengine.engine.outputs import SERVICE
-from simengine.engine.tied_rows import whole_tiles
+from simengine.engine.outputs.names import SERVICE
+from simengine.engine.tiles import whole_tiles
 from simengine.errors import InputError
 from simengine.results.results import Results, as_results
 from simengine.results.scan import Array, Pooling, read_counts

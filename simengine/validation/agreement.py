@@ -12,7 +12,7 @@ from scipy import special
 from analytic import volpe
 from analytic.exact import Expectation
 from simengine.batch.limits import check_model
-from simengine.engine.draws import draw_rate_factors
+from simengine.engine.random.draws import draw_rate_factors
 from simengine.expectation.exact import (
     beyond_exact,
     cases_within,

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from simengine.engine.driver import simulate_cases, workload
-from simengine.engine.outputs import COUNTS, DETECTED, FORMED, SERVICE, TESTS
+from simengine.engine.outputs.names import COUNTS, DETECTED, FORMED, SERVICE, TESTS
 from simengine.expectation.exact import expectations
 from simengine.scenario.cases import resolve
 from tests.engine.varied import VARIED

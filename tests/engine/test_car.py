@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simengine.engine.driver import WITH_CAR
-from simengine.engine.outputs import FORMED
+from simengine.engine.outputs.names import FORMED
 from tests.engine.test_kernels import assert_kernels_agree
 from tests.engine.varied import VARIED
 from tests.support import scenario

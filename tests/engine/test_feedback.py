@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import simengine
 from simengine.batch import runner
-from simengine.engine import packing
 from simengine.engine.driver import simulate_cases
-from simengine.engine.outputs import DETECTED, SERVICE, TESTS
-from simengine.engine.remedial import AS_PLANNED, remedial_tests, space_by_tonnage
+from simengine.engine.inputs import packing
+from simengine.engine.outputs.names import DETECTED, SERVICE, TESTS
+from simengine.engine.time.remedial import AS_PLANNED, remedial_tests, space_by_tonnage
 from simengine.scenario.calendar import MONTH_OF_DAY
 from simengine.scenario.cases import resolve
 from tests.batch.support import arrays, assert_same, interrupt

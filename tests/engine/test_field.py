@@ -6,9 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from simengine.engine.draws import draw_weather
 from simengine.engine.driver import IN_BLOCKS, WITH_CAR, simulate_cases
-from simengine.engine.outputs import COUNTS, FEDERAL_SERVICE, FORMED, SERVICE, TESTS, TYPE_FORMED
+from simengine.engine.outputs.names import (
+    COUNTS,
+    FEDERAL_SERVICE,
+    FORMED,
+    SERVICE,
+    TESTS,
+    TYPE_FORMED,
+)
+from simengine.engine.random.draws import draw_weather
 from simengine.expectation.exact import expectations
 from simengine.scenario.cases import resolve
 from tests.engine.test_kernels import assert_kernels_agree, monthly, schedules, traced

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from simengine.engine import driver
 from simengine.engine.driver import BY_DAY, BY_TABLE, IN_BLOCKS, WITH_CAR, WITH_FEEDBACK
 from simengine.engine.histories import defect_histories
-from simengine.engine.outputs import CARRIED_IN, CARRIED_OUT, DETECTED, FORMED, SERVICE
+from simengine.engine.outputs.names import CARRIED_IN, CARRIED_OUT, DETECTED, FORMED, SERVICE
 from simengine.scenario.cases import resolve
 from tests.engine.varied import VARIED
 from tests.support import assert_poisson_like, scenario, tally

@@ -15,7 +15,8 @@ from numba.core.codegen import get_host_cpu_features
 
 import simengine
 from analytic.exact import kernel as exact
-from simengine.engine import formation, jit
+from simengine.engine import jit
+from simengine.engine.defects import formation
 from tests.support import scenario
 
 AVX2 = "+avx2" in get_host_cpu_features()

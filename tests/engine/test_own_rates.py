@@ -7,9 +7,9 @@ from scipy import stats
 import simengine
 from analytic import exact
 from analytic.exact import expectation
-from simengine.engine import packing, records
-from simengine.engine.draws import draw_rate_factors
-from simengine.engine.outputs import DETECTED, FORMED
+from simengine.engine.inputs import packing, records
+from simengine.engine.outputs.names import DETECTED, FORMED
+from simengine.engine.random.draws import draw_rate_factors
 from simengine.expectation.exact import exact_model
 from simengine.planning import outcomes
 from simengine.results.layout import form_of

@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from simengine.engine import days, formation, packing, streams, variates
+from simengine.engine.defects import formation
+from simengine.engine.inputs import packing
+from simengine.engine.random import days, streams, variates
 from simengine.engine.tiles import tiles
-from simengine.engine.traffic import running_total
+from simengine.engine.time.traffic import running_total
 from simengine.scenario.cases import resolve
 from tests.support import scenario
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import simengine
 from simengine import InputError, InputWarning
-from simengine.engine.draws import draw_unknowns
+from simengine.engine.random.draws import draw_unknowns
 from simengine.fitting.records.fit import fit_records
 from simengine.scenario.cases import resolve
 from tests.railroad import SETTINGS, TRUTH, logs, network, refit, uneven_logs

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from simengine.engine import curves
-from simengine.engine.records import Array
+from simengine.engine.inputs import curves
+from simengine.engine.inputs.records import Array
 from simengine.present.style import new_axes, short, styled
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, read_scenario

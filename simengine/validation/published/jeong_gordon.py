@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 from simengine.engine.driver import simulate_cases
-from simengine.engine.outputs import DETECTED, SERVICE
+from simengine.engine.outputs.names import DETECTED, SERVICE
 from simengine.scenario.calendar import DAYS, date_of
 from simengine.scenario.cases import resolve
 from simengine.scenario.loading import load_scenario

@@ -1,0 +1,55 @@
+"""Replications that differ only in the drawn life of their defects, simulated together.
+
+A life scales a type's spans in tonnage and leaves its tables alone. It also sets the length of the
+warm-up, and so the size of a tick; replications with equally long warm-ups make one batch.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from simengine.engine.inputs import packing, workload
+from simengine.engine.inputs.records import Array, Tables
+from simengine.engine.random.draws import draw_unknowns
+from simengine.scenario.cases import Case, Segment
+
+
+def only_lives_are_drawn(case: Case) -> bool:
+    keys = case.unknowns.distributions if case.unknowns else ()
+    is_plain = not any(each.has_car or each.feedback.rule != "none" for each in case.segments)
+    return bool(keys) and is_plain and all(key.endswith(".life_mgt") for key in keys)
+
+
+def batches(
+    case: Case, replications: range
+) -> Iterator[tuple[int, Array, Array, Array, Array, Tables]]:
+    """Each batch's segment, places among `replications`, life scales, and records."""
+    draws = draw_unknowns(case.unknowns, replications) if case.unknowns else {}
+    units = tuple(each.with_values(dict.fromkeys(each.uncertain, 1.0)) for each in case.segments)
+    rails = packing.rail_records(replace(case, segments=units))
+    tracks, tables = packing.track_records(replace(case, segments=units))
+    known: dict[object, Array] = {}
+    for index, unit in enumerate(units):
+        if (same := (unit.types, unit.uncertain)) not in known:
+            known[same] = _scales(unit, draws, len(replications))
+        warmups = workload.drawn_warmup_years(unit, case.run, known[same])
+        for warmup in np.unique(warmups).tolist():
+            rail, track = rails[index : index + 1].copy(), tracks[index : index + 1].copy()
+            track["warmup"] = warmup
+            if unit.formation.law == "steady":
+                rail["warmup"] = warmup
+                rail["life_years"] = workload.longest_life_years(warmup, rail["least_scatter"][0])
+            places = np.flatnonzero(warmups == warmup)
+            yield index, places, known[same][places], rail, track, tables
+
+
+def _scales(unit: Segment, draws: Mapping[str, Array], count: int) -> Array:
+    """The factor on each type's life, as [replication, type]."""
+    scales = np.ones((count, len(unit.types)))
+    for key in unit.uncertain:
+        doubled = unit.with_values({key: 2.0}).types
+        for at, (before, after) in enumerate(zip(unit.types, doubled, strict=True)):
+            if before.growth != after.growth and not before.growth.curve:
+                scales[:, at] = draws[key]
+    return scales

@@ -1,0 +1,146 @@
+"""How long a segment's warm-up is, and how many defects a replication of it follows."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from simengine.engine.inputs import curves
+from simengine.engine.inputs.records import NEVER, Array
+from simengine.scenario import models
+from simengine.scenario.calendar import MONTH_LENGTHS
+from simengine.scenario.cases import Segment
+from simengine.scenario.defect_types import Behaviour
+from simengine.scenario.sections import Run
+
+Months = tuple[float, ...]
+
+
+def growth_mgt(segment: Segment) -> float:
+    """The equivalent tonnage of year 1, before the monthly factors."""
+    return segment.line.annual_mgt * segment.line.axle_load_factor / segment.line.life_factor
+
+
+def renewal(segment: Segment) -> int:
+    return segment.line.renewal_year - 1 if segment.line.renewal_year else NEVER
+
+
+def lives_in_years(segment: Segment) -> list[tuple[float, float]]:
+    """For each way in which its types grow: a median defect's past life, and their scatter."""
+    line = segment.line
+    nominal_mgt = line.past_mgt * line.axle_load_factor / line.life_factor
+    return [
+        (life_mgt / max(nominal_mgt * max(least_mgt / line.past_mgt, 1), 1e-300), scatter)
+        for life_mgt, least_mgt, scatter in _growths(segment.behaviours, line.monthly_traffic)
+    ]
+
+
+def warmup_years(segment: Segment, run: Run) -> int:
+    """Far enough back that even the slowest older defect has broken, or back to new rail."""
+    if not run.warmup:
+        return 0
+    lives = lives_in_years(segment)
+    years = max(life * curves.greatest_life_factor(scatter) for life, scatter in lives)
+    return math.ceil(min(years, _years_in_track(segment)))
+
+
+def drawn_warmup_years(segment: Segment, run: Run, scales: Array) -> Array:
+    """The same for each row of `scales`, which holds a factor on each type's life."""
+    places = _growths(segment.types, segment.line.monthly_traffic).values()
+    years = np.zeros(len(scales))
+    for (life, scatter), own in zip(lives_in_years(segment), places, strict=True):
+        longest = life * curves.greatest_life_factor(scatter) * scales[:, own].max(axis=1)
+        years = np.maximum(years, longest * run.warmup)
+    return np.ceil(np.minimum(years, _years_in_track(segment))).astype(int)
+
+
+def longest_life_years(warmup: int, least_scatter: float) -> float:
+    """A bound on the median lives that need so long a warm-up."""
+    return warmup / curves.greatest_life_factor(least_scatter)
+
+
+def _years_in_track(segment: Segment) -> float:
+    """Under the steady law, defects have always formed."""
+    line = segment.line
+    return 1e18 if segment.formation.law == "steady" else (line.rail_age_mgt or 0) / line.past_mgt
+
+
+def steady_defects(segment: Segment) -> tuple[float, float]:
+    """The steady law's defects a year at the past traffic: today's, and on mature rail."""
+    line, formation = segment.line, segment.formation
+    usual = rate = models.usual_defects_per_mile(line.past_mgt)
+    if formation.defects_per_mile is not None:
+        rate = formation.defects_per_mile
+    elif line.rail_age_mgt is not None:
+        years = line.rail_age_mgt / line.past_mgt + 0.5
+        rate *= min(years / models.YOUNG_YEARS, 1) ** (formation.shape - 1)
+    scale = line.miles * formation.rate_factor
+    return rate * scale, usual * scale
+
+
+def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> float:
+    """How many defects one replication follows, warm-up included; roughly, under the steady law."""
+    line, formation = segment.line, segment.formation
+    renewed = min(renewal(segment), run.years)
+
+    def formed_between(younger_mgt: float, older_mgt: float) -> float:
+        low, high = (
+            min(max(mgt, 0) * line.axle_load_factor / formation.scale_mgt, 1e12) ** formation.shape
+            for mgt in (younger_mgt, older_mgt)
+        )
+        return high - low if formation.law == "power" else math.exp(-low) - math.exp(-high)
+
+    def mgt_by(year: int) -> float:
+        growth = line.traffic_growth
+        return line.annual_mgt * (
+            math.expm1(year * math.log1p(growth)) / growth if growth else year
+        )
+
+    def aged(younger_mgt: float, older_mgt: float, years: int) -> float:
+        """So many years at the higher of the two ages' rates, in units of the younger's."""
+        return years * max(min(older_mgt / younger_mgt, 1e12) ** (formation.shape - 1), 1)
+
+    new_mgt = mgt_by(run.years) - mgt_by(renewed)
+    if formation.law == "steady":
+        rate, usual = steady_defects(segment)
+        age_mgt = (1e30 if line.rail_age_mgt is None else line.rail_age_mgt) + line.annual_mgt / 2
+        lives = (life * math.exp(scatter**2 / 2) + 0.5 for life, scatter in lives_in_years(segment))
+        oldest_mgt = age_mgt + mgt_by(max(renewed - 1, 0))
+        young_mgt = models.YOUNG_YEARS * line.past_mgt
+        old = rate * aged(age_mgt, oldest_mgt, renewed)
+        new = usual * aged(young_mgt, new_mgt or young_mgt, run.years - renewed)
+        growth = max(1 + line.traffic_growth * segment.rate_follows_growth, 1)
+        busiest = line.annual_mgt / line.past_mgt * growth ** (run.years - 1)
+        return rate * run.warmup * max(lives) + busiest * (old + new)
+
+    warmup = warmup_years(segment, run) if warmup is None else warmup
+    age_mgt = line.rail_age_mgt or 0
+    share = formed_between(age_mgt - warmup * line.past_mgt, age_mgt + mgt_by(renewed))
+    if renewed < run.years:
+        share += formed_between(0, new_mgt)
+    return segment.rails * share
+
+
+def most_rate_factor(segment: Segment, sigmas: float) -> float:
+    """What `rate_sigma` multiplies the rate by, so many standard deviations above its median."""
+    sigma = segment.formation.rate_sigma
+    return math.exp(sigma * sigmas - sigma**2 / 2)
+
+
+@lru_cache(maxsize=256)
+def daily_share(monthly_traffic: Months | None) -> Array:
+    rates = np.array(monthly_traffic or [1.0] * 12)
+    return rates / math.fsum(rates * MONTH_LENGTHS)
+
+
+@lru_cache(maxsize=256)
+def _growths(
+    types: tuple[Behaviour, ...], traffic: Months | None
+) -> dict[tuple[float, float, float], list[int]]:
+    """Each life in MGT over the mean monthly factor, least tonnage and scatter; and its types."""
+    found: dict[tuple[float, float, float], list[int]] = {}
+    for at, growth in enumerate(each.growth for each in types):
+        seasons = math.fsum(daily_share(traffic) * growth.monthly_factor * MONTH_LENGTHS)
+        life_mgt = curves.mgt_to_reach(growth, growth.critical_size) / max(seasons, 1e-300)
+        found.setdefault((life_mgt, growth.min_annual_mgt, growth.scatter), []).append(at)
+    return found

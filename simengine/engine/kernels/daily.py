@@ -1,0 +1,248 @@
+"""The daily kernel: every defect through every day. Slow, plain, and the judge of the others."""
+
+import numpy as np
+
+from simengine.engine.defects.cohorts import Defects, weather_start
+from simengine.engine.inputs.records import Array, Record, Tables
+from simengine.engine.jit import kernel, loop
+from simengine.engine.kernels.cracks import CRACK, NOT_FOUND, list_cracks
+from simengine.engine.outputs.names import (
+    CAR_DAYS,
+    CAR_FEET,
+    CARRIED_IN,
+    CARRIED_OUT,
+    DETECTED,
+    FEDERAL_SERVICE,
+    FEET_PER_MILE,
+    FORMED,
+    RENEWED,
+    SERVICE,
+    TESTS,
+    TYPE_FORMED,
+)
+from simengine.engine.outputs.tally import Tally
+from simengine.engine.time.schedule import AS_PLANNED, choose_tests, list_tests
+from simengine.engine.time.timeline import Timeline, breaks_in_cold, build_timeline, stage_at, waits
+from simengine.scenario.calendar import DAYS, MONTH_OF_DAY, MONTH_STARTS
+
+_PARKED = 2.0  # the car's position between tests; on the line it is from 0 to 1
+
+
+@kernel
+def follow_daily(
+    rail: Record,
+    track: Record,
+    tables: Tables,
+    defects: Defects,
+    tally: Tally,
+    seen: Array,
+    segment: int,
+) -> tuple[Array, Array]:
+    """Simulate every replication of one segment.
+
+    Returns the last one's cracks as they ended, in order of forming, and each type's lifespan.
+    """
+    line, cracks = build_timeline(track, tables, defects.years), np.empty(0, CRACK)
+    test_days, starts = np.empty(DAYS, np.int32), np.empty(len(line.types), np.int64)
+    for replication in range(defects.replications):
+        cracks = list_cracks(rail, track, tables, line, defects, segment, replication)
+        own = Tally(
+            tally.counts[segment, :, replication],
+            tally.by_month[segment],
+            tally.by_size[segment],
+            tally.by_type[segment],
+        )
+        for i in range(len(starts)):
+            starts[i] = weather_start(rail, defects, replication, line.types[i].weather_years)
+        in_track = np.empty(len(cracks), np.uint32)
+        yearly = seen[segment, replication]
+        _step_through_days(track, tables, line, starts, cracks, in_track, test_days, own, yearly)
+    return cracks, line.lifespans
+
+
+@loop
+def _step_through_days(
+    track: Record,
+    tables: Tables,
+    line: Timeline,
+    weather_starts: Array,
+    cracks: Array,
+    in_track: Array,
+    test_days: Array,
+    tally: Tally,
+    seen: Array,
+) -> None:
+    live = formed = years_over = 0
+    chosen, car, test_is_due = AS_PLANNED, _PARKED, False
+    for elapsed in range(line.days // DAYS):
+        year, federal_found = elapsed - track.warmup, 0
+        if year == track.renewal:
+            for i in range(live):
+                cracks[in_track[i]].outcome = RENEWED
+                cracks[in_track[i]].ended_on = elapsed * DAYS
+            live = 0
+        if year >= 0:
+            tally.counts[CARRIED_IN, year] = live
+        tests, made = list_tests(line, elapsed, chosen, test_days), 0
+
+        for day in range(DAYS):
+            today = elapsed * DAYS + day
+            _grow(line, cracks, in_track[:live], today)
+            _chill(tables, line, weather_starts, cracks, in_track[:live], year, day)
+
+            while formed < len(cracks) and cracks[formed].formed_on == today:
+                if year >= 0:
+                    tally.counts[FORMED, year] += 1
+                    tally.by_type[year, line.types[cracks[formed].type].index, TYPE_FORMED] += 1
+                in_track[live] = formed
+                live, formed = live + 1, formed + 1
+
+            if made < tests and test_days[made] == today:
+                test_is_due, made = True, made + 1
+            if test_is_due and car == _PARKED:
+                test_is_due, car = False, 0.0
+                _record(tally, TESTS, year, day)
+            if car != _PARKED:
+                stop = _end_of_shift(track, tables, line, cracks, in_track[:live], car)
+                _test(track, tables, line, cracks, in_track[:live], car, stop, today)
+                if track.has_car and year >= 0:
+                    feet = (min(stop, 1.0) - car) * track.miles * FEET_PER_MILE
+                    tally.by_month[CAR_DAYS, year, MONTH_OF_DAY[day]] += 1
+                    tally.by_month[CAR_FEET, year, MONTH_OF_DAY[day]] += int(feet + 0.5)
+                car = stop if stop < 1 else _PARKED
+
+            kept = 0
+            for i in range(live):
+                crack = cracks[in_track[i]]
+                if not crack.is_broken and crack.repaired_on != today:
+                    in_track[kept] = in_track[i]
+                    kept += 1
+                    continue
+                crack.outcome, crack.ended_on = SERVICE if crack.is_broken else DETECTED, today
+                kind = line.types[crack.type]
+                federal_found += kind.is_federal * (crack.outcome == DETECTED)
+                _record_outcome(tally, tables, kind, crack, year, day)
+            live = kept
+
+        if year >= 0:
+            tally.counts[CARRIED_OUT, year] = live
+        if year >= 0 and (elapsed + 1) * DAYS < line.days:
+            broken = tally.counts[FEDERAL_SERVICE, year]
+            chosen, years_over = choose_tests(
+                track, line, year, federal_found, broken, seen[year], years_over
+            )
+
+
+@loop
+def _grow(line: Timeline, cracks: Array, in_track: Array, today: int) -> None:
+    now, before = line.clocks[:, today], line.clocks[:, max(today - 1, 0)]
+    for i in range(len(in_track)):
+        crack = cracks[in_track[i]]
+        crack.grown += now[crack.clock] - before[crack.clock]
+        crack.is_broken = crack.grown >= crack.life
+
+
+@loop
+def _chill(
+    tables: Tables,
+    line: Timeline,
+    weather_starts: Array,
+    cracks: Array,
+    in_track: Array,
+    year: int,
+    day: int,
+) -> None:
+    """Break the cracks that are too large for the day's low."""
+    month = MONTH_OF_DAY[day]
+    for index in range(len(line.types) * (len(in_track) > 0)):
+        kind = line.types[index]
+        if kind.weather_years == 0:
+            continue
+        row = kind.first_month + 12 * ((weather_starts[index] + year) % kind.weather_years) + month
+        strength = tables.strength[row, day - MONTH_STARTS[month]]
+        for i in range(len(in_track)):
+            crack = cracks[in_track[i]]
+            life = line.lifespans[index].life * crack.life_factor
+            if breaks_in_cold(crack.grown, life, strength) and crack.type == index:
+                crack.is_broken = True
+
+
+@loop
+def _record(tally: Tally, count: int, year: int, day: int) -> None:
+    if year >= 0:
+        tally.counts[count, year] += 1
+        tally.by_month[count, year, MONTH_OF_DAY[day]] += 1
+
+
+@loop
+def _record_outcome(
+    tally: Tally, tables: Tables, kind: Record, crack: Record, year: int, day: int
+) -> None:
+    if year < 0:
+        return
+    _record(tally, crack.outcome, year, day)
+    tally.by_type[year, kind.index, 12 * crack.outcome + MONTH_OF_DAY[day]] += 1
+    if crack.outcome == DETECTED:
+        tally.by_size[year, tables.size_class[kind.stages, crack.stage]] += 1
+    else:
+        tally.counts[FEDERAL_SERVICE, year] += kind.is_federal
+
+
+@loop
+def _is_exposed(crack: Record) -> bool:
+    """Large enough to find, not broken today, and not already waiting for its repair."""
+    return (
+        crack.detectable <= crack.grown and not crack.is_broken and crack.repaired_on == NOT_FOUND
+    )
+
+
+@loop
+def _after_a_test(tables: Tables, line: Timeline, crack: Record) -> tuple[int, float, bool]:
+    """A crack's stage, its chance of being undetected, and whether a find would be left to wait."""
+    row, ticks = line.types[crack.type].stages, crack.grown - crack.detectable
+    stage = stage_at(ticks, crack.stages_per_tick)
+    seen = max(tables.apparent[row, stage] - crack.masked + 1, 0)
+    delayed = waits(line.lifespans[crack.type].urgent_stage, ticks, crack.stages_per_tick)
+    return int(stage), crack.undetected * tables.undetected[row, seen], delayed
+
+
+@loop
+def _test(
+    track: Record,
+    tables: Tables,
+    line: Timeline,
+    cracks: Array,
+    in_track: Array,
+    start: float,
+    stop: float,
+    today: int,
+) -> None:
+    for i in range(len(in_track)):
+        crack = cracks[in_track[i]]
+        if start <= crack.position < stop and _is_exposed(crack):
+            crack.stage, crack.undetected, delayed = _after_a_test(tables, line, crack)
+            if crack.undetected < crack.uniform:
+                crack.repaired_on = today + track.delay_days * delayed
+
+
+@loop
+def _end_of_shift(
+    track: Record, tables: Tables, line: Timeline, cracks: Array, in_track: Array, start: float
+) -> float:
+    """How far the car gets today: its day's miles, or just past the gang's last repair."""
+    reach = start + track.car_reach
+    reach = reach if reach < 1 - 1e-9 else 1.0
+    if track.repairs_per_day == 0:
+        return reach
+    for _ in range(track.repairs_per_day):
+        nearest = reach
+        for i in range(len(in_track)):
+            crack = cracks[in_track[i]]
+            if start <= crack.position < nearest and _is_exposed(crack):
+                _, undetected, delayed = _after_a_test(tables, line, crack)
+                if undetected < crack.uniform and not delayed:
+                    nearest = crack.position
+        if nearest == reach:
+            return reach
+        start = nearest + 1e-15
+    return start
