@@ -8,8 +8,7 @@ import pytest
 from benchmarks.realistic import FieldRun, field_study, synthetic_railroad
 from benchmarks.studies import Run
 from simengine.batch import chunks, runner, store, workers, workspace
-from simengine.engine import driver
-from simengine.engine.defects import formation
+from simengine.engine import routing
 
 pytestmark = pytest.mark.long
 
@@ -41,8 +40,6 @@ def test_shares(benchmark, monkeypatch, name, tmp_path):
         return call
 
     for kind, owner, attribute in [
-        ("free", formation, "_count"),
-        ("free", formation, "_draw"),
         ("free", chunks, "checksum"),
         ("chunks", workers, "compute"),
         ("chunks", runner, "task_for"),
@@ -52,8 +49,8 @@ def test_shares(benchmark, monkeypatch, name, tmp_path):
         ("closing", workspace.Workspace, "publish"),
     ]:
         monkeypatch.setattr(owner, attribute, timed(kind, getattr(owner, attribute)))
-    for kernel in "follow_by_table", "follow_in_blocks", "follow_with_car":
-        monkeypatch.setattr(driver, kernel, timed("free", getattr(driver, kernel)))
+    for route, kernel in routing.KERNELS.items():
+        monkeypatch.setitem(routing.KERNELS, route, timed("free", kernel))
 
     def run():
         spent.clear()

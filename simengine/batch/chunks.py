@@ -8,8 +8,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from simengine.engine import jit
-from simengine.engine.driver import Kernel, simulate_cases
+from simengine.engine.driver import simulate_cases
 from simengine.engine.inputs.records import Array
+from simengine.engine.routing import Kernel
 from simengine.engine.tiles import Tile
 from simengine.errors import RunError
 from simengine.results.layout import Form
@@ -57,9 +58,9 @@ def task_for(cases: tuple[Case, ...], tile: Tile, kernel: Kernel, form: Form) ->
 def compute(task: Task) -> Piece:
     if task.engine != jit.fingerprint():
         raise RunError("a worker runs another version of simengine; install the same on all")
-    tally = simulate_cases(task.cases, task.tile.replications, task.kernel)
     form = task.form
-    counts = np.ascontiguousarray(np.moveaxis(tally.counts, 2, 0)[: len(form.counts)], form.dtype)
+    tally = simulate_cases(task.cases, task.tile.replications, task.kernel, form.dtype)
+    counts = np.moveaxis(tally.counts, 2, 0)[: len(form.counts)]
     totals = (tally.by_month, tally.by_size, tally.by_type)[: 3 if form.types else 2]
     return Piece(counts, totals, checksum(task.tile, [counts, *totals]))
 

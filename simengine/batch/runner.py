@@ -16,8 +16,10 @@ from simengine.batch.progress import progress_bar
 from simengine.batch.store import Store, ledger_bytes
 from simengine.batch.workers import workers
 from simengine.batch.workspace import Manifest, Workspace
-from simengine.engine.driver import Kernel, effort, workload
+from simengine.engine.driver import effort
 from simengine.engine.inputs.records import Array
+from simengine.engine.inputs.workload import workload
+from simengine.engine.routing import Kernel
 from simengine.engine.tiles import Tile, whole_tiles
 from simengine.errors import InputError, RunError, warn
 from simengine.results.layout import Form, file_bytes, form_of

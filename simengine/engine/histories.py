@@ -1,14 +1,23 @@
-"""The story of each single defect, told by the daily kernel."""
+"""The history of each single defect, for the defect log."""
 
 import numpy as np
 
-from simengine.engine.defects.formation import form
-from simengine.engine.inputs import curves, packing
-from simengine.engine.inputs.records import Array
+from simengine.engine.defects.formation import Draws, form
+from simengine.engine.inputs import curves
+from simengine.engine.inputs.packing import pack
+from simengine.engine.inputs.records import Array, Record, Tables
+from simengine.engine.jit import kernel
 from simengine.engine.kernels.daily import follow_daily
-from simengine.engine.outputs.tally import empty_tally, nothing_seen
+from simengine.engine.outputs.tally import Tally, empty_feedback, empty_tally
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case
+
+
+@kernel
+def _follow_one(
+    rail: Record, track: Record, tables: Tables, draws: Draws, tally: Tally, feedback: Array
+) -> tuple[Array, Array]:
+    return follow_daily(rail, track, tables, form(rail, track.warmup, draws, 0, 1), tally, feedback)
 
 
 def defect_histories(case: Case, replication: int, others: Array | int = 0) -> dict[str, Array]:
@@ -17,14 +26,15 @@ def defect_histories(case: Case, replication: int, others: Array | int = 0) -> d
     `others` is the segment's and the replication's part of `counts_of_others`.
     """
     (segment,), years = case.segments, case.run.years
-    rails, (tracks, tables) = packing.rail_records(case), packing.track_records(case)
-    batch = range(replication, replication + 1)
-    defects = form(rails, tracks["warmup"].copy(), years, batch, scatter=True, traits=True)
-    tally = empty_tally(1, replications=1, years=years, types=len(case.type_names))
-    seen = nothing_seen(1, replications=1, years=years)
-    seen += others
-    cracks, lifespans = follow_daily(rails[0], tracks[0], tables, defects, tally, seen, 0)
-    day_zero = tracks["warmup"][0] * DAYS
+    ((rail,),), ((track,),), tables = pack([case])
+    draws = Draws(np.array([replication]), np.empty((0, 0)), years, True, True)
+    tally = Tally(
+        *(np.zeros_like(a[0, 0]) for a in empty_tally(1, 1, 1, years, len(case.type_names), "i4"))
+    )
+    feedback = empty_feedback(1, 1, 1, years)[0, 0]
+    feedback += others
+    cracks, lifespans = _follow_one(rail, track, tables, draws, tally, feedback)
+    day_zero = track["warmup"] * DAYS
     cracks = cracks[cracks["ended_on"] >= day_zero]
     grown_mgt = cracks["grown"] / lifespans["ticks_per_mgt"][cracks["type"]] / cracks["life_factor"]
     size = np.empty(len(cracks))

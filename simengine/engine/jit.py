@@ -110,12 +110,12 @@ class _KernelCache:
 def fingerprint() -> str:
     """A hash of all the code that takes a scenario to its counts."""
     package = Path(__file__).parents[1]
-    scenario = (package / "scenario").glob("*.py")
+    scenario = (package / "scenario").rglob("*.py")
     return _hash([*_engine_sources(), *scenario, package / "batch" / "chunks.py"])
 
 
 def _engine_sources() -> list[Path]:
-    return list(Path(__file__).parent.glob("*.py"))
+    return list(Path(__file__).parent.rglob("*.py"))
 
 
 def _hash(sources: list[Path]) -> str:

@@ -4,7 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
+
+from simengine.scenario.cases import Case
+from simengine.scenario.inspection_segments import grouped
 
 
 class Tile(NamedTuple):
@@ -28,9 +32,30 @@ def tiles(work: Sequence[float] | NDArray, replications: range, budget: float) -
             filled += whole
             continue
         pieces = math.ceil(len(replications) / max(1, budget // each))
-        step = math.ceil(len(replications) / pieces)  # even pieces, not full ones and a scrap
+        step = math.ceil(
+            len(replications) / pieces
+        )  # even pieces, rather than full ones and a small remainder
         for first in range(0, len(replications), step):
             yield Tile(slice(index, index + 1), replications[first : first + step])
         start = index + 1
     if start < len(work):
         yield Tile(slice(start, len(work)), replications)
+
+
+def tied_rows(case: Case) -> list[list[int]]:
+    """The rows whose tests depend on each other's counts: an inspection segment under feedback."""
+    groups = grouped(s.feedback_group.name if s.feedback_group else None for s in case.segments)
+    return [rows for rows in groups if len(rows) > 1]
+
+
+def whole_tiles(
+    cases: Sequence[Case], work: Sequence[float] | NDArray, replications: range, budget: float
+) -> Iterator[Tile]:
+    """As `tiles`, but tied rows stay in one tile, with whatever rows lie between them."""
+    may_start = np.ones(len(work) + 1, bool)
+    for case in cases:
+        for rows in tied_rows(case):
+            may_start[rows[0] + 1 : rows[-1] + 1] = False
+    edges = np.flatnonzero(may_start).tolist()
+    for part, batch in tiles(np.add.reduceat(work, edges[:-1]), replications, budget):
+        yield Tile(slice(edges[part.start], edges[part.stop]), batch)

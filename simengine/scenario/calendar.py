@@ -1,8 +1,11 @@
 """The model's year: 365 days, numbered from 0 on 1 January."""
 
+import math
 import re
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 DAYS = 365
 MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -28,3 +31,10 @@ def date_of(day: int) -> str:
 def evenly_spaced(tests: int) -> tuple[int, ...]:
     """The middle days of `tests` equal parts of the year."""
     return tuple((2 * k + 1) * DAYS // (2 * tests) for k in range(tests))
+
+
+@lru_cache(maxsize=256)
+def daily_share(monthly_traffic: tuple[float, ...] | None) -> NDArray[np.float64]:
+    """The share of a year's tonnage that one day of each month carries."""
+    rates = np.array(monthly_traffic or [1.0] * 12)
+    return rates / math.fsum(rates * MONTH_LENGTHS)

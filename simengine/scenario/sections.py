@@ -4,6 +4,8 @@ import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from simengine.scenario import calendar, models, rail
@@ -88,6 +90,26 @@ class Track(Line):
     def past_mgt(self) -> float:
         """The yearly traffic before year 1, under which the rail aged and its rate was measured."""
         return self.past_annual_mgt or self.annual_mgt
+
+    @property
+    def past_traffic_ratio(self) -> float:
+        """The past traffic over that of year 1."""
+        return self.past_mgt / self.annual_mgt
+
+    @property
+    def age_years(self) -> float | None:
+        """The rail's age as year 1 begins, in years of the past traffic; None if unknown."""
+        return None if self.rail_age_mgt is None else self.rail_age_mgt / self.past_mgt
+
+    @property
+    def growth_mgt(self) -> float:
+        """The equivalent tonnage by which a defect grows in year 1, before the monthly factors."""
+        return self.annual_mgt * self.axle_load_factor / self.life_factor
+
+    @property
+    def daily_traffic_share(self) -> NDArray[np.float64]:
+        """The share of a year's tonnage that one day of each month carries."""
+        return calendar.daily_share(self.monthly_traffic)
 
     @property
     def route_miles(self) -> float:

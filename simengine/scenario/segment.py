@@ -78,6 +78,28 @@ class Segment:
         return self.line.miles * self.formation.rails_per_mile * self.formation.rate_factor
 
     @property
+    def weibull_scale_mgt(self) -> float:
+        """The Weibull scale under this track's axle loads."""
+        return self.formation.scale_mgt / self.line.axle_load_factor
+
+    @property
+    def yearly_defects(self) -> float:
+        """Under the steady law, the defects that today's rail forms a year at the past traffic."""
+        line, formation = self.line, self.formation
+        rate = formation.defects_per_mile
+        if rate is None:
+            years = math.inf if line.age_years is None else line.age_years + 0.5
+            youth = min(years / models.YOUNG_YEARS, 1) ** (formation.shape - 1)
+            rate = models.usual_defects_per_mile(line.past_mgt) * youth
+        return rate * (line.miles * formation.rate_factor)
+
+    @property
+    def mature_yearly_defects(self) -> float:
+        """The same for replacement rail, once it is no longer young."""
+        rate = models.usual_defects_per_mile(self.line.past_mgt)
+        return rate * (self.line.miles * self.formation.rate_factor)
+
+    @property
     def is_binomial(self) -> bool:
         """Whether a fixed number of rails each form one defect at most."""
         return self.formation.law == "weibull" and not self.varies

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simengine.engine.driver import simulate_cases, workload
+from simengine.engine.driver import simulate_cases
+from simengine.engine.inputs.workload import workload
 from simengine.engine.outputs.names import COUNTS, DETECTED, FORMED, SERVICE, TESTS
 from simengine.expectation.exact import expectations
 from simengine.scenario.cases import resolve

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simengine.engine.driver import WITH_CAR
 from simengine.engine.outputs.names import FORMED
+from simengine.engine.routing import WITH_CAR
 from tests.engine.test_kernels import assert_kernels_agree
 from tests.engine.varied import VARIED
 from tests.support import scenario

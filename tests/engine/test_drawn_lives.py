@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simengine.engine import driver
+from simengine.engine import driver, routing
 from simengine.scenario.cases import resolve
 from tests.support import scenario
 
@@ -32,7 +32,7 @@ def test_counts_are_those_of_the_daily_kernel(name, monkeypatch):
     alone = driver.simulate_cases(cases, range(7, 47), "daily")
 
     monkeypatch.setattr(driver, "drawn_segments", None)  # which only the slow way calls
-    monkeypatch.setattr(driver, "_BATCH_STEADY_DEFECTS", 2000)
+    monkeypatch.setattr(routing, "_BATCH_STEADY_DEFECTS", 2000)
     together = driver.simulate_cases(cases, range(7, 47))
     assert alone.by_size.sum() > 1000
     for ours, theirs in zip(together, alone, strict=True):

@@ -145,7 +145,7 @@ def test_tightened_years_keep_10_mgt_under_any_traffic(annual_mgt, traffic, grow
     traffic = [*traffic, 3]
     line = {"annual_mgt": annual_mgt, "monthly_traffic": traffic, "traffic_growth": growth}
     study = scenario(line=line, feedback={"rule": "federal"}, run={"years": 3, "warmup": False})
-    track = packing.track_records(resolve(study)[0])[0].view(np.recarray)[0]
+    track = packing.pack(resolve(study)).tracks[0].view(np.recarray)[0]
     daily = np.array(traffic)[MONTH_OF_DAY]
     daily = daily * annual_mgt / daily.sum()
     mgt, scratch = np.cumsum([0, *daily]), np.empty(365, int)

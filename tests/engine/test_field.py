@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from simengine.engine.driver import IN_BLOCKS, WITH_CAR, simulate_cases
+from simengine.engine.driver import simulate_cases
 from simengine.engine.outputs.names import (
     COUNTS,
     FEDERAL_SERVICE,
@@ -16,6 +16,7 @@ from simengine.engine.outputs.names import (
     TYPE_FORMED,
 )
 from simengine.engine.random.draws import draw_weather
+from simengine.engine.routing import IN_BLOCKS, WITH_CAR
 from simengine.expectation.exact import expectations
 from simengine.scenario.cases import resolve
 from tests.engine.test_kernels import assert_kernels_agree, monthly, schedules, traced

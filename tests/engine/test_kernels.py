@@ -5,21 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simengine.engine import driver
-from simengine.engine.driver import BY_DAY, BY_TABLE, IN_BLOCKS, WITH_CAR, WITH_FEEDBACK
+from simengine.engine import driver, routing
 from simengine.engine.histories import defect_histories
 from simengine.engine.outputs.names import CARRIED_IN, CARRIED_OUT, DETECTED, FORMED, SERVICE
+from simengine.engine.routing import BY_DAY, BY_TABLE, IN_BLOCKS, WITH_FEEDBACK
 from simengine.scenario.cases import resolve
 from tests.engine.varied import VARIED
 from tests.support import assert_poisson_like, scenario, tally
-
-KERNELS = {
-    BY_TABLE: "follow_by_table",
-    WITH_FEEDBACK: "follow_with_feedback",
-    IN_BLOCKS: "follow_in_blocks",
-    WITH_CAR: "follow_with_car",
-    BY_DAY: "follow_daily",
-}
 
 
 def traced(cases, replications, kernel):
@@ -30,8 +22,8 @@ def traced(cases, replications, kernel):
         return lambda *arguments: (ran.add(way), follow(*arguments))
 
     with pytest.MonkeyPatch.context() as patch:
-        for way, name in KERNELS.items():
-            patch.setattr(driver, name, noting(way, getattr(driver, name)))
+        for way, follow in routing.KERNELS.items():
+            patch.setitem(routing.KERNELS, way, noting(way, follow))
         return driver.simulate_cases(cases, range(replications), kernel), ran
 
 
@@ -45,7 +37,7 @@ def assert_kernels_agree(study, replications, way=None):
     np.testing.assert_equal(event._asdict(), daily._asdict())
     if ran <= {BY_TABLE, WITH_FEEDBACK}:
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(driver, "_WIDEST_TABLE", -np.inf)
+            patch.setattr(routing, "_WIDEST_TABLE", -np.inf)
             event, ran = traced(cases, replications, "event")
         assert ran == {IN_BLOCKS}
         np.testing.assert_equal(event._asdict(), daily._asdict())

@@ -108,7 +108,7 @@ def own_shares():
 
 def test_each_segment_forms_its_own_shares(own_shares):
     study, shares = own_shares
-    _, tables = packing.track_records(resolve(study)[0])
+    tables = packing.pack(resolve(study)).tables
     assert (tables.types["draws_below"][5::6] == 2**records.TYPE_BITS).all()
     with simengine.simulate(study).open() as file:
         formed = file["totals/formed_by_type"][0, :, 0]

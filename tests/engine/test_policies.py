@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import simengine
-from simengine.engine.driver import BY_TABLE, IN_BLOCKS, WITH_FEEDBACK
 from simengine.engine.histories import defect_histories
 from simengine.engine.outputs.names import CAR_DAYS, CAR_FEET, DETECTED, FORMED, SERVICE, TESTS
 from simengine.engine.random.draws import draw_unknowns
+from simengine.engine.routing import BY_TABLE, IN_BLOCKS, WITH_FEEDBACK
 from simengine.scenario.calendar import date_of
 from simengine.scenario.cases import resolve
 from tests.engine.test_kernels import assert_kernels_agree

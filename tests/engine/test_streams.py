@@ -65,7 +65,7 @@ def test_days_of_forming_follow_the_weibull(age_mgt, annual_mgt, shape, scale_ov
     scale_mgt = scale_over_age * (age_mgt + annual_mgt)
     line = {"rail_age_mgt": age_mgt, "annual_mgt": annual_mgt, "monthly_traffic": [*range(12)]}
     study = scenario(line=line, formation={"shape": shape, "scale_mgt": max(scale_mgt, 1)})
-    (row,) = packing.rail_records(resolve(study)[0])
+    row = packing.pack(resolve(study)).rails[0, 0]
     rail = SimpleNamespace(**{name: row[name] for name in row.dtype.names})
     share, limits = running_total(rail.daily_share, 1.0), np.empty(365, np.int64)
     with mock.patch.object(formation, "build_guide"):

@@ -46,6 +46,7 @@ VARIED = {
         "line": {"past_annual_mgt": 30, "traffic_growth": 0.05},
         "inspection": {"interval_mgt": 23},
     },
+    "more traffic than in the past, by count": {"line": {"past_annual_mgt": 30}},
     "less traffic than in the past": {
         "line": {"annual_mgt": 25, "past_annual_mgt": 90},
         "growth": {"scatter": 0.4},

@@ -1,0 +1,1 @@
+"""Draw the defects that form: how many, when, where and with which traits."""

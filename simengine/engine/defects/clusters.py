@@ -23,7 +23,7 @@ def mile_weight(rail: Record, key: np.uint64, mile: int) -> float:
 
 
 @loop
-def rate_of(rail: Record, key: np.uint64) -> float:
+def rate_factor(rail: Record, key: np.uint64) -> float:
     """The whole segment's rate factor in the replication whose key this is."""
     whole = lognormal_factor(rail.rate_sigma, child(key, RATE)) if rail.rate_sigma else 1.0
     if rail.cluster_sigma == 0:
@@ -35,7 +35,7 @@ def rate_of(rail: Record, key: np.uint64) -> float:
 
 
 @helper
-def spread_out(rail: Record, key: np.uint64, positions: Array) -> None:
+def cluster_positions(rail: Record, key: np.uint64, positions: Array) -> None:
     """Move uniform positions, as shares of the segment, towards the miles with high rates."""
     if rail.cluster_sigma == 0:
         return

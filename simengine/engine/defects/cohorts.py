@@ -1,7 +1,7 @@
 """The defects of a batch, as every kernel receives them.
 
-A cohort is the defects of one segment, year and replication. Cohorts lie in that order, so a
-year's defects are contiguous across replications and short segments still fill long loops.
+A batch is some replications of one segment. A cohort is the defects of one year and replication.
+Cohorts lie in that order, so a year's defects are contiguous and short segments fill long loops.
 """
 
 from typing import NamedTuple
@@ -17,14 +17,14 @@ UNIFORM_BITS = 23
 
 
 class Defects(NamedTuple):
-    """An array that no segment of the batch needs is empty."""
+    """An array that is not needed is empty."""
 
     draw: Array  # day of the year << UNIFORM_BITS | the uniform that decides its tests
     growth_rank: Array
     traits: Array  # the draw of its type * MASKING_RANKS + the rank of its |z|
     years_back: Array  # in a steady warm-up's one cohort: whole years before that cohort's
     starts: Array  # where each cohort begins, and where the last one ends
-    year_one: Array  # each segment's first cohort of year 1
+    year_one: int  # the first cohort of year 1
     numbers: Array  # of the batch's replications
     life_scales: Array  # [replication, type], where lives are drawn
     replications: int
@@ -32,14 +32,24 @@ class Defects(NamedTuple):
 
 
 @loop
-def cohort(defects: Defects, segment: int, year: int) -> int:
+def cohort(defects: Defects, year: int) -> int:
     """The cohort of a year's first replication. Year 1 is 0; the warm-up is negative."""
-    return defects.year_one[segment] + year * defects.replications
+    return defects.year_one + year * defects.replications
+
+
+@loop
+def defects_in(defects: Defects, earliest: int, replication: int) -> int:
+    """How many defects one replication has, from the year `earliest` on."""
+    count = 0
+    for year in range(earliest, defects.years):
+        at = cohort(defects, year) + replication
+        count += defects.starts[at + 1] - defects.starts[at]
+    return count
 
 
 @loop
 def first_year(rail: Record, warmup: int) -> int:
-    """That of the earliest cohort in a warm-up of so many years."""
+    """The year of the earliest cohort, given the years of warm-up."""
     return -min(warmup, 1) if rail.law == STEADY else -warmup
 
 

@@ -1,14 +1,15 @@
 """Which defects form, on which day, and with what traits. Every kernel starts from these."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simengine.engine.defects import steady
-from simengine.engine.defects.clusters import rate_of
+from simengine.engine.defects.clusters import rate_factor
 from simengine.engine.defects.cohorts import UNIFORM_BITS, Defects, cohort, first_year
 from simengine.engine.inputs.records import POWER, STEADY, WEIBULL, Array, Record, signed
-from simengine.engine.jit import kernel, loop
+from simengine.engine.jit import helper, loop
 from simengine.engine.random.days import DRAW_BITS, GUIDE_CELLS, build_guide, look_up_days
 from simengine.engine.random.streams import (
     COUNT,
@@ -32,110 +33,100 @@ from simengine.engine.random.variates import (
 from simengine.engine.time.traffic import ageing, running_total
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
 
-_NO_SCALES = np.empty((0, 0))
 _BLOCK = 1024
 _STRIDE = 16
-_SMOOTH = 0.25  # a month this gentle is a cubic, to within 1e-6 of the year's defects
+_SMOOTH = 0.25  # with less bend than this, a cubic fits a month to 1e-6 of the year's defects
 
 
-def form(
-    rails: Array,
-    warmups: Array,
-    years: int,
-    replications: range | Array,
-    *,
-    scatter: bool,
-    traits: bool,
-) -> Defects:
-    """Draw the defects of each segment and replication, with only the arrays that are needed."""
-    count, is_steady = len(replications), rails["law"] == STEADY
-    ends = np.cumsum((np.where(is_steady, warmups > 0, warmups) + years) * count)
-    year_one = ends - years * count
-    starts, keys = np.zeros(ends[-1] + 1, np.int64), np.empty(ends[-1], np.uint64)
-    numbers = np.asarray(replications, np.int64)
-    _count(rails, warmups, years, numbers, year_one, starts[1:], keys)
-    total, any_steady = np.cumsum(starts, out=starts)[-1], bool(is_steady.any())
-    defects = Defects(
-        draw=np.empty(total, np.uint32),
-        growth_rank=np.empty(total * (scatter or any_steady), np.uint16),
-        traits=np.empty(total * traits, np.uint32),
-        years_back=np.empty(total * any_steady, np.uint16),
-        starts=starts,
-        year_one=year_one,
-        numbers=numbers,
-        life_scales=_NO_SCALES,
-        replications=count,
-        years=years,
+class Draws(NamedTuple):
+    """What to draw for a chunk."""
+
+    numbers: Array  # of its replications
+    life_scales: Array  # [replication, type], where lives are uncertain; else empty
+    years: int
+    with_scatter: bool
+    with_traits: bool
+
+
+@helper
+def form(rail: Record, warmup: int, draws: Draws, first: int, last: int) -> Defects:
+    """Draw one segment's defects, in the chunk's replications from `first` up to `last`."""
+    numbers, earliest, is_steady = (
+        draws.numbers[first:last],
+        first_year(rail, warmup),
+        rail.law == STEADY,
     )
-    _draw(rails, warmups, defects, keys)
+    cohorts, year_one = (draws.years - earliest) * len(numbers), -earliest * len(numbers)
+    starts, keys = np.zeros(cohorts + 1, np.int64), np.empty(cohorts, np.uint64)
+    _draw_counts(rail, warmup, draws.years, numbers, year_one, starts[1:], keys)
+    for at in range(cohorts):
+        starts[at + 1] += starts[at]
+    total = starts[cohorts]
+    defects = Defects(
+        np.empty(total, np.uint32),
+        np.empty(total * (draws.with_scatter or is_steady), np.uint16),
+        np.empty(total * draws.with_traits, np.uint32),
+        np.empty(starts[year_one] * is_steady, np.uint16),
+        starts,
+        year_one,
+        numbers,
+        draws.life_scales[first:last],
+        len(numbers),
+        draws.years,
+    )
+    _draw_defects(rail, earliest, defects, keys)
     return defects
 
 
-@kernel
-def _count(
-    rails: Array,
-    warmups: Array,
-    years: int,
-    numbers: Array,
-    year_one: Array,
-    sizes: Array,
-    keys: Array,
+@helper
+def _draw_counts(
+    rail: Record, warmup: int, years: int, numbers: Array, year_one: int, sizes: Array, keys: Array
 ) -> None:
     """Fill in each cohort's size, and the key of its defects."""
     replications = len(numbers)
-    rails_in, year_keys = np.empty(replications, np.float64), np.empty(replications, np.uint64)
+    trials, year_keys = np.empty(replications, np.float64), np.empty(replications, np.uint64)
     sound, levels = np.empty(replications, np.float64), np.empty(replications, np.float64)
     scratch = np.empty(SCRATCH, np.float64)
     scratch[:] = 0
-    for segment in range(len(rails)):
-        rail, origin = rails[segment], year_one[segment]
+    for replication in range(replications):
+        key = child(rail.stream, rail.replication + numbers[replication])
+        trials[replication], year_keys[replication] = rate_factor(rail, key), child(key, YEARS)
+        if rail.law != STEADY:
+            # Rounding at random keeps the mean right on a segment of a few rails.
+            rounding = uniform(child(key, RAILS))
+            trials[replication] = int(rail.rails * trials[replication] + rounding)
+    if rail.law == STEADY:
+        for year in range(first_year(rail, warmup), years):
+            law, at = poisson(steady.yearly_defects(rail, year)), year_one + year * replications
+            own, purpose = slice(at, at + replications), signed(COUNT)
+            _draw_sizes(
+                law, year, purpose, year_keys, trials, levels, scratch, sizes[own], keys[own]
+            )
+        return
+    # The old rail draws for every year, so that a renewal changes nothing before it.
+    for renewed in range(1 + (rail.renewal < years)):
         for replication in range(replications):
-            key = child(rail.stream, rail.replication + numbers[replication])
-            rails_in[replication], year_keys[replication] = rate_of(rail, key), child(key, YEARS)
-            if rail.law != STEADY:
-                # Rounding at random keeps the mean right on a segment of a few rails.
-                rounding = uniform(child(key, RAILS))
-                rails_in[replication] = int(rail.rails * rails_in[replication] + rounding)
-        if rail.law == STEADY:
-            for year in range(first_year(rail, warmups[segment]), years):
-                law, at = poisson(steady.yearly_defects(rail, year)), origin + year * replications
-                own = slice(at, at + replications)
-                _draw_sizes(
-                    law,
-                    year,
-                    signed(COUNT),
-                    year_keys,
-                    rails_in,
-                    levels,
-                    scratch,
-                    sizes[own],
-                    keys[own],
-                )
-            continue
-        # The old rail draws for every year, so that a renewal changes nothing before it.
-        for renewed in range(1 + (rail.renewal < years)):
-            for replication in range(replications):
-                sound[replication] = rails_in[replication]
-            left = 1.0  # the share of rails that no turn has taken yet
-            purpose = RENEWED_COUNT if renewed else COUNT
-            for turn in range(rail.renewal * renewed, years + warmups[segment] * (1 - renewed)):
-                # Counted years draw first, then the warm-up backwards: its length changes no count.
-                year = turn if turn < years else years - 1 - turn
-                age_mgt, year_mgt = ageing(rail, year, renewed == 1)
-                before = _hazard(rail, age_mgt)
-                hazard = _hazard(rail, age_mgt + year_mgt) - before
-                share = math.exp(-before) * -math.expm1(-hazard)
-                law = binomial(share / left if left > share else 1.0 * (share > 0))
-                if rail.law == POWER:
-                    law = poisson(hazard if renewed or year < rail.renewal else 0.0)
-                left -= share
-                at = origin + year * replications
-                own = slice(at, at + replications)
-                _draw_sizes(
-                    law, year, purpose, year_keys, sound, levels, scratch, sizes[own], keys[own]
-                )
-                for replication in range(replications * (rail.law == WEIBULL)):
-                    sound[replication] -= sizes[at + replication]
+            sound[replication] = trials[replication]
+        left = 1.0  # the share of rails that has formed no defect in the years drawn so far
+        purpose = RENEWED_COUNT if renewed else COUNT
+        for turn in range(rail.renewal * renewed, years + warmup * (1 - renewed)):
+            # Counted years draw first, then the warm-up backwards: its length changes no count.
+            year = turn if turn < years else years - 1 - turn
+            age_mgt, year_mgt = ageing(rail, year, renewed == 1)
+            before = _hazard(rail, age_mgt)
+            hazard = _hazard(rail, age_mgt + year_mgt) - before
+            share = math.exp(-before) * -math.expm1(-hazard)
+            law = binomial(share / left if left > share else 1.0 * (share > 0))
+            if rail.law == POWER:
+                law = poisson(hazard if renewed or year < rail.renewal else 0.0)
+            left -= share
+            at = year_one + year * replications
+            own = slice(at, at + replications)
+            _draw_sizes(
+                law, year, purpose, year_keys, sound, levels, scratch, sizes[own], keys[own]
+            )
+            for replication in range(replications * (rail.law == WEIBULL)):
+                sound[replication] -= sizes[at + replication]
 
 
 @loop
@@ -157,37 +148,36 @@ def _draw_sizes(
         quantiles(law, rails[i:], levels[i:], sizes[i : i + LANES], scratch)
 
 
-@kernel
-def _draw(rails: Array, warmups: Array, defects: Defects, keys: Array) -> None:
+@helper
+def _draw_defects(rail: Record, earliest: int, defects: Defects, keys: Array) -> None:
+    """Fill in each defect's day of forming and its random traits."""
     limits, guide = np.empty(DAYS, np.int64), np.empty(GUIDE_CELLS, np.int32)
     states, draws = np.empty(_BLOCK + _STRIDE, np.uint64), np.empty((2, _BLOCK), np.uint32)
-    old_guide = np.empty(1 << steady.GUIDE_BITS, np.int64)
-    for segment in range(len(rails)):
-        rail = rails[segment]
-        share, old_starts = (
-            running_total(rail.daily_share, 1.0),
-            np.empty(rail.warmup + 1, np.int64),
-        )
-        if rail.warmup:
-            steady.tabulate_warmup(rail, old_starts, old_guide)
-        if rail.law == STEADY:
-            for day in range(DAYS):
-                limits[day] = int(share[day + 1] / share[DAYS] * 2.0**DRAW_BITS + 0.5)
-            build_guide(limits, guide)
-        for year in range(first_year(rail, warmups[segment]), defects.years):
-            at = cohort(defects, segment, year)
-            end = defects.starts[at + defects.replications]
-            if end > defects.starts[at] and rail.law != STEADY:
-                _tabulate_days(rail, share, year, limits, guide)
-            for low in range(defects.starts[at], end, _BLOCK):
-                own = slice(low, min(low + _BLOCK, end))
-                at = _seed(defects.starts, keys, at, low, own.stop, states)
-                _draw_block(defects, own, limits, guide, states, draws)
-                if len(defects.traits) or (rail.warmup and year < 0):
-                    _hash_again(states[: own.stop - low], defects.traits[own])
-                if rail.warmup and year < 0:
-                    years_back, ranks = defects.years_back[own], defects.growth_rank[own]
-                    steady.draw_warmup(states, old_starts, old_guide, years_back, ranks)
+    old_guide, old_starts = (
+        np.empty(1 << steady.GUIDE_BITS, np.int64),
+        np.empty(rail.warmup + 1, np.int64),
+    )
+    share = running_total(rail.daily_share, 1.0)
+    if rail.warmup:
+        steady.tabulate_warmup(rail, old_starts, old_guide)
+    if rail.law == STEADY:
+        for day in range(DAYS):
+            limits[day] = int(share[day + 1] / share[DAYS] * 2.0**DRAW_BITS + 0.5)
+        build_guide(limits, guide)
+    for year in range(earliest, defects.years):
+        at = cohort(defects, year)
+        end = defects.starts[at + defects.replications]
+        if end > defects.starts[at] and rail.law != STEADY:
+            _tabulate_days(rail, share, year, limits, guide)
+        for low in range(defects.starts[at], end, _BLOCK):
+            own = slice(low, min(low + _BLOCK, end))
+            at = _seed(defects.starts, keys, at, low, own.stop, states)
+            _draw_block(defects, own, limits, guide, states, draws)
+            if len(defects.traits) or (rail.warmup and year < 0):
+                _hash_again(states[: own.stop - low], defects.traits[own])
+            if rail.warmup and year < 0:
+                years_back, ranks = defects.years_back[own], defects.growth_rank[own]
+                steady.draw_warmup(states, old_starts, old_guide, years_back, ranks)
 
 
 @loop

@@ -23,7 +23,7 @@ def yearly_defects(rail: Record, year: int) -> float:
     if year < 0:
         ranks = 0
         for back in range(rail.warmup):
-            ranks += _lasting_ranks(rail, back)
+            ranks += _surviving_ranks(rail, back)
         return rail.yearly_defects * ranks / GROWTH_RANKS
     renewed = year >= rail.renewal
     age_mgt, year_mgt = ageing(rail, year, renewed)
@@ -31,7 +31,7 @@ def yearly_defects(rail: Record, year: int) -> float:
     traffic = (year_mgt if rail.follows_growth else rail.annual_mgt) / past_mgt
     if renewed:
         years = (age_mgt + year_mgt / 2) / past_mgt
-        return traffic * rail.usual_defects * (years / YOUNG_YEARS) ** (rail.shape - 1)
+        return traffic * rail.mature_defects * (years / YOUNG_YEARS) ** (rail.shape - 1)
     if rail.age_mgt < 0:
         return traffic * rail.yearly_defects
     older = (age_mgt + year_mgt / 2) / (rail.age_mgt + rail.annual_mgt / 2)
@@ -39,7 +39,7 @@ def yearly_defects(rail: Record, year: int) -> float:
 
 
 @loop
-def _lasting_ranks(rail: Record, years: int) -> int:
+def _surviving_ranks(rail: Record, years: int) -> int:
     """How many of the growth ranks can outlast so many years; a few too many, never too few."""
     lives = 0.999 * years / rail.life_years
     scatter = rail.most_scatter if lives > 1 else rail.least_scatter
@@ -51,10 +51,10 @@ def _lasting_ranks(rail: Record, years: int) -> int:
 
 @loop
 def tabulate_warmup(rail: Record, starts: Array, guide: Array) -> None:
-    """Lay each year's lasting ranks end to end, the latest year first, with a guide to them."""
+    """Accumulate each year's surviving ranks, the latest year first, and build a guide table."""
     starts[0] = 0
     for back in range(rail.warmup):
-        starts[back + 1] = starts[back] + _lasting_ranks(rail, back)
+        starts[back + 1] = starts[back] + _surviving_ranks(rail, back)
     back = 0
     for cell in range(len(guide)):
         while starts[back + 1] <= (cell * starts[rail.warmup]) >> GUIDE_BITS:
@@ -64,7 +64,7 @@ def tabulate_warmup(rail: Record, starts: Array, guide: Array) -> None:
 
 @loop
 def draw_warmup(draws: Array, starts: Array, guide: Array, years_back: Array, ranks: Array) -> None:
-    """From the top 32 bits of each draw."""
+    """Give each warm-up defect its year and growth rank, from the top 32 bits of its draw."""
     for i in range(len(ranks)):
         draw = np.int64(draws[i] >> np.uint64(32))
         place, back = (draw * starts[-1]) >> 32, guide[np.uint64(draw >> (32 - GUIDE_BITS))]

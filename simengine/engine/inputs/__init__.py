@@ -1,0 +1,1 @@
+"""Convert segments to the flat records and look-up tables that the kernels read."""

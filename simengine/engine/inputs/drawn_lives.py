@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from simengine.engine.inputs import packing, workload
-from simengine.engine.inputs.records import Array, Tables
+from simengine.engine.inputs import workload
+from simengine.engine.inputs.packing import Packed, pack
+from simengine.engine.inputs.records import Array
 from simengine.engine.random.draws import draw_unknowns
 from simengine.scenario.cases import Case, Segment
 
@@ -21,27 +22,25 @@ def only_lives_are_drawn(case: Case) -> bool:
     return bool(keys) and is_plain and all(key.endswith(".life_mgt") for key in keys)
 
 
-def batches(
-    case: Case, replications: range
-) -> Iterator[tuple[int, Array, Array, Array, Array, Tables]]:
-    """Each batch's segment, places among `replications`, life scales, and records."""
+def batches(case: Case, replications: range) -> Iterator[tuple[int, Array, Array, Packed]]:
+    """Each batch's segment, its places among `replications`, its life scales and its records."""
     draws = draw_unknowns(case.unknowns, replications) if case.unknowns else {}
     units = tuple(each.with_values(dict.fromkeys(each.uncertain, 1.0)) for each in case.segments)
-    rails = packing.rail_records(replace(case, segments=units))
-    tracks, tables = packing.track_records(replace(case, segments=units))
+    rails, tracks, tables = pack([replace(case, segments=units)])
     known: dict[object, Array] = {}
     for index, unit in enumerate(units):
         if (same := (unit.types, unit.uncertain)) not in known:
             known[same] = _scales(unit, draws, len(replications))
         warmups = workload.drawn_warmup_years(unit, case.run, known[same])
         for warmup in np.unique(warmups).tolist():
-            rail, track = rails[index : index + 1].copy(), tracks[index : index + 1].copy()
+            rail, track = rails[:, index, None].copy(), tracks[:, index, None].copy()
             track["warmup"] = warmup
             if unit.formation.law == "steady":
+                least_scatter = rail["least_scatter"].item()
                 rail["warmup"] = warmup
-                rail["life_years"] = workload.longest_life_years(warmup, rail["least_scatter"][0])
+                rail["life_years"] = workload.longest_life_years(warmup, least_scatter)
             places = np.flatnonzero(warmups == warmup)
-            yield index, places, known[same][places], rail, track, tables
+            yield index, places, known[same][places], Packed(rail, track, tables)
 
 
 def _scales(unit: Segment, draws: Mapping[str, Array], count: int) -> Array:

@@ -1,140 +1,133 @@
-"""From segments to the kernels' records and tables."""
+"""Fill the kernels' records and tables from segments."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simengine.engine.inputs import curves, records, workload
-from simengine.engine.inputs.records import Array, Tables
+from simengine.engine.inputs.records import Array, Tables, year_index
 from simengine.engine.random import streams
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case, Segment
-from simengine.scenario.defect_types import undetectable_shares
+from simengine.scenario.defect_types import Behaviour, undetectable_shares
 from simengine.scenario.inspection_segments import inspection_segments
-from simengine.scenario.sections import Inspection, Run
+from simengine.scenario.sections import Inspection
+
+_NOT_STEADY = dict.fromkeys(("warmup", "life_years", "least_scatter", "most_scatter"), 0)
+_NO_FEEDBACK = dict.fromkeys(("target_failures", "most_failures", "busiest_mgt", "all_renewed"), 0)
 
 
-def rail_records(case: Case) -> Array:
-    seed, weather_stream = case.run.seed, streams.weather_stream(case.run.seed)
-    rows = [
-        (
-            streams.stream(seed, segment.id),
-            weather_stream,
-            0,
-            segment.line.miles,
-            segment.rails,
-            -1 if segment.line.rail_age_mgt is None else segment.line.rail_age_mgt,
-            segment.line.annual_mgt,
-            workload.daily_share(segment.line.monthly_traffic),
-            segment.formation.shape,
-            segment.formation.scale_mgt / segment.line.axle_load_factor,
-            records.LAWS.index(segment.formation.law),
-            segment.formation.cluster_sigma,
-            segment.formation.rate_sigma,
-            segment.line.past_mgt / segment.line.annual_mgt,
-            segment.line.traffic_growth,
-            workload.renewal(segment),
-            *_steady(segment, case.run),
-        )
-        for segment in case.segments
-    ]
-    return np.array(rows, records.RAIL)
+class Packed(NamedTuple):
+    """Records as [case, segment], with the tables that they share."""
+
+    rails: Array
+    tracks: Array
+    tables: Tables
 
 
-def track_records(case: Case) -> tuple[Array, Tables]:
-    types = _Types(case.type_names)
-    rows = [
-        (
-            workload.warmup_years(segment, case.run),
-            segment.line.annual_mgt * workload.daily_share(segment.line.monthly_traffic),
-            workload.growth_mgt(segment),
-            *types.rows_of(segment),
-            segment.line.annual_mgt,
-            segment.line.past_mgt / segment.line.annual_mgt,
-            segment.line.traffic_growth,
-            workload.renewal(segment),
-            *_field_work(segment),
-            *_feedback(segment),
-            *_schedules(segment.inspection),
-        )
-        for segment in case.segments
-    ]
-    return np.array(rows, records.TRACK), types.tables()
+def pack(cases: Sequence[Case]) -> Packed:
+    types, rails, tracks = _TypeTables(cases[0].type_names), [], []
+    for case in cases:
+        segments, seed = case.segments, case.run.seed
+        warmups = [workload.warmup_years(segment, case.run) for segment in segments]
+        supplied = {
+            "stream": np.array([streams.stream(seed, each.id) for each in segments], np.uint64),
+            "weather_stream": streams.weather_stream(seed),
+            "replication": 0,
+        }
+        supplied |= _columns(map(_steady_warmup, segments, warmups))
+        rails.append(records.RAIL.fill(segments, supplied))
+        rows = (types.rows_of(s) | _feedback(s) | _schedules(s.inspection) for s in segments)
+        tracks.append(records.TRACK.fill(segments, {"warmup": warmups, **_columns(rows)}))
+    # np.stack would drop the padding that aligns the fields.
+    return Packed(
+        np.array(rails, records.RAIL.dtype), np.array(tracks, records.TRACK.dtype), types.tables()
+    )
 
 
-class _Types:
-    """Gathers type records, and the tables that they point into, each distinct one once."""
+def _columns(rows: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    rows = list(rows)
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+class _TypeTables:
+    """Collects type records and the tables that they point into, storing each distinct one once."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
-        self.rows: list[tuple[Any, ...]] = []  # one for all that differ only in their shares
-        self.alike: dict[Any, range] = {}
-        self.copies: list[int] = []  # each type record's row, and its share with earlier types'
+        # Segments that differ only in shares and traffic start from the same template records.
+        self.behaviours: list[Behaviour] = []
+        self.templates: list[dict[str, Any]] = []
+        self.template_rows: dict[Any, range] = {}
+        # For each type record:
+        self.template_of: list[int] = []
         self.shares_below: list[float] = []
         self.undetectable: list[float] = []
-        self.known: dict[Any, tuple[int, int]] = {}
+        self.known: dict[Any, dict[str, int]] = {}
         self.stages: dict[Any, int] = {}
         self.scatters: dict[float, int] = {}
-        self.months: dict[int, int] = {}
+        self.first_months: dict[int, int] = {}
         self.strengths = [np.ones((1, curves.MONTH_ROW), np.float32)]
 
-    def rows_of(self, segment: Segment) -> tuple[int, int]:
+    def rows_of(self, segment: Segment) -> dict[str, int]:
         setting = segment.repair, segment.weather, segment.line.monthly_traffic
         undetectable = undetectable_shares(segment.behaviours, segment.line.past_mgt)
         if (found := self.known.get((segment.types, undetectable, setting))) is None:
-            if (rows := self.alike.get((segment.behaviours, setting))) is None:
-                first = len(self.rows)
-                self.rows += self._records(segment)
-                rows = self.alike[segment.behaviours, setting] = range(first, len(self.rows))
-            self.copies += rows
+            if (rows := self.template_rows.get((segment.behaviours, setting))) is None:
+                rows = self.template_rows[segment.behaviours, setting] = self._add(segment)
+            first = len(self.template_of)
+            self.template_of += rows
             self.shares_below += accumulate(each.share for each in segment.types)
             self.undetectable += undetectable
-            found = len(self.copies) - len(rows), len(self.copies)
+            found = {"first_type": first, "last_type": len(self.template_of)}
             self.known[segment.types, undetectable, setting] = found
         return found
 
-    def _records(self, segment: Segment) -> Iterator[tuple[Any, ...]]:
+    def _add(self, segment: Segment) -> range:
+        """Add a template for each of a segment's types, and return their rows."""
         clocks: dict[Any, int] = {}
-        repair = segment.repair
+        repair, first = segment.repair, len(self.templates)
         for each in segment.behaviours:
             growth, detection = each.growth, each.detection
             stages = curves.stage_tables(growth, detection)
-            yield (
-                self.names.index(each.name),
-                each.counts_toward_target,
-                0,  # draws_below and undetectable, which `tables` fills in
-                0,
-                clocks.setdefault((growth.monthly_factor, growth.min_annual_mgt), len(clocks)),
-                workload.daily_share(segment.line.monthly_traffic) * growth.monthly_factor,
-                growth.min_annual_mgt,
-                *curves.window_mgt(growth, detection),
-                curves.mgt_to_reach(growth, repair.delay_below_size) if repair.delay_days else 0,
-                growth.scatter,
-                stages.masking,
-                stages.is_even,
-                self.stages.setdefault((growth, detection), len(self.stages)),
-                self.scatters.setdefault(growth.scatter, len(self.scatters)),
-                *self._cold(segment, growth),
-            )
+            detectable_mgt, life_mgt = curves.window_mgt(growth, detection)
+            urgent_size = repair.delay_below_size if repair.delay_days else 0
+            template = {
+                "index": self.names.index(each.name),
+                "clock": _number_of((growth.monthly_factor, growth.min_annual_mgt), clocks),
+                "daily_growth": segment.line.daily_traffic_share * growth.monthly_factor,
+                "detectable_mgt": detectable_mgt,
+                "life_mgt": life_mgt,
+                "urgent_mgt": curves.mgt_to_reach(growth, urgent_size),
+                "masking": stages.masking,
+                "is_even": stages.is_even,
+                "stages": _number_of((growth, detection), self.stages),
+                "factors": _number_of(growth.scatter, self.scatters),
+            }
+            self.templates.append(template | self._cold(segment, each))
+        self.behaviours += segment.behaviours
+        return range(first, len(self.templates))
 
-    def _cold(self, segment: Segment, growth: Any) -> tuple[int, int, float]:
-        if not (growth.cold_stress and segment.weather):
-            return 0, 0, 1.0
-        strength = curves.strength_table(growth, segment.weather)
-        if id(strength) not in self.months:
-            self.months[id(strength)] = sum(map(len, self.strengths))
+    def _cold(self, segment: Segment, kind: Behaviour) -> dict[str, float]:
+        if not (kind.growth.cold_stress and segment.weather):
+            return {"first_month": 0, "weather_years": 0, "weakest": 1}
+        strength = curves.strength_table(kind.growth, segment.weather)
+        if id(strength) not in self.first_months:
+            self.first_months[id(strength)] = sum(map(len, self.strengths))
             self.strengths.append(strength)
-        return self.months[id(strength)], len(strength) // 12, float(strength.min())
+        first, years = self.first_months[id(strength)], len(strength) // 12
+        return {"first_month": first, "weather_years": years, "weakest": strength.min()}
 
     def tables(self) -> Tables:
-        stages = [curves.stage_tables(*both) for both in self.stages]
-        strength = np.concatenate(self.strengths)
-        types = np.array(self.rows, records.TYPE)[self.copies]
+        supplied = {**_columns(self.templates), "draws_below": 0, "undetectable": 0}
+        types = records.TYPE.fill(self.behaviours, supplied)[self.template_of]
         types["draws_below"] = np.rint(np.array(self.shares_below) * 2**records.TYPE_BITS)
         types["undetectable"] = self.undetectable
+        stages = [curves.stage_tables(*both) for both in self.stages]
+        strength = np.concatenate(self.strengths)
         return Tables(
             types=types,
             size_class=np.array([each.size_class for each in stages]),
@@ -147,36 +140,35 @@ class _Types:
         )
 
 
-def _steady(segment: Segment, run: Run) -> tuple[float, ...]:
+def _number_of(key: Any, numbers: dict[Any, int]) -> int:
+    """Number distinct keys in order of first appearance."""
+    return numbers.setdefault(key, len(numbers))
+
+
+def _steady_warmup(segment: Segment, years: int) -> Mapping[str, float]:
     if segment.formation.law != "steady":
-        return (0,) * 7
+        return _NOT_STEADY
     lives, scatters = zip(*workload.lives_in_years(segment), strict=True)
-    warmup = workload.warmup_years(segment, run)
-    # So that draws with equally long warm-ups can form their defects together.
-    life = workload.longest_life_years(warmup, min(scatters)) if segment.uncertain else max(lives)
-    rates = *workload.steady_defects(segment), segment.rate_follows_growth
-    return *rates, warmup, life, min(scatters), max(scatters)
+    least, most = min(scatters), max(scatters)
+    # Uncertain lives use a bound, so that draws with equal warm-ups form the same defects.
+    life = workload.longest_life_years(years, least) if segment.uncertain else max(lives)
+    return {"warmup": years, "life_years": life, "least_scatter": least, "most_scatter": most}
 
 
-def _field_work(segment: Segment) -> tuple[float, ...]:
-    miles, repair = segment.line.miles, segment.repair
-    reach = (segment.inspection.car_miles_per_day or miles) / miles
-    return miles, segment.has_car, reach, repair.repairs_per_day or 0, repair.delay_days
-
-
-def _feedback(segment: Segment) -> tuple[float, ...]:
-    rule = segment.feedback
-    if rule.rule == "none":
-        return (records.NO_FEEDBACK,) + (0,) * 8
+def _feedback(segment: Segment) -> dict[str, Any]:
+    if segment.feedback.rule == "none":
+        return _NO_FEEDBACK
     group = segment.feedback_group or inspection_segments([segment], lambda s: s.feedback_target)[0]
-    renewal = group.renewal_year - 1 if group.renewal_year else records.NEVER
-    limits = group.target_per_mile * group.miles, group.most_failures, group.busiest_mgt, renewal
-    line = rule.shortest_mgt, rule.longest_mgt, rule.slope, rule.theta_mgt
-    return records.RULES.index(rule.rule), *limits, *line
+    return {
+        "target_failures": group.target_per_mile * group.miles,
+        "most_failures": group.most_failures,
+        "busiest_mgt": group.busiest_mgt,
+        "all_renewed": year_index(group.renewal_year),
+    }
 
 
 @lru_cache(maxsize=1024)
-def _schedules(usual: Inspection) -> tuple[Any, ...]:
+def _schedules(usual: Inspection) -> dict[str, Any]:
     counts = usual.first_year_tests, usual.new_rail_tests_per_year
     others = (None if tests is None else Inspection(tests_per_year=tests) for tests in counts)
     intervals, every_years, test_on = np.zeros(4), np.zeros(4, int), np.zeros((4, DAYS), np.uint8)
@@ -184,4 +176,9 @@ def _schedules(usual: Inspection) -> tuple[Any, ...]:
         if each is not None:
             intervals[at], every_years[at] = each.interval_mgt or 0, each.every_years
             test_on[at, list(each.days)] = 1
-    return usual.is_regular, intervals, every_years, test_on
+    return {
+        "is_regular": usual.is_regular,
+        "interval_mgt": intervals,
+        "every_years": every_years,
+        "test_on": test_on,
+    }

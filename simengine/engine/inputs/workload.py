@@ -1,32 +1,36 @@
 """How long a segment's warm-up is, and how many defects a replication of it follows."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from simengine.engine.inputs import curves
-from simengine.engine.inputs.records import NEVER, Array
+from simengine.engine.inputs.records import Array, year_index
 from simengine.scenario import models
-from simengine.scenario.calendar import MONTH_LENGTHS
-from simengine.scenario.cases import Segment
+from simengine.scenario.calendar import MONTH_LENGTHS, daily_share
+from simengine.scenario.cases import Case, Segment
 from simengine.scenario.defect_types import Behaviour
 from simengine.scenario.sections import Run
 
-Months = tuple[float, ...]
+_DEFECTS_PER_COHORT = 3  # what a cohort costs in time and memory even when it is empty
 
 
-def growth_mgt(segment: Segment) -> float:
-    """The equivalent tonnage of year 1, before the monthly factors."""
-    return segment.line.annual_mgt * segment.line.axle_load_factor / segment.line.life_factor
+def workload(cases: Sequence[Case]) -> Array:
+    """The work of one replication, in defects, as [case, segment]."""
+    return np.array([[_work(each, case.run) for each in case.segments] for case in cases])
 
 
-def renewal(segment: Segment) -> int:
-    return segment.line.renewal_year - 1 if segment.line.renewal_year else NEVER
+def _work(segment: Segment, run: Run) -> float:
+    warmup = 1 if segment.formation.law == "steady" else warmup_years(segment, run)
+    miles = segment.line.miles if segment.formation.cluster_sigma else 0
+    cohorts = _DEFECTS_PER_COHORT * (run.years + warmup)
+    return expected_defects(segment, run, warmup) + cohorts + miles
 
 
 def lives_in_years(segment: Segment) -> list[tuple[float, float]]:
-    """For each way in which its types grow: a median defect's past life, and their scatter."""
+    """For each distinct growth law of its types: the median life at past traffic, and scatter."""
     line = segment.line
     nominal_mgt = line.past_mgt * line.axle_load_factor / line.life_factor
     return [
@@ -60,28 +64,14 @@ def longest_life_years(warmup: int, least_scatter: float) -> float:
 
 
 def _years_in_track(segment: Segment) -> float:
-    """Under the steady law, defects have always formed."""
-    line = segment.line
-    return 1e18 if segment.formation.law == "steady" else (line.rail_age_mgt or 0) / line.past_mgt
-
-
-def steady_defects(segment: Segment) -> tuple[float, float]:
-    """The steady law's defects a year at the past traffic: today's, and on mature rail."""
-    line, formation = segment.line, segment.formation
-    usual = rate = models.usual_defects_per_mile(line.past_mgt)
-    if formation.defects_per_mile is not None:
-        rate = formation.defects_per_mile
-    elif line.rail_age_mgt is not None:
-        years = line.rail_age_mgt / line.past_mgt + 0.5
-        rate *= min(years / models.YOUNG_YEARS, 1) ** (formation.shape - 1)
-    scale = line.miles * formation.rate_factor
-    return rate * scale, usual * scale
+    """For how many years defects have formed. Under the steady law they always have."""
+    return 1e18 if segment.formation.law == "steady" else segment.line.age_years or 0
 
 
 def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> float:
     """How many defects one replication follows, warm-up included; roughly, under the steady law."""
     line, formation = segment.line, segment.formation
-    renewed = min(renewal(segment), run.years)
+    renewed = min(year_index(line.renewal_year), run.years)
 
     def formed_between(younger_mgt: float, older_mgt: float) -> float:
         low, high = (
@@ -97,12 +87,12 @@ def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> f
         )
 
     def aged(younger_mgt: float, older_mgt: float, years: int) -> float:
-        """So many years at the higher of the two ages' rates, in units of the younger's."""
+        """An upper bound on the years, weighted by their rate over the rate at the younger age."""
         return years * max(min(older_mgt / younger_mgt, 1e12) ** (formation.shape - 1), 1)
 
     new_mgt = mgt_by(run.years) - mgt_by(renewed)
     if formation.law == "steady":
-        rate, usual = steady_defects(segment)
+        rate, usual = segment.yearly_defects, segment.mature_yearly_defects
         age_mgt = (1e30 if line.rail_age_mgt is None else line.rail_age_mgt) + line.annual_mgt / 2
         lives = (life * math.exp(scatter**2 / 2) + 0.5 for life, scatter in lives_in_years(segment))
         oldest_mgt = age_mgt + mgt_by(max(renewed - 1, 0))
@@ -128,16 +118,10 @@ def most_rate_factor(segment: Segment, sigmas: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def daily_share(monthly_traffic: Months | None) -> Array:
-    rates = np.array(monthly_traffic or [1.0] * 12)
-    return rates / math.fsum(rates * MONTH_LENGTHS)
-
-
-@lru_cache(maxsize=256)
 def _growths(
-    types: tuple[Behaviour, ...], traffic: Months | None
+    types: tuple[Behaviour, ...], traffic: tuple[float, ...] | None
 ) -> dict[tuple[float, float, float], list[int]]:
-    """Each life in MGT over the mean monthly factor, least tonnage and scatter; and its types."""
+    """Group types by (life in MGT over the mean monthly factor, minimum tonnage, scatter)."""
     found: dict[tuple[float, float, float], list[int]] = {}
     for at, growth in enumerate(each.growth for each in types):
         seasons = math.fsum(daily_share(traffic) * growth.monthly_factor * MONTH_LENGTHS)

@@ -61,7 +61,7 @@ CARRIED = np.dtype(list(_GIVEN.items()))
 LANES = np.dtype([(name, kind, BLOCK + 16) for name, kind in (_GIVEN | _DERIVED).items()])
 
 
-class Newcomers(NamedTuple):
+class NewDefects(NamedTuple):
     """A run of new defects, as parallel arrays."""
 
     draw: Array
@@ -77,16 +77,16 @@ def whole_vectors(count: int) -> int:
 
 
 @loop
-def admit(
+def load_new(
     block: Record,
-    new: Newcomers,
+    new: NewDefects,
     chosen: Array,
     kind: Record,
     tables: Tables,
     clock: Array,
     new_year: int,
 ) -> None:
-    """Fill the block with the chosen newcomers."""
+    """Fill the block with the chosen new defects."""
     factors, half_normal = tables.life_factors[kind.factors], tables.half_normal
     for i in range(len(chosen)):
         at = chosen[i]
@@ -103,7 +103,7 @@ def admit(
 
 
 @loop
-def take_up(block: Record, carried: Array) -> None:
+def load_carried(block: Record, carried: Array) -> None:
     for i in range(len(carried)):
         each = carried[i]
         block.formed[i], block.factor[i], block.z[i] = each.formed, each.factor, each.z
@@ -112,14 +112,14 @@ def take_up(block: Record, carried: Array) -> None:
 
 
 @loop
-def put_by(block: Record, i: int, each: Record) -> None:
+def save_carried(block: Record, i: int, each: Record) -> None:
     each.formed, each.factor, each.z = block.formed[i], block.factor[i], block.z[i]
     each.draw, each.replication = block.draw[i], block.replication[i]
     each.undetected = block.undetected[i]
 
 
 @loop
-def give_medians(block: Record, count: int, medians: Array) -> None:
+def set_medians(block: Record, count: int, medians: Array) -> None:
     """`medians` has a lifespan for each replication, or one for all."""
     first = medians[0]
     spans = first.detectable, first.life, first.stages_per_tick, first.urgent_stage
@@ -134,7 +134,9 @@ def give_medians(block: Record, count: int, medians: Array) -> None:
 
 
 @loop
-def describe(block: Record, count: int, kind: Record, last_tick: np.int32, bits: np.uint32) -> None:
+def set_lives(
+    block: Record, count: int, kind: Record, last_tick: np.int32, bits: np.uint32
+) -> None:
     """Work out each defect's life, and leave in `index` the guide's cell for its first test."""
     # The margin covers rounding, so that skipping stages only ever spares work.
     weakest, skipped = weakest_share(kind), np.float32(kind.is_even * 0.9999)
@@ -159,7 +161,7 @@ def describe(block: Record, count: int, kind: Record, last_tick: np.int32, bits:
 
 
 @loop
-def point_to_chosen(block: Record, count: int, month_guide: Array, rows: Array, year: int) -> None:
+def use_chosen_tests(block: Record, count: int, month_guide: Array, rows: Array, year: int) -> None:
     """Under feedback, turn `index` into a place in the guide to that year's chosen tests."""
     for i in range(count):
         month = max(signed(month_guide[block.index[i]]) - 12 * year, 0)
@@ -167,7 +169,7 @@ def point_to_chosen(block: Record, count: int, month_guide: Array, rows: Array, 
 
 
 @loop
-def aim(block: Record, count: int, guide: Array, test_ticks: Array) -> None:
+def set_first_tests(block: Record, count: int, guide: Array, test_ticks: Array) -> None:
     """Set each defect's first test. It may come too early to find anything."""
     for i in range(count):
         block.test[i] = test = guide[block.index[i]]
@@ -181,26 +183,26 @@ def run_tests(block: Record, count: int, kind: Record, tables: Tables, calendar:
     ticks, lanes = calendar.test_ticks[kind.clock], whole_vectors(count)
     later, going = ticks[1:], np.int32(0)
     for i in range(lanes):
-        going = np.int32(going + _face_test(block, i))
+        going = np.int32(going + _prepare_test(block, i))
     while going * _FEW > count:
         for i in range(count * (not kind.is_even)):
-            _look_as_masked(block, i, apparent)
+            _apply_masking(block, i, apparent)
         for i in range(count):
             block.chance[i], block.next_tick[i] = undetected[block.index[i]], later[block.test[i]]
         going = np.int32(0)
         for i in range(lanes):
-            _pass_test(block, i)
-            going = np.int32(going + _face_test(block, i))
+            _apply_test(block, i)
+            going = np.int32(going + _prepare_test(block, i))
     for i in range(count * (going > 0)):
         while block.flag[i]:
-            _look_as_masked(block, i, apparent)
+            _apply_masking(block, i, apparent)
             block.chance[i], block.next_tick[i] = undetected[block.index[i]], later[block.test[i]]
-            _pass_test(block, i)
-            _face_test(block, i)
+            _apply_test(block, i)
+            _prepare_test(block, i)
 
 
 @loop
-def _face_test(block: Record, i: int) -> np.int32:
+def _prepare_test(block: Record, i: int) -> np.int32:
     """Flag a defect that has a test left, and leave in `index` how large it will look there."""
     grown = np.int32(block.tick[i] - block.detectable[i])
     is_going = (block.tick[i] <= block.until[i]) & (block.undetected[i] >= block.uniform[i])
@@ -211,7 +213,7 @@ def _face_test(block: Record, i: int) -> np.int32:
 
 
 @loop
-def _look_as_masked(block: Record, i: int, apparent: Array) -> None:
+def _apply_masking(block: Record, i: int, apparent: Array) -> None:
     """For a type whose stages do not rise evenly in log size."""
     is_met = block.flag[i] & (block.tick[i] >= block.detectable[i])
     block.index[i] = is_met * min(
@@ -220,7 +222,7 @@ def _look_as_masked(block: Record, i: int, apparent: Array) -> None:
 
 
 @loop
-def _pass_test(block: Record, i: int) -> None:
+def _apply_test(block: Record, i: int) -> None:
     block.undetected[i] = left = block.undetected[i] * block.chance[i]
     moves = np.int32(block.flag[i] & np.int32(left >= block.uniform[i]))
     tick, next_tick = block.tick[i], block.next_tick[i]

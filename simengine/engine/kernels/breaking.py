@@ -15,11 +15,11 @@ _ONE = np.uint64(1)
 
 @loop
 def find_weather(
-    rail: Record, track: Record, defects: Defects, line: Timeline, rows: Array
+    rail: Record, track: Record, defects: Defects, timeline: Timeline, rows: Array
 ) -> None:
     """The month of the weather record in which each replication's warm-up begins."""
     years = 0
-    for kind in line.types:
+    for kind in timeline.types:
         years = max(years, kind.weather_years)
     ahead = -track.warmup % max(years, 1)
     for replication in range(len(rows) * (years > 0)):

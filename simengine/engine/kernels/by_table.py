@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.engine.defects.cohorts import UNIFORM_BITS, Defects, cohort, day_of
-from simengine.engine.inputs.records import USUAL, Array, Record, Tables
-from simengine.engine.jit import helper, kernel, loop
-from simengine.engine.outputs.names import DETECTED, FEDERAL_SERVICE, SERVICE, TYPE_FORMED
-from simengine.engine.outputs.tally import Tally, count_carried, count_tests
+from simengine.engine.inputs.records import USUAL, Array, Record, Tables, signed
+from simengine.engine.jit import helper, loop
+from simengine.engine.outputs.names import DETECTED, SERVICE, TYPE_FORMED
+from simengine.engine.outputs.tally import Tally
+from simengine.engine.outputs.totals import BROKEN, Totals, add_totals, count_tests, new_totals
 from simengine.engine.time.timeline import (
     Timeline,
     build_timeline,
@@ -40,47 +41,42 @@ class Outcomes(NamedTuple):
     hits: Array
 
 
-@kernel
+@helper
 def follow_by_table(
-    chosen: Array, rails: Array, tracks: Array, tables: Tables, defects: Defects, tally: Tally
+    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
 ) -> None:
-    """Simulate every replication of the chosen segments."""
+    """Simulate a batch of one segment's replications."""
     cells, sums = np.empty(BLOCK, np.uint32), np.empty(BLOCK + 1, np.uint64)
-    for segment in chosen:
-        track = tracks[segment]
-        line = build_timeline(track, tables, defects.years)
-        row = line.types[0].stages
-        chances, size_class = tables.undetected[row, 1:], tables.size_class[row]
-        span = track.warmup + defects.years
-        # Twice the span leaves room for outcomes after the run, which are never read.
-        removed = np.zeros((defects.replications, 4 * span + LANES), np.int32)
-        # Where every year is like the last, so is the table.
-        changes = track.interval_mgt[USUAL] or track.traffic_growth or track.renewal < defects.years
-        repeats = track.is_regular and not changes
-        for elapsed in range(span):
-            if elapsed == 0 or not repeats:
-                table = tabulate(track, line, elapsed, chances, size_class)
-            year = elapsed - track.warmup
-            at = cohort(defects, segment, year)
-            count(table, defects, at, defects.replications, removed, 2 * elapsed, cells, sums)
-            add_totals(tally, segment, year, table)
-            days = line.tests[line.first_test[elapsed] : line.first_test[elapsed + 1]]
-            count_tests(tally, segment, year, days, 0, defects.replications)
-        gone = np.zeros(defects.replications, np.int64)
-        add_counts(tally, segment, track, line.types[0], defects, removed, gone)
-        count_carried(tally, segment, defects, track, -track.warmup, gone)
+    timeline, span = build_timeline(track, tables, defects.years), track.warmup + defects.years
+    # Twice the span leaves room for outcomes after the run, which are never read.
+    removed = np.zeros((defects.replications, 4 * span + LANES), np.int32)
+    totals = new_totals(timeline, defects)
+    # Where every year is like the last, so is the table.
+    changes = track.interval_mgt[USUAL] or track.traffic_growth or track.renewal < defects.years
+    repeats = track.is_regular and track.past_traffic == 1 and not changes
+    for elapsed in range(span):
+        if elapsed == 0 or not repeats:
+            table = tabulate(track, timeline, tables, elapsed)
+        year = elapsed - track.warmup
+        at = cohort(defects, year)
+        count(table, defects, at, defects.replications, removed, 2 * elapsed, cells, sums)
+        move_hits(totals, year, table)
+        days = timeline.tests[timeline.first_test[elapsed] : timeline.first_test[elapsed + 1]]
+        count_tests(tally, year, days, 0, defects.replications)
+    finish(tally, totals, track, timeline, defects, removed)
 
 
 @helper
-def tabulate(
-    track: Record, line: Timeline, elapsed: int, chances: Array, size_class: Array
-) -> Outcomes:
-    clock, tests, new_year = line.clocks[0], line.tests, elapsed * DAYS
-    median = line.lifespans[0]
+def tabulate(track: Record, timeline: Timeline, tables: Tables, elapsed: int) -> Outcomes:
+    """The table for the defects that form in one year of the timeline."""
+    row = timeline.types[0].stages
+    chances, size_class = tables.undetected[row, 1:], tables.size_class[row]
+    clock, tests, new_year = timeline.clocks[0], timeline.tests, elapsed * DAYS
+    median = timeline.lifespans[0]
     spans = median.detectable, median.life, median.stages_per_tick
     detectable, life, stages_per_tick = own_lifespan(spans, np.float32(1))
     cursors = np.empty((3, DAYS), np.int32)
-    most = _find_windows(track, line, elapsed, detectable, life, cursors)
+    most = _find_windows(track, timeline, elapsed, detectable, life, cursors)
     first_test, last_test, breaks_on = cursors[0], cursors[1], cursors[2]
 
     width = 4
@@ -100,7 +96,7 @@ def tabulate(
             table.size_class[cell] = size_class[stage]
             ended_on, outcome = tests[k], DETECTED
             if waits(median.urgent_stage, age, stages_per_tick):
-                ended_on, outcome = _end_of_wait(track, line, tests[k], born + life)
+                ended_on, outcome = _end_of_wait(track, timeline, tests[k], born + life)
             table.outcome[cell] = 2 * (ended_on // DAYS - elapsed) + outcome
             table.month[cell] = MONTH_OF_DAY[ended_on % DAYS]
             cell += 1
@@ -114,7 +110,7 @@ def tabulate(
 @loop
 def _find_windows(
     track: Record,
-    line: Timeline,
+    timeline: Timeline,
     elapsed: int,
     detectable: np.int32,
     life: np.int32,
@@ -125,9 +121,9 @@ def _find_windows(
     Later defects become detectable and break later, so three cursors sweep the year once. Returns
     the most tests that any defect meets.
     """
-    clock, tests, never = line.clocks[0], line.tests, line.days
-    horizon = horizon_of(track, line, elapsed * DAYS)
-    first = last = line.first_test[elapsed]
+    clock, tests, never = timeline.clocks[0], timeline.tests, timeline.days
+    horizon = horizon_of(track, timeline, elapsed * DAYS)
+    first = last = timeline.first_test[elapsed]
     broken, most = elapsed * DAYS, 0
     for day in range(DAYS):
         born = clock[elapsed * DAYS + day]
@@ -144,13 +140,15 @@ def _find_windows(
 
 
 @loop
-def _end_of_wait(track: Record, line: Timeline, found_on: int, critical: int) -> tuple[int, int]:
+def _end_of_wait(
+    track: Record, timeline: Timeline, found_on: int, critical: int
+) -> tuple[int, int]:
     """The day and outcome of a defect left for later, which breaks at the tick `critical`."""
-    repaired_on, clock = found_on + track.delay_days, line.clocks[0]
-    last = horizon_of(track, line, found_on) - 1
+    repaired_on, clock = found_on + track.delay_days, timeline.clocks[0]
+    last = horizon_of(track, timeline, found_on) - 1
     low, high = found_on, min(repaired_on, last)
     if clock[high] < critical:
-        return repaired_on if repaired_on <= last else line.days, DETECTED
+        return repaired_on if repaired_on <= last else timeline.days, DETECTED
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if clock[middle] < critical else (low, middle)
@@ -227,41 +225,37 @@ def _add_up(table: Outcomes, cells: Array, sums: Array) -> None:
 
 
 @loop
-def add_totals(tally: Tally, segment: int, formed_in: int, table: Outcomes) -> None:
-    """Move the hits into the totals by month and size."""
-    hits = table.hits
-    by_month, by_size = tally.by_month[segment], tally.by_size[segment]
-    for row in range(0, len(hits), table.width):
+def move_hits(totals: Totals, formed_in: int, table: Outcomes) -> None:
+    """Move a table's hits into the totals by month and size."""
+    by_month = totals.by_month[0]
+    for row in range(0, len(table.hits), table.width):
         for cell in range(row, row + table.columns):
             year, outcome = formed_in + (table.outcome[cell] >> 1), table.outcome[cell] & 1
-            if 0 <= year < len(by_size):
-                by_month[outcome, year, table.month[cell]] += hits[cell]
-                by_size[year, table.size_class[cell]] += hits[cell] * (outcome == DETECTED)
-            hits[cell] = 0
+            month = 12 * year + 12 + table.month[cell]
+            if 0 <= month < len(by_month):
+                column = signed(table.size_class[cell]) if outcome == DETECTED else BROKEN
+                by_month[month, column] += table.hits[cell]
+            table.hits[cell] = 0
 
 
 @loop
-def add_counts(
+def finish(
     tally: Tally,
-    segment: int,
+    totals: Totals,
     track: Record,
-    kind: Record,
+    timeline: Timeline,
     defects: Defects,
     removed: Array,
-    gone: Array,
 ) -> None:
-    """From `removed[replication, 2 * year + outcome]`, whose years count from the warm-up's."""
-    counts = tally.counts[segment]
-    for replication in range(defects.replications):
-        for column in range(2 * track.warmup):
-            gone[replication] += removed[replication, column]
-        own = removed[replication, 2 * track.warmup :]
-        for year in range(defects.years):
-            counts[DETECTED, replication, year] = own[2 * year + DETECTED]
-            counts[SERVICE, replication, year] = own[2 * year + SERVICE]
-            counts[FEDERAL_SERVICE, replication, year] = own[2 * year + SERVICE] * kind.is_federal
-    for year in range(defects.years):
-        by_type, at = tally.by_type[segment, year, kind.index], cohort(defects, segment, year)
-        by_type[TYPE_FORMED] = defects.starts[at + defects.replications] - defects.starts[at]
-        for month in range(24):
-            by_type[month] = tally.by_month[segment, month // 12, year, month % 12]
+    """Fill the tally. `removed` is [replication, 2 * year of the timeline + outcome]."""
+    kind = timeline.types[0]
+    counted = totals.by_replication[kind.is_federal]
+    for year in range(-track.warmup, defects.years):
+        row, column = np.uint64(max(year + 1, 0)), np.uint64(2 * (year + track.warmup))
+        for one in range(defects.replications):
+            counted[DETECTED, row, one] += removed[one, column]
+            counted[SERVICE, row, one] += removed[one, column + np.uint64(SERVICE)]
+        if year >= 0:
+            starts = defects.starts[cohort(defects, year) :]
+            tally.by_type[year, kind.index, TYPE_FORMED] += starts[defects.replications] - starts[0]
+    add_totals(tally, totals, track, timeline, defects, -track.warmup)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simengine.engine.defects.cohorts import Defects, cohort, first_year
+from simengine.engine.defects.cohorts import Defects, defects_in, first_year
 from simengine.engine.inputs.records import Array, Record, Tables, signed
-from simengine.engine.jit import kernel, loop
+from simengine.engine.jit import helper, loop
 from simengine.engine.kernels.breaking import (
     UNBROKEN,
     earliest_month,
@@ -26,7 +26,7 @@ from simengine.engine.outputs.names import (
     SERVICE,
     TESTS,
 )
-from simengine.engine.outputs.tally import Tally, count_carried
+from simengine.engine.outputs.tally import Tally
 from simengine.engine.outputs.totals import BROKEN, Totals, add_totals, new_totals
 from simengine.engine.time.calendars import Calendar, build_calendar, counted_month, month_of
 from simengine.engine.time.timeline import Timeline, build_timeline, horizon_of, stage_at, waits
@@ -43,50 +43,43 @@ _PLACE_OF_BIT = np.argsort([(_SEQUENCE << bit) % 2**64 >> 58 for bit in range(64
 class _Segment(NamedTuple):
     track: Record
     tables: Tables
-    line: Timeline
+    timeline: Timeline
     calendar: Calendar
     weather_rows: Array
     totals: Totals
 
 
-@kernel
+@helper
 def follow_with_car(
-    chosen: Array, rails: Array, tracks: Array, tables: Tables, defects: Defects, tally: Tally
+    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
 ) -> None:
-    """Simulate every replication of the chosen segments, none of which has feedback."""
-    for segment in chosen:
-        rail, track = rails[segment], tracks[segment]
-        line, earliest = (
-            build_timeline(track, tables, defects.years),
-            first_year(rail, track.warmup),
+    """Simulate a batch of the replications of one segment, which must have no feedback."""
+    timeline, earliest = (
+        build_timeline(track, tables, defects.years),
+        first_year(rail, track.warmup),
+    )
+    calendar, totals = build_calendar(track, timeline), new_totals(timeline, defects)
+    own = _Segment(
+        track, tables, timeline, calendar, np.empty(defects.replications, np.uint32), totals
+    )
+    find_weather(rail, track, defects, timeline, own.weather_rows)
+    most = 0
+    for one in range(defects.replications):
+        most = max(most, defects_in(defects, earliest, one))
+    side = Lineside(
+        np.empty(most, PLACED),
+        np.empty(timeline.days // DAYS * 12, np.uint32),
+        np.empty((2, most), np.float64),
+        np.empty((2, most + 1), np.uint32),
+        tally.by_type,
+    )
+    marks = np.zeros(most // 64 + 1, np.uint64)
+    for one in range(defects.replications):
+        count = lay_out_cracks(side, rail, track, tables, timeline, calendar, defects, one)
+        _run_tests(
+            own, side, marks[: count // 64 + 1], one, tally.counts[TESTS, one], tally.by_month
         )
-        calendar, totals = build_calendar(track, line), new_totals(line, defects)
-        own = _Segment(
-            track, tables, line, calendar, np.empty(defects.replications, np.uint32), totals
-        )
-        find_weather(rail, track, defects, line, own.weather_rows)
-        most = 0
-        for one in range(defects.replications):
-            size = 0
-            for year in range(earliest, defects.years):
-                at = cohort(defects, segment, year) + one
-                size += defects.starts[at + 1] - defects.starts[at]
-            most = max(most, size)
-        side = Lineside(
-            np.empty(most, PLACED),
-            np.empty(line.days // DAYS * 12, np.uint32),
-            np.empty((2, most), np.float64),
-            np.empty((2, most + 1), np.uint32),
-            tally.by_type[segment],
-        )
-        marks = np.zeros(most // 64 + 1, np.uint64)
-        for one in range(defects.replications):
-            count = lay_out_cracks(side, rail, track, tables, line, calendar, defects, segment, one)
-            tests, by_month = tally.counts[segment, TESTS, one], tally.by_month[segment]
-            _run_tests(own, side, marks[: count // 64 + 1], one, tests, by_month)
-        gone = np.empty(defects.replications, np.int64)
-        add_totals(tally, segment, line, totals, gone)
-        count_carried(tally, segment, defects, track, earliest, gone)
+    add_totals(tally, totals, track, timeline, defects, earliest)
 
 
 @loop
@@ -94,11 +87,11 @@ def _run_tests(
     own: _Segment, side: Lineside, marks: Array, one: int, tests: Array, by_month: Array
 ) -> None:
     """The old rail's days, and then the new rail's. A test that falls due waits for the car."""
-    track, planned = own.track, own.line.tests
+    track, planned = own.track, own.timeline.tests
     today = due = marked = at = horizon = 0
     car = 1.0  # its position; at 1 it is parked
-    while horizon < own.line.days:
-        horizon = horizon_of(track, own.line, horizon)
+    while horizon < own.timeline.days:
+        horizon = horizon_of(track, own.timeline, horizon)
         while True:
             if car >= 1 and due < len(planned):
                 today = max(today, planned[due])
@@ -113,7 +106,7 @@ def _run_tests(
                     tests[year] += 1
                     by_month[TESTS, year, month] += 1
             marked = _mark(side, marks, marked, month_of(today))
-            stop, at = _shift(own, side.cracks, marks, at, car, today, horizon, one)
+            stop, at = _test_one_day(own, side.cracks, marks, at, car, today, horizon, one)
             if year >= 0:
                 feet = (min(stop, 1.0) - car) * track.miles * FEET_PER_MILE
                 by_month[CAR_DAYS, year, month] += 1
@@ -145,7 +138,7 @@ def _lowest(bits: np.uint64) -> np.uint64:
 
 
 @loop
-def _shift(
+def _test_one_day(
     own: _Segment,
     cracks: Array,
     marks: Array,
@@ -156,7 +149,7 @@ def _shift(
     one: int,
 ) -> tuple[float, int]:
     """One day's testing. Returns where the car stops, and the first crack that it has not met."""
-    track, tables, line, totals = own.track, own.tables, own.line, own.totals
+    track, tables, timeline, totals = own.track, own.tables, own.timeline, own.totals
     reach, repairs = start + track.car_reach, track.repairs_per_day
     reach = reach if reach < 1 - 1e-9 else 1.0
     month = np.uint32(counted_month(track, month_of(today)))
@@ -173,8 +166,8 @@ def _shift(
         crack, bit, bits = cracks[place], bits ^ rest, rest
         if crack.position >= reach:
             return reach, first
-        first, kind = signed(place) + 1, line.types[crack.type]
-        tick = line.clocks[np.uint64(kind.clock), np.uint64(today)]
+        first, kind = signed(place) + 1, timeline.types[crack.type]
+        tick = timeline.clocks[np.uint64(kind.clock), np.uint64(today)]
         if tick >= crack.at_risk and _has_broken(own, crack, today, one):
             marks[word] ^= bit
             continue
@@ -185,7 +178,7 @@ def _shift(
         crack.undetected = left = crack.undetected * tables.undetected[row, np.uint64(seen)]
         is_found, column = np.uint64(left < crack.uniform), tables.size_class[row, stage]
         marks[word] ^= bit * is_found
-        urgent_stage = line.lifespans[crack.type].urgent_stage
+        urgent_stage = timeline.lifespans[crack.type].urgent_stage
         if track.delay_days and is_found and waits(urgent_stage, grown, crack.stages_per_tick):
             day = today + track.delay_days
             if not _has_broken(own, crack, min(day, horizon - 1), one) and day < horizon:
@@ -201,8 +194,8 @@ def _shift(
 @loop
 def _has_broken(own: _Segment, crack: Record, last_day: int, one: int) -> bool:
     """Whether it breaks the rail by that day, in which case the break is counted."""
-    kind, calendar = own.line.types[crack.type], own.calendar
-    clock, ends = own.line.clocks[kind.clock], calendar.month_ends[kind.clock]
+    kind, calendar = own.timeline.types[crack.type], own.calendar
+    clock, ends = own.timeline.clocks[kind.clock], calendar.month_ends[kind.clock]
     if clock[last_day] < crack.at_risk:
         return False
     month = earliest_month(
@@ -222,6 +215,6 @@ def _has_broken(own: _Segment, crack: Record, last_day: int, one: int) -> bool:
 
 @loop
 def _count(own: _Segment, crack: Record, outcome: int, month: int, column: int, one: int) -> None:
-    counted, is_federal = counted_month(own.track, month), own.line.types[crack.type].is_federal
+    counted, is_federal = counted_month(own.track, month), own.timeline.types[crack.type].is_federal
     own.totals.by_month[crack.type, counted, column] += 1
     own.totals.by_replication[is_federal, outcome, counted // 12, one] += 1

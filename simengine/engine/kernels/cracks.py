@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simengine.engine.defects.clusters import spread_out
+from simengine.engine.defects.clusters import cluster_positions
 from simengine.engine.defects.cohorts import (
     Defects,
     cohort,
@@ -50,37 +50,36 @@ def list_cracks(
     rail: Record,
     track: Record,
     tables: Tables,
-    line: Timeline,
+    timeline: Timeline,
     defects: Defects,
-    segment: int,
     replication: int,
 ) -> Array:
     """Counting-sorted by the day on which they form."""
     slots, years = (
-        np.zeros(line.days + 1, np.int64),
+        np.zeros(timeline.days + 1, np.int64),
         range(first_year(rail, track.warmup), defects.years),
     )
     for year in years:
-        at = cohort(defects, segment, year) + replication
+        at = cohort(defects, year) + replication
         for i in range(defects.starts[at], defects.starts[at + 1]):
             slots[_formed_on(rail, track, defects, year, i) + 1] += 1
-    for today in range(line.days):
+    for today in range(timeline.days):
         slots[today + 1] += slots[today]
 
     cracks = np.zeros(slots[-1], CRACK)
     key = child(rail.stream, rail.replication + defects.numbers[replication])
     for year in years:
-        at = cohort(defects, segment, year) + replication
+        at = cohort(defects, year) + replication
         mileposts = child(child(child(key, YEARS), year), MILEPOSTS)
         for i in range(defects.starts[at], defects.starts[at + 1]):
             today = _formed_on(rail, track, defects, year, i)
             crack = cracks[slots[today]]
             slots[today] += 1
-            _give_traits(crack, tables, line, defects, i)
-            crack.formed_on, crack.ended_on = today, line.days - 1
+            _set_traits(crack, tables, timeline, defects, i)
+            crack.formed_on, crack.ended_on = today, timeline.days - 1
             crack.outcome, crack.repaired_on = IN_TRACK, NOT_FOUND
             crack.position = uniform(child(mileposts, i - defects.starts[at]))
-    spread_out(rail, key, cracks["position"])
+    cluster_positions(rail, key, cracks["position"])
     return cracks
 
 
@@ -91,15 +90,17 @@ def _formed_on(rail: Record, track: Record, defects: Defects, year: int, i: int)
 
 
 @loop
-def _give_traits(crack: Record, tables: Tables, line: Timeline, defects: Defects, i: int) -> None:
+def _set_traits(
+    crack: Record, tables: Tables, timeline: Timeline, defects: Defects, i: int
+) -> None:
     traits = defects.traits[i] if len(defects.traits) else np.uint32(0)
-    while type_draw_of(traits) >= line.types[crack.type].draws_below:
+    while type_draw_of(traits) >= timeline.types[crack.type].draws_below:
         crack.type += 1
-    kind = line.types[crack.type]
+    kind = timeline.types[crack.type]
     crack.undetected, crack.uniform = 1, uniform_of(defects.draw[i], kind.undetectable)
     rank = defects.growth_rank[i] if kind.scatter else np.uint16(0)
     crack.clock, crack.life_factor = kind.clock, tables.life_factors[kind.factors, rank]
-    median = line.lifespans[crack.type]
+    median = timeline.lifespans[crack.type]
     spans = median.detectable, median.life, median.stages_per_tick
     crack.detectable, crack.life, crack.stages_per_tick = own_lifespan(spans, crack.life_factor)
     z = tables.half_normal[masking_rank_of(traits)]

@@ -1,10 +1,10 @@
-"""The daily kernel: every defect through every day. Slow, plain, and the judge of the others."""
+"""The daily kernel: every defect through every day. It is slow, and is the reference."""
 
 import numpy as np
 
 from simengine.engine.defects.cohorts import Defects, weather_start
 from simengine.engine.inputs.records import Array, Record, Tables
-from simengine.engine.jit import kernel, loop
+from simengine.engine.jit import helper, loop
 from simengine.engine.kernels.cracks import CRACK, NOT_FOUND, list_cracks
 from simengine.engine.outputs.names import (
     CAR_DAYS,
@@ -28,53 +28,43 @@ from simengine.scenario.calendar import DAYS, MONTH_OF_DAY, MONTH_STARTS
 _PARKED = 2.0  # the car's position between tests; on the line it is from 0 to 1
 
 
-@kernel
+@helper
 def follow_daily(
-    rail: Record,
-    track: Record,
-    tables: Tables,
-    defects: Defects,
-    tally: Tally,
-    seen: Array,
-    segment: int,
+    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
 ) -> tuple[Array, Array]:
-    """Simulate every replication of one segment.
+    """Simulate a batch of one segment's replications.
 
     Returns the last one's cracks as they ended, in order of forming, and each type's lifespan.
     """
-    line, cracks = build_timeline(track, tables, defects.years), np.empty(0, CRACK)
-    test_days, starts = np.empty(DAYS, np.int32), np.empty(len(line.types), np.int64)
-    for replication in range(defects.replications):
-        cracks = list_cracks(rail, track, tables, line, defects, segment, replication)
-        own = Tally(
-            tally.counts[segment, :, replication],
-            tally.by_month[segment],
-            tally.by_size[segment],
-            tally.by_type[segment],
-        )
+    timeline, cracks = build_timeline(track, tables, defects.years), np.empty(0, CRACK)
+    test_days, starts = np.empty(DAYS, np.int32), np.empty(len(timeline.types), np.int64)
+    for one in range(defects.replications):
+        cracks = list_cracks(rail, track, tables, timeline, defects, one)
+        own = Tally(tally.counts[:, one], tally.by_month, tally.by_size, tally.by_type)
         for i in range(len(starts)):
-            starts[i] = weather_start(rail, defects, replication, line.types[i].weather_years)
-        in_track = np.empty(len(cracks), np.uint32)
-        yearly = seen[segment, replication]
-        _step_through_days(track, tables, line, starts, cracks, in_track, test_days, own, yearly)
-    return cracks, line.lifespans
+            starts[i] = weather_start(rail, defects, one, timeline.types[i].weather_years)
+        in_track, counted = np.empty(len(cracks), np.uint32), feedback[one]
+        _step_through_days(
+            track, tables, timeline, starts, cracks, in_track, test_days, own, counted
+        )
+    return cracks, timeline.lifespans
 
 
 @loop
 def _step_through_days(
     track: Record,
     tables: Tables,
-    line: Timeline,
+    timeline: Timeline,
     weather_starts: Array,
     cracks: Array,
     in_track: Array,
     test_days: Array,
     tally: Tally,
-    seen: Array,
+    feedback: Array,
 ) -> None:
     live = formed = years_over = 0
     chosen, car, test_is_due = AS_PLANNED, _PARKED, False
-    for elapsed in range(line.days // DAYS):
+    for elapsed in range(timeline.days // DAYS):
         year, federal_found = elapsed - track.warmup, 0
         if year == track.renewal:
             for i in range(live):
@@ -83,17 +73,17 @@ def _step_through_days(
             live = 0
         if year >= 0:
             tally.counts[CARRIED_IN, year] = live
-        tests, made = list_tests(line, elapsed, chosen, test_days), 0
+        tests, made = list_tests(timeline, elapsed, chosen, test_days), 0
 
         for day in range(DAYS):
             today = elapsed * DAYS + day
-            _grow(line, cracks, in_track[:live], today)
-            _chill(tables, line, weather_starts, cracks, in_track[:live], year, day)
+            _grow(timeline, cracks, in_track[:live], today)
+            _break_in_cold(tables, timeline, weather_starts, cracks, in_track[:live], year, day)
 
             while formed < len(cracks) and cracks[formed].formed_on == today:
                 if year >= 0:
                     tally.counts[FORMED, year] += 1
-                    tally.by_type[year, line.types[cracks[formed].type].index, TYPE_FORMED] += 1
+                    tally.by_type[year, timeline.types[cracks[formed].type].index, TYPE_FORMED] += 1
                 in_track[live] = formed
                 live, formed = live + 1, formed + 1
 
@@ -103,8 +93,8 @@ def _step_through_days(
                 test_is_due, car = False, 0.0
                 _record(tally, TESTS, year, day)
             if car != _PARKED:
-                stop = _end_of_shift(track, tables, line, cracks, in_track[:live], car)
-                _test(track, tables, line, cracks, in_track[:live], car, stop, today)
+                stop = _end_of_day(track, tables, timeline, cracks, in_track[:live], car)
+                _test(track, tables, timeline, cracks, in_track[:live], car, stop, today)
                 if track.has_car and year >= 0:
                     feet = (min(stop, 1.0) - car) * track.miles * FEET_PER_MILE
                     tally.by_month[CAR_DAYS, year, MONTH_OF_DAY[day]] += 1
@@ -119,23 +109,23 @@ def _step_through_days(
                     kept += 1
                     continue
                 crack.outcome, crack.ended_on = SERVICE if crack.is_broken else DETECTED, today
-                kind = line.types[crack.type]
+                kind = timeline.types[crack.type]
                 federal_found += kind.is_federal * (crack.outcome == DETECTED)
                 _record_outcome(tally, tables, kind, crack, year, day)
             live = kept
 
         if year >= 0:
             tally.counts[CARRIED_OUT, year] = live
-        if year >= 0 and (elapsed + 1) * DAYS < line.days:
+        if year >= 0 and (elapsed + 1) * DAYS < timeline.days:
             broken = tally.counts[FEDERAL_SERVICE, year]
             chosen, years_over = choose_tests(
-                track, line, year, federal_found, broken, seen[year], years_over
+                track, timeline, year, federal_found, broken, feedback[year], years_over
             )
 
 
 @loop
-def _grow(line: Timeline, cracks: Array, in_track: Array, today: int) -> None:
-    now, before = line.clocks[:, today], line.clocks[:, max(today - 1, 0)]
+def _grow(timeline: Timeline, cracks: Array, in_track: Array, today: int) -> None:
+    now, before = timeline.clocks[:, today], timeline.clocks[:, max(today - 1, 0)]
     for i in range(len(in_track)):
         crack = cracks[in_track[i]]
         crack.grown += now[crack.clock] - before[crack.clock]
@@ -143,9 +133,9 @@ def _grow(line: Timeline, cracks: Array, in_track: Array, today: int) -> None:
 
 
 @loop
-def _chill(
+def _break_in_cold(
     tables: Tables,
-    line: Timeline,
+    timeline: Timeline,
     weather_starts: Array,
     cracks: Array,
     in_track: Array,
@@ -154,15 +144,15 @@ def _chill(
 ) -> None:
     """Break the cracks that are too large for the day's low."""
     month = MONTH_OF_DAY[day]
-    for index in range(len(line.types) * (len(in_track) > 0)):
-        kind = line.types[index]
+    for index in range(len(timeline.types) * (len(in_track) > 0)):
+        kind = timeline.types[index]
         if kind.weather_years == 0:
             continue
         row = kind.first_month + 12 * ((weather_starts[index] + year) % kind.weather_years) + month
         strength = tables.strength[row, day - MONTH_STARTS[month]]
         for i in range(len(in_track)):
             crack = cracks[in_track[i]]
-            life = line.lifespans[index].life * crack.life_factor
+            life = timeline.lifespans[index].life * crack.life_factor
             if breaks_in_cold(crack.grown, life, strength) and crack.type == index:
                 crack.is_broken = True
 
@@ -197,12 +187,12 @@ def _is_exposed(crack: Record) -> bool:
 
 
 @loop
-def _after_a_test(tables: Tables, line: Timeline, crack: Record) -> tuple[int, float, bool]:
+def _after_a_test(tables: Tables, timeline: Timeline, crack: Record) -> tuple[int, float, bool]:
     """A crack's stage, its chance of being undetected, and whether a find would be left to wait."""
-    row, ticks = line.types[crack.type].stages, crack.grown - crack.detectable
+    row, ticks = timeline.types[crack.type].stages, crack.grown - crack.detectable
     stage = stage_at(ticks, crack.stages_per_tick)
     seen = max(tables.apparent[row, stage] - crack.masked + 1, 0)
-    delayed = waits(line.lifespans[crack.type].urgent_stage, ticks, crack.stages_per_tick)
+    delayed = waits(timeline.lifespans[crack.type].urgent_stage, ticks, crack.stages_per_tick)
     return int(stage), crack.undetected * tables.undetected[row, seen], delayed
 
 
@@ -210,7 +200,7 @@ def _after_a_test(tables: Tables, line: Timeline, crack: Record) -> tuple[int, f
 def _test(
     track: Record,
     tables: Tables,
-    line: Timeline,
+    timeline: Timeline,
     cracks: Array,
     in_track: Array,
     start: float,
@@ -220,14 +210,14 @@ def _test(
     for i in range(len(in_track)):
         crack = cracks[in_track[i]]
         if start <= crack.position < stop and _is_exposed(crack):
-            crack.stage, crack.undetected, delayed = _after_a_test(tables, line, crack)
+            crack.stage, crack.undetected, delayed = _after_a_test(tables, timeline, crack)
             if crack.undetected < crack.uniform:
                 crack.repaired_on = today + track.delay_days * delayed
 
 
 @loop
-def _end_of_shift(
-    track: Record, tables: Tables, line: Timeline, cracks: Array, in_track: Array, start: float
+def _end_of_day(
+    track: Record, tables: Tables, timeline: Timeline, cracks: Array, in_track: Array, start: float
 ) -> float:
     """How far the car gets today: its day's miles, or just past the gang's last repair."""
     reach = start + track.car_reach
@@ -239,7 +229,7 @@ def _end_of_shift(
         for i in range(len(in_track)):
             crack = cracks[in_track[i]]
             if start <= crack.position < nearest and _is_exposed(crack):
-                _, undetected, delayed = _after_a_test(tables, line, crack)
+                _, undetected, delayed = _after_a_test(tables, timeline, crack)
                 if undetected < crack.uniform and not delayed:
                     nearest = crack.position
         if nearest == reach:

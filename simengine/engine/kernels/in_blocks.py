@@ -6,16 +6,16 @@ followed a year at a time, and what is still in track waits in a pool.
 
 import numpy as np
 
-from simengine.engine.defects.cohorts import Defects, cohort, first_year, type_draw_of
+from simengine.engine.defects.cohorts import Defects, cohort, defects_in, first_year, type_draw_of
 from simengine.engine.inputs.records import NO_FEEDBACK, STEADY, Array, Record, Tables, signed
-from simengine.engine.jit import helper, kernel, loop
+from simengine.engine.jit import helper, loop
 from simengine.engine.kernels import block as steps
-from simengine.engine.kernels.block import BLOCK, CARRIED, LANES, Newcomers
+from simengine.engine.kernels.block import BLOCK, CARRIED, LANES, NewDefects
 from simengine.engine.kernels.breaking import find_weather
-from simengine.engine.kernels.outcomes import Counters, Reach, count_others, count_plain_finds
+from simengine.engine.kernels.outcomes import Counters, Reach, count_others, count_simple_finds
 from simengine.engine.outputs.names import DETECTED, SERVICE, TYPE_FORMED
-from simengine.engine.outputs.tally import Tally, count_carried, count_tests
-from simengine.engine.outputs.totals import Totals, add_totals, new_totals
+from simengine.engine.outputs.tally import Tally
+from simengine.engine.outputs.totals import Totals, add_totals, count_tests, new_totals
 from simengine.engine.time.calendars import Calendar, build_calendar, enter_choices
 from simengine.engine.time.schedule import AS_PLANNED, choose_tests, list_tests
 from simengine.engine.time.timeline import Timeline, build_timeline, drawn_lifespans, horizon_of
@@ -26,41 +26,15 @@ _RUN = 4096  # new defects that are sorted by type at a time
 _STRIDE = 16
 
 
-@kernel
-def follow_in_blocks(
-    chosen: Array,
-    rails: Array,
-    tracks: Array,
-    tables: Tables,
-    defects: Defects,
-    tally: Tally,
-    seen: Array,
-) -> None:
-    """Simulate every replication of the chosen segments."""
-    for segment in chosen:
-        rail, track = rails[segment], tracks[segment]
-        line = build_timeline(track, tables, defects.years)
-        totals = new_totals(line, defects)
-        _follow_segment(rail, track, tables, defects, line, totals, tally, seen[segment], segment)
-        gone = np.empty(defects.replications, np.int64)
-        add_totals(tally, segment, line, totals, gone)
-        count_carried(tally, segment, defects, track, first_year(rail, track.warmup), gone)
-
-
 @helper
-def _follow_segment(
-    rail: Record,
-    track: Record,
-    tables: Tables,
-    defects: Defects,
-    line: Timeline,
-    totals: Totals,
-    tally: Tally,
-    seen: Array,
-    segment: int,
+def follow_in_blocks(
+    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
 ) -> None:
-    calendar, earliest = build_calendar(track, line), first_year(rail, track.warmup)
-    adapts, kinds = track.rule != NO_FEEDBACK, len(line.types)
+    """Simulate a batch of one segment's replications."""
+    timeline = build_timeline(track, tables, defects.years)
+    calendar, totals = build_calendar(track, timeline), new_totals(timeline, defects)
+    earliest = first_year(rail, track.warmup)
+    adapts, kinds = track.rule != NO_FEEDBACK, len(timeline.types)
     blocks, scratch = np.zeros(1, LANES), np.empty((2, DAYS + 1), np.int32)
     zeros, work = np.zeros(_RUN, np.uint16), np.zeros((3, _RUN + _STRIDE), np.uint32)
     by_type, sizes = np.empty((kinds, _RUN + _STRIDE), np.uint16), np.zeros((2, kinds), np.int64)
@@ -70,34 +44,34 @@ def _follow_segment(
     )
     choices, first_tests, weather_rows, ends, live = state[0], own[0], own[1], sizes[0], sizes[1]
     choices[:] = AS_PLANNED
-    find_weather(rail, track, defects, line, weather_rows)
-    medians = drawn_lifespans(line, defects.life_scales)
+    find_weather(rail, track, defects, timeline, weather_rows)
+    medians = drawn_lifespans(timeline, defects.life_scales)
 
     first = 0
     while first < defects.replications:
         last, size = defects.replications, 0
         if adapts:
-            last, size = _take_replications(defects, segment, earliest, first)
+            last, size = _fill_pool(defects, earliest, first)
         pools = np.empty((kinds, size), CARRIED)
         for year in range(earliest, defects.years):
             elapsed = year + track.warmup
-            until_day = horizon = horizon_of(track, line, elapsed * DAYS)
+            until_day = horizon = horizon_of(track, timeline, elapsed * DAYS)
             if adapts:
                 until_day = min(horizon, (track.warmup + max(year, 0) + 1) * DAYS)
             is_chosen = adapts and year > 0
             if is_chosen:
                 some = slice(first, last)
                 enter_choices(
-                    calendar, track, line, elapsed, choices[some], first_tests[some], scratch
+                    calendar, track, timeline, elapsed, choices[some], first_tests[some], scratch
                 )
 
             # Those carried over come first, and then each run of the year's new defects.
-            at = cohort(defects, segment, year)
+            at = cohort(defects, year)
             low, end, owner = defects.starts[at + first], defects.starts[at + last], first
             is_carried = is_chosen
             while is_carried or low < end:
                 run = slice(low, low if is_carried else min(low + _RUN, end))
-                new = Newcomers(
+                new = NewDefects(
                     defects.draw[run],
                     defects.growth_rank[run] if len(defects.growth_rank) else zeros,
                     defects.traits[run] if len(defects.traits) else work[0],
@@ -105,27 +79,27 @@ def _follow_segment(
                     work[1],
                 )
                 owner = _find_owners(defects.starts[at:], owner, low, len(new.draw), work[1])
-                _sort_by_type(new, line.types, work[2], by_type, ends)
+                _sort_by_type(new, timeline.types, work[2], by_type, ends)
                 for index in range(kinds):
-                    kind, pool, count = line.types[index], pools[index], ends[index]
+                    kind, pool, count = timeline.types[index], pools[index], ends[index]
                     if year >= 0:
-                        tally.by_type[segment, year, kind.index, TYPE_FORMED] += count
+                        tally.by_type[year, kind.index, TYPE_FORMED] += count
                     if is_carried:
                         count, live[index] = live[index], 0
                     for done in range(0, count, BLOCK):
                         part, block = slice(done, min(done + BLOCK, count)), blocks[0]
                         if is_carried:
-                            steps.take_up(block, pool[part])
+                            steps.load_carried(block, pool[part])
                         else:
-                            clock, new_year = line.clocks[kind.clock], elapsed * DAYS
+                            clock, new_year = timeline.clocks[kind.clock], elapsed * DAYS
                             chosen = by_type[index][part]
-                            steps.admit(block, new, chosen, kind, tables, clock, new_year)
+                            steps.load_new(block, new, chosen, kind, tables, clock, new_year)
                         live[index] += _follow_block(
                             block,
                             part.stop - done,
                             track,
                             tables,
-                            line,
+                            timeline,
                             index,
                             medians[index],
                             calendar,
@@ -141,9 +115,10 @@ def _follow_segment(
 
             if year >= 0:
                 _end_year(
-                    track, line, totals, tally, seen, segment, year, first, last, state, scratch[1]
+                    track, timeline, totals, tally, feedback, year, first, last, state, scratch[1]
                 )
         first = last
+    add_totals(tally, totals, track, timeline, defects, earliest)
 
 
 @loop
@@ -152,7 +127,7 @@ def _follow_block(
     count: int,
     track: Record,
     tables: Tables,
-    line: Timeline,
+    timeline: Timeline,
     index: int,
     medians: Array,
     calendar: Calendar,
@@ -163,18 +138,18 @@ def _follow_block(
     carried: Array,
 ) -> int:
     """Returns how many stay in track. `first_tests` is empty unless feedback chose the tests."""
-    kind = line.types[index]
-    clock, test_ticks = line.clocks[kind.clock], calendar.test_ticks[kind.clock]
-    steps.give_medians(block, count, medians)
-    steps.describe(block, count, kind, clock[reach.undetected - 1], calendar.guide_bits)
+    kind = timeline.types[index]
+    clock, test_ticks = timeline.clocks[kind.clock], calendar.test_ticks[kind.clock]
+    steps.set_medians(block, count, medians)
+    steps.set_lives(block, count, kind, clock[reach.undetected - 1], calendar.guide_bits)
     guide = calendar.test_guide[kind.clock]
     if len(first_tests):
         guide, year = calendar.chosen_guide, (reach.undetected - 1) // DAYS
-        steps.point_to_chosen(block, count, calendar.month_guide[kind.clock], first_tests, year)
-    steps.aim(block, count, guide, test_ticks)
+        steps.use_chosen_tests(block, count, calendar.month_guide[kind.clock], first_tests, year)
+    steps.set_first_tests(block, count, guide, test_ticks)
     steps.run_tests(block, count, kind, tables, calendar)
     size_class = tables.size_class[kind.stages]
-    others = count_plain_finds(block, count, track, clock, size_class, calendar, counters, reach)
+    others = count_simple_finds(block, count, track, clock, size_class, calendar, counters, reach)
     return count_others(
         block,
         others,
@@ -191,16 +166,11 @@ def _follow_block(
 
 
 @loop
-def _take_replications(
-    defects: Defects, segment: int, earliest: int, first: int
-) -> tuple[int, int]:
+def _fill_pool(defects: Defects, earliest: int, first: int) -> tuple[int, int]:
     """The end of a run of replications that fills a pool, and how many defects they hold."""
     last, size = first, 0
     while last < defects.replications and size < _POOL:
-        for year in range(earliest, defects.years):
-            at = cohort(defects, segment, year) + last
-            size += defects.starts[at + 1] - defects.starts[at]
-        last += 1
+        last, size = last + 1, size + defects_in(defects, earliest, last)
     return last, size
 
 
@@ -224,8 +194,8 @@ def _find_owners(starts: Array, replication: int, low: int, count: int, owners: 
 
 
 @loop
-def _sort_by_type(new: Newcomers, kinds: Array, types: Array, by_type: Array, ends: Array) -> None:
-    """List the newcomers of each type, and leave their number in `ends`."""
+def _sort_by_type(new: NewDefects, kinds: Array, types: Array, by_type: Array, ends: Array) -> None:
+    """List the new defects of each type, and leave their number in `ends`."""
     count, width = len(new.draw), by_type.shape[1]
     if len(kinds) == 1:
         for i in range(count):
@@ -252,11 +222,10 @@ def _sort_by_type(new: Newcomers, kinds: Array, types: Array, by_type: Array, en
 @loop
 def _end_year(
     track: Record,
-    line: Timeline,
+    timeline: Timeline,
     totals: Totals,
     tally: Tally,
-    seen: Array,
-    segment: int,
+    feedback: Array,
     year: int,
     first: int,
     last: int,
@@ -266,14 +235,20 @@ def _end_year(
     """Count a year's tests, and let feedback choose the next year's."""
     choices, years_over, elapsed = state[0], state[1], track.warmup + year
     if track.rule == NO_FEEDBACK:
-        tests = list_tests(line, elapsed, AS_PLANNED, days)
-        count_tests(tally, segment, year, days[:tests], first, last)
+        tests = list_tests(timeline, elapsed, AS_PLANNED, days)
+        count_tests(tally, year, days[:tests], first, last)
         return
     for one in range(first, last):
-        tests = list_tests(line, elapsed, signed(choices[one]), days)
-        count_tests(tally, segment, year, days[:tests], one, one + 1)
-        if (elapsed + 1) * DAYS < line.days:
+        tests = list_tests(timeline, elapsed, signed(choices[one]), days)
+        count_tests(tally, year, days[:tests], one, one + 1)
+        if (elapsed + 1) * DAYS < timeline.days:
             own = totals.by_replication[1, :, year + 1, one]
             choices[one], years_over[one] = choose_tests(
-                track, line, year, own[DETECTED], own[SERVICE], seen[one, year], years_over[one]
+                track,
+                timeline,
+                year,
+                own[DETECTED],
+                own[SERVICE],
+                feedback[one, year],
+                years_over[one],
             )

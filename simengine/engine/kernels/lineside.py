@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simengine.engine.defects.clusters import spread_out
+from simengine.engine.defects.clusters import cluster_positions
 from simengine.engine.defects.cohorts import (
     Defects,
     cohort,
@@ -64,17 +64,16 @@ def lay_out_cracks(
     rail: Record,
     track: Record,
     tables: Tables,
-    line: Timeline,
+    timeline: Timeline,
     calendar: Calendar,
     defects: Defects,
-    segment: int,
     replication: int,
 ) -> int:
     """Returns how many there are."""
     key, count = child(rail.stream, rail.replication + defects.numbers[replication]), 0
     years = range(first_year(rail, track.warmup), defects.years)
     for year in years:
-        at = cohort(defects, segment, year) + replication
+        at = cohort(defects, year) + replication
         size = defects.starts[at + 1] - defects.starts[at]
         _draw(
             child(child(child(key, YEARS), year), MILEPOSTS),
@@ -82,15 +81,15 @@ def lay_out_cracks(
         )
         count += size
     _sort(side.positions[0][:count], side.positions[1], side.links[0], side.links[1])
-    spread_out(rail, key, side.positions[0][:count])
+    cluster_positions(rail, key, side.positions[0][:count])
     for month in range(len(side.by_month)):
         side.by_month[month] = NO_CRACK
     done = 0
     for year in years:
-        at = cohort(defects, segment, year) + replication
+        at = cohort(defects, year) + replication
         low, high = defects.starts[at], defects.starts[at + 1]
         is_old = rail.law == STEADY and year < 0
-        _describe(side, done, track, tables, line, calendar, defects, low, high, year, is_old)
+        _describe(side, done, track, tables, timeline, calendar, defects, low, high, year, is_old)
         done += high - low
     return count
 
@@ -133,7 +132,7 @@ def _describe(
     done: int,
     track: Record,
     tables: Tables,
-    line: Timeline,
+    timeline: Timeline,
     calendar: Calendar,
     defects: Defects,
     low: int,
@@ -143,21 +142,21 @@ def _describe(
 ) -> None:
     """Fill in one cohort's cracks, and list each under the month from which it matters."""
     new_year = (track.warmup + year) * DAYS
-    last_day = np.uint64(horizon_of(track, line, new_year) - 1)
+    last_day = np.uint64(horizon_of(track, timeline, new_year) - 1)
     earliest, counted = 12 * (track.warmup + year) * (year >= 0), np.uint64(max(year, 0))
     places, positions, links = side.links[0][done:], side.positions[0][done:], side.links[1]
     for i in range(high - low):
         at, place = np.uint64(low + i), places[i]
         traits, index = defects.traits[at] if len(defects.traits) else np.uint32(0), np.uint64(0)
-        for other in range(len(line.types) - 1):
-            index += np.uint64(type_draw_of(traits) >= line.types[other].draws_below)
-        crack, kind, median = side.cracks[place], line.types[index], line.lifespans[index]
+        for other in range(len(timeline.types) - 1):
+            index += np.uint64(type_draw_of(traits) >= timeline.types[other].draws_below)
+        crack, kind, median = side.cracks[place], timeline.types[index], timeline.lifespans[index]
         side.by_type[counted, np.uint64(kind.index), TYPE_FORMED] += year >= 0
         rank = defects.growth_rank[at] if kind.scatter else np.uint16(0)
         factor, clock = tables.life_factors[np.uint64(kind.factors), rank], np.uint64(kind.clock)
         day = new_year + np.int64(day_of(defects.draw[at]))
         day -= DAYS * np.int64(defects.years_back[at]) if is_old else 0
-        crack.formed = formed = line.clocks[clock, np.uint64(day)]
+        crack.formed = formed = timeline.clocks[clock, np.uint64(day)]
         spans = median.detectable, median.life, median.stages_per_tick
         detectable, life, crack.stages_per_tick = own_lifespan(spans, factor)
         crack.detectable, crack.critical = formed + detectable, formed + life
@@ -167,7 +166,7 @@ def _describe(
         crack.masked, crack.type = masked_stages(np.float32(kind.masking), z), index
         crack.undetected, crack.uniform = 1, uniform_of(defects.draw[at], kind.undetectable)
         crack.position, matters = positions[i], min(formed + detectable, at_risk)
-        if matters <= line.clocks[clock, last_day]:
+        if matters <= timeline.clocks[clock, last_day]:
             cell = np.uint32(matters) >> calendar.guide_bits
             month = np.uint64(max(np.int64(calendar.month_guide[clock, cell]), earliest))
             links[place], side.by_month[month] = side.by_month[month], place

@@ -10,7 +10,7 @@ import numpy as np
 
 from simengine.engine.inputs.records import Array, Record, Tables, signed
 from simengine.engine.jit import loop
-from simengine.engine.kernels.block import put_by, whole_vectors
+from simengine.engine.kernels.block import save_carried, whole_vectors
 from simengine.engine.kernels.breaking import UNBROKEN, earliest_month, month_of_cold_break
 from simengine.engine.outputs.names import DETECTED, SERVICE
 from simengine.engine.outputs.totals import BROKEN, COLUMNS
@@ -34,7 +34,7 @@ class Reach(NamedTuple):
 
 
 @loop
-def count_plain_finds(
+def count_simple_finds(
     block: Record,
     count: int,
     track: Record,
@@ -118,7 +118,7 @@ def count_others(
             month = month_of(day)
         else:
             if not is_found and reach.undetected < reach.found:
-                put_by(block, i, carried[staying])
+                save_carried(block, i, carried[staying])
                 staying += 1
             continue
         counted = np.uint32(counted_month(track, month))

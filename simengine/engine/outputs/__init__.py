@@ -1,0 +1,1 @@
+"""What the engine counts, and the arrays that hold the counts."""

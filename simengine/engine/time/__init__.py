@@ -1,0 +1,1 @@
+"""The days of a segment: its tonnage, growth clocks and test days."""

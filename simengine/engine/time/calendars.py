@@ -36,8 +36,8 @@ class Calendar(NamedTuple):
 
 
 @helper
-def build_calendar(track: Record, line: Timeline) -> Calendar:
-    clocks, months, planned = len(line.clocks), line.days // DAYS * 12, len(line.tests)
+def build_calendar(track: Record, timeline: Timeline) -> Calendar:
+    clocks, months, planned = len(timeline.clocks), timeline.days // DAYS * 12, len(timeline.tests)
     room = planned + 2 + _ALL_CHOICES * (track.rule != NO_FEEDBACK)
     bits = _TICK_BITS
     while 1 << (_TICK_BITS - bits) < max(_CELLS_PER_TEST * planned, _CELLS_PER_MONTH * months):
@@ -53,11 +53,11 @@ def build_calendar(track: Record, line: Timeline) -> Calendar:
         np.uint32(bits),
         np.uint32(planned),
     )
-    _enter_tests(calendar, track, line, line.tests, 0)
+    _enter_tests(calendar, track, timeline, timeline.tests, 0)
     for clock in range(clocks):
         ends = calendar.month_ends[clock]
         for month in range(months):
-            ends[month] = line.clocks[clock, first_day_of(month + 1) - 1]
+            ends[month] = timeline.clocks[clock, first_day_of(month + 1) - 1]
         ends[months] = LAST_TICK
         _fill_guide(calendar.test_ticks[clock], bits, calendar.test_guide[clock])
         _fill_guide(ends, bits, calendar.month_guide[clock])
@@ -74,15 +74,17 @@ def _fill_guide(ticks: Array, bits: int, guide: Array) -> None:
 
 
 @loop
-def _enter_tests(calendar: Calendar, track: Record, line: Timeline, days: Array, at: int) -> None:
+def _enter_tests(
+    calendar: Calendar, track: Record, timeline: Timeline, days: Array, at: int
+) -> None:
     for k in range(len(days) + 1):
         test, is_real = calendar.tests[at + k], k < len(days)
-        test.day = days[k] if is_real else line.days
+        test.day = days[k] if is_real else timeline.days
         test.month = counted_month(track, month_of(test.day))
         test.year = test.month // 12
-        for clock in range(len(line.clocks)):
+        for clock in range(len(timeline.clocks)):
             calendar.test_ticks[clock, at + k] = (
-                line.clocks[clock, test.day] if is_real else LAST_TICK
+                timeline.clocks[clock, test.day] if is_real else LAST_TICK
             )
 
 
@@ -90,24 +92,26 @@ def _enter_tests(calendar: Calendar, track: Record, line: Timeline, days: Array,
 def enter_choices(
     calendar: Calendar,
     track: Record,
-    line: Timeline,
+    timeline: Timeline,
     elapsed: int,
     choices: Array,
     first_tests: Array,
     scratch: Array,
 ) -> None:
     """List a year's tests for each choice that was made, and each replication's guide to them."""
-    known, days, at = scratch[0], scratch[1], len(line.tests) + 1
+    known, days, at = scratch[0], scratch[1], len(timeline.tests) + 1
     for choice in range(len(known)):
         known[choice] = 0
     for i in range(len(choices)):
         choice = choices[i]
         if choice != AS_PLANNED and not known[choice]:
-            _enter_tests(calendar, track, line, days[: list_tests(line, elapsed, choice, days)], at)
+            _enter_tests(
+                calendar, track, timeline, days[: list_tests(timeline, elapsed, choice, days)], at
+            )
             _guide_by_month(calendar, elapsed, at, 12 * (choice + 1))
             known[choice], at = 1, at + choice + 1
         first_tests[i] = 0 if choice == AS_PLANNED else 12 * (choice + 1)
-    _guide_by_month(calendar, elapsed, signed(line.first_test[elapsed]), 0)
+    _guide_by_month(calendar, elapsed, signed(timeline.first_test[elapsed]), 0)
 
 
 @loop

@@ -30,7 +30,9 @@ def remedial_tests(track: Record, mgt: Array, tests: Array, first_test: Array) -
             continue
         most = limit / traffic_of(track, year)[1]
         count = min(max(math.ceil(mgt[DAYS] / most), last - first), DAYS)
-        while count < DAYS and not _keeps(mgt, days[: space_by_tonnage(mgt, count, 0, days)], most):
+        while count < DAYS and not _keeps_limit(
+            mgt, days[: space_by_tonnage(mgt, count, 0, days)], most
+        ):
             count += 1
         counts[year] = count
     return counts
@@ -54,7 +56,7 @@ def space_by_tonnage(mgt: Array, count: int, new_year: int, days: Array) -> int:
 
 
 @loop
-def _keeps(mgt: Array, days: Array, most: float) -> bool:
+def _keeps_limit(mgt: Array, days: Array, most: float) -> bool:
     """Each end of the year has half the limit, so that any two tightened years may follow."""
     longest = 2 * max(mgt[days[0] + 1], mgt[DAYS] - mgt[days[-1] + 1])
     for k in range(1, len(days)):
@@ -65,15 +67,15 @@ def _keeps(mgt: Array, days: Array, most: float) -> bool:
 @loop
 def _longest_wait(track: Record, mgt: Array, tests: Array, year: int) -> float:
     """In tonnage, from the first of these tests to the end of the year."""
-    longest, later = 0.0, _carried(track, mgt, (track.warmup + year + 1) * DAYS - 1)
+    longest, later = 0.0, _tonnage_by(track, mgt, (track.warmup + year + 1) * DAYS - 1)
     for k in range(len(tests) - 1, -1, -1):
-        earlier = _carried(track, mgt, tests[k])
+        earlier = _tonnage_by(track, mgt, tests[k])
         longest, later = max(longest, later - earlier), earlier
     return longest
 
 
 @loop
-def _carried(track: Record, mgt: Array, day: int) -> float:
+def _tonnage_by(track: Record, mgt: Array, day: int) -> float:
     """By the end of a day of the timeline, which is when its test is made."""
     before, level = traffic_of(track, day // DAYS - track.warmup)
     return float(before * mgt[DAYS] + level * mgt[day % DAYS + 1])

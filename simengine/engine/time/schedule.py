@@ -13,44 +13,49 @@ from simengine.scenario.calendar import DAYS
 
 
 @loop
-def list_tests(line: Timeline, elapsed: int, chosen: int, days: Array) -> int:
+def list_tests(timeline: Timeline, elapsed: int, chosen: int, days: Array) -> int:
     """Write a year's tests into `days`, as days of the timeline, and return how many there are."""
-    if chosen != AS_PLANNED and len(line.remedial):
-        return space_by_tonnage(line.mgt, chosen, elapsed * DAYS, days)
+    if chosen != AS_PLANNED and len(timeline.remedial):
+        return space_by_tonnage(timeline.mgt, chosen, elapsed * DAYS, days)
     if chosen != AS_PLANNED:
         for k in range(chosen):
             days[k] = elapsed * DAYS + (2 * k + 1) * DAYS // (2 * chosen)
         return chosen
-    first, count = line.first_test[elapsed], line.first_test[elapsed + 1] - line.first_test[elapsed]
+    first, count = (
+        timeline.first_test[elapsed],
+        timeline.first_test[elapsed + 1] - timeline.first_test[elapsed],
+    )
     for k in range(count):
-        days[k] = line.tests[first + k]
+        days[k] = timeline.tests[first + k]
     return count
 
 
 @loop
 def choose_tests(
     track: Record,
-    line: Timeline,
+    timeline: Timeline,
     year: int,
     detected: int,
     service: int,
-    seen: Array,
+    feedback: Array,
     years_over: int,
 ) -> tuple[int, int]:
     """Next year's tests, and the run of years over the target.
 
     `detected` and `service` are a counted year's, of the types that count toward the target.
-    They are added to `seen`, which holds those of the other rows of the inspection segment.
+    They are added to `feedback`, which holds those of the other rows of the inspection segment.
     """
-    seen[DETECTED] += detected
-    seen[SERVICE] += service
+    feedback[DETECTED] += detected
+    feedback[SERVICE] += service
     if track.rule == ADAPTIVE:
         annual_mgt = track.busiest_mgt * traffic_of(track, year + 1)[1]
-        return _tests_within(_adapted_mgt(track, seen[DETECTED] + seen[SERVICE]), annual_mgt), 0
-    is_over = seen[SERVICE] > track.most_failures and year + 1 != track.all_renewed
+        return _tests_within(
+            _adapted_mgt(track, feedback[DETECTED] + feedback[SERVICE]), annual_mgt
+        ), 0
+    is_over = feedback[SERVICE] > track.most_failures and year + 1 != track.all_renewed
     years_over = years_over + 1 if is_over else 0
     if track.rule == FEDERAL and years_over >= 2:
-        return line.remedial[year + 1], years_over
+        return timeline.remedial[year + 1], years_over
     return AS_PLANNED, years_over
 
 

@@ -61,30 +61,30 @@ def build_timeline(track: Record, tables: Tables, years: int) -> Timeline:
         each = types[i]
         if each.clock == count:
             growth_mgt = running_total(each.daily_growth, track.growth_mgt)
-            rates[count] = _wind(track, each, growth_mgt, years, clocks[count])
+            rates[count] = _fill_clock(track, each, growth_mgt, years, clocks[count])
             count += 1
-        _measure(each, 1.0, rates[each.clock], lifespans[i])
+        _fill_lifespan(each, 1.0, rates[each.clock], lifespans[i])
     tests, first_test = np.empty(span * DAYS + 1, np.int32), np.empty(span + 1, np.int32)
-    mgt = running_total(track.daily_mgt, 1.0)
+    mgt = running_total(track.daily_share, track.annual_mgt)
     _plan_tests(track, mgt, tests, first_test)
     planned, remedial = tests[: first_test[span]], remedial_tests(track, mgt, tests, first_test)
     return Timeline(span * DAYS, clocks, planned, first_test, types, lifespans, mgt, remedial)
 
 
 @helper
-def drawn_lifespans(line: Timeline, scales: Array) -> Array:
+def drawn_lifespans(timeline: Timeline, scales: Array) -> Array:
     """[type, replication] from factors on the lives as [replication, type]; else one column."""
-    lifespans = np.empty((len(line.types), max(len(scales), 1)), LIFESPAN)
-    for index in range(len(line.types)):
-        kind, ticks_per_mgt = line.types[index], line.lifespans[index].ticks_per_mgt
+    lifespans = np.empty((len(timeline.types), max(len(scales), 1)), LIFESPAN)
+    for index in range(len(timeline.types)):
+        kind, ticks_per_mgt = timeline.types[index], timeline.lifespans[index].ticks_per_mgt
         for one in range(lifespans.shape[1]):
             scale = scales[one, index] if len(scales) else 1.0
-            _measure(kind, scale, ticks_per_mgt, lifespans[index, one])
+            _fill_lifespan(kind, scale, ticks_per_mgt, lifespans[index, one])
     return lifespans
 
 
 @loop
-def _wind(track: Record, kind: Record, growth_mgt: Array, years: int, clock: Array) -> float:
+def _fill_clock(track: Record, kind: Record, growth_mgt: Array, years: int, clock: Array) -> float:
     """Fill in a clock, and return its ticks per MGT."""
     span, least = track.warmup + years, kind.min_annual_mgt / track.annual_mgt
     traffic = track.warmup * track.past_traffic + traffic_of(track, years)[0]
@@ -113,19 +113,19 @@ def _wind(track: Record, kind: Record, growth_mgt: Array, years: int, clock: Arr
 
 
 @loop
-def _measure(kind: Record, scale: float, ticks_per_mgt: float, median: Record) -> None:
+def _fill_lifespan(kind: Record, scale: float, ticks_per_mgt: float, median: Record) -> None:
     """Fill in a lifespan, for a life of `scale` times the type's own."""
-    detectable = _reached(scale * kind.detectable_mgt * ticks_per_mgt)
-    life = _reached(scale * kind.life_mgt * ticks_per_mgt)
+    detectable = _less_rounding(scale * kind.detectable_mgt * ticks_per_mgt)
+    life = _less_rounding(scale * kind.life_mgt * ticks_per_mgt)
     rate = STAGES / max(life - detectable, 1.0)
     median.detectable, median.life, median.stages_per_tick = detectable, life, rate
-    urgent = _reached(scale * kind.urgent_mgt * ticks_per_mgt)
+    urgent = _less_rounding(scale * kind.urgent_mgt * ticks_per_mgt)
     median.urgent_stage = (urgent - detectable - 1) * rate
     median.ticks_per_mgt = ticks_per_mgt
 
 
 @loop
-def _reached(ticks: float) -> float:
+def _less_rounding(ticks: float) -> float:
     """Shorten a span by its rounding error, so that an exact tie counts as reached."""
     return max(ticks * (1 - 2e-7) - 1, 0.0)
 
@@ -222,7 +222,7 @@ def breaks_in_cold(grown: int | np.int32, life: np.float32, strength: np.float32
 
 
 @loop
-def horizon_of(track: Record, line: Timeline, day: int) -> int:
+def horizon_of(track: Record, timeline: Timeline, day: int) -> int:
     """The first day that a defect in track on `day` cannot see: the renewal, or the run's end."""
     renewed_on = (track.warmup + track.renewal) * DAYS
-    return min(renewed_on, line.days) if day < renewed_on else line.days
+    return min(renewed_on, timeline.days) if day < renewed_on else timeline.days
