@@ -108,7 +108,7 @@ def test_kernels_agree_on_any_scenario(**sections):
 def test_counts_do_not_depend_on_batches(monkeypatch):
     cases = resolve(scenario())
     whole = driver.simulate_cases(cases, range(100))
-    monkeypatch.setattr(driver, "_BATCH_DEFECTS", 3000)
+    monkeypatch.setattr("simengine.engine.routing._BATCH_DEFECTS", 3000)
     for ours, theirs in zip(driver.simulate_cases(cases, range(100)), whole, strict=True):
         np.testing.assert_array_equal(ours, theirs)
     alone = driver.simulate_cases(cases, range(77, 78))
