@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import simengine
 from benchmarks.baselines.field_study import FieldStudy, Segment
 from simengine.scenario.cases import forget
-from simengine.scenario.climates import BUILT_IN
+from simengine.scenario.weather.climates import BUILT_IN
 
 SEGMENTS = 1000
 

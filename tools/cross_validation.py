@@ -19,7 +19,7 @@ from simengine.fitting.records.log_rows import Reading, read_rows
 from simengine.fitting.records.period import Period
 from simengine.fitting.records.rates import youth
 from simengine.fitting.records.records import match_records
-from simengine.scenario.models import usual_defects_per_mile
+from simengine.scenario.sections.models import usual_defects_per_mile
 
 GRID = np.arange(6, 21) / 20
 READING = Reading(names={"kind": "CAR NAME"}, service=["SERV"], where={"TRACK CODE": "M"})

@@ -10,8 +10,8 @@ import pandas as pd
 
 from simengine.present.rounding import counted, dollars, figure
 from simengine.scenario.cases import Segment
-from simengine.scenario.models import SUDDEN_TYPE
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections.models import SUDDEN_TYPE
 
 End: TypeAlias = Literal["low", "high"]
 

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 from simengine.errors import InputError, listed, silenced, warn
 from simengine.scenario import keys, loading
 from simengine.scenario.cases import Case, resolve, varied_keys
-from simengine.scenario.costs import Cost
 from simengine.scenario.plausibility import warn_of_currency
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections.costs import Cost
 
 PricesLike: TypeAlias = Cost | loading.ScenarioLike
 

@@ -10,7 +10,7 @@ from analytic import delay
 from analytic.cost import Prices, UnitCosts
 from simengine.errors import InputError, listed, warn
 from simengine.scenario.cases import WHOLE_LINE, Segment
-from simengine.scenario.costs import TRAIN_HOUR_PARTS, Cost
+from simengine.scenario.sections.costs import TRAIN_HOUR_PARTS, Cost
 from simengine.units.shown import TONNAGE
 
 # How far the fitted delay of a break may exceed the queue behind it without a warning. It is

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simengine.scenario import federal
-from simengine.scenario.sections import Inspection, Track
+from simengine.scenario.sections.core import Inspection, Track
 
 TWICE_A_YEAR = "twice a year"
 _APART = dt.timedelta(federal.APART_DAYS)

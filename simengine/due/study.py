@@ -15,10 +15,10 @@ from simengine.errors import InputError, listed, warn
 from simengine.present.result import Result, keeps_warnings
 from simengine.scenario import federal
 from simengine.scenario.cases import Segment, resolve
-from simengine.scenario.fields import iso_date
 from simengine.scenario.inspection_segments import InspectionSegment, inspection_segments
 from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.past_tests import read_past_tests
+from simengine.scenario.sections.fields import iso_date
+from simengine.scenario.segments.past_tests import read_past_tests
 from simengine.tables.files import expanded, new_file
 
 STATUSES = OVERDUE, UNKNOWN, IN_TIME, NO_LIMIT = "overdue", "no last test", "in time", "no limit"

@@ -15,7 +15,8 @@ import platformdirs
 from llvmlite.binding import get_host_cpu_name
 from numba.extending import register_jitable
 
-from simengine.scenario import calendar, federal, models
+from simengine.scenario import calendar, federal
+from simengine.scenario.sections import models
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -16,11 +16,11 @@ from simengine.errors import InputError, listed, warn
 from simengine.results.scan import Array
 from simengine.results.stored import label_rows
 from simengine.scenario.cases import Case, Segment, resolve
-from simengine.scenario.defect_types import Behaviour, undetectable_shares
 from simengine.scenario.inspection_segments import inspection_segments
 from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.sections import Inspection
-from simengine.scenario.weather import Weather
+from simengine.scenario.sections.core import Inspection
+from simengine.scenario.sections.defect_types import Behaviour, undetectable_shares
+from simengine.scenario.weather.record import Weather
 
 _RATES = ("formed", "detected", "service")
 # About a third of a solve holds the interpreter, so more threads would only wait.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from analytic.geometry.limits import Limit
 from analytic.geometry.places import TRACK
 from simengine.errors import InputError, listed, suggestion, warn
-from simengine.scenario.metric import MILEPOST_SPELLINGS
+from simengine.scenario.sections.metric import MILEPOST_SPELLINGS
 from simengine.tables import Table, read_table
 from simengine.tables.headers import folded
 from simengine.tables.totals import Rows, check_totals

@@ -8,8 +8,8 @@ import numpy as np
 from analytic.logistic import SCHAFER_BARKAN
 from analytic.logistic.model import Array, Mask
 from simengine.errors import InputError
-from simengine.scenario import segment_columns
-from simengine.scenario.metric import with_metric
+from simengine.scenario.sections.metric import with_metric
+from simengine.scenario.segments import columns as segment_columns
 from simengine.tables import Table
 
 # The segment table's rail_weight is the model's rail_weight_lb, and a header can be only one.

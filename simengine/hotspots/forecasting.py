@@ -15,9 +15,9 @@ from simengine.hotspots.known_factors import known_factors
 from simengine.hotspots.scoring import drivers_of
 from simengine.present.result import Result, keeps_warnings
 from simengine.scenario.cases import Case, resolve
-from simengine.scenario.fields import FrozenDict
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections.fields import FrozenDict
 
 TOP = 0.1  # of the miles
 RANKINGS = {"forecast": "service_per_mile", "logistic": "logistic_ratio"}

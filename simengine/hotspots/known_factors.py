@@ -9,9 +9,9 @@ from analytic.logistic import SCHAFER_BARKAN
 from analytic.logistic.model import Array
 from simengine.fitting.records.result import RecordsFit
 from simengine.hotspots import columns
-from simengine.scenario import rail
 from simengine.scenario.cases import Segment
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections import rail
 from simengine.tables import read_table
 
 TABLE, LOG, MISSING = "the segments", "the log", "missing"

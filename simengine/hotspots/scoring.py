@@ -18,8 +18,8 @@ from simengine.hotspots.model_file import load_hotspot_model
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import counted
 from simengine.results.results import Results, as_results
-from simengine.scenario.counted_twice import check_counted_once
-from simengine.scenario.segment_columns import column_name, read_columns, read_place_columns
+from simengine.scenario.segments.columns import column_name, read_columns, read_place_columns
+from simengine.scenario.segments.counted_twice import check_counted_once
 from simengine.tables import Table, read_table
 from simengine.units.shown import LENGTH, shown_name, shown_value
 

@@ -16,7 +16,7 @@ from simengine.planning.planner import Plan
 from simengine.present.rounding import brief, counted, dollars, figure, track_miles
 from simengine.scenario import federal
 from simengine.scenario.cases import resolve
-from simengine.scenario.sections import Track
+from simengine.scenario.sections.core import Track
 
 _SET_BY = {
     "none": "cost alone",

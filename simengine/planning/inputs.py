@@ -10,8 +10,8 @@ from simengine.errors import InputError, listed, suggestion
 from simengine.planning import budget as budgeting
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment, resolve
-from simengine.scenario.fields import FrozenDict
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections.fields import FrozenDict
 
 Floor: TypeAlias = int | Literal["today"]
 

@@ -25,7 +25,7 @@ from simengine.results.statistics import Moments
 from simengine.scenario import calendar, federal
 from simengine.scenario.cases import Segment
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections import Run
+from simengine.scenario.sections.core import Run
 
 # The figures that are reported as yearly means, and add up over rows.
 MEANS = ("test_miles", "testing_usd", "detected", "service", "federal_service", "derailments")

@@ -8,7 +8,7 @@ import numpy as np
 
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
-from simengine.scenario.sections import SCHEDULE_KEYS, Inspection
+from simengine.scenario.sections.core import SCHEDULE_KEYS, Inspection
 
 Rows: TypeAlias = tuple[Segment, ...]  # of one inspection segment
 

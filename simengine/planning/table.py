@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from simengine.scenario.cases import WHOLE_LINE, Segment
-from simengine.scenario.fields import FrozenDict
 from simengine.scenario.inspection_segments import inspection_segments
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections import Inspection
-from simengine.scenario.segment_columns import NAMES, PLAN_PREFIX, column_name
-from simengine.scenario.segments import SegmentTable
+from simengine.scenario.sections.core import Inspection
+from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.segments.columns import NAMES, PLAN_PREFIX, column_name
+from simengine.scenario.segments.table import SegmentTable
 
 _RENEWAL = "line.renewal_year"
 _SCHEDULE = [key for key in Inspection.model_fields if key != "car_miles_per_day"]

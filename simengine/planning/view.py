@@ -24,7 +24,7 @@ from simengine.present.rounding import (
     whole,
     whole_dollars,
 )
-from simengine.scenario.sections import SCHEDULE_KEYS
+from simengine.scenario.sections.core import SCHEDULE_KEYS
 from simengine.units.shown import worded
 
 _MOST_SEGMENTS, _MOST_BUDGETS, _MOST_LISTED = 50, 8, 10

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from simengine.errors import InputError, listed, suggestion
 from simengine.results import checksums, layout
 from simengine.results.opening import reading
-from simengine.scenario.models import PAPER_TYPE
 from simengine.scenario.scenario import Scenario, stored_scenario
+from simengine.scenario.sections.models import PAPER_TYPE
 from simengine.tables.files import as_input, cause_of
 
 

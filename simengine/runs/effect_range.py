@@ -7,7 +7,7 @@ import numpy as np
 from simengine.expectation.exact import beyond_exact, expectations
 from simengine.present.rounding import figure
 from simengine.scenario.cases import Case
-from simengine.scenario.models import TestEffect
+from simengine.scenario.sections.models import TestEffect
 
 HOW_TO_GET_RANGE = (
     "The gain from more tests is uncertain beyond the sampling error shown. For its "

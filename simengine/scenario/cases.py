@@ -8,16 +8,17 @@ from functools import lru_cache
 from typing import Any
 
 from simengine.errors import InputError, suggestion
-from simengine.scenario import keys, models
-from simengine.scenario.fields import FrozenDict, given
+from simengine.scenario import keys
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections import Run
-from simengine.scenario.segment import WHOLE_LINE as WHOLE_LINE
-from simengine.scenario.segment import Segment as Segment
-from simengine.scenario.segment import segments_of
-from simengine.scenario.segments import SegmentTable
-from simengine.scenario.uncertainty import NUMBERS, Unknowns, may_be_uncertain
-from simengine.scenario.weather_units import Readings
+from simengine.scenario.sections import models
+from simengine.scenario.sections.core import Run
+from simengine.scenario.sections.fields import FrozenDict, given
+from simengine.scenario.sections.uncertainty import NUMBERS, Unknowns, may_be_uncertain
+from simengine.scenario.segments.segment import WHOLE_LINE as WHOLE_LINE
+from simengine.scenario.segments.segment import Segment as Segment
+from simengine.scenario.segments.segment import segments_of
+from simengine.scenario.segments.table import SegmentTable
+from simengine.scenario.weather.units import Readings
 
 MOST_CASES = 1000
 MOST_CASE_SEGMENTS = 2_000_000

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simengine.scenario.calendar import DAYS
-from simengine.scenario.sections import Track
+from simengine.scenario.sections.core import Track
 from simengine.units.shown import worded
 
 REMEDIAL_MGT = 10.0  # the interval that two years over the target bring

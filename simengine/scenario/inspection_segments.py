@@ -12,7 +12,7 @@ from simengine.errors import warn
 from simengine.scenario import federal
 
 if TYPE_CHECKING:
-    from simengine.scenario.segment import Segment
+    from simengine.scenario.segments.segment import Segment
 
 
 @dataclass(frozen=True, slots=True)

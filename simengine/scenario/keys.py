@@ -7,12 +7,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from simengine.errors import InputError
-from simengine.scenario.climates import Climate
-from simengine.scenario.costs import Cost
-from simengine.scenario.fields import Section
-from simengine.scenario.metric import in_us_units
-from simengine.scenario.policies import Feedback, Repair
-from simengine.scenario.sections import (
+from simengine.scenario.sections.core import (
     PAST_KEYS,
     SCHEDULE_KEYS,
     Detection,
@@ -25,7 +20,12 @@ from simengine.scenario.sections import (
     Run,
     TypeShare,
 )
-from simengine.scenario.uncertainty import Uncertainty
+from simengine.scenario.sections.costs import Cost
+from simengine.scenario.sections.fields import Section
+from simengine.scenario.sections.metric import in_us_units
+from simengine.scenario.sections.policies import Feedback, Repair
+from simengine.scenario.sections.uncertainty import Uncertainty
+from simengine.scenario.weather.climates import Climate
 from simengine.units.names import Twin, key_suggestion, metric_twin
 
 S = TypeVar("S", bound=Section)

@@ -4,12 +4,13 @@ from collections.abc import Collection, Iterator
 from functools import lru_cache
 
 from simengine.errors import listed, warn
-from simengine.scenario import keys, rail
+from simengine.scenario import keys
 from simengine.scenario.cases import Case, Segment
-from simengine.scenario.defect_types import Behaviour
-from simengine.scenario.fields import FrozenDict
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections import Detection, Growth
+from simengine.scenario.sections import rail
+from simengine.scenario.sections.core import Detection, Growth
+from simengine.scenario.sections.defect_types import Behaviour
+from simengine.scenario.sections.fields import FrozenDict
 from simengine.units.shown import TONNAGE, shown_name, worded
 
 _BUSIEST_MGT = 300

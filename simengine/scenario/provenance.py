@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from simengine.scenario import keys, models
+from simengine.scenario import keys
 from simengine.scenario.cases import Segment, resolve, varied_keys
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.segment import PARTS
+from simengine.scenario.sections import models
+from simengine.scenario.segments.segment import PARTS
 from simengine.units.shown import shown_value
 
 PUBLISHED, FITTED, ASSUMED, OWN = "published", "fitted", "assumed", "the user's own"

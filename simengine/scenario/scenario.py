@@ -9,13 +9,10 @@ from typing import Annotated, Any
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from simengine.errors import InputError, suggestion
-from simengine.scenario import climates, keys, models, sections
-from simengine.scenario.climates import Climate
-from simengine.scenario.costs import Cost
-from simengine.scenario.defect_types import type_settings
-from simengine.scenario.fields import FrozenDict, Section, Whole, frozen, given
-from simengine.scenario.policies import Feedback, Repair
-from simengine.scenario.sections import (
+from simengine.scenario import keys
+from simengine.scenario.sections import core as sections
+from simengine.scenario.sections import models
+from simengine.scenario.sections.core import (
     Detection,
     EffectRange,
     Fit,
@@ -24,9 +21,20 @@ from simengine.scenario.sections import (
     Inspection,
     Run,
 )
-from simengine.scenario.segments import SegmentTable, segment_table
-from simengine.scenario.uncertainty import Distribution, Uncertainty, legal_range, may_be_uncertain
-from simengine.scenario.weather_units import Readings
+from simengine.scenario.sections.costs import Cost
+from simengine.scenario.sections.defect_types import type_settings
+from simengine.scenario.sections.fields import FrozenDict, Section, Whole, frozen, given
+from simengine.scenario.sections.policies import Feedback, Repair
+from simengine.scenario.sections.uncertainty import (
+    Distribution,
+    Uncertainty,
+    legal_range,
+    may_be_uncertain,
+)
+from simengine.scenario.segments.table import SegmentTable, segment_table
+from simengine.scenario.weather import climates
+from simengine.scenario.weather.climates import Climate
+from simengine.scenario.weather.units import Readings
 
 # All cases share the axes of the result arrays.
 _SAME_IN_EVERY_CASE = (

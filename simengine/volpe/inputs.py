@@ -9,9 +9,9 @@ from typing import Any
 
 from analytic import volpe
 from simengine.errors import InputError, listed, suggestion, warn
-from simengine.scenario import models
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.sections import models
 
 _SCENARIO_KEYS = {
     "annual_mgt": "line.annual_mgt",

@@ -11,11 +11,11 @@ import pytest
 import simengine
 from analytic import cost, delay
 from simengine.fitting.records.defect_codes import TYPE_CODES
-from simengine.scenario import models
-from simengine.scenario.climates import Climate
 from simengine.scenario.keys import KEYS, NAMED, SECTIONS, TYPE_KEYS
-from simengine.scenario.place_columns import PLACE_COLUMNS
-from simengine.scenario.segment_columns import COLUMNS
+from simengine.scenario.sections import models
+from simengine.scenario.segments.columns import COLUMNS
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS
+from simengine.scenario.weather.climates import Climate
 from tests.docs.manual import DOCS, PAGES, code, prose, rows, sections
 from tools import reference
 

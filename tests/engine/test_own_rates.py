@@ -14,8 +14,8 @@ from simengine.expectation.exact import exact_model
 from simengine.planning import outcomes
 from simengine.results.layout import form_of
 from simengine.scenario.cases import resolve
-from simengine.scenario.models import TYPES
 from simengine.scenario.provenance import assumptions
+from simengine.scenario.sections.models import TYPES
 from tests.engine.test_field import FIELD
 from tests.support import CASE_B, assert_poisson_like, rewritten, scenario, tally
 

@@ -15,7 +15,7 @@ from simengine.fitting.records.histories import read_network, read_study
 from simengine.fitting.records.left_out import account_for_left_out
 from simengine.fitting.records.log_rows import Reading, read_rows
 from simengine.fitting.records.period import Period
-from simengine.scenario.models import TYPES
+from simengine.scenario.sections.models import TYPES
 from simengine.tables.headers import folded
 
 pytestmark = pytest.mark.filterwarnings("ignore::simengine.InputWarning")

@@ -17,7 +17,7 @@ from simengine.geometry.open_tags import read_open_tags
 from simengine.geometry.repair.inputs import broken_rail_costs, select_tags
 from simengine.geometry.repair.planner import SAMPLES, plan_repairs
 from simengine.geometry.repair.plots import plot_repair_budgets, plot_repair_work
-from simengine.scenario.costs import Cost
+from simengine.scenario.sections.costs import Cost
 from tests.support import scenario
 from tools.geometry_examples import railroad
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simengine.errors import InputError, InputWarning
-from simengine.scenario.climates import BUILT_IN, Climate
 from simengine.scenario.keys import build
+from simengine.scenario.weather.climates import BUILT_IN, Climate
 
 YEARS = tuple(range(2001, 2011))
 DATES = pd.date_range("2001-01-01", "2010-12-31")

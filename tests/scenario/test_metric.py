@@ -12,7 +12,7 @@ from simengine import InputError, load_scenario
 from simengine.fitting.records.log_rows import Reading, read_rows
 from simengine.scenario import keys
 from simengine.scenario.cases import resolve
-from simengine.scenario.segment_columns import COLUMNS
+from simengine.scenario.segments.columns import COLUMNS
 from simengine.tables.headers import Headers
 from simengine.units.names import metric_twin
 

@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 from simengine.errors import InputError, InputWarning
-from simengine.scenario.segments import segment_table
+from simengine.scenario.segments.table import segment_table
 from simengine.units.names import KM_PER_MILE, TONNES_PER_TON
 
 TOWNS = ["Ames", "Boone", "Cary", "Dale", "Elgin", "Flint", "Gary", "Hays", "Iola", "Joliet"]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from simengine import InputError, InputWarning, expect, load_scenario
 from simengine.scenario.cases import resolve
 from simengine.scenario.federal import target_per_mile
-from simengine.scenario.segments import MOST_SEGMENTS, segment_table
+from simengine.scenario.segments.table import MOST_SEGMENTS, segment_table
 from simengine.tables import write_table
 
 pytestmark = pytest.mark.filterwarnings("error::simengine.errors.InputWarning")

@@ -12,7 +12,7 @@ from simengine.engine.inputs.curves import GROWTH_RANKS
 from simengine.engine.inputs.records import Array, Record
 from simengine.engine.jit import loop
 from simengine.engine.time.traffic import ageing
-from simengine.scenario.models import YOUNG_YEARS
+from simengine.scenario.sections.models import YOUNG_YEARS
 
 GUIDE_BITS = 10
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from simengine.engine.outputs.names import SIZE_CLASS_WIDTH, SIZE_CLASSES
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY, MONTH_STARTS
-from simengine.scenario.sections import Detection, Growth
-from simengine.scenario.weather import Weather
+from simengine.scenario.sections.core import Detection, Growth
+from simengine.scenario.weather.record import Weather
 
 STAGES = 4096  # equal steps of tonnage from detectable to broken
 GROWTH_RANKS = 65_536  # equally likely values of a defect's own growth factor, slowest first

@@ -12,9 +12,9 @@ from simengine.engine.inputs.records import Array, Tables, year_index
 from simengine.engine.random import streams
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case, Segment
-from simengine.scenario.defect_types import Behaviour, undetectable_shares
 from simengine.scenario.inspection_segments import inspection_segments
-from simengine.scenario.sections import Inspection
+from simengine.scenario.sections.core import Inspection
+from simengine.scenario.sections.defect_types import Behaviour, undetectable_shares
 
 _NOT_STEADY = dict.fromkeys(("warmup", "life_years", "least_scatter", "most_scatter"), 0)
 _NO_FEEDBACK = dict.fromkeys(("target_failures", "most_failures", "busiest_mgt", "all_renewed"), 0)

@@ -8,11 +8,11 @@ import numpy as np
 
 from simengine.engine.inputs import curves
 from simengine.engine.inputs.records import Array, year_index
-from simengine.scenario import models
 from simengine.scenario.calendar import MONTH_LENGTHS, daily_share
 from simengine.scenario.cases import Case, Segment
-from simengine.scenario.defect_types import Behaviour
-from simengine.scenario.sections import Run
+from simengine.scenario.sections import models
+from simengine.scenario.sections.core import Run
+from simengine.scenario.sections.defect_types import Behaviour
 
 _DEFECTS_PER_COHORT = 3  # what a cohort costs in time and memory even when it is empty
 

@@ -7,7 +7,7 @@ import numpy as np
 from simengine.engine.inputs.records import Array
 from simengine.engine.random.streams import GAMMA, RATE, mix, stream, weather_stream
 from simengine.scenario.cases import Case, Segment
-from simengine.scenario.uncertainty import Unknowns
+from simengine.scenario.sections.uncertainty import Unknowns
 
 
 def draw_unknowns(unknowns: Unknowns, replications: range) -> dict[str, Array]:

@@ -17,7 +17,7 @@ from simengine.errors import InputError, listed, warn
 from simengine.fitting.damages.reports import read_reports, select
 from simengine.present.result import Result, keeps_warnings
 from simengine.scenario import keys, loading
-from simengine.scenario.costs import DAMAGE_CLASS_FACTORS, Cost
+from simengine.scenario.sections.costs import DAMAGE_CLASS_FACTORS, Cost
 
 _FEW_ACCIDENTS = 30  # assumed
 

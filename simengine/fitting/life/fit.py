@@ -13,7 +13,7 @@ from simengine.errors import InputError, listed, warn
 from simengine.fitting.life.events import read_events
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import counted, figure
-from simengine.scenario.uncertainty import legal_range
+from simengine.scenario.sections.uncertainty import legal_range
 from simengine.tables import Table, read_table
 from simengine.tables.header_units import split_unit
 from simengine.tables.headers import folded

@@ -18,8 +18,8 @@ from simengine.fitting.records.mechanism import type_codes
 from simengine.fitting.records.period import Period
 from simengine.fitting.records.records import Records
 from simengine.scenario.cases import Case, resolve
-from simengine.scenario.fields import FrozenDict
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections.fields import FrozenDict
 
 LEVEL = 0.9
 FALSE_ALARM = 0.01  # the chance that a table which fits is flagged

@@ -9,7 +9,7 @@ from simengine.fitting.records.log_rows import LogRows
 from simengine.fitting.records.log_rows import Reading as Reading
 from simengine.fitting.records.placing import AMBIGUOUS, place_rows
 from simengine.fitting.records.selection import plain
-from simengine.scenario.place_columns import PLACE_COLUMNS
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 
 _COLUMNS = ["place", "date", "segment", "milepost", "kind", "reason", "type", "size", "suspects"]
 

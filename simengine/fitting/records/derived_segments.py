@@ -15,10 +15,11 @@ from simengine.fitting.records.log_rows import RAIL_COLUMNS, LogRows
 from simengine.fitting.records.period import Period
 from simengine.fitting.records.selection import plain
 from simengine.present.rounding import counted
-from simengine.scenario import calendar, rail
-from simengine.scenario.place_columns import PLACE_COLUMNS, place_names
+from simengine.scenario import calendar
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections import SCHEDULE_KEYS
+from simengine.scenario.sections import rail
+from simengine.scenario.sections.core import SCHEDULE_KEYS
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_names
 from simengine.units.shown import LENGTH, worded
 
 SEGMENT_MILES = 10.0

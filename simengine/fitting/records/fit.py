@@ -17,8 +17,8 @@ from simengine.fitting.records.records import Records, match_records
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.result import keeps_warnings
 from simengine.scenario.loading import ScenarioLike, read_scenario
-from simengine.scenario.past_tests import read_past_tests
-from simengine.scenario.segments import segment_table
+from simengine.scenario.segments.past_tests import read_past_tests
+from simengine.scenario.segments.table import segment_table
 
 NO_MODEL = (
     "NO MODEL WAS CHOSEN, so this is a fit of the paper model. That model ignores the log's defect "

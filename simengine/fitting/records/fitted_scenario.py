@@ -18,9 +18,9 @@ from simengine.expectation.exact import exact_model
 from simengine.fitting.records.estimates import Estimates, shortened
 from simengine.fitting.records.histories import AGE, LAID, PAST, YEARS, advanced
 from simengine.fitting.records.records import Records
-from simengine.scenario.fields import FrozenDict
 from simengine.scenario.scenario import Scenario, without_defaults
-from simengine.scenario.sections import EffectRange, Fit
+from simengine.scenario.sections.core import EffectRange, Fit
+from simengine.scenario.sections.fields import FrozenDict
 from simengine.tables.files import expanded, new_file, require_free
 from simengine.units.shown import shown_settings
 

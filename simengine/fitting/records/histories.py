@@ -18,12 +18,12 @@ from simengine.fitting.records.defect_codes import KINDS
 from simengine.fitting.records.period import Period
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS
 from simengine.scenario.cases import Segment, resolve
-from simengine.scenario.fields import FrozenDict
 from simengine.scenario.loading import ScenarioLike, read_scenario
-from simengine.scenario.models import EFFECT_KEYS
 from simengine.scenario.plausibility import warn_of_overrides
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.segments import SegmentTable, segment_table
+from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.sections.models import EFFECT_KEYS
+from simengine.scenario.segments.table import SegmentTable, segment_table
 
 KEYS = {
     "shape": "formation.shape",

@@ -12,7 +12,7 @@ from simengine.fitting.records.histories import OUTSIDE, Network
 from simengine.fitting.records.period import Period
 from simengine.fitting.records.selection import plain
 from simengine.present.rounding import counted
-from simengine.scenario.place_columns import PLACE_COLUMNS
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 from simengine.units.shown import LENGTH, worded
 
 _TOLERABLE_SHARE = 0.1

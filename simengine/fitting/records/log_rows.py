@@ -15,9 +15,9 @@ from simengine.errors import InputError, listed, warn
 from simengine.fitting.records import defect_codes
 from simengine.fitting.records.selection import selected, several
 from simengine.present.rounding import counted
-from simengine.scenario.metric import with_metric
-from simengine.scenario.place_columns import PLACE_COLUMNS, place_headers
-from simengine.scenario.segment_columns import COLUMNS
+from simengine.scenario.sections.metric import with_metric
+from simengine.scenario.segments.columns import COLUMNS
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_headers
 
 LOG_COLUMNS = {
     "date": ["date found", "found on", "defect date", "event date", "date reported"],

@@ -26,9 +26,9 @@ from simengine.expectation.exact import exact_model
 from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.records import Records
 from simengine.present.rounding import counted
-from simengine.scenario import models
 from simengine.scenario.cases import Segment
-from simengine.scenario.defect_types import DefectType
+from simengine.scenario.sections import models
+from simengine.scenario.sections.defect_types import DefectType
 
 UNDETECTABLE, MASKING = models.EFFECT_KEYS
 PARAMETERS = (SHARE, UNDETECTABLE, MASKING, "cold_stress", "scatter")

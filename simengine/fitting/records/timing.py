@@ -15,7 +15,7 @@ from simengine.fitting.records.mechanism import alike, odds_factors, steady_mode
 from simengine.fitting.records.passes import DIP_DAYS, NEAREST_DAYS
 from simengine.fitting.records.records import Records
 from simengine.present.rounding import Z95
-from simengine.scenario.models import SUDDEN_TYPE
+from simengine.scenario.sections.models import SUDDEN_TYPE
 
 _CLASS_DAYS = 7
 _FEWEST_FOR_DIP = 10

@@ -15,7 +15,7 @@ from simengine.costs.repricing import PricesLike, repriced_cases
 from simengine.errors import InputError, listed, warn
 from simengine.results.results import Results
 from simengine.scenario import keys, loading
-from simengine.scenario.costs import Cost
+from simengine.scenario.sections.costs import Cost
 
 _OF_BREAKS = [
     "break_repair_usd",

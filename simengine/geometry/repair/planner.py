@@ -17,7 +17,7 @@ from simengine.errors import InputError, RunError, listed, suggestion, warn
 from simengine.geometry.model import GeometryModel
 from simengine.geometry.repair.inputs import BrokenRails
 from simengine.present.result import Result, keeps_warnings
-from simengine.scenario.costs import Cost
+from simengine.scenario.sections.costs import Cost
 
 STRATEGIES = {
     "optimal": "Optimal",

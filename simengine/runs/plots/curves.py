@@ -11,7 +11,7 @@ from simengine.engine.inputs.records import Array
 from simengine.present.style import new_axes, short, styled
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, read_scenario
-from simengine.scenario.sections import Detection
+from simengine.scenario.sections.core import Detection
 from simengine.units.shown import TONNAGE
 
 _MOST_CURVES = 4

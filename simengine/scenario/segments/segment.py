@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 
 from simengine.errors import InputError, suggestion, warn
-from simengine.scenario import climates, federal, keys, models
-from simengine.scenario.costs import Cost
-from simengine.scenario.defect_types import (
-    Behaviour,
-    DefectType,
-    defect_types,
-    undetectable_share,
-)
-from simengine.scenario.fields import FrozenDict, Section
+from simengine.scenario import federal, keys
 from simengine.scenario.inspection_segments import InspectionSegment
-from simengine.scenario.policies import Feedback, Repair
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections import (
+from simengine.scenario.sections import models
+from simengine.scenario.sections.core import (
     PAST_KEYS,
     SCHEDULE_KEYS,
     Detection,
@@ -30,8 +22,22 @@ from simengine.scenario.sections import (
     Run,
     Track,
 )
-from simengine.scenario.shared_tests import on_shared_days, require_target, with_blanks_filled
-from simengine.scenario.weather import Weather
+from simengine.scenario.sections.costs import Cost
+from simengine.scenario.sections.defect_types import (
+    Behaviour,
+    DefectType,
+    defect_types,
+    undetectable_share,
+)
+from simengine.scenario.sections.fields import FrozenDict, Section
+from simengine.scenario.sections.policies import Feedback, Repair
+from simengine.scenario.segments.shared_tests import (
+    on_shared_days,
+    require_target,
+    with_blanks_filled,
+)
+from simengine.scenario.weather import climates
+from simengine.scenario.weather.record import Weather
 
 WHOLE_LINE = "line"  # the id of the only segment, where there is no table
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
 from simengine.errors import InputError
-from simengine.scenario.fields import Number, Section
-from simengine.scenario.sections import Detection, Formation, Growth, TypeShare
+from simengine.scenario.sections.core import Detection, Formation, Growth, TypeShare
+from simengine.scenario.sections.fields import Number, Section
 
 # Draws stay within this many sigmas, so that the extremes can be checked before a run.
 FURTHEST = 4.75

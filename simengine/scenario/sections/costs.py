@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from simengine.scenario.fields import Monthly, Number, Section, Whole
+from simengine.scenario.sections.fields import Monthly, Number, Section, Whole
 
 Dollars = Annotated[Number, Field(ge=0, le=1e12)]
 Share = Annotated[Number, Field(ge=0, le=1)]

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
-from simengine.scenario.fields import Number, Section, located
-from simengine.scenario.weather import Weather, synthetic
-from simengine.scenario.weather_files import MOST_YEARS, read_weather
-from simengine.scenario.weather_units import Readings, Unit
+from simengine.scenario.sections.fields import Number, Section, located
+from simengine.scenario.weather.files import MOST_YEARS, read_weather
+from simengine.scenario.weather.record import Weather, synthetic
+from simengine.scenario.weather.units import Readings, Unit
 
 # January's and July's mean lows, then their standard deviations. Cold is Flint and warm is Dallas,
 # from 1990 to 2019; temperate is assumed.

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from simengine.errors import InputError
 from simengine.scenario import keys
 from simengine.scenario.inspection_segments import InspectionSegment, inspection_segments
-from simengine.scenario.policies import Feedback
-from simengine.scenario.sections import PAST_KEYS, SCHEDULE_KEYS
+from simengine.scenario.sections.core import PAST_KEYS, SCHEDULE_KEYS
+from simengine.scenario.sections.policies import Feedback
 
 if TYPE_CHECKING:
-    from simengine.scenario.segment import Segment
+    from simengine.scenario.segments.segment import Segment
 
 _NAME = "line.inspection_segment"
 _SHARED = [

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simengine.errors import listed, warn
-from simengine.scenario.segment_columns import read_lengths
+from simengine.scenario.segments.columns import read_lengths
 from simengine.tables.headers import folded
 from simengine.units.names import KM_PER_MILE
 

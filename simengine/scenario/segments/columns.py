@@ -10,8 +10,8 @@ import numpy as np
 
 from simengine.errors import InputError
 from simengine.scenario.keys import SECTIONS, TYPE_KEYS, us_key
-from simengine.scenario.metric import MILEPOST_SPELLINGS, TRAFFIC, with_metric
-from simengine.scenario.place_columns import place_headers
+from simengine.scenario.sections.metric import MILEPOST_SPELLINGS, TRAFFIC, with_metric
+from simengine.scenario.segments.place_columns import place_headers
 from simengine.units.names import KM_PER_MILE, Twin
 
 if TYPE_CHECKING:

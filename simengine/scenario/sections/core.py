@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from simengine.scenario import calendar, models, rail
-from simengine.scenario.fields import Curve, Date, Monthly, Number, Section, Whole
+from simengine.scenario import calendar
+from simengine.scenario.sections import models, rail
+from simengine.scenario.sections.fields import Curve, Date, Monthly, Number, Section, Whole
 
 SCHEDULE_KEYS = ("tests_per_year", "dates", "interval_mgt")
 PAST_KEYS = tuple(f"past_{key}" for key in SCHEDULE_KEYS)

@@ -8,7 +8,7 @@ from typing import Any
 from simengine import tables
 from simengine.errors import InputError, listed, suggestion, warn
 from simengine.scenario.cases import Segment
-from simengine.scenario.fields import iso_date
+from simengine.scenario.sections.fields import iso_date
 
 _GROUP = "inspection_segment"
 COLUMNS = {

@@ -7,9 +7,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from simengine.errors import InputError, suggestion
-from simengine.scenario import keys, models
-from simengine.scenario.fields import FrozenDict, Section, frozen
-from simengine.scenario.sections import Detection, EffectRange, Growth, TypeShare
+from simengine.scenario import keys
+from simengine.scenario.sections import models
+from simengine.scenario.sections.core import Detection, EffectRange, Growth, TypeShare
+from simengine.scenario.sections.fields import FrozenDict, Section, frozen
 
 MOST_TYPES = 32
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simengine.errors import InputError
 from simengine.scenario.calendar import MONTH_OF_DAY, date_of
-from simengine.scenario.weather import Weather, sealed
+from simengine.scenario.weather.record import Weather, sealed
 
 Unit = Literal["F", "C", "tenths C"]
 

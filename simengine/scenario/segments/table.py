@@ -11,10 +11,8 @@ import numpy as np
 
 from simengine import tables
 from simengine.errors import InputError
-from simengine.scenario.counted_twice import check_counted_once
-from simengine.scenario.fields import FrozenDict, located
-from simengine.scenario.place_columns import PLACE_COLUMNS, place_names
-from simengine.scenario.segment_columns import (
+from simengine.scenario.sections.fields import FrozenDict, located
+from simengine.scenario.segments.columns import (
     COLUMNS,
     RESTATED,
     column_name,
@@ -23,6 +21,8 @@ from simengine.scenario.segment_columns import (
     read_others,
     read_place_columns,
 )
+from simengine.scenario.segments.counted_twice import check_counted_once
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_names
 
 MOST_SEGMENTS = 100_000
 

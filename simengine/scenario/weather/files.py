@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from simengine import tables
 from simengine.errors import InputError, listed, warn
 from simengine.scenario.calendar import DAYS
-from simengine.scenario.weather_units import Readings, Unit
+from simengine.scenario.weather.units import Readings, Unit
 
 MOST_YEARS = 300
 LONGEST_GAP = 7  # days

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from simengine.scenario.fields import Number, Section, Whole
+from simengine.scenario.sections.fields import Number, Section, Whole
 
 
 class Repair(Section):

@@ -1,0 +1,1 @@
+"""The segment table, and the resolved segments that are made from it."""

@@ -1,0 +1,1 @@
+"""Daily low temperatures: station files, and synthetic climates."""
