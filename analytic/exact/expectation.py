@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from analytic.exact.formation import formed_by_day, steady_rates
 from analytic.exact.model import DAYS_PER_YEAR, DefectType, Formation, Model, require_age
 from analytic.exact.timeline import mgt_by_day
 from analytic.exact.weighing import TypeSolver
+
+T = TypeVar("T")
+_MOST_THREADS = 4  # about a third of the solver's time holds the GIL, so more would only wait
 
 
 def _empty() -> Floats:
@@ -76,7 +80,7 @@ class Solution:
             raise ValueError("years must be at least 1")
         if not all(a < b for a, b in pairwise((0, *edges, math.inf))):
             raise ValueError("size_edges must be finite, above 0 and in increasing order")
-        age_mgt = max(_age_to_cover(model.traffic.rail_age_mgt, model.formation), oldest_age_mgt)
+        age_mgt = max(age_to_cover(model.traffic.rail_age_mgt, model.formation), oldest_age_mgt)
         types = model.types or (DefectType(1, model.growth, model.detection),)
         self.model, self._types = model, []
         for each in types:
@@ -115,7 +119,7 @@ class Solution:
     def _weighed(self, age_mgt: float | None, formation: Formation) -> tuple[Floats, list[Floats]]:
         """The defects formed each year, and each type's totals if all were of that type."""
         traffic, timeline = self.model.traffic, self._types[0].timeline
-        needed_mgt = _age_to_cover(age_mgt, formation)
+        needed_mgt = age_to_cover(age_mgt, formation)
         if needed_mgt > self.oldest_age_mgt:
             mend = f"oldest_age_mgt={needed_mgt:g} or more"
             raise ValueError(
@@ -236,25 +240,42 @@ def expect_each(
     size_edges: Sequence[float] = (),
     threads: int = 1,
 ) -> list[Expectation]:
-    """`expect` for many models.
+    """`expect` for many models, on up to `threads` threads.
 
-    Those share a solve that differ only in rail age, formation, their types' shares or the weights
-    of their weather's starting years.
+    Models share one solution if they differ only in rail age, formation, the shares of their
+    defect types, or the weights of their weather's starting years.
     """
-    alike: dict[Model, list[int]] = defaultdict(list)
-    for index, model in enumerate(models):
-        alike[_without_weights(model)].append(index)
 
-    def solve_alike(shared: Model, members: list[int]) -> dict[int, Expectation]:
-        own = [models[index] for index in members]
-        keys = {(model.traffic.rail_age_mgt, model.formation) for model in own}
-        oldest_mgt = max(_age_to_cover(*key) for key in keys)
+    def expect_group(shared: Model, oldest_mgt: float, group: list[Model]) -> list[Expectation]:
+        keys = {(model.traffic.rail_age_mgt, model.formation) for model in group}
         keep = len(keys) > 1 and shared.formation.law != "steady"
-        solution = Solution(shared, years, warmup, oldest_mgt, size_edges, keep)
-        return dict(zip(members, solution._expect_alike(own), strict=True))
+        return Solution(shared, years, warmup, oldest_mgt, size_edges, keep)._expect_alike(group)
 
-    with ThreadPoolExecutor(threads) as pool:
-        parts = (pool.map if threads > 1 else map)(solve_alike, alike, alike.values())
+    return solve_in_groups(models, expect_group, threads)
+
+
+def solve_in_groups(
+    models: Sequence[Model],
+    solve_group: Callable[[Model, float, list[Model]], list[T]],
+    threads: int,
+) -> list[T]:
+    """A result for each model, from one call for each group of models that can share a solution.
+
+    `solve_group` receives the model to solve, the oldest rail age to cover (MGT), and the group.
+    """
+    groups: dict[Model, list[int]] = defaultdict(list)
+    for index, model in enumerate(models):
+        groups[_without_weights(model)].append(index)
+
+    def solve_one(shared: Model, members: list[int]) -> dict[int, T]:
+        group = [models[index] for index in members]
+        oldest_mgt = max(age_to_cover(x.traffic.rail_age_mgt, x.formation) for x in group)
+        return dict(zip(members, solve_group(shared, oldest_mgt, group), strict=True))
+
+    # Threads help only the compiled solver; the plain paper model holds the GIL throughout.
+    is_parallel = threads > 1 and any(model.types or model.growth.scatter for model in groups)
+    with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+        parts = (pool.map if is_parallel else map)(solve_one, groups, groups.values())
         found = {index: each for part in parts for index, each in part.items()}
     return [found[index] for index in range(len(models))]
 
@@ -272,7 +293,7 @@ def _without_weights(model: Model) -> Model:
     return replace(model, traffic=traffic, formation=formation, types=types, weather=weather)
 
 
-def _age_to_cover(age_mgt: float | None, formation: Formation) -> float:
+def age_to_cover(age_mgt: float | None, formation: Formation) -> float:
     require_age(age_mgt or 0)
     if formation.law == "steady":
         return math.inf

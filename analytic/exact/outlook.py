@@ -1,8 +1,6 @@
 """A run's expected counts, and what later becomes of the cracks that are in the track."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +8,7 @@ import numpy as np
 
 from analytic.exact.blocks import BY_RECORD_YEAR, CARRIED, DETECTED, SERVICE
 from analytic.exact.defect import Floats, Ints
-from analytic.exact.expectation import Solution, _age_to_cover, _without_weights
+from analytic.exact.expectation import Solution, age_to_cover, solve_in_groups
 from analytic.exact.formation import formed_by_day, steady_rates
 from analytic.exact.model import DAYS_PER_YEAR, Model
 from analytic.exact.timeline import mgt_by_day
@@ -45,20 +43,11 @@ def outlooks(
 
     Every starting year of the weather is taken to be as likely as any other.
     """
-    alike: dict[Model, list[int]] = defaultdict(list)
-    for index, model in enumerate(models):
-        alike[_without_weights(model)].append(index)
 
-    def solve_alike(shared: Model, members: list[int]) -> dict[int, Outlook]:
-        own = [models[index] for index in members]
-        oldest_mgt = max(_age_to_cover(x.traffic.rail_age_mgt, x.formation) for x in own)
-        solution = _Followed(shared, years, warmup, oldest_mgt, moments)
-        return dict(zip(members, map(solution.outlook, own), strict=True))
+    def follow_group(shared: Model, oldest_mgt: float, group: list[Model]) -> list[Outlook]:
+        return list(map(_Followed(shared, years, warmup, oldest_mgt, moments).outlook, group))
 
-    with ThreadPoolExecutor(threads) as pool:
-        parts = (pool.map if threads > 1 else map)(solve_alike, alike, alike.values())
-        found = {index: each for part in parts for index, each in part.items()}
-    return [found[index] for index in range(len(models))]
+    return solve_in_groups(models, follow_group, threads)
 
 
 class _Followed(Solution):
@@ -78,7 +67,7 @@ class _Followed(Solution):
             rates = steady_rates(timeline, traffic, traffic.rail_age_mgt, formation)
             rates, (run, later) = rates[:years], self._steady
         else:
-            age_mgt = _age_to_cover(traffic.rail_age_mgt, formation)
+            age_mgt = age_to_cover(traffic.rail_age_mgt, formation)
             formed = [
                 formed_by_day(each.timeline, age_mgt, formation, traffic.axle_load_factor)
                 for each in self._types

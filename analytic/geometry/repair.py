@@ -3,10 +3,10 @@
 A job repairs every yellow tag of one type in one section. `Problem.jobs` has a row for each:
 
     section      its position in `Problem.clear_hazard`
-    repair_usd   to do the job now
-    later_usd    what leaving it is expected to cost, derailments apart
+    repair_usd   the cost of doing the job now
+    later_usd    the expected cost of leaving it, excluding derailments
     log_hazard   what leaving it adds to the logarithm of its section's derailment hazard
-    distance, severity, amplitude   the heuristics' indices, and what breaks their ties
+    distance, severity, amplitude   the two heuristics' indices, and their tie-breaker
 """
 
 import math
@@ -18,15 +18,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analytic import programme
+from analytic import knapsack
+from analytic.knapsack import ROUNDING
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 
 HEURISTICS = ("distance", "severity")
-MOST_TYPES = 22  # that act on one section's hazard: each doubles the subsets to price
-_TIE = 1e-9  # the rounding forgiven in a sum
+MOST_TYPES = 22  # of defects that affect one section's hazard; each doubles the subsets
 
 
 class Outcome(NamedTuple):
@@ -42,7 +42,7 @@ class Optimum(NamedTuple):
     """No choice within the budget costs less than this one by more than `gap_usd`."""
 
     chosen: Mask
-    status: programme.Status
+    status: knapsack.Status
     gap_usd: float
 
 
@@ -51,7 +51,8 @@ class _Group(NamedTuple):
 
     jobs: Indices
     subsets: Indices  # bit i is set where jobs[i] is done
-    options: list[tuple[float, float]]
+    repair_usd: Array
+    total_usd: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +73,12 @@ class Problem:
             raise ValueError("each job's section must be a position in clear_hazard")
 
     def chances(self, chosen: Mask) -> Array:
-        """Of a derailment in each section, once these jobs are done (Eq. 2d)."""
+        """The probability of a derailment in each section, after the chosen jobs (Eq. 2d)."""
         left = np.bincount(self._section, self._log_hazard * ~chosen, len(self.clear_hazard))
         return _chance(self.clear_hazard, left.astype(float))
 
     def outcome(self, chosen: Mask) -> Outcome:
+        """The costs and expected derailments, if the chosen jobs are done."""
         repair, later = float(self._repair[chosen].sum()), float(self._later[~chosen].sum())
         derailments = float(self.chances(chosen).sum())
         total = repair + later + derailments * self.derailment_usd
@@ -93,33 +95,40 @@ class Problem:
         return part * np.divide(fall, whole, np.zeros_like(fall), where=whole != 0)[self._section]
 
     def heuristic(self, name: str, budget_usd: float) -> Mask:
-        """Jobs in the order of an index. One that no longer fits is passed over for the next."""
+        """Choose jobs in the order of an index, skipping any that exceeds the remaining budget."""
         _check_budget(budget_usd)
         if name not in HEURISTICS:
             raise ValueError(f"the heuristics are {' and '.join(HEURISTICS)}, not '{name}'")
         index = self.jobs[name].to_numpy(float) * (1 if name == "distance" else -1)
         order = np.lexsort((-self.jobs["amplitude"].to_numpy(float), index))
-        chosen, left = np.zeros(len(order), bool), budget_usd * (1 + _TIE)
+        chosen, left = np.zeros(len(order), bool), budget_usd * (1 + ROUNDING)
         for job, usd in zip(order.tolist(), self._repair[order].tolist(), strict=True):
             if usd <= left:
                 chosen[job], left = True, left - usd
         return chosen
 
     def optimum(self, budget_usd: float, seconds: float = 20.0) -> Optimum:
-        """Eqs. 3a to 3d. The solver's answer is priced afresh and set against both heuristics."""
+        """The cheapest choice of jobs within the budget (Eqs. 3a to 3d).
+
+        The solver's choice is costed again from the jobs, and compared with both heuristics.
+        """
         _check_budget(budget_usd)
-        choice = programme.choose([group.options for group in self._groups], budget_usd, seconds)
-        chosen = self._chosen(choice.options)
+        _, _, spends, losses = zip(*self._groups, strict=True)
+        choice = knapsack.choose(spends, losses, budget_usd, seconds, gap=ROUNDING)
+        chosen, claimed = np.zeros(len(self.jobs), bool), 0.0
+        for group, option in zip(self._groups, choice.options, strict=True):
+            chosen[group.jobs] = group.subsets[option] >> np.arange(len(group.jobs)) & 1
+            claimed += float(group.total_usd[option])
         found = self.outcome(chosen)
-        slack = _TIE * (1 + found.total_usd)
-        if abs(found.total_usd - choice.loss) > slack or found.repair_usd > budget_usd + slack:
-            raise programme.SolverError("the repairs chosen do not cost what the programme says")
+        slack = ROUNDING * (1 + found.total_usd)
+        if abs(found.total_usd - claimed) > slack or found.repair_usd > budget_usd + slack:
+            raise knapsack.SolverError("the chosen repairs do not cost what the solver reports")
         # A search that ran out of time may be behind a heuristic, but never by more than its gap.
-        bound = choice.loss - choice.gap
+        bound = claimed - choice.gap
         rivals = [chosen, *(self.heuristic(name, budget_usd) for name in HEURISTICS)]
         totals = [self.outcome(each).total_usd for each in rivals]
-        if min(totals) < bound - slack - programme.GAP * found.total_usd:
-            raise programme.SolverError("a heuristic costs less than the programme's lower bound")
+        if min(totals) < bound - slack - 1e-6 * found.total_usd:
+            raise knapsack.SolverError("a heuristic costs less than the solver's lower bound")
         best = int(np.argmin(totals))
         return Optimum(rivals[best], choice.status, max(totals[best] - bound, 0.0))
 
@@ -129,11 +138,12 @@ class Problem:
         The budgets are corners of the convex hull, or lie beyond it. There the optimum is known
         without a search.
         """
-        hull = programme.frontier([group.options for group in self._groups])
+        _, _, spends, losses = zip(*self._groups, strict=True)
+        hull = knapsack.frontier(spends, losses)
         even = np.linspace(0, self._repair.sum(), points)
         within = np.linspace(0, hull.spend[-1], points)
         corners = hull.spend[hull.spend.searchsorted(within).clip(max=len(hull.spend) - 1)]
-        budgets = np.unique(np.r_[corners, even[even > hull.spend[-1] * (1 + _TIE)]])
+        budgets = np.unique(np.r_[corners, even[even > hull.spend[-1] * (1 + ROUNDING)]])
         totals = {
             name: [self.outcome(self.heuristic(name, usd)).total_usd for usd in budgets]
             for name in HEURISTICS
@@ -169,7 +179,7 @@ class Problem:
         return sections + alone or [self._group(np.empty(0, np.intp), 0.0)]
 
     def _group(self, jobs: Indices, clear_hazard: float) -> _Group:
-        """Price every subset, and keep those that cost less in all than any that spends no more.
+        """Cost every subset of the jobs, and keep those that no other subset dominates.
 
         No optimum needs the others, so the 65,536 subsets of 16 types leave the solver a few dozen.
         """
@@ -187,13 +197,7 @@ class Problem:
         order = np.lexsort((loss, spend))
         best_before = np.concatenate([[np.inf], np.minimum.accumulate(loss[order])[:-1]])
         kept = order[loss[order] < best_before]
-        return _Group(jobs, kept, list(zip(spend[kept].tolist(), loss[kept].tolist(), strict=True)))
-
-    def _chosen(self, options: tuple[int, ...]) -> Mask:
-        chosen = np.zeros(len(self.jobs), bool)
-        for group, option in zip(self._groups, options, strict=True):
-            chosen[group.jobs] = group.subsets[option] >> np.arange(len(group.jobs)) & 1
-        return chosen
+        return _Group(jobs, kept, spend[kept], loss[kept])
 
 
 def _chance(clear_hazard: Array | float, log_hazard: Array) -> Array:

@@ -7,8 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from analytic import programme
-from analytic.rationing import ration
+from analytic import knapsack
 from simengine.errors import RunError
 from simengine.planning import renewal
 from simengine.planning.curves import Curve
@@ -36,7 +35,7 @@ class Allocation:
     budget: float
     spent: float
     least: float
-    status: programme.Status
+    status: knapsack.Status
     gap_usd: float
     capital_usd: float | None = None
 
@@ -89,17 +88,17 @@ def allocate(
     given = np.isfinite(limits)
     uses = [_spends(menu, unit)[:, given] for menu in menus]
     try:
-        found = ration(
+        found = knapsack.choose(
             uses,
             [np.array([each.losses for each in menu.options]) for menu in menus],
             limits[given],
             seconds,
         )
-    except programme.SolverError as error:
+    except knapsack.SolverError as error:
         raise RunError(f"the budget could not be shared: {error}") from None
     taken = _without_needless_changes(menus, list(found.options), uses, limits[given])
     chosen = [menu.options[at] for menu, at in zip(menus, taken, strict=True)]
-    status: programme.Status = "time limit" if found.timed_out else "optimal"
+    status = found.status
     if any(each not in menu.allowed for menu, each in zip(menus, chosen, strict=True)):
         status = "infeasible"
     thriftiest = [
@@ -115,7 +114,7 @@ def allocate(
         gap_usd=found.gap,
         capital_usd=capital_usd,
     )
-    return chosen, allocation, found.timed_out
+    return chosen, allocation, found.status == "time limit"
 
 
 def _without_needless_changes(
@@ -162,8 +161,9 @@ def risk_against_budget(
     All have the chosen plan's renewals. The options of the last, which spends most, come too.
     """
     groups = list(map(with_its_renewal, menus, chosen))
-    hull = programme.frontier(
-        [[(float(spends(x, unit).max()), x.losses.usd) for x in group] for group in groups]
+    hull = knapsack.frontier(
+        [[spends(x, unit).max() for x in group] for group in groups],
+        [[x.losses.usd for x in group] for group in groups],
     )
     points = np.arange(len(hull.spend))
     if len(points) > _MOST_POINTS:

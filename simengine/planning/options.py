@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.rationing import undominated
+from analytic.knapsack import undominated
 from simengine.planning import renewal
 from simengine.planning.curves import Curve, Limits
 from simengine.planning.outcomes import Outcome

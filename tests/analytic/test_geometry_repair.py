@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analytic import programme
+from analytic import knapsack
 from analytic.geometry import repair_jobs
 from analytic.geometry.repair import HEURISTICS, MOST_TYPES, Problem
 from analytic.geometry.repair_jobs import RepairPrices
@@ -65,13 +65,13 @@ def test_the_optimum_is_brute_forces_and_no_heuristic_beats_it(sizes, seed, step
 @pytest.mark.parametrize("step", [25.0, 0.0])
 def test_sixteen_types_in_one_section_leave_the_solver_few_options(step, monkeypatch):
     jobs = problem([16], 3, step).jobs.assign(log_hazard=np.linspace(0.05, 0.6, 16))
-    case, offered, choose = Problem(jobs, np.array([1e-4]), 510_000), [], programme.choose
+    case, offered, choose = Problem(jobs, np.array([1e-4]), 510_000), [], knapsack.choose
 
-    def watched(groups, *others):
+    def watched(groups, *others, **named):
         offered.extend(map(len, groups))
-        return choose(groups, *others)
+        return choose(groups, *others, **named)
 
-    monkeypatch.setattr(programme, "choose", watched)
+    monkeypatch.setattr(knapsack, "choose", watched)
     total = case.outcome(case.optimum(610).chosen).total_usd
     assert total == pytest.approx(brute_force(case, 610), rel=1e-8)
     assert sum(offered) < 200
@@ -111,23 +111,22 @@ def test_a_hazard_too_large_for_a_float_is_a_certain_derailment():
     assert Problem(jobs, np.array([0, 1e-4]), 1e6).chances(np.zeros(2, bool)).tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("lie", ["price", "optimality"])
+@pytest.mark.parametrize("lie", ["budget", "optimality"])
 def test_a_wrong_answer_does_not_survive_the_recheck(lie, monkeypatch):
-    def do_nothing(groups, *_):
-        loss = sum(options[0][1] for options in groups) - (lie == "price")
-        return programme.Choice((0,) * len(groups), 0, loss, "optimal", 0)
+    def wrong(spends, *_, **__):
+        options = tuple(len(each) - 1 if lie == "budget" else 0 for each in spends)
+        return knapsack.Choice(options, "optimal", 0)
 
-    monkeypatch.setattr(programme, "choose", do_nothing)
-    with pytest.raises(programme.SolverError):
-        problem([3, 3], 2).optimum(2000)
+    monkeypatch.setattr(knapsack, "choose", wrong)
+    with pytest.raises(knapsack.SolverError):
+        problem([3, 3], 2).optimum(1 if lie == "budget" else 2000)
 
 
 def test_a_search_cut_short_is_still_no_worse_than_a_heuristic(monkeypatch):
-    def give_up(groups, *_):
-        loss = sum(options[0][1] for options in groups)
-        return programme.Choice((0,) * len(groups), 0, loss, "time limit", loss)
+    def give_up(spends, losses, *_, **__):
+        return knapsack.Choice((0,) * len(spends), "time limit", sum(x[0] for x in losses))
 
-    monkeypatch.setattr(programme, "choose", give_up)
+    monkeypatch.setattr(knapsack, "choose", give_up)
     case = problem([3, 3], 2)
     best = case.optimum(400)
     rivals = [case.outcome(case.heuristic(name, 400)).total_usd for name in HEURISTICS]

@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import simengine
-from analytic.rationing import Ration
-from simengine.planning import budget, gains
+from analytic import knapsack
+from simengine.planning import gains
 from simengine.present.result import document_of
 from tests.present.reading import Read, number_in
 from tests.support import scenario
@@ -88,9 +88,10 @@ def test_a_budget_is_shared_as_brute_force_shares_it(miles):
 
 def test_a_solver_that_stops_early_leaves_no_needless_change(monkeypatch):
     def ignoring_today(spends, losses, *_):
-        return Ration(tuple(1 + int(np.lexsort(x[1:].T[::-1])[0]) for x in losses), 0.0, False)
+        options = tuple(1 + int(np.lexsort(x[1:].T[::-1])[0]) for x in losses)
+        return knapsack.Choice(options, "optimal", 0.0)
 
-    monkeypatch.setattr(budget, "ration", ignoring_today)
+    monkeypatch.setattr(knapsack, "choose", ignoring_today)
     found = simengine.plan(network(), most_tests=12, budget_miles=10_000)
     assert list(found.segments["changed"]) == [True, True, False, True]
 

@@ -11,7 +11,7 @@ from analytic.geometry.places import SECTION, SECTION_MILES, TRACK
 from analytic.geometry.repair import HEURISTICS, Mask, Problem
 from analytic.geometry.repair_jobs import PRICES_YEAR, gather_jobs, price_tags
 from analytic.geometry.repair_jobs import RepairPrices as RepairPrices
-from analytic.programme import SolverError, Status
+from analytic.knapsack import SolverError, Status
 from simengine.costs import units as cost_units
 from simengine.errors import InputError, RunError, listed, suggestion, warn
 from simengine.geometry.model import GeometryModel
