@@ -14,6 +14,7 @@ from simengine.batch.finish import finish
 from simengine.batch.precision import next_round, precision_reached
 from simengine.batch.progress import progress_bar
 from simengine.batch.store import Store, ledger_bytes
+from simengine.batch.threads import thread_count
 from simengine.batch.workers import workers
 from simengine.batch.workspace import Manifest, Workspace
 from simengine.engine.driver import effort
@@ -59,8 +60,7 @@ def simulate(
         log_defects: Log every defect of this many replications.
         progress: Show a bar, if standard error is a terminal.
     """
-    if jobs is not None and jobs < 1 and jobs != -1:
-        raise InputError(f"`jobs` must be 1 or more, or -1 for all cores, but is {jobs}")
+    jobs = thread_count(jobs)
     if max_replications < 1:
         raise InputError(f"`max_replications` must be 1 or more, but is {max_replications}")
     if kernel not in ("event", "daily"):

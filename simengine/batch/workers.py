@@ -13,9 +13,9 @@ from simengine.errors import InputError
 
 
 @contextmanager
-def workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
+def workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
     if scheduler is None:
-        yield partial(_on_threads, joblib.cpu_count() if jobs in (None, -1) else jobs)
+        yield partial(_on_threads, jobs)
         return
     if not find_spec("distributed"):
         raise InputError("`scheduler` needs Dask: pip install 'rail-simengine[cluster]'")

@@ -1,6 +1,5 @@
 """A scenario's exact expectations, from the analytic solver."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
 from functools import cache, lru_cache, partial
@@ -12,6 +11,7 @@ import pandas as pd
 
 from analytic import exact
 from simengine.batch.limits import check_model
+from simengine.batch.threads import thread_count
 from simengine.errors import InputError, listed, warn
 from simengine.results.scan import Array
 from simengine.results.stored import label_rows
@@ -23,8 +23,6 @@ from simengine.scenario.sections.defect_types import Behaviour, undetectable_sha
 from simengine.scenario.weather.record import Weather
 
 _RATES = ("formed", "detected", "service")
-# About a third of a solve holds the interpreter, so more threads would only wait.
-_MOST_THREADS = 4
 
 
 def exact_model(segment: Segment) -> exact.Model:
@@ -106,10 +104,7 @@ def expectations(
         if weather_starts is not None or rate_factors is not None:
             pairs = zip(models, rate_factors or repeat(None), strict=False)
             models = list(_as_drawn(pairs, weather_starts))
-        # Threads help only the compiled solver; the plain paper model holds the interpreter.
-        is_compiled = any(model.types or model.growth.scatter for model in models)
-        threads = min(os.cpu_count() or 1, _MOST_THREADS) if is_compiled else 1
-        return exact.expect_each(models, case.run.years, case.run.warmup, threads=threads)
+        return exact.expect_each(models, case.run.years, case.run.warmup, threads=thread_count())
     except ValueError as error:
         raise InputError(f"case '{case.name}' cannot be solved: {error}") from None
 

@@ -23,7 +23,7 @@ def require_segment(segment: str | None, ids: Sequence[str]) -> None:
         raise InputError(f"there is no segment '{segment}'.{suggestion(segment, ids)}")
 
 
-def check_options(chance: float, most_tests: int, solver_seconds: float, jobs: int | None) -> None:
+def check_options(chance: float, most_tests: int, solver_seconds: float) -> None:
     if not 0 <= chance < 1:
         raise InputError(
             f"`chance` must be at least 0% and below 100%, as in 90% or 0.9, but is {chance:g}"
@@ -32,8 +32,6 @@ def check_options(chance: float, most_tests: int, solver_seconds: float, jobs: i
         raise InputError(f"`most_tests` must be a whole number from 1 to 365, but is {most_tests}")
     if not solver_seconds > 0:
         raise InputError(f"`solver_seconds` must be above 0, but is {solver_seconds:g}")
-    if jobs is not None and jobs < 1 and jobs != -1:
-        raise InputError(f"`jobs` must be 1 or more, or -1 for all cores, but is {jobs}")
 
 
 def testing_budget(usd: float | None, miles: float | None) -> tuple[budgeting.Unit, float | None]:

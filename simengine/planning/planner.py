@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from simengine.batch.threads import thread_count
 from simengine.costs.realism import warn_if_too_few_breaks
 from simengine.costs.units import dollar_year
 from simengine.errors import InputError, listed, warn
@@ -109,7 +110,8 @@ def plan(
         solver_seconds: The time limit on sharing a budget.
         jobs: Cores to use; all of them by default.
     """
-    inputs.check_options(chance, most_tests, solver_seconds, jobs)
+    inputs.check_options(chance, most_tests, solver_seconds)
+    jobs = thread_count(jobs)
     inputs.check_floor(least_tests, most_tests)
     unit, budget = inputs.testing_budget(budget_usd, budget_miles)
     loaded = load_scenario(scenario)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import joblib
-
 from simengine.planning.curves import Curve, Limits
 from simengine.planning.outcomes import (
     Outcome,
@@ -22,7 +20,6 @@ WEEKLY = 52
 # Cost is so flat near its least that a large network tries only these counts, and today's.
 _STEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 32, 40, 52, 73, 104, 146, 208)
 _DOUBT_FROM = 12  # tests a year that still fall short
-_MOST_THREADS = 4  # a third of a solve holds the interpreter, so more would only wait
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class Search:
     study: Scenario
     limits: Limits
     dates: bool
-    jobs: int | None
+    jobs: int
 
     @property
     def frequencies(self) -> list[Tests]:
@@ -109,10 +106,7 @@ class Search:
             curve.tried[tests] = outcome
 
     def _exact(self, units: Sequence[Rows], every_moment: bool = False) -> list[Outcome]:
-        # Threads help only the compiled solver; the plain paper model holds the interpreter.
-        is_compiled = any(rows[0].model == "field" or rows[0].growth.scatter for rows in units)
-        threads = min(joblib.effective_n_jobs(self.jobs or -1), _MOST_THREADS) if is_compiled else 1
-        return exact_outcomes(units, self.study.run, threads, every_moment)
+        return exact_outcomes(units, self.study.run, self.jobs, every_moment)
 
     def _with_dates(self, curve: Curve, tests: Tests, even: Outcome) -> Outcome:
         """The outcome of the best dates for as many tests, where those do better.

@@ -10,6 +10,7 @@ from scipy.special import rel_entr
 from analytic import undetectable_share as mixing
 from analytic.field_calibration import MONTHS, SHARE, SIZE_EDGES, Floats
 from analytic.undetectable_share import SHARES, Mix, Mixes
+from simengine.batch.threads import thread_count
 from simengine.fitting.records import mechanism
 from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.mechanism import MASKING, UNDETECTABLE
@@ -129,7 +130,7 @@ class _Study:
         models = mechanism.steady_models(examples, values)
         twice = [replace(each, schedule=mixing.doubled(each.schedule)) for each in models]
         today, self._doubled = np.split(
-            mixing.detectable_breaks([*models, *twice], mechanism.THREADS), 2
+            mixing.detectable_breaks([*models, *twice], thread_count()), 2
         )
         self._rows, self._values, self._shares = rows, values, shares
         self._group, self._examples = group, examples

@@ -1,7 +1,6 @@
 """The field model's numbers that a whole network shares: types, masking, cold and scatter."""
 
 import math
-import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -22,6 +21,7 @@ from analytic.field_calibration import (
 )
 from analytic.scores import Counts
 from analytic.undetectable_share import at_traffic
+from simengine.batch.threads import thread_count
 from simengine.expectation.exact import exact_model
 from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.records import Records
@@ -32,7 +32,6 @@ from simengine.scenario.sections.defect_types import DefectType
 
 UNDETECTABLE, MASKING = models.EFFECT_KEYS
 PARAMETERS = (SHARE, UNDETECTABLE, MASKING, "cold_stress", "scatter")
-THREADS = min(os.cpu_count() or 1, 4)
 SOLVES = 3  # that a fit usually takes, for the progress bar
 
 _MOST = {"masking": 5.0, "cold_stress": 0.02, "scatter": 1.0}
@@ -63,7 +62,7 @@ def outcome_chances(
     segments: Sequence[Segment], values: Mapping[str, float], size_edges: Sequence[float] = ()
 ) -> Floats:
     """In steady traffic, as [segment, type, outcome]: breaks by month, then finds by size."""
-    found = exact.expect_each(steady_models(segments, values), 1, True, size_edges, THREADS)
+    found = exact.expect_each(steady_models(segments, values), 1, True, size_edges, thread_count())
     chances = [np.hstack((each.service_by_type[0], each.detected_by_size[0])) for each in found]
     return np.array(chances) / np.array([each.formed_by_type[0] for each in found])[..., None]
 
