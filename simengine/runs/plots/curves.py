@@ -53,7 +53,7 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
         (line,) = right.plot(sizes, chance, dashes, label="own curve" if detection.curve else label)
         effective = effective_chance(examples[detection], sizes)
         if not np.allclose(effective, chance):
-            label = "effective, after masking and undetectable defects"
+            label = "effective, after masking\nand undetectable defects"
             right.plot(sizes, effective, dashes, color=line.get_color(), alpha=0.45, label=label)
     right.set(xlabel="Defect size, % of head area", xlim=(0, 100), ylim=(0, 1.05))
     right.set_ylabel("Chance that one test finds it")
