@@ -80,7 +80,7 @@ from .scenario.sections.core import Run as Run
 from .scenario.sections.costs import Cost as Cost
 from .scenario.sections.policies import Feedback as Feedback
 from .scenario.sections.policies import Repair as Repair
-from .units.shown import Units as Units
+from .units.frames import Units as Units
 from .validation.agreement import Validation as Validation
 from .validation.agreement import validate as validate
 from .validation.plots import plot_validation as plot_validation

@@ -18,20 +18,23 @@ from simengine.present.rounding import chance, during, figure, symbol, whole
 from simengine.results.results import Results, heading
 from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
-from simengine.units.shown import LENGTH, currency, worded
+from simengine.units.shown import (
+    LENGTH,
+    MILES,
+    RATE,
+    TONNAGE,
+    currency,
+    currency_name,
+)
 
 _MOST_ROWS = 30
 _NEAR_TIE = 1.01
 _MODELS = {"volpe": "Volpe formula", "simulation": "Simulation model"}
-_UNITS = {1e9: "billions of dollars", 1e6: "millions of dollars", 1e3: "thousands of dollars"}
+_UNITS = {1e9: "billions of ", 1e6: "millions of ", 1e3: "thousands of "}
 _BACKLOG = (
     "Year 1 starts from the cracks that today's schedule has left: more tests find that backlog, "
     "and fewer put repairs off. So the cheapest is judged by the cost once settled, which is year "
     "1's had that number always been in force."
-)
-_FORMULA_LIMITS = (
-    "The formula covers intervals of 10 to 30 MGT, and gives no breaks at 10 MGT, which "
-    "flatters frequent tests. It ignores growth, detection and winter."
 )
 
 
@@ -107,8 +110,8 @@ def delay_document(frame: pd.DataFrame, study: Scenario, title: str) -> Document
         Column("Outage", "outage_hours", "{:,g}".format, unit="hours"),
         Column("Trains held", "trains_held", partial(figure, digits=2)),
         Column("Train-hours", "train_hours", figure),
-        Column("$ a train-hour", "train_hour_usd", "{:,.2f}".format),
-        Column("Delay, $", "delay_usd", whole),
+        Column(f"{currency()} a train-hour", "train_hour_usd", "{:,.2f}".format),
+        Column(f"Delay, {currency()}", "delay_usd", whole),
     ]
     parts: list[Part] = [
         Table(frame, columns, _dollars_of(frame), brief=_MOST_ROWS),
@@ -136,7 +139,13 @@ def frequency_document(frame: pd.DataFrame, study: Scenario, title: str) -> Docu
     if _has_backlog(frame):
         parts.append(Note(_BACKLOG))
     if (frame["model"] == "volpe").any():
-        parts.append(Note(worded(_FORMULA_LIMITS)))
+        parts.append(
+            Note(
+                f"The formula covers intervals of {TONNAGE.written(10)} to {TONNAGE.amount(30)}. It "
+                "gives no breaks at the shortest interval, so it overstates the benefit of frequent "
+                "tests. It ignores growth, detection and winter."
+            )
+        )
     return Document(title, "a year's cost by number of tests", parts)
 
 
@@ -150,7 +159,7 @@ def _curves(frame: pd.DataFrame) -> Iterator[Part]:
     frame, unit = _in_units(frame)
     columns = [
         Column("Tests", "tests"),
-        Column("Breaks", "rate", "{:.4f}".format, unit="per mile"),
+        Column("Breaks", "rate", "{:.4f}".format, unit=RATE),
         *_categories(frame),
         Column("Total", "total_usd", whole),
         Column("Once settled", "settled_usd", whole) if _has_backlog(frame) else None,
@@ -158,7 +167,7 @@ def _curves(frame: pd.DataFrame) -> Iterator[Part]:
         _interval_limit(frame),
     ]
     miles = figure(LENGTH(frame["miles"].iloc[0]))
-    caption = f"Costs of year 1 on {miles} {worded('miles')}, in {unit}, train delay included."
+    caption = f"Costs of year 1 on {miles} {MILES}, in {unit}, train delay included."
     yield Table(frame, columns, caption, group=Column("Model", frame["model"].map(_MODELS)))
 
 
@@ -181,7 +190,7 @@ def _gains(best: pd.DataFrame) -> Iterator[Part]:
     columns = [*_places(best), Column("From tests", "baseline_tests", whole), Column("To", "tests")]
     for label, name, write in (
         ("Breaks avoided", "avoided_service", partial(figure, digits=2)),
-        ("Saving, $", "saving_usd", whole),
+        (f"Saving, {currency()}", "saving_usd", whole),
     ):
         columns.append(Column(label, name, write))
         columns += [Column(f"{end.title()} end", f"{name}_{end}", write) for end in ENDS]
@@ -196,9 +205,11 @@ def _cheapest_points(frame: pd.DataFrame) -> Iterator[Part]:
         *_places(frame),
         Column("Model", best["model"].map(_MODELS)),
         Column("Cheapest tests", "tests"),
-        Column("Breaks", "rate", "{:.4f}".format, unit="per mile"),
-        Column("Year 1, $", "total_usd", figure),
-        Column("Once settled, $", "settled_usd", figure) if _has_backlog(frame) else None,
+        Column("Breaks", "rate", "{:.4f}".format, unit=RATE),
+        Column(f"Year 1, {currency()}", "total_usd", figure),
+        Column(f"Once settled, {currency()}", "settled_usd", figure)
+        if _has_backlog(frame)
+        else None,
     ]
     caption = f"Each keeps the interval limit. + marks the most tests tried. {_dollars_of(frame)}"
     yield Table(best, columns, caption, brief=_MOST_ROWS) if len(best) else None
@@ -243,6 +254,5 @@ def _in_units(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """The costs in a unit that leaves the largest total four to six digits, and its name."""
     size = next((size for size in _UNITS if frame["total_usd"].max() >= 1000 * size), 1)
     costs = frame.filter(regex=r"^\w+_usd(_se|_p95)?$") / size
-    return frame.assign(
-        **costs
-    ), f"{worded(_UNITS.get(size, 'dollars'))} of {frame['dollar_year'].iloc[0]}"
+    unit = f"{_UNITS.get(size, '')}{currency_name()} of {frame['dollar_year'].iloc[0]}"
+    return frame.assign(**costs), unit

@@ -17,6 +17,9 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import counted, whole
+from simengine.units.shown import (
+    TONNAGE,
+)
 
 _MOST_ROWS = 30
 _SOON_DAYS = 30
@@ -109,7 +112,7 @@ def _gaps(found: DueDates) -> Iterator[Part]:
         Column("Tested", "last_test", _day),
         Column("Next tested", "next_test", _day),
         Column("Days", "days", whole),
-        Column("Traffic", "mgt", "{:,.1f}".format, unit="MGT"),
+        Column("Traffic", "mgt", "{:,.1f}".format, unit=TONNAGE),
         Column("Limit", "limit"),
         Column("Days late", "days_late", whole),
     ]

@@ -6,6 +6,9 @@ import pandas as pd
 
 from simengine.present.document import Column, Document, Table
 from simengine.present.rounding import figure
+from simengine.units.shown import (
+    RATE,
+)
 
 _RATES = {
     "formed_per_mile": "Formed",
@@ -30,9 +33,7 @@ def expectation_document(name: str, frame: pd.DataFrame) -> Document:
         Column("Year", "year"),
         Column("Type", "type") if "type" in totals else None,
         *(
-            Column(
-                _RATES[r], totals[r] / totals["miles"], partial(figure, digits=5), unit="per mile"
-            )
+            Column(_RATES[r], totals[r] / totals["miles"], partial(figure, digits=5), unit=RATE)
             for r in rates
         ),
         Column(

@@ -10,7 +10,11 @@ from simengine.hotspots.known_factors import MISSING
 from simengine.hotspots.terms import shown_terms
 from simengine.present.document import Column, Document, Heading, KeyFigure, Part, Plot, Table
 from simengine.present.rounding import counted, figure, percent, whole
-from simengine.units.shown import RATE, worded
+from simengine.units.shown import (
+    MILES,
+    RATE,
+    TONNAGE,
+)
 
 
 def forecast_document(forecast: HotspotForecast, *, top: int = 20) -> Document:
@@ -47,10 +51,10 @@ def _scores(forecast: HotspotForecast) -> Iterator[Part]:
     breaks = counted(int(forecast.ranking["observed_breaks"].sum()), "break")
     yield (
         f"The log has {breaks} in {forecast.year}, which the fit did not see. This ranking's top "
-        f"tenth of {worded('miles')} had {own} of them, and the logistic model's {logistic}. "
+        f"tenth of {MILES} had {own} of them, and the logistic model's {logistic}. "
         "A tenth picked at random would have 10%."
     )
-    yield KeyFigure(own, worded(f"of the breaks of {forecast.year} fell on the top tenth of miles"))
+    yield KeyFigure(own, f"of the breaks of {forecast.year} fell on the top tenth of {MILES}")
 
 
 def _ranking(forecast: HotspotForecast, top: int) -> Table:
@@ -58,10 +62,10 @@ def _ranking(forecast: HotspotForecast, top: int) -> Table:
     columns = [
         Column("Rank", "rank"),
         Column("Segment", "segment"),
-        Column("Breaks", "service_per_mile", rough, unit="a mile"),
-        Column("Defects", "defects_per_mile", rough, unit="a mile"),
+        Column("Breaks", "service_per_mile", rough, unit=RATE),
+        Column("Defects", "defects_per_mile", rough, unit=RATE),
         Column("Share that", "break_share", percent, unit="break"),
-        Column("MGT", "mgt_per_test", rough, unit="a test"),
+        Column(TONNAGE.title, "mgt_per_test", rough, unit="a test"),
         Column("Main type", "main_type") if rows["main_type"].nunique() > 1 else None,
         Column("Logistic", "logistic_rank", unit="rank"),
         Column("Breaks", "observed_breaks", whole, unit="seen") if forecast.top_tenth else None,
@@ -80,7 +84,7 @@ def _agreement(forecast: HotspotForecast) -> str:
         return "One of the rankings puts all segments level, so the two cannot be compared."
     return (
         "The rank correlation with Schafer and Barkan's (2008) model is "
-        f"{forecast.rank_correlation:.2f}, and their top tenths of {worded('miles')} overlap by "
+        f"{forecast.rank_correlation:.2f}, and their top tenths of {MILES} overlap by "
         f"{percent(forecast.overlap)}."
     )
 

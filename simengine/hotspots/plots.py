@@ -19,7 +19,10 @@ from simengine.present.style import (
     styled,
 )
 from simengine.units.frames import converted
-from simengine.units.shown import worded
+from simengine.units.shown import (
+    MILES,
+    RATE,
+)
 
 if TYPE_CHECKING:
     from analytic.logistic.fitting import LogisticFit
@@ -44,7 +47,7 @@ def plot_ranking(hotspots: "Hotspots", top: int = 20, *, ax: Axes | None = None)
     average = np.average(everything["service_per_mile"], weights=everything["miles"])
     axes.axvline(average, color="black", linestyle="--", linewidth=1, label="Line average")
     axes.set_yticks(places, [short(name, 30) for name in rows["segment"]])
-    axes.set(xlabel=worded("Broken rails per mile a year"), ylim=(len(rows) - 0.4, -0.6))
+    axes.set(xlabel=f"Broken rails {RATE} a year", ylim=(len(rows) - 0.4, -0.6))
     axes.set_title(f"The worst {len(rows)} of {len(everything):,} segments: {hotspots.model.name}")
     axes.grid(axis="y", visible=False)
     legend_below(figure, axes)
@@ -64,7 +67,7 @@ def plot_forecast(forecast: "HotspotForecast", *, ax: Axes | None = None) -> Fig
     year = forecast.year or "year 1"
     axes.set_title(f"Where rails broke in {year}" if is_scored else f"Forecast breaks in {year}")
     up = f"Share of {'observed' if is_scored else 'forecast'} breaks"
-    axes.set(xlabel=worded("Share of miles, worst first"), ylabel=up, xlim=(0, 1), ylim=(0, 1.01))
+    axes.set(xlabel=f"Share of {MILES}, worst first", ylabel=up, xlim=(0, 1), ylim=(0, 1.01))
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_formatter(PercentFormatter(1))
     legend_below(figure, axes)

@@ -23,7 +23,11 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import chance, counted, figure, percent, track_miles, whole
-from simengine.units.shown import LENGTH, RATE, worded
+from simengine.units.shown import (
+    LENGTH,
+    MILES,
+    RATE,
+)
 
 _SHARE = partial(percent, decimals=1)
 _P_VALUE = Column("p", "p_value", lambda p: "<0.001" if p < 0.001 else f"{p:.3f}")
@@ -54,7 +58,7 @@ def ranking_document(hotspots: Hotspots, *, top: int = 20) -> Document:
         KeyFigure(figure(_average(hotspots)), f"{RATE} and year, on average"),
         KeyFigure(rate, "on the riskiest segment"),
         Heading("The ranking"),
-        Plot(lambda: simengine.plot_ranking(hotspots, top), worded("The riskiest, mile for mile.")),
+        Plot(lambda: simengine.plot_ranking(hotspots, top), f"The highest risk {RATE}."),
         _ranking(hotspots, top),
         Heading("The model"),
         published if model == SCHAFER_BARKAN else None,
@@ -104,7 +108,7 @@ def _against_run(hotspots: Hotspots) -> Iterator[Part]:
 
 
 def _ranking(hotspots: Hotspots, top: int) -> Table:
-    rate, unit = "simulated_service_per_mile", "a mile-year"
+    rate, unit = "simulated_service_per_mile", f"a {LENGTH}-year"
     simulated = [
         Column("Simulated", rate, unit=unit, error=f"{rate}_se"),
         Column("Its rank", "simulated_rank"),
@@ -112,7 +116,9 @@ def _ranking(hotspots: Hotspots, top: int) -> Table:
     columns = [
         Column("Rank", "rank"),
         Column("Segment", "segment"),
-        Column("Miles", "miles", lambda miles: f"{miles:.4g}" if miles < 1000 else whole(miles)),
+        Column(
+            MILES.title, "miles", lambda miles: f"{miles:.4g}" if miles < 1000 else whole(miles)
+        ),
         Column("Breaks", "service_per_mile", figure, unit=unit),
         Column("Expected breaks", "expected_breaks", partial(figure, digits=2)),
         *(simulated if hotspots.beside else [Column("Chance of any", "break_chance", chance)]),

@@ -15,7 +15,11 @@ from simengine.planning.inputs import require_segment
 from simengine.planning.planner import Plan
 from simengine.planning.view import frequencies_of
 from simengine.present.style import BLUE, GREY, RED, legend_below, new_axes, short, styled
-from simengine.units.shown import LENGTH, worded
+from simengine.units.shown import (
+    LENGTH,
+    TEST_MILES,
+    currency_name,
+)
 
 Panels: TypeAlias = Axes | Sequence[Axes] | None
 
@@ -67,8 +71,8 @@ def plot_budgets(plan: Plan, *, ax: Panels = None) -> Figure:
         axes.plot(shown(now[unit]), now[name], **_CURRENT, label="Now")
         _draw_range(axes, curve.index[curve["chosen"]][0], now[name], plan.totals.iloc[1], name)
         axes.plot(curve[name][curve["chosen"]], **_PROPOSED)
-        label = "Test-miles a year" if unit == "test_miles" else "Testing, dollars a year"
-        axes.set_xlabel(worded(label))
+        label = TEST_MILES.title if unit == "test_miles" else f"Testing, {currency_name()}"
+        axes.set_xlabel(f"{label} a year")
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.xaxis.set_major_formatter("{x:,.10g}")
     return _labelled(panels, plan)
@@ -91,7 +95,7 @@ def _panels(ax: Any) -> dict[str, Any]:
 
 def _labelled(panels: dict[str, Any], plan: Plan) -> Figure:
     cost = panels["total_usd"]
-    cost.set_ylabel(worded(f"Discounted cost, dollars of {plan.dollar_year}"))
+    cost.set_ylabel(f"Discounted cost, {currency_name()} of {plan.dollar_year}")
     cost.yaxis.set_major_formatter("{x:,.10g}")
     if risk := panels.get("service"):
         most = risk.get_ylim()[1]

@@ -25,7 +25,13 @@ from simengine.present.rounding import (
     whole_dollars,
 )
 from simengine.scenario.sections.core import SCHEDULE_KEYS
-from simengine.units.shown import worded
+from simengine.units.shown import (
+    MILES,
+    TEST_MILES,
+    TONNAGE,
+    currency,
+    currency_name,
+)
 
 _MOST_SEGMENTS, _MOST_BUDGETS, _MOST_LISTED = 50, 8, 10
 _DECIDED = (*SCHEDULE_KEYS, "every_years", "first_year_tests", "new_rail_tests_per_year")
@@ -116,11 +122,18 @@ def _segments(rows: pd.DataFrame, cut: bool = False) -> Iterator[Table]:
     flat = rows["flat_from"].astype(str) + "-" + rows["flat_to"].astype(str)
     is_wide = cut or rows[["first_year_tests", "renewal_year"]].notna().to_numpy().any()
     costs = [
-        Column("Cost now", "current_total_usd", whole, unit="($)"),
-        Column("Cost in plan", "total_usd", whole, unit="($)"),
+        Column("Cost now", "current_total_usd", whole, unit=f"({currency()})"),
+        Column("Cost in plan", "total_usd", whole, unit=f"({currency()})"),
     ]
     if cut:  # to leave room for long names
-        costs = [Column("Saving", rows["current_total_usd"] - rows["total_usd"], whole, unit="($)")]
+        costs = [
+            Column(
+                "Saving",
+                rows["current_total_usd"] - rows["total_usd"],
+                whole,
+                unit=f"({currency()})",
+            )
+        ]
     columns = [
         Column("Segment", "segment"),
         Column("Tests now", "current_tests_per_year", brief),
@@ -135,7 +148,9 @@ def _segments(rows: pd.DataFrame, cut: bool = False) -> Iterator[Table]:
         *costs,
         None
         if is_wide
-        else Column("Flat over", flat.where(rows["flat_to"] > rows["flat_from"], "")),
+        else Column(
+            "Within 1% of the lowest cost", flat.where(rows["flat_to"] > rows["flat_from"], "")
+        ),
         Column("Set by", rows["binding"].replace({"none": "cost", "small saving": "kept"})),
     ]
     notes = ["Tests and breaks are a year's."]
@@ -184,7 +199,7 @@ def _renewals(rows: pd.DataFrame) -> Iterator[Part]:
     columns = [
         Column("Segment", "segment"),
         Column("Year", "renewal_year", whole),
-        Column("Miles", "renewal_miles", brief),
+        Column(MILES.title, "renewal_miles", brief),
         Column("Outlay", "renewal_usd", whole_dollars),
         Column("Net cost", "net_renewal_usd", whole_dollars),
         Column("Tests after", new["new_rail_tests_per_year"].fillna(new["tests_per_year"]), whole),
@@ -236,9 +251,10 @@ def _unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
     ]
     caption = "The worst first."
     if short["renew_by_year"].notna().any() or (short["binding"] == "renewal").any():
-        caption += worded(
+        caption += (
             " Where no frequency gives the chance, the plan takes the rule's remedy, a test every "
-            "10 MGT, or today's tests if more, as far as the budget and the most tests allow."
+            f"{TONNAGE.amount(10)}, or today's tests if more, as far as the budget and the most "
+            "tests allow."
         )
     yield Heading("What the plan leaves unmet")
     yield Table(short, columns, caption, brief=_MOST_LISTED, sortable=True)
@@ -250,9 +266,9 @@ def _by_year(plan: Plan) -> Iterator[Part]:
     below = f"Segments below {100 * plan.chance:g}%"
     columns = [
         Column("Year", "year"),
-        Column("Test-miles", "test_miles", whole),
+        Column(TEST_MILES.title, "test_miles", whole),
         Column("Testing", "testing_usd", whole_dollars),
-        Column("Miles renewed", "renewal_miles", whole) if renews else None,
+        Column(f"{MILES.title} renewed", "renewal_miles", whole) if renews else None,
         Column("Renewal", "renewal_usd", whole_dollars) if renews else None,
         Column("Breaks now", now["service"], _rate),
         Column("Breaks in plan", "service", _rate),
@@ -271,8 +287,8 @@ def _totals(plan: Plan) -> Table:
         Column(f"Segments below {100 * plan.chance:g}% chance", "segments_below_chance"),
     ]
     caption = (
-        worded(f"Cost is the run's discounted total, in {plan.dollar_year} dollars, ")
-        + "with the cracks left at its end and the net cost of any new rail. Chance is that of "
+        f"Cost is the run's discounted total, in {plan.dollar_year} {currency_name()}, "
+        "with the cracks left at its end and the net cost of any new rail. Chance is that of "
         f"meeting the {decisions.named(plan, 'target')} in the worst year, counting only the types "
         "of defect that the rule names. This estimates risk; it does not certify compliance."
     )
@@ -296,7 +312,7 @@ def _how_often(plan: Plan, segment: str | None) -> Iterator[Part]:
         Column("Tests", pd.Series(map(how_often, curve.itertuples())), unit="a year"),
         _if_any("In year 1", curve["first_year_tests"]),
         _if_any("Renew in year", curve["renewal_year"]),
-        Column("Longest gap", "longest_mgt", figure, unit="(MGT)"),
+        Column("Longest gap", "longest_mgt", figure, unit=TONNAGE),
         *_amounts(),
         Column("Chance", "meet_chance", _chance),
         Column("Verdict", fault.mask(curve["allowed"], "").mask(curve["chosen"], "proposed")),
@@ -320,7 +336,7 @@ def _budgets(rows: pd.DataFrame) -> Table:
         caption += " All have the plan's renewals."
     first = None
     if not np.allclose(rows["first_year_test_miles"], rows["test_miles"]):
-        first = Column("Test-miles", "first_year_test_miles", whole, unit="in year 1")
+        first = Column(TEST_MILES.title, "first_year_test_miles", whole, unit="in year 1")
     return Table(rows, [first, *_amounts(), marks], caption)
 
 
@@ -341,7 +357,7 @@ def _confirmation(rows: pd.DataFrame) -> Table:
 
 def _amounts() -> list[Column]:
     return [
-        Column("Test-miles", "test_miles", whole, unit="a year"),
+        Column(TEST_MILES.title, "test_miles", whole, unit="a year"),
         Column("Testing", "testing_usd", whole_dollars, unit="a year"),
         Column("Breaks", "service", _rate, unit="a year"),
         Column("Derailments", "derailments", partial(_rate, digits=2), unit="a year"),

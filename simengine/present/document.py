@@ -12,8 +12,8 @@ import pandas as pd
 
 from simengine.errors import collecting_warnings
 from simengine.present import rounding
-from simengine.units.frames import is_numeric
-from simengine.units.shown import currency, in_currency, labelled, shown_name, worded
+from simengine.units.frames import declared_unit, is_numeric
+from simengine.units.shown import Unit, currency, in_currency, is_metric
 
 MOST_ROWS = 300  # on a page
 
@@ -60,18 +60,19 @@ class Plot:
 
 @dataclass(frozen=True)
 class Column:
-    """`values` names a column of the table's frame, or is a series as long as the frame.
+    """One column of a table. `values` is a column name in the table's frame, or a series.
 
-    `write` rounds a value. With `error`, which names its standard errors, a 95% interval does.
-    Figures and label are converted together to the units shown. The label says what the figures
-    are in, or else the name of `values` does.
+    A named column is converted by the unit in its name. For a calculated series, pass a `Unit` as
+    `unit`. A string there is only a second line for the heading, such as "a year".
+    `write` formats each value. If `error` names a column of standard errors, each value is shown
+    with its 95% confidence interval instead.
     """
 
     heading: str
     values: "str | pd.Series"
     write: Callable[[Any], str] = str
     _: KW_ONLY
-    unit: str = ""
+    unit: str | Unit = ""
     error: str | None = None
     signed: bool = False  # show + before an interval's positive mean
 
@@ -107,15 +108,12 @@ class Table:
 
     def cells_of(self, column: Column, rows: int | None) -> Cells:
         series = self.frame[column.values] if isinstance(column.values, str) else column.values
-        name = column.values if isinstance(column.values, str) else ""
-        twin = labelled(f"{column.heading} {column.unit}", name) if is_numeric(series) else None
-        if twin:
-            series = twin.to_metric(series)
+        series = self._converted(series, column)
         values = series.iloc[:rows].tolist()
         blank = [pd.api.types.is_scalar(value) and pd.isna(value) for value in values]
         if column.error:
             errors, sign = self.frame[column.error].iloc[:rows], "+" if column.signed else ""
-            errors = errors * twin.factor if twin else errors
+            errors = self._converted(errors, column)
             texts = [rounding.interval(*pair, sign) for pair in zip(values, errors, strict=True)]
         else:
             pairs = zip(values, blank, strict=True)
@@ -124,13 +122,14 @@ class Table:
         if series.dtype.kind in "iuf":
             pairs = zip(values, blank, strict=True)
             numbers = [None if absent or math.isinf(x) else float(x) for x, absent in pairs]
-        heading, unit = column.heading, column.unit
-        if twin or (series.dtype.kind in "iuf" and "$" in heading + unit):
-            heading, unit = (
-                shown_name(heading) if heading == name else worded(heading),
-                worded(unit),
-            )
-        return Cells(heading=heading, unit=unit, texts=texts, numbers=numbers)
+        return Cells(column.heading, str(column.unit), texts, numbers)
+
+    @staticmethod
+    def _converted(series: pd.Series, column: Column) -> pd.Series:
+        if isinstance(column.unit, Unit):
+            return column.unit(series)
+        twin = declared_unit(column.values)
+        return twin.to_metric(series) if twin and is_metric() and is_numeric(series) else series
 
     def note(self, rows: int | None) -> str:
         if rows is None or len(self.frame) <= rows:

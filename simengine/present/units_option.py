@@ -11,8 +11,8 @@ import typer
 from simengine.errors import InputError
 from simengine.present.flags import flag_of
 from simengine.present.options import option
+from simengine.units.frames import Units
 from simengine.units.names import Twin, agree, metric_twin
-from simengine.units.shown import Units
 
 
 class System(StrEnum):

@@ -16,7 +16,10 @@ from simengine.present.rounding import (
 )
 from simengine.runs.analysis import ACCEPTABLE_CHANCE, RunAnalysis
 from simengine.runs.effect_range import range_sentence
-from simengine.units.shown import RATE, worded
+from simengine.units.shown import (
+    RATE,
+    currency_name,
+)
 
 _FLAT = 0.01
 
@@ -44,7 +47,7 @@ def _key_figures(run: RunAnalysis) -> Iterator[KeyFigure]:
         yield KeyFigure(chance(row["miss_chance"]), f"chance of exceeding the {run.target}{when}")
     if run.costs is not None:
         yield KeyFigure(
-            dollars(row["total_usd"]), worded(f"a year, in dollars of {row['dollar_year']}")
+            dollars(row["total_usd"]), f"a year, in {currency_name()} of {row['dollar_year']}"
         )
     yield KeyFigure(f"{row['tests']:.2g}", "tests a year")
 

@@ -15,7 +15,11 @@ from simengine.runs import breakdowns
 from simengine.runs.analysis import RunAnalysis
 from simengine.runs.plots import curves, rates, risk, winter
 from simengine.scenario.scenario import without_defaults
-from simengine.units.shown import shown_settings, worded
+from simengine.units.shown import (
+    TONNAGE,
+    TONNAGE_IN_FULL,
+    shown_settings,
+)
 from simengine.validation.agreement import validate
 from simengine.validation.view import validation_parts
 
@@ -32,10 +36,8 @@ def background(run: RunAnalysis) -> Iterator[Part]:
     yield Heading("Growth and detection")
     yield Plot(
         partial(curves.plot_curves, run.results.scenario),
-        worded(
-            "How a typical defect grows with traffic, in million gross tons (MGT), and how likely "
-            "a test is to find it. Cold months speed the growth."
-        ),
+        f"How a typical defect grows with traffic, in {TONNAGE_IN_FULL} ({TONNAGE}), and how "
+        "likely a test is to find it. Cold months speed the growth.",
     )
     yield from _validation(run)
     yield from assumptions_section(run.results.scenario)

@@ -13,7 +13,12 @@ from simengine.runs.effect_range import HOW_TO_GET_RANGE, compares_tests
 from simengine.runs.spread import FEWEST_REPLICATIONS, sources_of_spread
 from simengine.scenario.cases import resolve
 from simengine.units.frames import shown_table
-from simengine.units.shown import is_metric, shown_name
+from simengine.units.shown import (
+    MILES,
+    RATE,
+    is_metric,
+    shown_name,
+)
 
 _MOST_DEFECTS = 30
 
@@ -53,7 +58,7 @@ def types_table(frame: pd.DataFrame) -> Table:
         "service": "Broken rails",
         "federal_service": "Toward the target",
     }
-    rates = [Column(h, f"{name}_per_mile", figure, unit="per mile") for name, h in headings.items()]
+    rates = [Column(h, f"{name}_per_mile", figure, unit=RATE) for name, h in headings.items()]
     return Table(frame, [Column("Type", "type"), *rates], "Yearly means.", group=_case_of(frame))
 
 
@@ -69,9 +74,9 @@ def inspection_segment_columns(frame: pd.DataFrame, when: str = "") -> list[Colu
     return [
         Column("Inspection segment", "inspection_segment"),
         Column("Segments", "segments", whole),
-        Column("Miles", "miles", figure),
+        Column(MILES.title, "miles", figure),
         Column("Tests", "tests", brief, unit="a year"),
-        Column("Broken rails", "service_per_mile", unit="per mile", error="service_per_mile_se"),
+        Column("Broken rails", "service_per_mile", unit=RATE, error="service_per_mile_se"),
         Column("Toward the target", toward, "{:.3f}".format) if has_others else None,
         Column("Target", "target_per_mile", target_text),
         Column(f"Chance over target{when}", "miss_chance", chance),
@@ -119,20 +124,20 @@ def totals_table(frame: pd.DataFrame, years: int) -> Table:
 
 def defects_table(frame: pd.DataFrame) -> Table:
     writers = {"milepost": "{:.2f}".format, "size": "{:.1f}".format}
-    columns = [Column(name, name, writers.get(name, str)) for name in map(str, frame)]
+    columns = [Column(shown_name(name), name, writers.get(name, str)) for name in map(str, frame)]
     return Table(frame, columns, "A row for each defect.", brief=_MOST_DEFECTS)
 
 
 def comparison_parts(frame: pd.DataFrame) -> Iterator[Part]:
     def difference(heading: str, name: str) -> Column:
         column = f"{name}_per_mile_difference"
-        return Column(heading, column, unit="per mile", error=f"{column}_se", signed=True)
+        return Column(heading, column, unit=RATE, error=f"{column}_se", signed=True)
 
     by_year = frame["year"].nunique() > 1
     columns = [
         None if by_year else Column("Case", "case"),
         Column("Year", "year"),
-        Column("Broken rails", "service_per_mile", figure, unit="per mile"),
+        Column("Broken rails", "service_per_mile", figure, unit=RATE),
         difference("Difference in broken rails", "service"),
         difference("Difference in defects found", "detected"),
     ]
@@ -175,7 +180,7 @@ def spread_parts(frame: pd.DataFrame, years: tuple[int, int], whose: str = "") -
     columns = [
         Column("Source", frame["source"].mask(inputs, "  " + frame["source"])),
         Column("Share of variance", "share", "{:.0%}".format),
-        Column("Deviation", "service_per_mile_sd", partial(figure, digits=2), unit="per mile"),
+        Column("Deviation", "service_per_mile_sd", partial(figure, digits=2), unit=RATE),
         Column(
             "More of it gives",
             effect.map(lambda r: "more breaks" if r > 0 else "fewer" if r < 0 else ""),

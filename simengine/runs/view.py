@@ -24,7 +24,11 @@ from simengine.runs import breakdowns
 from simengine.runs.analysis import RunAnalysis
 from simengine.runs.answer import answer
 from simengine.scenario.plausibility import warn_if_implausible
-from simengine.units.shown import RATE
+from simengine.units.shown import (
+    MILES,
+    RATE,
+    TONNAGE,
+)
 
 _MOST_ROWS = 30
 _WORST = 10
@@ -81,12 +85,12 @@ def _rate_plots(run: RunAnalysis) -> Iterator[Part]:
 
 def _rate_columns(run: RunAnalysis, frame: pd.DataFrame) -> list[Column | None]:
     def rate(heading: str, name: str) -> Column:
-        return Column(heading, f"{name}_per_mile", unit="per mile", error=f"{name}_per_mile_se")
+        return Column(heading, f"{name}_per_mile", unit=RATE, error=f"{name}_per_mile_se")
 
     has_car = "car_miles_per_day" in frame
     return [
         Column("Tests", "tests", brief, unit="a year"),
-        Column("Car miles", "car_miles_per_day", figure, unit="a day") if has_car else None,
+        Column(f"Car {MILES}", "car_miles_per_day", figure, unit="a day") if has_car else None,
         rate("Defects found", "detected"),
         rate("Broken rails", "service"),
         rate("Toward the target", "federal_service")
@@ -169,13 +173,13 @@ def _along_the_line(run: RunAnalysis) -> Iterator[Part]:
     columns = [
         Column("Segment", "segment"),
         Column("Part of", "inspection_segment") if is_grouped else None,
-        Column("Miles", "miles", figure),
-        Column("MGT", "annual_mgt", "{:,.4g}".format, unit="a year"),
-        Column("Rail age,", "rail_age_mgt", whole, unit="MGT")
+        Column(MILES.title, "miles", figure),
+        Column(TONNAGE.title, "annual_mgt", "{:,.4g}".format, unit="a year"),
+        Column("Rail age,", "rail_age_mgt", whole, unit=TONNAGE)
         if frame["rail_age_mgt"].notna().any()
         else None,
         Column("Tests", "tests", brief, unit="a year"),
-        Column("Broken rails", "service_per_mile", unit="per mile", error="service_per_mile_se"),
+        Column("Broken rails", "service_per_mile", unit=RATE, error="service_per_mile_se"),
     ]
     if run.has_target:
         toward = Column("Toward the target", "federal_service_per_mile", "{:.3f}".format)

@@ -1,7 +1,8 @@
 """The units and the currency in which results are shown. Results themselves stay in US units.
 
-A table's column, a CSV file and a JSON record convert themselves, by their label or their name. A
-sentence or a plot passes its figures through `LENGTH`, `RATE` or `TONNAGE`.
+A sentence, a heading or an axis label is built from the `Unit` constants below, for example
+`f"{RATE(rate):.2f} breaks {RATE}"` or `f"a test every {TONNAGE.amount(10)}"`. Finished text is
+never rewritten, so a user's own words are never changed.
 """
 
 import math
@@ -10,74 +11,58 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any
 
-from simengine.errors import InputError
 from simengine.units.names import KM_PER_MILE, TONNES_PER_TON, Twin, metric_twin
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_systems: ContextVar[tuple[str, ...]] = ContextVar("systems", default=("us",))
+# A stack, because `with Units(...)` blocks can be nested.
+active_systems: ContextVar[tuple[str, ...]] = ContextVar("systems", default=("us",))
 _currency: ContextVar[str] = ContextVar("currency", default="$")
 
 
-@dataclass(frozen=True)
-class Units:
-    """The units of whatever is printed, plotted or written within `with Units("metric"):`.
-
-    A result's attributes and DataFrames stay in US units; `table` converts a DataFrame.
-    """
-
-    system: Literal["us", "metric"]
-
-    def __post_init__(self) -> None:
-        if self.system not in ("us", "metric"):
-            raise InputError(f"the units are 'us' or 'metric', not {self.system!r}")
-
-    def __enter__(self) -> Self:
-        _systems.set((*_systems.get(), self.system))
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        _systems.set(_systems.get()[:-1])
-
-    def table(self, frame: "pd.DataFrame") -> "pd.DataFrame":
-        """A result's table in these units, with columns renamed, such as `service_per_km`."""
-        from simengine.units.frames import shown_table
-
-        with self:
-            return shown_table(frame)
-
-
 def is_metric() -> bool:
-    return _systems.get()[-1] == "metric"
+    return active_systems.get()[-1] == "metric"
 
 
 @dataclass(frozen=True)
-class Quantity:
-    """Call it on a US value for the value to show. In an f-string it is the unit's name."""
+class Unit:
+    """A unit in both systems. Calling it converts a US value; in an f-string it gives its name."""
 
     us: str
     metric: str
-    factor: float
+    factor: float  # metric value / US value
 
     def __call__(self, value: Any) -> Any:
         return value * self.factor if is_metric() else value
 
+    def __str__(self) -> str:
+        return self.metric if is_metric() else self.us
+
+    @property
+    def title(self) -> str:
+        """The name with a capital first letter, for a heading."""
+        return str(self)[0].upper() + str(self)[1:]
+
     def written(self, value: float) -> str:
-        """A round figure, such as a limit: as it was given, or converted to three digits."""
+        """A round number, such as a limit: as it was given, or converted to three digits."""
         if not is_metric():
             return f"{value:g}"
         return f"{self(value):,.0f}" if self(value) >= 100 else f"{self(value):.3g}"
 
-    def __str__(self) -> str:
-        return self.metric if is_metric() else self.us
+    def amount(self, value: float) -> str:
+        """A round number with its unit: "30 MGT" or "27.2 Mt"."""
+        return f"{self.written(value)} {self}"
 
 
-LENGTH = Quantity("mile", "km", KM_PER_MILE)
-RATE = Quantity("a mile", "a km", 1 / KM_PER_MILE)
-TONNAGE = Quantity("MGT", "Mt", TONNES_PER_TON)
+LENGTH = Unit("mile", "km", KM_PER_MILE)
+MILES = Unit("miles", "km", KM_PER_MILE)
+TRACK_MILES = Unit("track-miles", "track-km", KM_PER_MILE)
+TEST_MILES = Unit("test-miles", "test-km", KM_PER_MILE)
+MILEPOST = Unit("milepost", "kilometre post", KM_PER_MILE)
+RATE = Unit("per mile", "per km", 1 / KM_PER_MILE)
+TONNAGE = Unit("MGT", "Mt", TONNES_PER_TON)
+TONNAGE_IN_FULL = Unit("million gross tons", "million gross tonnes", TONNES_PER_TON)
+DEGREE = Unit("degree F", "degree C", 5 / 9)  # a difference of temperatures
 
 _NUMBER = r"\d(?:[\d,]*\d)?(?:\.\d+)?"
 _AMOUNT = re.compile(rf"\b{_NUMBER}(?: (?:to|and) {_NUMBER})?(?= (MGT|(?:track-|test-)?miles?)\b)")
@@ -154,7 +139,7 @@ def shown_value(key: str, value: Any) -> Any:
 
 
 def shown_settings(values: Any, section: str = "") -> Any:
-    """A scenario's values, nested by section or by case, as they would be written."""
+    """A scenario's values, nested by section or by case, in the units shown."""
     if isinstance(values, list):
         return [shown_settings(row) for row in values]
     if not isinstance(values, Mapping):
@@ -179,6 +164,11 @@ def shown_settings(values: Any, section: str = "") -> Any:
 
 def currency() -> str:
     return _currency.get()
+
+
+def currency_name() -> str:
+    """The currency as a word in a sentence."""
+    return "dollars" if currency() == "$" else currency()
 
 
 @contextmanager

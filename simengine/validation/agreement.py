@@ -34,12 +34,6 @@ NUMERICAL_SLACK = 1e-4
 _POISSON_RAILS = 1e10  # under the power and steady laws, counts are those of countless rails
 _MOST_RAILS = 1e13  # more would change no tail, and lose digits
 ALL_YEARS = ALL = "all"
-VOLPE_DIFFERENCES = (
-    "The Volpe formula is another model, and its ratio is not judged. It counts a defect when it "
-    "forms, some 50 MGT before it can be found or break, which raises its counts while rail ages. "
-    "It has no winter, which lowers its breaks; it ignores the growth and detection settings; and "
-    "it gives no break at all below an interval of 10 MGT."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

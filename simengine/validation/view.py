@@ -8,8 +8,11 @@ import pandas as pd
 import simengine
 from simengine.present.document import Column, Document, Heading, Note, Part, Plot, Table
 from simengine.present.rounding import figure
-from simengine.units.shown import worded
-from simengine.validation.agreement import ALL_YEARS, VOLPE_DIFFERENCES, Validation
+from simengine.units.shown import (
+    RATE,
+    TONNAGE,
+)
+from simengine.validation.agreement import ALL_YEARS, Validation
 
 _MOST_ROWS, _MOST_FAILURES = 30, 10
 
@@ -63,14 +66,21 @@ def _totals(rows: pd.DataFrame) -> Iterator[Part]:
         columns.append(Column("Volpe formula", "volpe_per_mile", figure))
         columns.append(Column("Ratio to formula", "ratio_to_volpe", "{:.2f}".format))
     yield Table(shown, columns, group=group)
-    yield Note(worded(VOLPE_DIFFERENCES)) if has_formula else None
+    if has_formula:
+        yield Note(
+            "The Volpe formula is a different model, so its ratio is not tested. It counts a "
+            f"defect when it forms, about {TONNAGE.amount(50)} before it can be found or break, "
+            "which raises its counts while rail ages. It has no winter, which lowers its breaks. "
+            "It ignores the growth and detection settings, and it gives no breaks at intervals "
+            f"below {TONNAGE.amount(10)}."
+        )
 
 
 def _comparison(rows: pd.DataFrame) -> list[Column | None]:
     rate, marks = partial(figure, digits=4), rows["passed"].map({True: "", False: "FAIL"})
     return [
-        Column("Simulated", "simulated_per_mile", rate, unit="per mile"),
-        Column("Exact", "exact_per_mile", rate, unit="per mile"),
+        Column("Simulated", "simulated_per_mile", rate, unit=RATE),
+        Column("Exact", "exact_per_mile", rate, unit=RATE),
         Column("Standard errors", "standard_errors", "{:+z.1f}".format),
         Column("", marks) if marks.any() else None,
     ]

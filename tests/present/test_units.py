@@ -12,7 +12,7 @@ from simengine import Units
 from simengine.present.result import document_of
 from simengine.present.terminal import text_of
 from simengine.scenario.scenario import without_defaults
-from simengine.units.shown import shown_settings, worded
+from simengine.units.shown import TONNAGE, shown_settings
 from tests.present.reading import Read, number_in, words
 
 pytestmark = pytest.mark.filterwarnings("ignore::simengine.InputWarning")
@@ -68,7 +68,7 @@ def test_a_run_and_its_page(cli):
     mean, half = page.row("B")[4].split(" ± ")
     assert float(mean) == pytest.approx(us["service_per_mile"][1] / MILE, abs=0.006)
     assert float(half) == pytest.approx(1.96 * us["service_per_mile_se"][1] / MILE, rel=0.35)
-    assert "target is 0.0621 breaks a km" in words(page.source)
+    assert "target is 0.0621 breaks per km" in words(page.source)
     assert float(page.row("formation.rails_per_km")[0]) == pytest.approx(273 / MILE, rel=1e-5)
     Path("again.toml").write_text(page.code[-1])
     assert cli("run again.toml -j 1").out == cli("summary line.h5").out
@@ -143,7 +143,8 @@ def test_users_text_is_not_converted(cli):
 
 def test_a_number_is_converted_with_its_unit():
     with Units("metric"):
-        assert worded("10 to 30 MGT on 1,000 miles") == "9.07 to 27.2 Mt on 1,609 km"
+        assert TONNAGE.amount(30) == "27.2 Mt"
+    assert TONNAGE.amount(30) == "30 MGT"
 
 
 @pytest.mark.parametrize("model", ["paper", "field"])

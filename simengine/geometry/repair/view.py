@@ -17,6 +17,9 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import chance, counted, dollars, figure, whole_dollars
+from simengine.units.shown import (
+    MILEPOST,
+)
 
 _MOST_TAGS, _MOST_BUDGETS = 15, 6
 
@@ -74,7 +77,7 @@ def _work(plan: RepairPlan, most: int | None) -> Iterator[Part]:
     columns = [
         Column("Line", "line"),
         Column("Track", "track"),
-        Column("Milepost", "milepost", "{:.3f}".format),
+        Column(MILEPOST.title, "milepost", "{:.3f}".format),
         Column("Type", "defect_type"),
         Column("Tag", "tag"),
         Column("Inches", "amplitude_inches", "{:.2f}".format),

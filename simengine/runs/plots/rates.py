@@ -23,11 +23,17 @@ from simengine.present.style import (
 )
 from simengine.runs.analysis import RunAnalysis, RunLike, analysis_of
 from simengine.units.frames import converted
-from simengine.units.shown import RATE, worded
+from simengine.units.shown import (
+    LENGTH,
+    RATE,
+    currency_name,
+)
 
-SERVICE_AXIS = "Broken rails per track-mile and year"
-DETECTED_AXIS = "Defects found per track-mile and year"
 _MOST_BARS = 50
+
+
+def rate_label(what: str, separator: str = " ") -> str:
+    return f"{what}{separator}per track-{LENGTH} and year"
 
 
 @styled
@@ -49,9 +55,12 @@ def plot_rates(results: RunLike, case: str | int | None = None) -> Figure:
             spread = rows["service_per_mile_p05"], rows["service_per_mile_p95"]
             left.fill_between(years, *spread, **band, label="Nine years in ten")
     _mark_target(run, left.axhline)
-    for axes, label in (left, SERVICE_AXIS), (right, DETECTED_AXIS):
+    for axes, label in (left, "Broken rails"), (right, "Defects found"):
         axes.set(
-            xlabel="Year", ylabel=worded(label), ylim=(0, None), xlim=(0.7, run.results.years + 0.3)
+            xlabel="Year",
+            ylabel=rate_label(label),
+            ylim=(0, None),
+            xlim=(0.7, run.results.years + 0.3),
         )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend_below(figure, left)
@@ -70,8 +79,8 @@ def _rates_by_case(run: RunAnalysis) -> Figure:
     _mark_target(run, left.axvline)
     left.set_yticks(places, map(short, frame["case"]) if len(frame) > 1 else [""], fontsize=9)
     left.set_ylim(len(frame) - 0.5, -0.5)
-    for axes, label in (left, SERVICE_AXIS), (right, DETECTED_AXIS):
-        axes.set(xlabel=worded(label).replace(" per", "\nper"), xlim=(0, 1.05 * axes.get_xlim()[1]))
+    for axes, label in (left, "Broken rails"), (right, "Defects found"):
+        axes.set(xlabel=rate_label(label, "\n"), xlim=(0, 1.05 * axes.get_xlim()[1]))
     legend_below(figure, left)
     return figure
 
@@ -88,7 +97,10 @@ def plot_service_against_detected(
         axes.plot(rows["detected_per_mile"], rows["service_per_mile"], **look)
     _mark_target(run, axes.axhline)
     axes.set(
-        xlabel=worded(DETECTED_AXIS), ylabel=worded(SERVICE_AXIS), xlim=(0, None), ylim=(0, None)
+        xlabel=rate_label("Defects found"),
+        ylabel=rate_label("Broken rails"),
+        xlim=(0, None),
+        ylim=(0, None),
     )
     legend_below(figure, axes)
     return figure
@@ -120,7 +132,7 @@ def plot_costs(results: RunLike, *, ax: Axes | None = None) -> Figure:
         legend_below(figure, axes)
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
-    axes.set_xlabel(worded(f"{unit} dollars of {frame['dollar_year'].iloc[0]} a year"))
+    axes.set_xlabel(f"{unit} {currency_name()} of {frame['dollar_year'].iloc[0]} a year")
     return figure
 
 

@@ -20,10 +20,15 @@ from simengine.present.style import (
     styled,
 )
 from simengine.runs.analysis import RunLike, analysis_of
-from simengine.runs.plots.rates import SERVICE_AXIS
+from simengine.runs.plots.rates import rate_label
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
 from simengine.units.frames import converted
-from simengine.units.shown import LENGTH, RATE, worded
+from simengine.units.shown import (
+    LENGTH,
+    MILEPOST,
+    RATE,
+    TRACK_MILES,
+)
 
 _MOST_BINS, _MOST_MARKED_TESTS = 70, 24
 _NAMED_SEGMENTS = 3
@@ -97,7 +102,7 @@ def plot_yearly_breaks(
         if len(run.groups) > 1:
             allowed, whole = math.floor(target @ miles), f"Sum of the {run.judged}s' targets"
         axes.axvline(allowed + 0.5, color=RED, ls="--", label=f"{whole}: {allowed:,.0f} or fewer")
-    axes.set(xlabel=f"Broken rails in a year on {LENGTH(miles.sum()):,.6g} {worded('track-miles')}")
+    axes.set(xlabel=f"Broken rails in a year on {LENGTH(miles.sum()):,.6g} {TRACK_MILES}")
     axes.set_ylabel("Chance" if step == 1 else f"Chance, in steps of {step:,}")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.xaxis.set_major_formatter("{x:,.0f}")
@@ -161,11 +166,11 @@ def plot_risk_strip(
                 name, (middle, rate[i]), (0, 3), textcoords="offset points", ha=side, size=8
             )
     axes.set_xlabel(
-        worded("Milepost" if by_milepost else "Track-miles, segments in the table's order")
+        MILEPOST.title if by_milepost else f"{TRACK_MILES.title}, segments in the table's order"
     )
     which = " toward the target" if run.has_other_breaks else ""
     axes.set(
-        ylabel=worded(SERVICE_AXIS).replace(" per", f"{which}\nper"),
+        ylabel=rate_label(f"Broken rails{which}", "\n"),
         xlim=(start[0], start[0] + length),
     )
     axes.set_ylim(0, 1.12 * max(np.nanmax([*rate, *target]), 1e-6))
