@@ -1,6 +1,5 @@
 """simengine cost"""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,13 +7,12 @@ import typer
 from typer.core import TyperGroup
 
 import simengine
-from simengine.errors import InputError, silenced, suggestion
+from simengine.errors import InputError, suggestion
 from simengine.present import options
 from simengine.present.options import Format, command_group, option
 from simengine.present.output import print_data, print_document, show
-from simengine.units.shown import in_currency
 
-_PRICE, _UNNAMED = "price", "The line"
+_PRICE = "price"
 
 
 class _FileOrCommand(TyperGroup):
@@ -58,18 +56,14 @@ def price(
 
     For example: simengine cost FILE.h5 --set cost.train_hour_usd=400
     """
-    from simengine.costs.repricing import currency_of, repriced_cases
     from simengine.costs.view import price_document
 
     results, span = simengine.open_results(file), options.span(years, "--years")
-    priced = partial(simengine.price_run, results, prices, options.parsed(settings))
+    pricing = results, prices, options.parsed(settings)
     if style == Format.table:
-        with in_currency(currency_of(results.scenario, prices, options.parsed(settings))):
-            with silenced():  # pricing gives the same warnings
-                cases = repriced_cases(results.scenario, prices, options.parsed(settings))
-            print_document(price_document(results, cases, priced, span))
+        print_document(price_document(None, *pricing, span))
     else:
-        print_data(priced(network=network, years=span), style)
+        print_data(simengine.price_run(*pricing, network=network, years=span), style)
 
 
 @app.command()
@@ -87,12 +81,10 @@ def delay(
 
     For example: simengine cost delay --annual-mgt 80 --hours 24
     """
-    from simengine.costs.view import delay_document
-
     unread = {"line.miles": 1, "line.rail_age_mgt": 0}
     study = _study(scenario, settings, delayed_share, unread, annual_mgt=annual_mgt)
     frame = simengine.delay_costs(study, hours or ())
-    show(delay_document(frame, study, study.name if scenario else _UNNAMED), frame, style)
+    show(frame, frame, style)
 
 
 @app.command()
@@ -113,14 +105,13 @@ def frequency(
     For example: simengine cost frequency --miles 200 --annual-mgt 80 --rail-age-mgt 300
     """
     from simengine.costs.formulas import MODELS
-    from simengine.costs.view import frequency_document
 
     line = {"miles": miles, "annual_mgt": annual_mgt, "rail_age_mgt": rail_age_mgt}
     study = _study(scenario, settings, delayed_share, {}, **line)
     ends = options.span(tests, "--tests")
     counts = None if ends is None else range(ends[0], ends[1] + 1)
     frame = simengine.frequency_costs(study, counts, MODELS if scenario else ["volpe"])
-    show(frequency_document(frame, study, study.name if scenario else _UNNAMED), frame, style)
+    show(frame, frame, style)
 
 
 def _study(
@@ -139,5 +130,5 @@ def _study(
         return simengine.load_scenario(source, changes)
     if lacking := [f"--{key.replace('_', '-')}" for key in line if f"line.{key}" not in changes]:
         raise InputError(f"name a scenario, or give {' and '.join(lacking)}")
-    bare = {"inspection": {"tests_per_year": 1}, "run": {"years": 1}}
+    bare = {"name": "The line", "inspection": {"tests_per_year": 1}, "run": {"years": 1}}
     return simengine.load_scenario(bare, unread | changes)

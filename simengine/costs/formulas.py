@@ -18,6 +18,7 @@ from simengine.costs.units import check_prices, damage_factor, dollar_year, pric
 from simengine.errors import InputError, listed, warn
 from simengine.expectation.exact import beyond_exact, exact_model
 from simengine.expectation.intervals import intervals
+from simengine.present.result import keeps_warnings, with_view
 from simengine.scenario import keys
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
@@ -44,6 +45,7 @@ _FIRST_YEAR, _SETTLED = _Variant(settled=False), _Variant(settled=True)
 _Solved = dict[_Variant, dict[int | None, exact.Expectation]]
 
 
+@keeps_warnings
 def delay_costs(scenario: ScenarioLike, outage_hours: Sequence[float] = ()) -> pd.DataFrame:
     """The train delay of a defect's repair, a break's and a derailment, by case and segment.
 
@@ -54,15 +56,18 @@ def delay_costs(scenario: ScenarioLike, outage_hours: Sequence[float] = ()) -> p
             raise InputError(
                 f"`outage_hours` must be above 0 and at most {_MOST_OUTAGE_HOURS:,}, not {hours:g}"
             )
-    cases = _any_schedule(scenario)
+    study = load_scenario(scenario)
+    cases = _any_schedule(study)
     segments = [segment for case in cases for segment in case.segments]
     if outage_hours:  # the fits go unused, so they need no warning
         queue = {"repair_delay": "queue"}
         segments = [replace(each, cost=each.cost.model_copy(update=queue)) for each in segments]
     check_prices(segments)
-    return _gather(cases, lambda _, segment: _delay_rows(segment, outage_hours))
+    frame = _gather(cases, lambda _, segment: _delay_rows(segment, outage_hours))
+    return with_view(frame, "simengine.costs.view:delay_document", study=study)
 
 
+@keeps_warnings
 def frequency_costs(
     scenario: ScenarioLike, tests: Iterable[int] | None = None, models: Sequence[str] = MODELS
 ) -> pd.DataFrame:
@@ -127,7 +132,7 @@ def frequency_costs(
         most = allowed.groupby(["case", "segment"])[f"saving_usd_{end}"].idxmax()
         frame[f"best_{end}"] = frame.index.isin(most)
     _warn_if_implausible(cases, frame)
-    return frame
+    return with_view(frame, "simengine.costs.view:frequency_document", study=study)
 
 
 def over_interval(frame: pd.DataFrame, study: ScenarioLike) -> pd.Series:

@@ -12,6 +12,7 @@ from simengine.costs.realism import warn_if_too_few_breaks
 from simengine.costs.repricing import PricesLike, repriced_cases
 from simengine.costs.sampling import UpperPercentile, derailment_keys, sample_derailments
 from simengine.costs.units import check_prices, dollar_year, unit_costs
+from simengine.present.result import keeps_warnings, with_view
 from simengine.results.results import Results, as_results
 from simengine.results.scan import Array, Block, Pooling, Reader, read_counts
 from simengine.results.statistics import Moments
@@ -26,6 +27,7 @@ _GROUPS = {
 }
 
 
+@keeps_warnings
 def price_run(
     results: Results | str | os.PathLike[str],
     prices: PricesLike | None = None,
@@ -42,7 +44,9 @@ def price_run(
     """
     results = as_results(results)
     cases = repriced_cases(results.scenario, prices, settings)
-    return _priced(results, Pooling(results, network, years), cases, with_spread=True)
+    frame = _priced(results, Pooling(results, network, years), cases, with_spread=True)
+    view = "simengine.costs.view:price_document"
+    return with_view(frame, view, run=results, prices=prices, settings=settings, years=years)
 
 
 def expected_totals(results: Results, years: tuple[int, int]) -> pd.DataFrame:

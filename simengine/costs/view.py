@@ -1,16 +1,18 @@
 """The views of a priced run, of train delay, and of costs by number of tests."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from simengine.costs.case_gains import differ_in_testing, exact_gains
 from simengine.costs.formulas import over_interval
-from simengine.costs.pricing import cost_groups
+from simengine.costs.pricing import cost_groups, price_run
 from simengine.costs.ranges import ENDS, gain_words, range_note
+from simengine.costs.repricing import PricesLike, currency_of, repriced_cases
 from simengine.costs.units import train_hour
-from simengine.errors import listed
+from simengine.errors import listed, silenced
 from simengine.expectation.intervals import intervals
 from simengine.present.document import Column, Document, Note, Part, Table
 from simengine.present.money import in_own_currency
@@ -25,6 +27,7 @@ from simengine.units.shown import (
     TONNAGE,
     currency,
     currency_name,
+    in_currency,
 )
 
 _MOST_ROWS = 30
@@ -39,12 +42,25 @@ _BACKLOG = (
 
 
 def price_document(
+    _: pd.DataFrame | None,
+    run: Results,
+    prices: PricesLike | None,
+    settings: Mapping[str, Any] | None,
+    years: tuple[int, int] | None,
+) -> Document:
+    """The totals of the network. They are priced again, as percentiles of rows cannot be added."""
+    with in_currency(currency_of(run.scenario, prices, settings or {})):
+        with silenced():  # `price_run` gives the same warnings
+            cases = repriced_cases(run.scenario, prices, settings)
+        return _network_costs(run, cases, partial(price_run, run, prices, settings), years)
+
+
+def _network_costs(
     run: Results,
     cases: Sequence[Case],
     price: Callable[..., pd.DataFrame],
     years: tuple[int, int] | None,
 ) -> Document:
-    """`cases` and `price`, which is `price_run`, have the run's new prices."""
     has_cases, all_years = len(run.cases) > 1, (1, run.years)
     frame = price(network=True, years=years or (all_years if has_cases else None))
     if not (has_cases or years) and run.years > 1:
@@ -101,7 +117,7 @@ def _case_gain(
 
 
 @in_own_currency
-def delay_document(frame: pd.DataFrame, study: Scenario, title: str) -> Document:
+def delay_document(frame: pd.DataFrame, study: Scenario) -> Document:
     columns = [
         *_places(frame),
         Column("Event", "event"),
@@ -125,11 +141,11 @@ def delay_document(frame: pd.DataFrame, study: Scenario, title: str) -> Document
             f"{name} {symbol()}{usd:,.2f}" for name, usd in train_hour(cost).parts_usd.items()
         )
         parts += [Note(f"A train-hour is {', '.join(shares)}.")]
-    return Document(title, "the cost of train delay", parts)
+    return Document(study.name, "the cost of train delay", parts)
 
 
 @in_own_currency
-def frequency_document(frame: pd.DataFrame, study: Scenario, title: str) -> Document:
+def frequency_document(frame: pd.DataFrame, study: Scenario) -> Document:
     """One line's curves in full; of several cases or segments, the cheapest point of each."""
     frame = frame.assign(over=over_interval(frame, study), rate=frame["service"] / frame["miles"])
     parts = list(_cheapest_points(frame) if _places(frame) else _curves(frame))
@@ -141,12 +157,12 @@ def frequency_document(frame: pd.DataFrame, study: Scenario, title: str) -> Docu
     if (frame["model"] == "volpe").any():
         parts.append(
             Note(
-                f"The formula covers intervals of {TONNAGE.written(10)} to {TONNAGE.amount(30)}. It "
-                "gives no breaks at the shortest interval, so it overstates the benefit of frequent "
-                "tests. It ignores growth, detection and winter."
+                f"The formula covers intervals of {TONNAGE.written(10)} to {TONNAGE.amount(30)}. "
+                "It gives no breaks at the shortest interval, so it overstates the benefit of "
+                "frequent tests. It ignores growth, detection and winter."
             )
         )
-    return Document(title, "a year's cost by number of tests", parts)
+    return Document(study.name, "a year's cost by number of tests", parts)
 
 
 def _curves(frame: pd.DataFrame) -> Iterator[Part]:

@@ -22,8 +22,6 @@ def expect(
     by: Annotated[Split | None, typer.Option(help="A row for each type of defect.")] = None,
 ) -> None:
     """Compute exact expected rates, without sampling."""
-    from simengine.expectation.view import expectation_document
-
     study = options.scenario_from(scenario, settings)
     frame = simengine.expect(study, "type" if by else None)
-    show(expectation_document(study.name, frame), frame, style)
+    show(frame, frame, style)

@@ -13,6 +13,7 @@ from analytic import exact
 from simengine.batch.limits import check_model
 from simengine.batch.threads import thread_count
 from simengine.errors import InputError, listed, warn
+from simengine.present.result import keeps_warnings, with_view
 from simengine.results.scan import Array
 from simengine.results.stored import label_rows
 from simengine.scenario.cases import Case, Segment, resolve
@@ -130,6 +131,7 @@ def _as_drawn(
             yield replace(model, formation=formation, weather=weighed(model.weather, factors))
 
 
+@keeps_warnings
 def expect(scenario: ScenarioLike, by: Literal["type"] | None = None) -> pd.DataFrame:
     """Exact rates per track-mile, a row per case, segment and year, without sampling.
 
@@ -139,8 +141,9 @@ def expect(scenario: ScenarioLike, by: Literal["type"] | None = None) -> pd.Data
         raise InputError(
             f"expectations cannot be split by '{by}'; use `by='type'`, or leave it out"
         )
-    cases = resolve(load_scenario(scenario))
-    return expect_cases(cases_within(cases, beyond_exact, "has no exact expectation"), by)
+    study = load_scenario(scenario)
+    frame = expect_cases(cases_within(resolve(study), beyond_exact, "has no exact expectation"), by)
+    return with_view(frame, "simengine.expectation.view:expectation_document", name=study.name)
 
 
 def beyond_exact(segment: Segment) -> str | None:

@@ -18,7 +18,7 @@ _RATES = {
 }
 
 
-def expectation_document(name: str, frame: pd.DataFrame) -> Document:
+def expectation_document(frame: pd.DataFrame, name: str) -> Document:
     rates = list(_RATES)
     if not (frame["federal_service_per_mile"] < frame["service_per_mile"] * (1 - 1e-9)).any():
         rates.remove("federal_service_per_mile")

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from simengine.errors import collecting_warnings
+from simengine.errors import InputError, collecting_warnings
 from simengine.present import rounding
-from simengine.units.frames import declared_unit, is_numeric
-from simengine.units.shown import Unit, currency, in_currency, is_metric
+from simengine.units.frames import declared_unit, is_numeric, shown_table
+from simengine.units.shown import Unit, currency, in_currency, is_metric, worded
 
 MOST_ROWS = 300  # on a page
 
@@ -122,7 +122,8 @@ class Table:
         if series.dtype.kind in "iuf":
             pairs = zip(values, blank, strict=True)
             numbers = [None if absent or math.isinf(x) else float(x) for x, absent in pairs]
-        return Cells(column.heading, str(column.unit), texts, numbers)
+        heading = worded(column.heading) if declared_unit(column.values) else column.heading
+        return Cells(heading, str(column.unit), texts, numbers)
 
     @staticmethod
     def _converted(series: pd.Series, column: Column) -> pd.Series:
@@ -199,3 +200,17 @@ def estimates(frame: pd.DataFrame, label: Column, value: str, write: Callable[[A
     """A few labelled rows, each a `value` with the `low` and `high` of its 95% interval."""
     ends = {"Estimate": value, "95% from": "low", "to": "high"}
     return Table(frame, [label, *(Column(heading, name, write) for heading, name in ends.items())])
+
+
+def table_document(frame: pd.DataFrame) -> Document:
+    """The view of a table that has none of its own: every column, under its own name."""
+    if any(name is not None for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    if frame.columns.empty:
+        raise InputError("the table has no columns, so there is nothing to report")
+    if frame.columns.has_duplicates:
+        raise InputError("two columns of the table have the same name; rename one of them")
+    frame = shown_table(frame)
+    columns = [Column(str(name), values, rounding.cell) for name, values in frame.items()]
+    table = Table(frame, columns, sortable=True)
+    return Document("Table of results", rounding.counted(len(frame), "row"), [table])

@@ -39,7 +39,7 @@ def require_outputs(force: bool, *outputs: Output, page: Path | None = None) -> 
 
 
 def show(
-    subject: "Result | Document",
+    subject: "Result | Document | pd.DataFrame",
     frame: "pd.DataFrame",
     style: Format,
     *,
@@ -47,7 +47,9 @@ def show(
     force: bool = False,
 ) -> None:
     """Print the subject for a person, or `frame` for a program. A command does this last."""
-    document = document_of(subject) if isinstance(subject, Result) else subject
+    from simengine.present.document import Document
+
+    document = subject if isinstance(subject, Document) else document_of(subject)
     save_page(document, page, force)
     if style == Format.table:
         return print_document(document)

@@ -1,4 +1,4 @@
-"""What every study's result can do: show itself, plot itself, and become a page."""
+"""What every result can do: print itself, plot itself and be written as a web page."""
 
 import functools
 import os
@@ -13,6 +13,7 @@ from simengine.present.money import in_own_currency
 from simengine.tables.files import require_free
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
     from simengine.present.document import Document
@@ -22,9 +23,9 @@ R = TypeVar("R")
 
 
 class Result:
-    """A dataclass among these needs `repr=False`, or its fields would be printed instead.
+    """The base of result classes. A dataclass needs `repr=False` to keep this `__repr__`.
 
-    The view and the plot are named as "module:function", so that neither loads until it is used.
+    `_view` and `_plot` are "module:function" names, so that neither is imported until it is used.
     """
 
     _view: ClassVar[str]
@@ -41,12 +42,29 @@ class Result:
         return notebook_of(document_of(self))
 
     def plot(self, **options: Any) -> "Figure":
-        """Draw the main plot. `options` go to its `plot_` function; one panel takes `ax=`."""
+        """Draw the main plot of this result.
+
+        Parameters
+        ----------
+        **options
+            Passed to the result's ``plot_`` function. A plot with one panel accepts ``ax``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which pyplot does not manage. Save it with ``savefig``.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = simengine.simulate(simengine.load_scenario("starter", {"run.replications": 50}))
+        >>> run.plot().savefig("rates.png")
+        """
         return pkgutil.resolve_name(self._plot)(self, **options)
 
 
 def keeps_warnings(study: Callable[P, R]) -> Callable[P, R]:
-    """Let a study's result repeat, wherever it is shown, the warnings raised in making it."""
+    """Store the warnings of a study in its result, so that every view repeats them."""
 
     @functools.wraps(study)
     def run(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -58,10 +76,26 @@ def keeps_warnings(study: Callable[P, R]) -> Callable[P, R]:
     return run
 
 
+def with_view(frame: "pd.DataFrame", view: str, **context: Any) -> "pd.DataFrame":
+    """Record the view of a study that returns a table. It is called as `view(frame, **context)`.
+
+    The table stays a plain DataFrame. Copies and selections of it do not inherit the view.
+    """
+    vars(frame)["_view"] = view, context, (list(frame), len(frame))
+    return frame
+
+
 @in_own_currency
-def document_of(result: Result, **options: Any) -> "Document":
-    document = pkgutil.resolve_name(result._view)(result, **options)
-    return document.warning_of(getattr(result, "_warnings", ()))
+def document_of(result: "Result | pd.DataFrame", **options: Any) -> "Document":
+    view = "simengine.present.document:table_document"
+    if isinstance(result, Result):
+        view = result._view
+    elif stored := vars(result).get("_view"):
+        own_view, context, shape = stored
+        if shape == (list(result), len(result)):  # the user has not added or dropped anything
+            view, options = own_view, context | options
+    document = pkgutil.resolve_name(view)(result, **options)
+    return document.warning_of(vars(result).get("_warnings", ()))
 
 
 def write_report(
@@ -71,22 +105,43 @@ def write_report(
     case: str | int | None = None,
     force: bool = False,
 ) -> Path:
-    """Write a result as one self-contained HTML page.
+    """Write the result of any study as one self-contained HTML page.
 
-    Args:
-        subject: A stored run or its path, or the result of any other study that is not a DataFrame.
-        path: The file to write, ending in .html.
-        case: The case of a run to show in detail; by default, the best.
-        force: Replace an existing file.
+    Parameters
+    ----------
+    subject : result, DataFrame or path
+        The result of a study, or the path of a stored run. A study's own DataFrame is shown as
+        its command shows it. Any other DataFrame, such as a summary or a selection of rows, is
+        shown as a sortable table of up to 300 rows.
+    path : str or path
+        The file to write. Its name must end in ``.html``.
+    case : str or int, optional
+        For a stored run, the case to show in detail, by name or by number from 1. The default is
+        the best case.
+    force : bool, default False
+        Replace an existing file.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the page.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.write_report(simengine.expect("starter"), "expected.html").name
+    'expected.html'
     """
+    import pandas as pd
+
     from simengine.present.page import write_page
 
     if isinstance(subject, str | os.PathLike):
         subject = simengine.open_results(subject)
-    if not isinstance(subject, Result):
+    if not isinstance(subject, Result | pd.DataFrame):
         raise InputError(
-            f"there is no report of a {type(subject).__name__}; give a stored run, a plan, a fit "
-            "or a ranking"
+            f"there is no report of a {type(subject).__name__}; give the result of a study, such "
+            "as a stored run, a plan, a fit or a table"
         )
     options = {"focus": case} if isinstance(subject, simengine.Results) else {}
     if case is not None and not options:

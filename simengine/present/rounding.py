@@ -16,6 +16,15 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:,.{_decimals(value, digits)}f}" if value else "0"
 
 
+def cell(value: object) -> str:
+    """Any value of a table, with four significant digits if it is a fraction."""
+    if isinstance(value, tuple | list):
+        return ", ".join(map(cell, value))
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() else figure(value, 4)
+    return str(value)
+
+
 def whole(value: float) -> str:
     return f"{value:,.0f}"
 

@@ -24,11 +24,11 @@ _MOST_DEFECTS = 30
 
 
 def breakdown_document(
+    frame: pd.DataFrame,
     results: Results,
     kind: str,
-    frame: pd.DataFrame,
     years: tuple[int, int] | None,
-    case: str | None,
+    case: str | None = None,
 ) -> Document:
     views: dict[str, Callable[[], Iterable[Part]]] = {
         "compare": lambda: comparison_parts(frame),

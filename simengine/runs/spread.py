@@ -10,6 +10,7 @@ from simengine.engine.driver import simulate_cases
 from simengine.engine.outputs.names import SERVICE
 from simengine.engine.tiles import whole_tiles
 from simengine.errors import InputError
+from simengine.present.result import with_view
 from simengine.results.results import Results, as_results
 from simengine.results.scan import Array, Pooling, read_counts
 from simengine.scenario.cases import Case, resolve
@@ -49,7 +50,8 @@ def sources_of_spread(
         if each.unknowns and (case is None or index == results.case_index(case))
         for row in _split(results, pooling, index, each)
     ]
-    return pd.DataFrame(rows)
+    view = "simengine.runs.breakdowns:breakdown_document"
+    return with_view(pd.DataFrame(rows), view, results=results, kind="source", years=years)
 
 
 def _split(results: Results, pooling: Pooling, index: int, case: Case) -> list[dict]:

@@ -74,7 +74,7 @@ def summary(
         return output.print_data(frame, style)
     from simengine.runs.breakdowns import breakdown_document
 
-    return output.print_document(breakdown_document(results, kind, frame, span, case))
+    return output.print_document(breakdown_document(frame, results, kind, span, case))
 
 
 def _frame(results: "Results", kind: str, reference: str, **pooling: Any) -> "pd.DataFrame":

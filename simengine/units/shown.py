@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from simengine.units.names import KM_PER_MILE, TONNES_PER_TON, Twin, metric_twin
+from simengine.units.names import KM_PER_MILE, TONNES_PER_TON, metric_twin
 
 # A stack, because `with Units(...)` blocks can be nested.
 active_systems: ContextVar[tuple[str, ...]] = ContextVar("systems", default=("us",))
@@ -98,23 +98,6 @@ def worded(text: str) -> str:
     for us, metric in _WORDS.items():
         text = re.sub(rf"\b{us}\b", metric, text)
     return text
-
-
-def labelled(label: str, name: str = "") -> Twin | None:
-    """What converts the figures under a label; or else, under the name of their column."""
-    if not is_metric():
-        return None
-    if re.search(r"\bof miles\b", label):  # a share
-        return Twin(name, 1)
-    for words, factor in (
-        (r"(per|a) (track-|test-)?mile", RATE.factor),
-        (r"(per|an) MGT", 1 / TONNAGE.factor),
-        (r"mile(s|post)?", LENGTH.factor),
-        (r"MGT", TONNAGE.factor),
-    ):
-        if re.search(rf"\b{words}\b", label, re.IGNORECASE):
-            return Twin(name, factor)
-    return metric_twin(name)
 
 
 def shown_name(name: str) -> str:

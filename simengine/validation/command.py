@@ -34,8 +34,6 @@ def validate(
 
 def reproduce(style: options.FormatOption = Format.table) -> None:
     """Recompute the published numbers and findings that the models rest on."""
-    from simengine.validation.view import reproduction_document
-
     frame = simengine.reproduce()
-    show(reproduction_document(frame), frame, style)
+    show(frame, frame, style)
     raise typer.Exit(1 if (frame["verdict"] == "FAILS").any() else 0)

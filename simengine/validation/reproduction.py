@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from simengine.present.result import with_view
 from simengine.validation.published import costs, geometry, hotspots, jeong_gordon, liu_volpe
 
 _SOURCES = (jeong_gordon, liu_volpe, costs, hotspots, geometry)
@@ -9,7 +10,7 @@ _SOURCES = (jeong_gordon, liu_volpe, costs, hotspots, geometry)
 
 def reproduce() -> pd.DataFrame:
     """Published beside ours. The verdict is matches, differs, used in fitting, or FAILS."""
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "source": check.source,
             "item": check.item,
@@ -21,3 +22,4 @@ def reproduce() -> pd.DataFrame:
         for source in _SOURCES
         for check in source.checks()
     )
+    return with_view(frame, "simengine.validation.view:reproduction_document")

@@ -60,11 +60,8 @@ def schedule(
 
     For example: simengine volpe schedule --annual-mgt 80 --rail-age-mgt 300
     """
-    from simengine.volpe.view import schedule_document
-
-    study = _study(scenario, settings)
     frame = simengine.volpe_schedule(
-        study,
+        _study(scenario, settings),
         tests=_counts(tests),
         shortest_mgt=shortest_mgt,
         longest_mgt=longest_mgt,
@@ -77,10 +74,10 @@ def schedule(
         slope=slope,
         theta_mgt=theta_mgt,
     )
-    document = schedule_document(frame, study)
+    data = frame
     if style == Format.csv and not by_interval:
-        frame = frame.assign(intervals_mgt=[" ".join(map(str, x)) for x in frame["intervals_mgt"]])
-    show(document, frame, style)
+        data = frame.assign(intervals_mgt=[" ".join(map(str, x)) for x in frame["intervals_mgt"]])
+    show(frame, data, style)
 
 
 @app.command()
@@ -114,11 +111,8 @@ def seasonal(
 
     For example: simengine volpe seasonal --annual-mgt 80 --rail-age-mgt 500
     """
-    from simengine.volpe.view import seasonal_document
-
-    study = _study(scenario, settings)
     frame = simengine.volpe_seasonal(
-        study,
+        _study(scenario, settings),
         tests=_counts(tests),
         cold_share=None if cold_share is None else options.fraction(cold_share, "--cold-share"),
         cold_first=first == First.cold,
@@ -135,7 +129,7 @@ def seasonal(
         slope=slope,
         theta_mgt=theta_mgt,
     )
-    show(seasonal_document(frame, study, first), frame, style)
+    show(frame, frame, style)
 
 
 @app.command()
@@ -156,11 +150,8 @@ def sensitivity(
     style: options.FormatOption = Format.table,
 ) -> None:
     """Rank the formula's inputs by their effect on breaks."""
-    from simengine.volpe.view import sensitivity_document
-
-    study = _study(scenario, settings)
     frame = simengine.volpe_sensitivity(
-        study,
+        _study(scenario, settings),
         interval_mgt=interval_mgt,
         rail_age_mgt=rail_age_mgt,
         shape=shape,
@@ -169,7 +160,7 @@ def sensitivity(
         slope=slope,
         theta_mgt=theta_mgt,
     )
-    show(sensitivity_document(frame, study), frame, style)
+    show(frame, frame, style)
 
 
 def _study(source: str | None, settings: list[str] | None) -> "simengine.Scenario | None":

@@ -35,6 +35,7 @@ class Stretch:
     segment: Segment
     parameters: volpe.Parameters
     age_mgt: float
+    scenario_name: str | None  # None if only numbers were given
 
     @property
     def annual_mgt(self) -> float:
@@ -127,15 +128,8 @@ def stretches(
                 )
             with as_input_error(*formula):
                 parameters = replace(formula_parameters(segment), **formula)
-            found.append(
-                Stretch(
-                    labels=labels,
-                    title=title,
-                    segment=segment,
-                    parameters=parameters,
-                    age_mgt=age_mgt,
-                )
-            )
+            name = None if scenario is None else study.name
+            found.append(Stretch(labels, title, segment, parameters, age_mgt, name))
     _warn_of_ignored(cases, reads_months)
     return found
 

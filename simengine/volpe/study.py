@@ -15,6 +15,7 @@ import pandas as pd
 
 from analytic import seasonal, volpe
 from simengine.errors import InputError, warn
+from simengine.present.result import keeps_warnings, with_view
 from simengine.scenario import calendar
 from simengine.scenario.loading import ScenarioLike
 from simengine.volpe.inputs import Stretch, as_input_error, checked_tests, stretches
@@ -30,6 +31,7 @@ BASE_INTERVAL_MGT = 20.0  # assumed: the table gives none, and the paper's examp
 _COLD_DAYS = calendar.day_of_year("11-30") + np.arange(7 * seasonal.COLD_WEEKS)
 
 
+@keeps_warnings
 def volpe_schedule(
     scenario: ScenarioLike | None = None,
     *,
@@ -61,7 +63,8 @@ def volpe_schedule(
             return [row for each in spacings for row in _interval_rows(each)]
         return _with_fit([_year_row(each) for each in spacings])
 
-    frame = _gather(stretches(scenario, inputs, own_schedule=chosen is None), rows)
+    found = stretches(scenario, inputs, own_schedule=chosen is None)
+    frame = _gather(found, rows, "schedule_document")
     refused = frame[~frame["feasible"]].drop_duplicates(["case", "segment", "tests"])
     if not frame["feasible"].any():
         raise InputError(_first_of(list(refused["note"])))
@@ -70,6 +73,7 @@ def volpe_schedule(
     return frame
 
 
+@keeps_warnings
 def volpe_seasonal(
     scenario: ScenarioLike | None = None,
     *,
@@ -118,9 +122,10 @@ def volpe_seasonal(
             for row in table[kept & (table["best"] | all_splits)].to_dict("records")
         ]
 
-    return _gather(found, rows)
+    return _gather(found, rows, "seasonal_document", first="cold" if cold_first else "warm")
 
 
+@keeps_warnings
 def volpe_sensitivity(
     scenario: ScenarioLike | None = None,
     *,
@@ -149,7 +154,8 @@ def volpe_sensitivity(
         table = table.replace({"input": {"age_mgt": "rail_age_mgt"}})
         return [{"interval_mgt": interval, **row} for row in table.to_dict("records")]
 
-    return _gather(stretches(scenario, inputs, own_schedule=interval_mgt is None), rows)
+    found = stretches(scenario, inputs, own_schedule=interval_mgt is None)
+    return _gather(found, rows, "sensitivity_document")
 
 
 def _chosen(tests: Tests, scenario: ScenarioLike | None, least: int) -> list[int] | None:
@@ -161,7 +167,9 @@ def _chosen(tests: Tests, scenario: ScenarioLike | None, least: int) -> list[int
     return checked_tests(tests if isinstance(tests, Iterable) else [tests], least)
 
 
-def _gather(found: list[Stretch], rows: Callable[[Stretch], Rows]) -> pd.DataFrame:
+def _gather(
+    found: list[Stretch], rows: Callable[[Stretch], Rows], view: str, **context: str
+) -> pd.DataFrame:
     """One segment that the formula cannot answer for does not stop a network."""
     table, faults = [], []
     for stretch in found:
@@ -173,7 +181,8 @@ def _gather(found: list[Stretch], rows: Callable[[Stretch], Rows]) -> pd.DataFra
         raise InputError(_first_of(faults))
     if faults:
         warn(f"left out {_first_of(faults)}")
-    return pd.DataFrame(table)
+    name = found[0].scenario_name
+    return with_view(pd.DataFrame(table), f"simengine.volpe.view:{view}", name=name, **context)
 
 
 def _first_of(faults: list[str]) -> str:

@@ -5,7 +5,6 @@ import pandas as pd
 from simengine.present.document import Column, Document, Table
 from simengine.present.rounding import figure
 from simengine.scenario.cases import ONLY_CASE, WHOLE_LINE
-from simengine.scenario.scenario import Scenario
 from simengine.units.frames import shown_table
 from simengine.units.shown import (
     LENGTH,
@@ -20,7 +19,7 @@ _BREAKS, _MGT = "{:.4f}".format, "{:.2f}".format
 _ROUGH_MGT, _ELASTICITY = "{:.1f}".format, "{:+.2f}".format
 
 
-def schedule_document(frame: pd.DataFrame, study: Scenario | None) -> Document:
+def schedule_document(frame: pd.DataFrame, name: str | None) -> Document:
     comparison = [
         Column("Best:", "service_per_mile", _BREAKS, unit="breaks"),
         Column("Constant", "constant_interval_mgt", _MGT, unit=TONNAGE),
@@ -43,10 +42,10 @@ def schedule_document(frame: pd.DataFrame, study: Scenario | None) -> Document:
         notes.append(
             "An interval at or below theta counts as 0: the formula ends there, the risk does not."
         )
-    return _document(frame, study, "spacing of tests", [Column("Tests", "tests"), *columns], notes)
+    return _document(frame, name, "spacing of tests", [Column("Tests", "tests"), *columns], notes)
 
 
-def seasonal_document(frame: pd.DataFrame, study: Scenario | None, first: str) -> Document:
+def seasonal_document(frame: pd.DataFrame, name: str | None, first: str) -> Document:
     longest, last = TONNAGE.amount(30), TONNAGE.amount(40)
     legend = {  # keyed by a word in the row's note
         "theta": ("T", "a season's interval is at or below its theta, so its breaks count as 0"),
@@ -75,10 +74,10 @@ def seasonal_document(frame: pd.DataFrame, study: Scenario | None, first: str) -
         "Rates are for a year. The cold season is the 15 weeks from late November to mid-March."
     ]
     notes += [f"{letter}: {meaning}." for letter, meaning in marks.values()]
-    return _document(frame, study, f"tests by season, {first} season first", columns, notes)
+    return _document(frame, name, f"tests by season, {first} season first", columns, notes)
 
 
-def sensitivity_document(frame: pd.DataFrame, study: Scenario | None) -> Document:
+def sensitivity_document(frame: pd.DataFrame, name: str | None) -> Document:
     notes = [
         "An arc elasticity is the change in breaks over the input's published range, as a share of "
         "the base breaks, divided by that range as a share of the base input."
@@ -89,7 +88,7 @@ def sensitivity_document(frame: pd.DataFrame, study: Scenario | None) -> Documen
         for key, values in shown.groupby("input")["elasticity"]:
             columns.append(Column(str(key), values, _ELASTICITY))
         rows = frame.drop_duplicates(["case", "segment"])
-        return _document(rows, study, "arc elasticities", columns, notes)
+        return _document(rows, name, "arc elasticities", columns, notes)
     columns = [
         Column("Input", shown["input"]),
         *(Column(end.title(), shown[end], "{:,g}".format) for end in ("low", "base", "high")),
@@ -100,11 +99,11 @@ def sensitivity_document(frame: pd.DataFrame, study: Scenario | None) -> Documen
     breaks, interval = frame[["service_per_mile", "interval_mgt"]].iloc[0]
     subject = f"{figure(RATE(breaks))} breaks per track-{LENGTH}"
     subject += f" in an interval of {TONNAGE(interval):.4g} {TONNAGE}"
-    return _document(frame, study, subject, columns, notes)
+    return _document(frame, name, subject, columns, notes)
 
 
 def _document(
-    frame: pd.DataFrame, study: Scenario | None, subject: str, columns: _Columns, notes: list[str]
+    frame: pd.DataFrame, name: str | None, subject: str, columns: _Columns, notes: list[str]
 ) -> Document:
     case, segment = _labels(frame)
     if "annual_mgt" in frame and not (case or segment):
@@ -112,12 +111,12 @@ def _document(
         subject += f"; {TONNAGE.amount(annual_mgt)} a year on rail aged {TONNAGE.written(age_mgt)}"
     caption = "--format csv gives every row." if len(frame) > _BRIEF_ROWS else ""
     table = Table(frame, [segment, *columns], caption, group=case, brief=_BRIEF_ROWS)
-    if study:
+    if name is not None:
         notes.append(
             "The Volpe formula reads traffic, rail age, [formation] and the number of tests, in "
             "year 1. It ignores [growth], [detection], the rail section, test dates and warm-up."
         )
-    return Document(study.name if study else "Volpe formula", subject, [table, *notes])
+    return Document("Volpe formula" if name is None else name, subject, [table, *notes])
 
 
 def _labels(frame: pd.DataFrame) -> _Columns:
