@@ -123,7 +123,7 @@ class Table:
             pairs = zip(values, blank, strict=True)
             numbers = [None if absent or math.isinf(x) else float(x) for x, absent in pairs]
         heading = worded(column.heading) if declared_unit(column.values) else column.heading
-        return Cells(heading, str(column.unit), texts, numbers)
+        return Cells(heading, worded(str(column.unit)), texts, numbers)
 
     @staticmethod
     def _converted(series: pd.Series, column: Column) -> pd.Series:

@@ -96,13 +96,13 @@ def test_every_numeric_column_has_a_declared_unit(studies):
         for table, frame in tables_of(study, result).items():
             declared = {*column_units(frame), *(n for ns in row_units(frame).values() for n in ns)}
             undeclared |= {
-                f"{table}: {name}"
+                f"{table}:{name}"
                 for name in set(frame) - declared
                 if is_numeric(values := frame[name].explode().dropna())
                 and len(values)
                 and not NO_US_UNIT.fullmatch(name)
             }
-    assert not undeclared, sorted(undeclared)
+    assert not undeclared, " ".join(sorted(undeclared))
 
 
 def test_every_study_can_be_reported_in_metric_units(studies, tmp_path):
