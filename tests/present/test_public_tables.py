@@ -19,10 +19,15 @@ MILE, TON = 1.609344, 0.90718474
 # Columns that are the same in both systems: counts, times, money, probabilities and ratios.
 # A new column must have a US unit in its name, be declared in units/frames.py, or be added here.
 NO_US_UNIT = re.compile(
-    r"""((current|simulated|avoided|added|baseline|cold|warm|federal|first_year|new_rail)_)*(
-    \w*_usd | \w*(chance|share|rank|ratio|year|years|days|hours|day) | \w+\.\w+
-    | XXX
-    )(_(se|sd|p\d\d|low|high|difference))*""",
+    r"""(plan_)?((current|simulated|avoided|added|baseline|cold|warm|federal|first_year)_)*(
+    \w*_usd | \w*(chance|share|rank|ratio|year|years|weeks|days|hours|day|probability) | \w+\.\w+
+    | formed | detected | service | derailments | expected_breaks | carried_(in|out) | trains_held
+    | tests | new_rail_tests | tests_(needed|interpolated) | (most|fewest)_tried | flat_(from|to)
+    | segments | segments_\w+ | replications? | seed | month | interval | day_\w+ | days_\w+
+    | size | size_from | shape | fit_b | elasticity | saving | limit | standard_errors
+    | service_per_detected | ratio_to_volpe | rank_correlation
+    | bridge | welded | (ultrasonic|geometry)_defect
+    )(_(se|sd|z|p\d\d|low|high|difference|fitted))*""",
     re.VERBOSE,
 )
 LINE = {"annual_mgt": 80, "rail_age_mgt": 300}
