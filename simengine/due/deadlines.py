@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine.scenario import federal
+from simengine.rules.limits import APART_DAYS, TOLERANCE_MGT, Waits
 from simengine.scenario.sections.core import Inspection, Track
 
 TWICE_A_YEAR = "twice a year"
-_APART = dt.timedelta(federal.APART_DAYS)
+_APART = dt.timedelta(APART_DAYS)
 _SEARCHED_YEARS = 2, 6, 100  # most limits come early, and a short search is quicker
 _MEAN_YEAR_DAYS = 365.25
 
@@ -36,7 +36,7 @@ class Clock:
     """Counts a track's days and tonnage. Its past traffic holds before the calendar `year_1`."""
 
     def __init__(self, track: Track, year_1: int) -> None:
-        self.track, self.year_1 = track, year_1
+        self.track, self.rules, self.year_1 = track, track.rules, year_1
 
     def mgt(self, start: dt.date, end: dt.date) -> float:
         waits = self._waits(start, end.year - start.year + 1)
@@ -45,7 +45,7 @@ class Clock:
     def deadline(self, tests: Sequence[dt.date]) -> Deadline | None:
         """After these tests, which are in order. None if no limit ever falls due."""
         found = [self._after(tests[-1])]
-        if federal.needs_two_a_year(self.track):
+        if self.rules.needs_two_a_year:
             year = tests[-1].year
             due = dt.date(year, 12, 31) if self.not_before(tests) else _last_start(year + 1)
             found.append(Deadline(due, TWICE_A_YEAR))
@@ -55,7 +55,7 @@ class Clock:
         """On Class 6 to 9, the first day for the second test that the last one's year needs."""
         first = next(test for test in tests if test.year == tests[-1].year)
         awaited = tests[-1] - first < _APART and first <= _last_start(first.year)
-        return first + _APART if awaited and federal.needs_two_a_year(self.track) else None
+        return first + _APART if awaited and self.rules.needs_two_a_year else None
 
     def gaps(self, tests: Sequence[dt.date]) -> Iterator[Gap]:
         """The waits between these tests that broke a limit."""
@@ -76,7 +76,7 @@ class Clock:
                 return date
         if inspection.interval_mgt:
             for years in _SEARCHED_YEARS:
-                reached = self._waits(last, years).mgt >= inspection.interval_mgt - 1e-9
+                reached = self._waits(last, years).mgt >= inspection.interval_mgt - TOLERANCE_MGT
                 if reached.any():
                     return last + dt.timedelta(int(reached.argmax()))
         if inspection.dates:
@@ -87,22 +87,13 @@ class Clock:
         return None
 
     def _after(self, last: dt.date) -> Deadline | None:
-        for years in _SEARCHED_YEARS:
-            limits = federal.limits_passed(self.track, self._waits(last, years))
-            # Of a limit's two parts, the later decides.
-            passed = [
-                max((int(over.argmax()), name) for name, over in parts.items())
-                for parts in limits
-                if all(over[-1] for over in parts.values())
-            ]
-            if passed:
-                days, name = min(passed)
-                return Deadline(last + dt.timedelta(days - 1), name)
-            if not limits:
-                break
+        for years in _SEARCHED_YEARS if self.rules.limits_waits else ():
+            if exceeded := self.rules.first_exceeded(self._waits(last, years)):
+                days, limit = exceeded
+                return Deadline(last + dt.timedelta(days - 1), limit)
         return None
 
-    def _waits(self, last: dt.date, years: int) -> federal.Waits:
+    def _waits(self, last: dt.date, years: int) -> Waits:
         """From `last` to each day, from itself to the end of the year so many years on."""
         track, at = self.track, last.timetuple().tm_yday - 1
         year, month, day, share = (
@@ -112,7 +103,7 @@ class Clock:
         if track.traffic_growth:
             daily *= (1 + track.traffic_growth) ** np.maximum(year - self.year_1, 0)
         daily[0] = 0
-        return federal.Waits(
+        return Waits(
             days=np.arange(len(daily)),
             mgt=daily.cumsum(),
             months=month - month[0] + (day - day[0]) / 32,

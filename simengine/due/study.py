@@ -13,9 +13,9 @@ from simengine.due.deadlines import Clock
 from simengine.due.ical import calendar_text
 from simengine.errors import InputError, listed, warn
 from simengine.present.result import Result, keeps_warnings
-from simengine.scenario import federal
+from simengine.rules.inspection_segments import InspectionSegment, inspection_segments
+from simengine.rules.limits import federal_or_plain
 from simengine.scenario.cases import Segment, resolve
-from simengine.scenario.inspection_segments import InspectionSegment, inspection_segments
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.sections.fields import iso_date
 from simengine.scenario.segments.past_tests import read_past_tests
@@ -146,7 +146,7 @@ def due_dates(
         on=day,
         segments=frame.loc[order.index].reset_index(drop=True),
         gaps=None if tests is None else gaps,
-        limits=federal.named("limits", (each.line for each in segments)),
+        limits=federal_or_plain("limits", (each.line.rules for each in segments)),
     )
 
 
@@ -179,7 +179,7 @@ def _known_tests(
             tested[row] = sorted(date for date in past[row] if date <= on) or last
             if last and last[0] > tested[row][-1]:
                 newer.append(each.id)
-            if last and not past[row] and federal.needs_two_a_year(each.line):
+            if last and not past[row] and each.line.rules.needs_two_a_year:
                 lone.append(each.id)
     for ids, fault in (
         (future, f"tests dated after {on} are left out"),
@@ -217,7 +217,7 @@ def _due(
             "decided_by": segments[row].id,
         }
     unknown = (segments[row].line for row in group.rows if not tested[row])
-    if not shared["overdue"] and any(map(federal.has_interval_limit, unknown)):
+    if not shared["overdue"] and any(each.rules.has_interval_limit for each in unknown):
         shared = {"status": UNKNOWN}
     suggested = (clocks[row].suggested(segments[row].inspection, tested[row][-1]) for row in known)
     shared["suggested"] = min(filter(None, suggested), default=None)

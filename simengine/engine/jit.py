@@ -15,13 +15,14 @@ import platformdirs
 from llvmlite.binding import get_host_cpu_name
 from numba.extending import register_jitable
 
-from simengine.scenario import calendar, federal
+from simengine.rules import limits
+from simengine.scenario import calendar
 from simengine.scenario.sections import models
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The modules outside this package whose values kernels take in as constants.
-_COMPILED_IN = (calendar, federal, models)
+_COMPILED_IN = (calendar, limits, models)
 
 
 def _if_known(**options: bool) -> dict[str, bool]:

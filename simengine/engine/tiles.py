@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from simengine.rules.inspection_segments import rows_by_name
 from simengine.scenario.cases import Case
-from simengine.scenario.inspection_segments import grouped
 
 
 class Tile(NamedTuple):
@@ -44,7 +44,9 @@ def tiles(work: Sequence[float] | NDArray, replications: range, budget: float) -
 
 def tied_rows(case: Case) -> list[list[int]]:
     """The rows whose tests depend on each other's counts: an inspection segment under feedback."""
-    groups = grouped(s.feedback_group.name if s.feedback_group else None for s in case.segments)
+    groups = rows_by_name(
+        s.feedback_group.name if s.feedback_group else None for s in case.segments
+    )
     return [rows for rows in groups if len(rows) > 1]
 
 

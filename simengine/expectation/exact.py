@@ -16,8 +16,8 @@ from simengine.errors import InputError, listed, warn
 from simengine.present.result import keeps_warnings, with_view
 from simengine.results.scan import Array
 from simengine.results.stored import label_rows
+from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario.cases import Case, Segment, resolve
-from simengine.scenario.inspection_segments import inspection_segments
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.defect_types import Behaviour, undetectable_shares
@@ -210,10 +210,11 @@ def rates_table(
 
 
 def _targets(case: Case) -> Array:
-    """Each row has that of its inspection segment."""
+    """The target of each row's inspection segment; NaN for a row that does not enter its rate."""
     targets = np.empty(len(case.segments))
     for group in inspection_segments(case.segments):
-        targets[list(group.rows)] = group.target_per_mile
+        target = required_target([case.segments[row] for row in group.rows])
+        targets[list(group.rows)] = [target.per_mile if x else np.nan for x in target.counted]
     return targets
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from analytic import exact
 from analytic.exact.timeline import build_timeline
 from simengine.expectation.exact import exact_schedule
-from simengine.scenario import federal
+from simengine.rules.limits import APART_DAYS, Waits
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Segment
 
@@ -27,9 +27,9 @@ class Intervals(NamedTuple):
 class _Tests(NamedTuple):
     """Tonnage is in years of year 1's traffic, so that segments can share these."""
 
-    waits: federal.Waits  # from 1 January of year 1 on
-    with_past: federal.Waits  # the same, from the last test before it
-    so_far: federal.Waits  # from that test to 1 January
+    waits: Waits  # from 1 January of year 1 on
+    with_past: Waits  # the same, from the last test before it
+    so_far: Waits  # from that test to 1 January
     ends: bool  # whether testing stops for good
     twice_a_year: bool
 
@@ -57,20 +57,17 @@ def intervals(segment: Segment, years: int) -> Intervals:
     )
     tests = _tests(schedule, traffic, years)
 
-    def in_mgt(waits: federal.Waits) -> federal.Waits:
+    def in_mgt(waits: Waits) -> Waits:
         return waits._replace(mgt=waits.mgt * line.annual_mgt)
 
     counts = inspection.tests_per_year, inspection.past_tests_per_year, inspection.first_year_tests
     excused = changes and (
-        any(count is not None for count in counts)
-        or not federal.keeps_waits(line, in_mgt(tests.so_far))
+        any(count is not None for count in counts) or not line.rules.allows(in_mgt(tests.so_far))
     )
     if tests.ends:
-        return Intervals(math.inf, math.inf, not federal.has_interval_limit(line))
+        return Intervals(math.inf, math.inf, not line.rules.has_interval_limit)
     waits = in_mgt(tests.waits if excused else tests.with_past)
-    within = federal.keeps_waits(line, waits) and (
-        tests.twice_a_year or not federal.needs_two_a_year(line)
-    )
+    within = line.rules.allows(waits) and (tests.twice_a_year or not line.rules.needs_two_a_year)
     return Intervals(float(waits.days.max()), float(waits.mgt.max()), within)
 
 
@@ -100,10 +97,11 @@ def _tests(schedule: exact.Schedule, traffic: exact.Traffic, years: int) -> _Tes
     model = exact.Model(traffic, exact.Formation(), exact.Growth(), exact.Detection(), schedule)
     timeline = build_timeline(model, back, years + after, growing_years=years)
 
-    def waits(*days: np.typing.ArrayLike) -> federal.Waits:
+    def waits(*days: np.typing.ArrayLike) -> Waits:
         joined = np.hstack(days)
         # A test is at the end of its day.
-        return federal.waits_between(joined, timeline.boundary_mgt[joined + 1])
+        apart, mgt = np.diff(joined), np.diff(timeline.boundary_mgt[joined + 1])
+        return Waits(apart, mgt, months=apart * 12 / DAYS, new_years=np.diff(joined // DAYS))
 
     eve, end = back * DAYS - 1, timeline.years * DAYS - 1
     before, days = np.split(timeline.test_days, [timeline.test_days.searchsorted(eve + 1)])
@@ -115,5 +113,5 @@ def _tests(schedule: exact.Schedule, traffic: exact.Traffic, years: int) -> _Tes
         with_past=waits(previous, days, end),
         so_far=waits(previous, eve + 1),
         ends=not (last.days or last.interval_mgt),
-        twice_a_year=bool(np.all(tested.any(axis=1) & (spans >= federal.APART_DAYS))),
+        twice_a_year=bool(np.all(tested.any(axis=1) & (spans >= APART_DAYS))),
     )

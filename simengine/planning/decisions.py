@@ -14,7 +14,8 @@ from simengine.planning.findings import SAME_TESTS
 from simengine.planning.outcomes import AMOUNTS
 from simengine.planning.planner import Plan
 from simengine.present.rounding import brief, counted, dollars, figure, track_miles
-from simengine.scenario import federal
+from simengine.rules.inspection_segments import planning_target
+from simengine.rules.limits import federal_or_plain
 from simengine.scenario.cases import resolve
 from simengine.scenario.sections.core import Track
 
@@ -43,9 +44,11 @@ _NAMED = 4  # segments in a sentence
 def named(plan: Plan, noun: str) -> str:
     """A noun such as "target", which is "federal" unless the scenario has limits of its own."""
     segments = resolve(plan.scenario)[0].segments
-    if noun == "target" and any(each.feedback.target_per_mile for each in segments):
+    if noun == "target" and any(
+        planning_target([x]).per_mile == x.feedback.target_per_mile for x in segments
+    ):
         return noun
-    return federal.named(noun, (each.line for each in segments))
+    return federal_or_plain(noun, (each.line.rules for each in segments))
 
 
 def set_by(plan: Plan) -> dict[str, str]:

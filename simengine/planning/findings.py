@@ -1,6 +1,5 @@
 """A plan's tables: what was chosen on each segment and why, and what else was tried."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from simengine.planning import budget, renewal
-from simengine.planning.chances import target_per_mile
 from simengine.planning.options import Menu, Option, cheapest
 from simengine.planning.outcomes import AMOUNTS, MEANS, Outcome, why_simulated
+from simengine.rules.inspection_segments import planning_target
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 
@@ -128,7 +127,7 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
         "flat_to": max(near),
         **_remedies(menu),
         "renewal_pays": _renewal_pays(menu, chosen),
-        "target_per_mile": target_per_mile(menu.rows),
+        "target_per_mile": planning_target(menu.rows).per_mile,
     }
     for_chance = outcome.amounts[:, -1] - _but_for_target(menu, chosen).outcome.amounts[:, -1]
     today = menu.current.usual_tests
@@ -205,6 +204,6 @@ def _class_without_target(menu: Menu) -> int | None:
     for lower in range(max(row.line.track_class for row in menu.rows) - 1, 0, -1):
         update = {"track_class": lower}
         rows = tuple(replace(row, line=row.line.model_copy(update=update)) for row in menu.rows)
-        if math.isnan(target_per_mile(rows)):
+        if not planning_target(rows).exists:
             return lower
     return None

@@ -277,7 +277,7 @@ class Menu:
 
 def _shortfall(outcome: Outcome, chance: float, span: slice) -> float:
     """Each year's is weighed by its breaks, or the worst rail would have nothing left to lose."""
-    breaks = outcome.by_year("federal_service")[:, span].sum(axis=0)
+    breaks = outcome.by_year("federal_service")[list(outcome.target.counted), span].sum(axis=0)
     return float(np.maximum(chance - outcome.chances[span], 0) @ breaks)
 
 

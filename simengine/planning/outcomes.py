@@ -16,13 +16,16 @@ from simengine.errors import InputError, InputWarning
 from simengine.expectation.exact import exact_model
 from simengine.expectation.intervals import Intervals, intervals
 from simengine.planning import renewal
-from simengine.planning.chances import meet_chances, most_failures, target_per_mile
 from simengine.planning.schedules import Rows, Tests, scheduled
 from simengine.planning.table import rescheduled
 from simengine.results.results import Results
 from simengine.results.scan import Array, Block, Pooling, read_counts
 from simengine.results.statistics import Moments
-from simengine.scenario import calendar, federal
+from simengine.rules.chances import meet_chances
+from simengine.rules.inspection_segments import planning_target
+from simengine.rules.limits import REMEDIAL_MGT
+from simengine.rules.target import Target
+from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.core import Run
@@ -69,13 +72,17 @@ class Outcome:
         return len(self.chances)
 
     @cached_property
+    def target(self) -> Target:
+        return planning_target(self.rows)
+
+    @cached_property
     def chance(self) -> float:
         return float(self.chances.min())
 
     @property
     def meet_chance(self) -> float:
         """The worst year's; NaN where there is no target."""
-        return math.nan if math.isnan(target_per_mile(self.rows)) else self.chance
+        return self.chance if self.target.exists else math.nan
 
     @cached_property
     def discount(self) -> Array:
@@ -128,7 +135,7 @@ class Outcome:
     @property
     def is_remedial(self) -> bool:
         """Whether tests are as close together as the rule asks once a target is exceeded."""
-        return max(each.longest_mgt for each in self.intervals) <= federal.REMEDIAL_MGT
+        return max(each.longest_mgt for each in self.intervals) <= REMEDIAL_MGT
 
     @cached_property
     def usual_tests(self) -> list[float]:
@@ -171,7 +178,7 @@ def why_simulated(rows: Rows) -> str:
     if any(row.uncertain for row in rows):
         return "uncertain parameters"
     # These keep the mean, so they matter only to the chance of meeting a target.
-    if math.isinf(most_failures(rows)):
+    if not planning_target(rows).exists:
         return ""
     if any(row.formation.cluster_sigma for row in rows):
         return "clusters"
@@ -215,7 +222,7 @@ def _exact_outcome(rows: Rows, found: list[Outlook], moments: list[int]) -> Outc
         cracks_usd[at, moments] = miles * _cracks_usd(row, rates)
         if renewal.year_in_run(row, years):  # today's cracks go with the old rail
             cracks_usd[at, 0] = 0
-    chances = meet_chances(rows, breaks)
+    chances = meet_chances(planning_target(rows), rows, breaks)
     return Outcome(rows, np.stack(yearly, axis=1), chances, cracks_usd, sampled=False)
 
 
@@ -252,11 +259,12 @@ def simulated_outcomes(results: Results, forecasts: Sequence[Outcome]) -> list[O
         groups = [Moments(blocks()) for blocks in Pooling(results).groups(read)]
         sizes = [len(each.rows) for each in forecasts]
         firsts, met = np.cumsum([0, *sizes[:-1]]), np.zeros((len(sizes), years))
-        allowed = np.array([most_failures(each.rows) for each in forecasts])[:, None, None]
+        allowed = np.array([each.target.most_failures for each in forecasts])[:, None, None]
+        is_counted = np.concatenate([each.target.counted for each in forecasts])[:, None, None]
         step = max(_MOST_COUNTS // (sum(sizes) * years), 1)
         for first in range(0, replications, step):
             among = slice(first, min(first + step, replications))
-            block = counts(slice(0, sum(sizes)), among)["federal_service"]
+            block = counts(slice(0, sum(sizes)), among)["federal_service"] * is_counted
             met += (np.add.reduceat(block, firsts, dtype=np.int64) <= allowed).sum(axis=1)
     counted = np.concatenate([group.mean("federal") for group in groups])
     errors = np.concatenate([group.error("yearly")[:, 0] for group in groups]).tolist()

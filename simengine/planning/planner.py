@@ -22,8 +22,9 @@ from simengine.planning.search import LARGE, Search
 from simengine.planning.table import rescheduled, runnable_table
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import whole_dollars
+from simengine.rules.chances import short_rows_warning
+from simengine.rules.inspection_segments import inspection_segments
 from simengine.scenario.cases import Segment, resolve
-from simengine.scenario.inspection_segments import inspection_segments, warn_of_short_rows
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import LENGTH, in_currency, worded
@@ -148,7 +149,8 @@ def plan(
     warn_if_too_few_breaks([(study.model, totals[1]["service"], totals[1]["detected"])])
     by_id = {row.id: row for each in proposed for row in each.rows}
     worst = np.concatenate([each.by_year("federal_service").max(axis=1) for each in proposed])
-    warn_of_short_rows(list(by_id.values()), worst)
+    if message := short_rows_warning(list(by_id.values()), worst):
+        warn(message)
     planned = rescheduled(study, [by_id[each.id] for each in segments])
     rows = findings.segments_frame(menus, chosen, dates, capital_usd is not None)
     gained = gains.Gains(search, menus)

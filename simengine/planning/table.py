@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from simengine.rules.inspection_segments import inspection_segments
 from simengine.scenario.cases import WHOLE_LINE, Segment
-from simengine.scenario.inspection_segments import inspection_segments
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.fields import FrozenDict

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from simengine.results.scan import Array, Block, Reader
 from simengine.results.stored import StoredRun
-from simengine.scenario.federal import most_failures
-from simengine.scenario.inspection_segments import grouped, strictest
+from simengine.rules.inspection_segments import rows_by_name
+from simengine.rules.target import Target
 
 NAMES = "segments/inspection_segment"
+FEDERAL = "federal_service"  # the breaks that count toward the target
 
 
 class Grouping:
@@ -21,21 +23,46 @@ class Grouping:
         with run.open() as file:
             if NAMES in file and not by_row:
                 given = list(file[NAMES].asstr()[case])
-        self._rows, self.is_named = grouped(given), any(given)
+        self._rows, self.is_named = rows_by_name(given), any(given)
         self.names = [given[rows[0]] or run.segments[rows[0]] for rows in self._rows]
         self.sizes = np.array([len(rows) for rows in self._rows])
         self.of_row = np.empty(len(given), int)  # each segment's place among the groups
         self.of_row[np.concatenate(self._rows)] = np.arange(len(self)).repeat(self.sizes)
-        self.miles, self.target_per_mile = run.miles[case], run.target_per_mile[case]
+        self._row_miles, self._row_targets = run.miles[case], run.target_per_mile[case]
+        self.miles = self._row_miles
         if self.is_named:
-            self.miles = np.array([math.fsum(self.miles[rows]) for rows in self._rows])
-            self.target_per_mile = np.array(
-                [strictest(self.target_per_mile[r]) for r in self._rows]
-            )
-        self.most_failures = most_failures(self.target_per_mile, self.miles)
+            self.miles = np.array([math.fsum(self._row_miles[rows]) for rows in self._rows])
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        per_mile, miles = self._row_targets.tolist(), self._row_miles.tolist()
+        return [Target.of([per_mile[i] for i in x], [miles[i] for i in x]) for x in self._rows]
+
+    @cached_property
+    def target_per_mile(self) -> Array:
+        return np.array([each.per_mile for each in self.targets])
+
+    @cached_property
+    def counted_miles(self) -> Array:
+        """The miles of each group that enter its rate."""
+        return np.array([each.miles for each in self.targets])
+
+    @cached_property
+    def is_counted(self) -> Array:
+        """For each segment, whether it enters the rate of its group."""
+        counted = np.ones(len(self.of_row), bool)
+        if self.is_named:
+            counted[np.concatenate(self._rows)] = np.concatenate([x.counted for x in self.targets])
+        return counted
+
+    def by_row(self, by_group: Array) -> Array:
+        """Give each segment the value of its group, or NaN if the segment is not counted."""
+        values = by_group[self.of_row].astype(float)
+        values[~self.is_counted] = np.nan
+        return values
 
     def total(self, by_row: Array) -> Array:
         """Sum an array whose first axis is the segment."""
@@ -55,8 +82,9 @@ class Grouping:
                 for name, values in read(part, replications).items():
                     if name not in total:
                         total[name] = np.zeros((len(chosen), *values.shape[1:]), np.int64)
-                    for group, own in zip(self.of_row[part] - groups.start, values, strict=True):
-                        total[name][group] += own
+                    for row, own in enumerate(values, part.start):
+                        if name != FEDERAL or self.is_counted[row]:
+                            total[name][self.of_row[row] - groups.start] += own
             return total
 
         return summed if self.is_named else read

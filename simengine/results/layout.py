@@ -23,7 +23,6 @@ from simengine.engine.outputs.names import (
     TYPE_TOTALS,
 )
 from simengine.engine.random.streams import LARGEST_NORMAL
-from simengine.scenario import federal
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.scenario import Scenario
 
@@ -179,7 +178,11 @@ def _describe(file: h5py.File, scenario: Scenario, cases: tuple[Case, ...]) -> N
         ("miles", "track-miles", lambda track: track.miles),
         ("annual_mgt", "million gross tons a year", lambda track: track.annual_mgt),
         ("rail_age_mgt", "million gross tons", lambda track: track.rail_age_mgt),
-        ("target_per_mile", "service failures per track-mile and year", federal.target_per_mile),
+        (
+            "target_per_mile",
+            "service failures per track-mile and year",
+            lambda track: track.rules.target_per_mile,
+        ),
     ):
         values = np.array([[value(each.line) for each in case.segments] for case in cases], float)
         column = file.create_dataset(f"segments/{name}", data=values, fillvalue=math.nan)

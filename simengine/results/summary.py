@@ -8,12 +8,11 @@ import pandas as pd
 
 from simengine.engine.outputs.names import FEET_PER_MILE
 from simengine.present.rounding import Z95
-from simengine.results.grouping import NAMES, Grouping
+from simengine.results.grouping import FEDERAL, NAMES, Grouping
 from simengine.results.scan import Array, Block, Pooling, Reader, read_counts
 from simengine.results.statistics import Moments, percentiles
 
 RATES = ("formed", "detected", "service")
-FEDERAL = "federal_service"  # the breaks that count toward the target
 _PERCENTILES = (5, 50, 95)
 
 
@@ -47,10 +46,11 @@ def _table(labels: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
 def over_target(pooling: Pooling, file: h5py.File, case: int, groups: Grouping) -> dict[str, Array]:
     """Means, as [inspection segment, year] and pooled, of the count and of its being over."""
     counts = groups.reader(read_counts(file, case, FEDERAL))
+    allowed = np.array([each.most_failures for each in groups.targets])
 
     def read(some: slice, replications: slice) -> Block:
         block = counts(some, replications)
-        return {**block, "over": block[FEDERAL] > groups.most_failures[some, None, None]}
+        return {**block, "over": block[FEDERAL] > allowed[some, None, None]}
 
     parts = [Moments(blocks()) for blocks in pooling.groups(read, len(groups))]
     found = {
@@ -88,7 +88,7 @@ def _verdicts(pooling: Pooling, file: h5py.File, case: int, by_row: bool) -> dic
     if pooling.network:
         years = pooling.years[1] - pooling.years[0] + 1 if pooling.years else 1
         return columns | {"segments_missing": np.where(judged > 0, over / years, np.nan)}
-    return {name: values[groups.of_row] for name, values in columns.items()} if by_row else columns
+    return {name: groups.by_row(values) for name, values in columns.items()} if by_row else columns
 
 
 def _summarise_case(pooling: Pooling, file: h5py.File, case: int, by_row: bool) -> dict[str, Array]:
@@ -128,8 +128,9 @@ def _summarise_case(pooling: Pooling, file: h5py.File, case: int, by_row: bool) 
     columns["car_miles_per_day"] = feet / FEET_PER_MILE / np.where(days > 0, days, np.nan)
     if pooling.network:
         columns["segments_missing"] = verdicts["segments_missing"]
-    columns[f"{FEDERAL}_per_mile"] = found[FEDERAL] / mile_years
-    columns[f"{FEDERAL}_per_mile_se"] = found[f"{FEDERAL}_se"] / mile_years
+    counted_mile_years = pooling.total(rows.counted_miles) if rows.is_named else mile_years
+    columns[f"{FEDERAL}_per_mile"] = found[FEDERAL] / counted_mile_years
+    columns[f"{FEDERAL}_per_mile_se"] = found[f"{FEDERAL}_se"] / counted_mile_years
     return columns
 
 

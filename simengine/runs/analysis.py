@@ -10,13 +10,13 @@ import pandas as pd
 
 from simengine.costs.pricing import expected_totals
 from simengine.errors import InputError, warn
-from simengine.results.grouping import Grouping
+from simengine.results.grouping import FEDERAL, Grouping
 from simengine.results.results import Results, as_results
 from simengine.results.scan import Array, Pooling, read_counts
-from simengine.results.summary import FEDERAL, over_target
-from simengine.scenario import federal
+from simengine.results.summary import over_target
+from simengine.rules.chances import short_rows_warning
+from simengine.rules.limits import federal_or_plain
 from simengine.scenario.cases import Case, resolve
-from simengine.scenario.inspection_segments import short_rows_warning
 
 ACCEPTABLE_CHANCE = 0.1  # of exceeding the target; the planner asks for 90% of meeting it
 MOST_LINES = 6
@@ -62,7 +62,7 @@ class RunAnalysis:
         return self.named("target")
 
     def named(self, noun: str) -> str:
-        return federal.named(noun, (s.line for case in self.cases for s in case.segments))
+        return federal_or_plain(noun, (s.line.rules for case in self.cases for s in case.segments))
 
     @cached_property
     def by_year(self) -> pd.DataFrame:
@@ -164,7 +164,7 @@ class RunAnalysis:
         tracks = [segment.line for segment in self.cases[self.focus].segments]
         keys = "milepost_start", "annual_mgt", "rail_age_mgt"
         values = {key: np.array([getattr(each, key) for each in tracks], float) for key in keys}
-        return frame.assign(**values, miss_chance=self._worst_chances[self.groups.of_row])
+        return frame.assign(**values, miss_chance=self.groups.by_row(self._worst_chances))
 
     @cached_property
     def by_inspection_segment(self) -> pd.DataFrame:
@@ -186,7 +186,7 @@ class RunAnalysis:
         """Once, for the first of these cases whose verdict rests on how its table is cut."""
         for case in cases:
             groups = self.groupings[case]
-            if groups.is_named or (groups.target_per_mile * groups.miles < 1).sum() < 2:
+            if groups.is_named or sum(each.failures < 1 for each in groups.targets) < 2:
                 continue
             failures = self._worst_year(case, FEDERAL)
             # Less two standard errors, or among many rows some would be over by luck alone.

@@ -14,9 +14,9 @@ from simengine.scenario.sections import models
 from simengine.scenario.sections.core import Run
 from simengine.scenario.sections.fields import FrozenDict, given
 from simengine.scenario.sections.uncertainty import NUMBERS, Unknowns, may_be_uncertain
-from simengine.scenario.segments.segment import WHOLE_LINE as WHOLE_LINE
+from simengine.scenario.segments.builder import WHOLE_LINE as WHOLE_LINE
+from simengine.scenario.segments.builder import segments_of
 from simengine.scenario.segments.segment import Segment as Segment
-from simengine.scenario.segments.segment import segments_of
 from simengine.scenario.segments.table import SegmentTable
 from simengine.scenario.weather.units import Readings
 

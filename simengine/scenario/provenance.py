@@ -7,7 +7,7 @@ from simengine.scenario import keys
 from simengine.scenario.cases import Segment, resolve, varied_keys
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import models
-from simengine.scenario.segments.segment import PARTS
+from simengine.scenario.segments.builder import PARTS
 from simengine.units.shown import shown_value
 
 PUBLISHED, FITTED, ASSUMED, OWN = "published", "fitted", "assumed", "the user's own"

@@ -4,7 +4,7 @@ import pytest
 
 import simengine
 from simengine.expectation.intervals import intervals
-from simengine.scenario import federal
+from simengine.rules.limits import federal_or_plain
 from simengine.scenario.cases import resolve
 
 
@@ -80,5 +80,5 @@ def test_traffic_stops_growing_when_the_run_ends():
 )
 def test_a_scenarios_own_target(line, target, name):
     track = segment(line, {"tests_per_year": 1}).line
-    assert federal.target_per_mile(track) == pytest.approx(target, nan_ok=True)
-    assert federal.named("target", [track]) == name
+    assert track.rules.target_per_mile == pytest.approx(target, nan_ok=True)
+    assert federal_or_plain("target", [track.rules]) == name

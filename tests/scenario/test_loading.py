@@ -7,7 +7,7 @@ import pytest
 
 import simengine
 from simengine import InputError, InputWarning, load_scenario
-from simengine.scenario import federal
+from simengine.rules.target import Target
 from simengine.scenario.cases import resolve
 from simengine.scenario.loading import parse_setting
 from tests.support import CASE_B, scenario
@@ -134,8 +134,8 @@ def test_a_sweep_overrides_a_column_and_says_so(sweep):
 def test_federal_targets(track_class, passenger, hazmat, target):
     line = {"track_class": track_class, "passenger": passenger, "hazmat": hazmat}
     track = resolve(scenario(line=line))[0].segments[0].line
-    np.testing.assert_equal(federal.target_per_mile(track), target)
+    np.testing.assert_equal(track.rules.target_per_mile, target)
 
 
 def test_a_single_failure_always_meets_the_target():
-    assert federal.most_failures(0.1, [0.01, 19.9, 20, 30]).tolist() == [1, 1, 2, 3]
+    assert [Target.of([0.1], [x]).most_failures for x in (0.01, 19.9, 20, 30)] == [1, 1, 2, 3]

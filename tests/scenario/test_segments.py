@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from simengine import InputError, InputWarning, expect, load_scenario
 from simengine.scenario.cases import resolve
-from simengine.scenario.federal import target_per_mile
 from simengine.scenario.segments.table import MOST_SEGMENTS, segment_table
 from simengine.tables import write_table
 
@@ -172,7 +171,7 @@ def test_the_network_example():
     tracks = [each.line for each in resolve(load_scenario("network"))[0].segments]
     ends = [track.milepost_start + track.miles for track in tracks]
     assert ends[:-1] == pytest.approx([track.milepost_start for track in tracks[1:]])
-    missed = expect(scenario)["service_per_mile"] > list(map(target_per_mile, tracks))
+    missed = expect(scenario)["service_per_mile"] > [x.rules.target_per_mile for x in tracks]
     assert 8 <= missed.sum() <= len(tracks) - 8
 
 

@@ -12,12 +12,13 @@ from simengine.engine.inputs.records import Array, Tables, year_index
 from simengine.engine.random import streams
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case, Segment
-from simengine.scenario.inspection_segments import inspection_segments
 from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.defect_types import Behaviour, undetectable_shares
 
 _NOT_STEADY = dict.fromkeys(("warmup", "life_years", "least_scatter", "most_scatter"), 0)
-_NO_FEEDBACK = dict.fromkeys(("target_failures", "most_failures", "busiest_mgt", "all_renewed"), 0)
+_NO_FEEDBACK = dict.fromkeys(
+    ("target_failures", "most_failures", "busiest_mgt", "all_renewed", "is_counted"), 0
+)
 
 
 class Packed(NamedTuple):
@@ -156,14 +157,14 @@ def _steady_warmup(segment: Segment, years: int) -> Mapping[str, float]:
 
 
 def _feedback(segment: Segment) -> dict[str, Any]:
-    if segment.feedback.rule == "none":
+    if (group := segment.feedback_group) is None:
         return _NO_FEEDBACK
-    group = segment.feedback_group or inspection_segments([segment], lambda s: s.feedback_target)[0]
     return {
-        "target_failures": group.target_per_mile * group.miles,
-        "most_failures": group.most_failures,
+        "target_failures": group.target.failures,
+        "most_failures": group.target.most_failures,
         "busiest_mgt": group.busiest_mgt,
         "all_renewed": year_index(group.renewal_year),
+        "is_counted": group.is_counted,
     }
 
 

@@ -109,6 +109,7 @@ TRACK = Layout(
     most_failures=Field("f8"),
     busiest_mgt=Field("f8"),
     all_renewed=Field("i8"),
+    is_counted=Field("i8"),  # whether this row's defects enter the inspection segment's rate
     is_regular=Field("i8"),  # whether one schedule holds in all years
     # By USUAL, PAST, FIRST_YEAR and NEW_RAIL:
     interval_mgt=Field(("f8", 4)),  # 0 where tests go by date

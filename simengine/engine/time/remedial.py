@@ -7,8 +7,8 @@ import numpy as np
 from simengine.engine.inputs.records import FEDERAL, Array, Record
 from simengine.engine.jit import helper, loop
 from simengine.engine.time.traffic import traffic_of
+from simengine.rules.limits import REMEDIAL_MGT
 from simengine.scenario.calendar import DAYS
-from simengine.scenario.federal import REMEDIAL_MGT
 
 AS_PLANNED = -1
 _TIE = 1e-9

@@ -9,6 +9,7 @@ from simengine.engine.time.remedial import AS_PLANNED as AS_PLANNED
 from simengine.engine.time.remedial import space_by_tonnage
 from simengine.engine.time.timeline import Timeline
 from simengine.engine.time.traffic import traffic_of
+from simengine.rules.limits import REMEDIAL_YEARS
 from simengine.scenario.calendar import DAYS
 
 
@@ -45,8 +46,8 @@ def choose_tests(
     `detected` and `service` are a counted year's, of the types that count toward the target.
     They are added to `feedback`, which holds those of the other rows of the inspection segment.
     """
-    feedback[DETECTED] += detected
-    feedback[SERVICE] += service
+    feedback[DETECTED] += detected * track.is_counted
+    feedback[SERVICE] += service * track.is_counted
     if track.rule == ADAPTIVE:
         annual_mgt = track.busiest_mgt * traffic_of(track, year + 1)[1]
         return _tests_within(
@@ -54,7 +55,7 @@ def choose_tests(
         ), 0
     is_over = feedback[SERVICE] > track.most_failures and year + 1 != track.all_renewed
     years_over = years_over + 1 if is_over else 0
-    if track.rule == FEDERAL and years_over >= 2:
+    if track.rule == FEDERAL and years_over >= REMEDIAL_YEARS:
         return timeline.remedial[year + 1], years_over
     return AS_PLANNED, years_over
 

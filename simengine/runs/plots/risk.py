@@ -97,8 +97,8 @@ def plot_yearly_breaks(
             label=f"Year {year}",
         )
     target, miles = run.groups.target_per_mile, run.groups.miles
-    if np.isfinite(target).all() and not run.has_other_breaks:
-        allowed, whole = run.groups.most_failures[0], run.target.capitalize()
+    if np.isfinite(target).all() and run.groups.is_counted.all() and not run.has_other_breaks:
+        allowed, whole = run.groups.targets[0].most_failures, run.target.capitalize()
         if len(run.groups) > 1:
             allowed, whole = math.floor(target @ miles), f"Sum of the {run.judged}s' targets"
         axes.axvline(allowed + 0.5, color=RED, ls="--", label=f"{whole}: {allowed:,.0f} or fewer")
@@ -119,8 +119,9 @@ def plot_risk_strip(
     """Each segment's service rate along the line: by milepost, or else in the table's order."""
     run = analysis_of(results, case)
     frame, groups = run.by_segment, run.groups
-    breaks = groups.total((frame["federal_service_per_mile"] * frame["miles"]).to_numpy())
-    frame = converted(frame).assign(judged_rate=RATE(breaks / groups.miles)[groups.of_row])
+    breaks = (frame["federal_service_per_mile"] * frame["miles"]).to_numpy() * groups.is_counted
+    judged = groups.by_row(groups.total(breaks) / groups.counted_miles)
+    frame = converted(frame).assign(judged_rate=RATE(judged))
     ordered = frame.sort_values("milepost_start")
     start, miles = ordered["milepost_start"].to_numpy(), ordered["miles"].to_numpy()
     by_milepost = bool(np.all(start[1:] >= (start + 0.98 * miles)[:-1] - LENGTH(0.011)))

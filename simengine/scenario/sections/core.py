@@ -2,18 +2,21 @@
 
 import re
 from itertools import pairwise
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
+from simengine.rules.limits import TrackRules
 from simengine.scenario import calendar
 from simengine.scenario.sections import models, rail
 from simengine.scenario.sections.fields import Curve, Date, Monthly, Number, Section, Whole
 
 SCHEDULE_KEYS = ("tests_per_year", "dates", "interval_mgt")
 PAST_KEYS = tuple(f"past_{key}" for key in SCHEDULE_KEYS)
+_RULE_KEYS = attrgetter(*TrackRules._fields)
 
 Miles = Annotated[Number, Field(gt=0, le=1e6)]
 AnnualMgt = Annotated[Number, Field(gt=0, le=1000)]
@@ -79,6 +82,11 @@ class Track(Line):
                 "rail_weight, or give section_life_factor, its growth life relative to 132RE"
             )
         return self
+
+    @property
+    def rules(self) -> TrackRules:
+        """The target and the interval limits that apply to this track."""
+        return TrackRules(*_RULE_KEYS(self))
 
     @property
     def life_factor(self) -> float:

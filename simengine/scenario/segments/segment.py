@@ -1,25 +1,18 @@
-"""A fully specified segment, and how a scenario and a row of its table make one."""
+"""A fully specified segment, and the quantities that are derived from its settings."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from simengine.errors import InputError, suggestion, warn
-from simengine.scenario import federal, keys
-from simengine.scenario.inspection_segments import InspectionSegment
-from simengine.scenario.scenario import Scenario
+from simengine.rules.inspection_segments import FeedbackGroup
+from simengine.scenario import keys
 from simengine.scenario.sections import models
 from simengine.scenario.sections.core import (
-    PAST_KEYS,
-    SCHEDULE_KEYS,
     Detection,
     Formation,
     Growth,
     Inspection,
-    Run,
     Track,
 )
 from simengine.scenario.sections.costs import Cost
@@ -29,25 +22,9 @@ from simengine.scenario.sections.defect_types import (
     defect_types,
     undetectable_share,
 )
-from simengine.scenario.sections.fields import FrozenDict, Section
+from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.sections.policies import Feedback, Repair
-from simengine.scenario.segments.shared_tests import (
-    on_shared_days,
-    require_target,
-    with_blanks_filled,
-)
-from simengine.scenario.weather import climates
 from simengine.scenario.weather.record import Weather
-
-WHOLE_LINE = "line"  # the id of the only segment, where there is no table
-
-# The sections that each segment has for itself.
-PARTS: dict[str, type[Section]] = {
-    name: section
-    for name, section in keys.SECTIONS.items()
-    if name not in ("uncertainty", "run", "fit")
-} | {"line": Track}
-_DECIDE_TYPES = ("defects", "growth", "detection")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,8 +43,8 @@ class Segment:
     model_revision: int = models.REVISION
     defects: FrozenDict = field(default_factory=FrozenDict)  # changes to the model's types
     weather: Weather | None = None  # only where cold breaks rails
-    # Under feedback, the inspection segment whose count sets its tests; None where it stands alone.
-    feedback_group: InspectionSegment | None = field(default=None, compare=False, repr=False)
+    # Under a feedback rule, the inspection segment whose counts set this segment's tests.
+    feedback_group: FeedbackGroup | None = field(default=None, compare=False, repr=False)
     types: tuple[DefectType, ...] = field(init=False, compare=False, repr=False)
     behaviours: tuple[Behaviour, ...] = field(init=False, compare=False, repr=False)  # the types'
 
@@ -121,10 +98,6 @@ class Segment:
         return bool(self.inspection.car_miles_per_day or self.repair.repairs_per_day)
 
     @property
-    def feedback_target(self) -> float:
-        return self.feedback.target_per_mile or federal.target_per_mile(self.line)
-
-    @property
     def rate_follows_growth(self) -> bool:
         """Whether a steady defect rate rises in proportion to traffic growth."""
         return self.model_revision > 1
@@ -155,160 +128,11 @@ class Segment:
             if (own := keys.within(name, values))
         }
         if own := keys.by_name("defects", values):
-            changes["defects"] = _merged_types(self.defects, own)
+            changes["defects"] = merged_types(self.defects, own)
         return replace(self, **changes)
 
 
-def segments_of(scenario: Scenario) -> tuple[Segment, ...]:
-    builder, table = _Builder(scenario), scenario.line.segments
-    if table is None:
-        return (builder.segment(WHOLE_LINE, {}),)
-    segments, rows = [], with_blanks_filled(table.rows, scenario.line.inspection_segment)
-    for name, row, place in zip(table.ids, rows, table.places, strict=True):
-        try:
-            segments.append(builder.segment(name, row))
-        except InputError as error:
-            raise InputError(f"{place} (segment '{name}'): {error}") from None
-    return on_shared_days(segments)
-
-
-class _Builder:
-    """Builds each distinct section once, however many rows share it."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.table = scenario, scenario.line.segments
-        self.base = {
-            name: {key: value for key, value in getattr(scenario, name) if value is not None}
-            for name in PARTS
-        }
-        self.base["line"].pop("segments", None)
-        self.base["line"]["start_year"] = scenario.run.start_year
-        self.built: dict[tuple[Any, ...], Any] = {}
-        # The short and full names of the table's keys, so that no row has to be searched for them.
-        full = {key: key for key in self.table.keys} if self.table else {}
-        self.columns = {
-            part: sorted(keys.within(part, full).items()) for part in (*PARTS, "defects")
-        }
-        self.columns["line"].append(("start_year", "run.start_year"))
-
-    def segment(self, name: str, row: Mapping[str, Any]) -> Segment:
-        parts = {}
-        for part, names in self.columns.items():
-            changes = {short: row[key] for short, key in names if key in row}
-            same: tuple[Any, ...] = (part, *changes.items())
-            if same not in self.built:
-                self.built[same] = self._section(part, changes)
-            parts[part] = self.built[same]
-        uncertain = tuple(key for key in self.scenario.distributions if key not in row)
-        same = parts["line"].climate, uncertain, *(id(parts[p]) for p in _DECIDE_TYPES)
-        if same not in self.built:
-            self.built[same] = self._weather(parts, uncertain)
-        made = Segment(
-            name,
-            **parts,
-            uncertain=uncertain,
-            model=self.scenario.model,
-            model_revision=self.scenario.model_revision,
-            weather=self.built[same],
-        )
-        if made.line.rail_age_mgt is None and made.formation.law != "steady":
-            raise self._lacking("rail_age_mgt")
-        if not (self.table and made.line.inspection_segment):
-            require_target(made.feedback, made.feedback_target)
-        return made
-
-    def _section(self, part: str, changes: dict[str, Any]) -> Any:
-        if part == "defects":
-            own = keys.by_name(part, {f"{part}.{key}": changes[key] for key in changes})
-            return _merged_types(self.scenario.defects, own)
-        if part == "line":
-            return self._track(changes)
-        section = keys.build(PARTS[part], keys.merged(part, self.base[part], changes), part)
-        if part == "inspection" and not section.changed(*SCHEDULE_KEYS):
-            where = "; neither this row nor the scenario gives one" if self.table else ""
-            raise InputError(
-                f"inspection needs a schedule: one of {', '.join(SCHEDULE_KEYS)}{where}"
-            )
-        if (
-            part == "inspection"
-            and section.changed("past_every_years")
-            and not section.changed(*PAST_KEYS)
-        ):
-            raise InputError("past_every_years needs past_tests_per_year or past_dates")
-        return section
-
-    def _track(self, changes: dict[str, Any]) -> Track:
-        values = keys.merged("line", self.base["line"], changes)
-        start_year = values.pop("start_year")
-        if "start_year" in changes:  # a row's own, which no section has checked
-            start_year = keys.build(Run, {"start_year": start_year}, "run").start_year
-        if "milepost_end" in values:
-            values |= _between_mileposts(values, stated="miles" not in changes)
-        for key in "miles", "annual_mgt":
-            if key not in values:
-                raise self._lacking(key)
-        if "rail_age_years" in values and values.keys().isdisjoint(["rail_age_mgt", "year_laid"]):
-            track = keys.build(Track, values, "line")
-            values["rail_age_mgt"] = (track.rail_age_years or 0) * track.past_mgt
-        if "year_laid" in values and "rail_age_mgt" not in values:
-            values["rail_age_mgt"] = self._age_mgt(keys.build(Track, values, "line"), start_year)
-        return keys.build(Track, values, "line")
-
-    def _age_mgt(self, track: Track, start_year: int | None) -> float:
-        if start_year is None and (fallback := self.scenario.line.rail_age_mgt) is not None:
-            warn("year_laid needs run.start_year, so line.rail_age_mgt is used in its place")
-            return fallback
-        if start_year is None:
-            raise InputError("year_laid needs run.start_year, the calendar year that is year 1")
-        if (years := start_year - (track.year_laid or 0)) < 0:
-            raise InputError(
-                f"year_laid {track.year_laid} is after run.start_year, {start_year}; for rail "
-                "that is yet to be laid, give the old rail's year and a renewal_year"
-            )
-        return years * track.past_mgt
-
-    def _weather(self, parts: Mapping[str, Any], uncertain: tuple[str, ...]) -> Weather | None:
-        model = self.scenario.model, self.scenario.model_revision
-        types, _ = defect_types(*model, *(parts[name] for name in _DECIDE_TYPES))
-        drawn = any(key.endswith(".cold_stress") for key in uncertain)
-        if not (drawn or any(each.growth.cold_stress for each in types)):
-            return None
-        name, known = parts["line"].climate, climates.BUILT_IN | dict(self.scenario.climates)
-        folded = {key.casefold(): climate for key, climate in known.items()}
-        if not (climate := known.get(name) or folded.get(name.casefold())):
-            hint = suggestion(name, known) or f" Use {', '.join(known)}, or add [climates.{name}]."
-            raise InputError(f"there is no climate '{name}'.{hint}")
-        if (climate,) not in self.built:
-            self.built[climate,] = climate.record
-        return self.built[climate,]
-
-    def _lacking(self, key: str) -> InputError:
-        other = '; or give year_laid, or set model = "field"' if key == "rail_age_mgt" else ""
-        if not self.table:
-            return InputError(f"line.{key} is missing{other}")
-        cause = "the cell is blank" if f"line.{key}" in self.table.keys else "the table gives none"
-        return InputError(
-            f"{key} has no value: {cause}, and the scenario has no line.{key} to fall back on; "
-            f"give it in one or the other{other}"
-        )
-
-
-def _between_mileposts(values: Mapping[str, Any], stated: bool) -> dict[str, float]:
-    """A row's length has been checked against its mileposts; a `stated` one is checked here."""
-    low, high = sorted((values["milepost_start"], values["milepost_end"]))
-    route = float(np.round(high - low, 9))
-    miles = route * values["tracks"]
-    if not route:
-        raise InputError(f"both mileposts are {low:g}, so the line has no length")
-    if stated and not math.isclose(values.get("miles", miles), miles, rel_tol=0.01, abs_tol=0.01):
-        raise InputError(
-            f"line.miles is {values['miles']:g}, but the mileposts and tracks give {miles:g}; "
-            "keep one of miles and milepost_end"
-        )
-    return {"milepost_start": low, "milepost_end": high, "miles": miles}
-
-
-def _merged_types(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> FrozenDict:
+def merged_types(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> FrozenDict:
     if not changes:
         return FrozenDict(settings)
     merged = {name: FrozenDict(settings.get(name, {}), **own) for name, own in changes.items()}

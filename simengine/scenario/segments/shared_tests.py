@@ -1,18 +1,14 @@
 """Give the rows of an inspection segment one schedule, so that all are tested on the same days."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simengine.errors import InputError
+from simengine.rules.inspection_segments import feedback_groups, inspection_segments
 from simengine.scenario import keys
-from simengine.scenario.inspection_segments import InspectionSegment, inspection_segments
 from simengine.scenario.sections.core import PAST_KEYS, SCHEDULE_KEYS
-from simengine.scenario.sections.policies import Feedback
-
-if TYPE_CHECKING:
-    from simengine.scenario.segments.segment import Segment
+from simengine.scenario.segments.segment import Segment
 
 _NAME = "line.inspection_segment"
 _SHARED = [
@@ -45,52 +41,58 @@ def _filled(row: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
     return {**row, **{key: other[key] for key in _SHARED if key in other and key not in taken}}
 
 
-def on_shared_days(segments: Sequence["Segment"]) -> tuple["Segment", ...]:
-    """Refuse rows that disagree, and tie the others to their busiest row's tonnage."""
-    names, rows = {each.line.inspection_segment for each in segments}, list(segments)
+def on_shared_days(segments: Sequence[Segment]) -> tuple[Segment, ...]:
+    """Check that the rows of each inspection segment agree, and give them the same test days."""
+    names, found = {each.line.inspection_segment for each in segments}, list(segments)
     if names == {None}:
-        return tuple(rows)
-    for group in inspection_segments(segments, lambda each: each.feedback_target):
+        return tuple(found)
+    for group in inspection_segments(segments):
         busiest = segments[group.busiest]
         if busiest.line.inspection_segment:
-            for row in group.rows:
-                rows[row] = _following(segments[row], busiest, group)
-            require_target(busiest.feedback, group.target_per_mile, f" ('{group.name}')")
+            rows = [_following(segments[row], busiest) for row in group.rows]
+            for row, each in zip(group.rows, with_feedback_group(group.name, rows), strict=True):
+                found[row] = each
         elif group.name in names:
             raise InputError(
                 f"segment '{group.name}' has a blank inspection_segment, but other rows name one "
                 f"'{group.name}'; fill in the blank, or rename one of the two"
             )
-    return tuple(rows)
+    return tuple(found)
 
 
-def require_target(feedback: Feedback, target: float, which: str = "") -> None:
-    if feedback.rule == "adaptive" and math.isnan(target):
+def with_feedback_group(name: str, rows: Sequence[Segment]) -> Sequence[Segment]:
+    """Under a feedback rule, tell the rows of one inspection segment about their shared target."""
+    rule = rows[0].feedback.rule
+    if rule == "none":
+        return rows
+    groups = feedback_groups(name, rows)
+    if rule == "adaptive" and not groups[0].target.exists:
+        which = f" ('{name}')" if rows[0].line.inspection_segment else ""
         raise InputError(
             "the adaptive rule needs feedback.target_per_mile, as the federal rule sets no "
             f"target for this track{which}"
         )
+    return [replace(row, feedback_group=x) for row, x in zip(rows, groups, strict=True)]
 
 
-def _following(row: "Segment", busiest: "Segment", group: InspectionSegment) -> "Segment":
+def _following(row: Segment, busiest: Segment) -> Segment:
+    """Scale a row's intervals in MGT, so that its tests fall on the busiest row's test days."""
     if fault := _disagreement(row, busiest):
         one, other = sorted((row.id, busiest.id))
         raise InputError(
             f"segments '{one}' and '{other}' are tested together, as inspection segment "
-            f"'{group.name}', but {fault}"
+            f"'{row.line.inspection_segment}', but {fault}"
         )
-    share, tests = row.line.annual_mgt / group.busiest_mgt, row.inspection
+    share, tests = row.line.annual_mgt / busiest.line.annual_mgt, row.inspection
     past_share, own = row.line.past_mgt / busiest.line.past_mgt, {}
     if tests.interval_mgt:
         own["interval_mgt"] = tests.interval_mgt * share
     if tests.past.interval_mgt and (tests.past_interval_mgt or past_share != share):
         own["past_interval_mgt"] = tests.past.interval_mgt * past_share
-    if own:
-        row = replace(row, inspection=tests.model_copy(update=own))
-    return row if row.feedback.rule == "none" else replace(row, feedback_group=group)
+    return replace(row, inspection=tests.model_copy(update=own)) if own else row
 
 
-def _disagreement(row: "Segment", other: "Segment") -> str | None:
+def _disagreement(row: Segment, other: Segment) -> str | None:
     if row.inspection is not other.inspection or row.feedback is not other.feedback:
         for part, _, key in (each.partition(".") for each in _SHARED):
             if getattr(getattr(row, part), key) != getattr(getattr(other, part), key):

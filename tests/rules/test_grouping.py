@@ -5,8 +5,9 @@ import math
 import pytest
 
 from simengine import InputError, expect, load_scenario
+from simengine.rules.chances import short_rows_warning
+from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario.cases import resolve
-from simengine.scenario.inspection_segments import inspection_segments, short_rows_warning
 
 
 def scenario(*rows, **sections):
@@ -24,10 +25,11 @@ A = {"inspection_segment": "A"}
 
 def test_rows_need_not_be_adjacent_and_the_strictest_target_holds():
     rows = A, {"track_class": 2}, {**A, "hazmat": True, "miles": 30, "annual_mgt": 50}
-    group, alone = inspection_segments(segments(*rows))
-    assert (group.name, group.rows, group.busiest, group.miles) == ("A", (0, 2), 2, 40)
-    assert (group.target_per_mile, group.most_failures) == (0.09, 3)
-    assert (alone.name, alone.rows, alone.most_failures) == ("r1", (1,), math.inf)
+    found = segments(*rows)
+    assert inspection_segments(found) == [("A", (0, 2), 2), ("r1", (1,), 1)]
+    target = required_target(found[::2])
+    assert (target.per_mile, target.miles, target.most_failures) == (0.09, 40, 3)
+    assert required_target(found[1:2]).most_failures == math.inf
 
 
 def test_a_blank_row_takes_the_schedule_of_its_inspection_segment():
