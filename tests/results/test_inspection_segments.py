@@ -33,7 +33,9 @@ def test_verdicts_are_those_of_the_summed_counts(results, cells, monkeypatch):
     counts = results.counts().assign(group=lambda frame: frame["segment"].map(GROUP))
     breaks = counts.groupby(["group", "year", "replication"], sort=False)["service"].sum()
     breaks = breaks.to_numpy().reshape(3, 101, 2)
-    over = breaks[:2] > np.array([3, 1])[:, None, None]
+    judged = counts[counts["segment"] != "a3"]  # Class 2 has no target, so A has 32 miles
+    judged = judged.groupby(["group", "year", "replication"], sort=False)["service"].sum()
+    over = judged.to_numpy().reshape(3, 101, 2)[:2] > np.array([2, 1])[:, None, None]
     chances = np.vstack([over.mean(axis=1), [np.nan] * 2])
     assert 0.1 < chances[0].mean() < 0.9
 
@@ -46,7 +48,7 @@ def test_verdicts_are_those_of_the_summed_counts(results, cells, monkeypatch):
     np.testing.assert_allclose(groups["service_per_mile_se"], stats.sem(rates, axis=1).ravel())
     np.testing.assert_allclose(groups["tests"], 4)
 
-    rows, of_row = results.summary(), [0, 1, 0, 0, 2, 2]
+    rows, of_row = results.summary(), [0, 1, 0, 2, 2, 2]
     assert rows["inspection_segment"].tolist()[::2] == list(GROUP.values())
     np.testing.assert_allclose(rows["miss_chance"], chances[of_row].ravel())
     np.testing.assert_allclose(rows["target_per_mile"][::2], np.array([0.09, 0.1, np.nan])[of_row])
