@@ -63,8 +63,8 @@ from .runs.plots.rates import plot_rates as plot_rates
 from .runs.plots.rates import plot_service_against_detected as plot_service_against_detected
 from .runs.plots.risk import plot_months as plot_months
 from .runs.plots.risk import plot_risk_strip as plot_risk_strip
+from .runs.plots.risk import plot_weather_years as plot_weather_years
 from .runs.plots.risk import plot_yearly_breaks as plot_yearly_breaks
-from .runs.plots.winter import plot_weather_years as plot_weather_years
 from .runs.spread import sources_of_spread as sources_of_spread
 from .scenario.examples import copy_example as copy_example
 from .scenario.examples import list_examples as list_examples

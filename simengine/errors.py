@@ -1,4 +1,4 @@
-"""What can go wrong, sorted by who can mend it."""
+"""The package's errors and warnings, and helpers for writing their messages."""
 
 import difflib
 import warnings
@@ -10,18 +10,48 @@ _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", defaul
 
 
 class InputError(ValueError):
-    """The input is wrong; the message says where, and how to mend it.
+    """The input is invalid. The message says where, and how to correct it.
 
-    It names an argument in backticks, as in `force=True`. A command shows its flag instead.
+    The message names a Python argument in backticks, as in `force=True`. The command line shows the
+    matching flag instead, and exits with code 2.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> try:
+    ...     simengine.load_scenario("starter", {"line.miles": -1})
+    ... except simengine.InputError as error:
+    ...     print("line.miles" in str(error))
+    True
     """
 
 
 class RunError(RuntimeError):
-    """The input was sound but the work could not be finished."""
+    """The input was valid, but the work could not be finished.
+
+    A full disk is one cause. The command line exits with code 1.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> try:
+    ...     scenario = simengine.load_scenario("starter", {"run.replications": 50})
+    ...     run = simengine.simulate(scenario, "starter.h5")
+    ... except simengine.RunError as error:
+    ...     print(error)
+    """
 
 
 class InputWarning(UserWarning):
-    """The input is legal but doubtful, or part of it went unused."""
+    """The input is valid but doubtful, or part of it was not used.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=simengine.InputWarning):
+    ...     table = simengine.volpe_schedule(annual_mgt=80, rail_age_mgt=300)
+    """
 
 
 def warn(message: str) -> None:
@@ -32,7 +62,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """Note the warnings raised within, which are still given as usual."""
+    """Collect the warnings raised inside the block. They are still issued as usual."""
     collected: list[str] = []
     token = _collectors.set((*_collectors.get(), collected))
     try:
@@ -43,7 +73,7 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Drop the input warnings raised within, where they have been given already."""
+    """Suppress input warnings inside the block, for work that has already issued them."""
     token = _collectors.set(())
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
@@ -53,7 +83,7 @@ def silenced() -> Iterator[None]:
 
 
 def warnings_so_far() -> list[str]:
-    """Those of the outermost `collecting_warnings`, which for a command is all of them."""
+    """The warnings of the outermost `collecting_warnings` block: for a command, all of them."""
     return list(next(iter(_collectors.get()), []))
 
 
@@ -65,7 +95,7 @@ def suggestion(word: object, known: Iterable[str]) -> str:
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
-    """Names joined by commas, cut short with a count of the rest."""
+    """Join names with commas. After `most` names, give only the number that remain."""
     words = [str(name) for name in names]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest

@@ -1,4 +1,4 @@
-"""The `simengine` command. Each feature brings its own; this registers and runs them."""
+"""The `simengine` command. Each feature defines its commands; this module registers them."""
 
 import atexit
 import gc
@@ -21,11 +21,10 @@ from simengine.fitting import command as fitting
 from simengine.geometry import command as geometry
 from simengine.hotspots import command as hotspots
 from simengine.planning.command import plan
-from simengine.present.flags import naming_flags, with_flags
+from simengine.present.flags import register_flags, with_flags
 from simengine.present.options import command_group
 from simengine.present.units_option import add_units
-from simengine.runs.command import run
-from simengine.runs.examples_command import examples, new
+from simengine.runs.command import examples, new, run
 from simengine.runs.summary_command import report, summary
 from simengine.tables.files import protecting_inputs
 from simengine.validation.command import reproduce, validate
@@ -64,7 +63,7 @@ def _options(
 
 
 class _Notices(logging.Handler):
-    """Says each thing once, above any progress bar, which takes over standard error."""
+    """Print log messages above any progress bar, skipping immediate repeats."""
 
     last = ""
 
@@ -92,7 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
         logging.getLogger("simengine").setLevel(logging.INFO)
         logging.getLogger("simengine").addHandler(_Notices())
     command = typer.main.get_command(app)
-    naming_flags(command)
+    register_flags(command)
     try:
         with warnings.catch_warnings(), protecting_inputs(), collecting_warnings():
             warnings.simplefilter("always", simengine.InputWarning)
@@ -110,4 +109,4 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"Error: {where}{error.strerror or error}", file=sys.stderr)
         sys.exit(1)
     finally:
-        atexit.register(gc.freeze)  # spares a last collection of all those objects
+        atexit.register(gc.freeze)  # avoids a slow garbage collection at exit

@@ -1,6 +1,6 @@
-"""Standard output and error, such that no failed write goes unnoticed.
+"""Wrap standard output and standard error so that every failed write is detected.
 
-Unbuffered, Python drops the rest of a short write in silence. Buffered, it may fail only at exit.
+Unbuffered Python silently drops the rest of a partial write. Buffered, it may fail only at exit.
 """
 
 import errno
@@ -15,14 +15,14 @@ from typing import Any
 from simengine.tables.files import write_error
 
 _RETRY_SECONDS = 0.01
-_READER_LEFT = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
+_BROKEN_PIPE = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
 
 
 class _Stream(io.RawIOBase):
-    """Writes everything at once, or notes why it could not."""
+    """A stream that writes all of its data, or records the error in `failure`."""
 
-    def __init__(self, target: Any, is_answer: bool) -> None:
-        self._is_answer = is_answer
+    def __init__(self, target: Any, is_stdout: bool) -> None:
+        self._is_stdout = is_stdout
         self._target = target  # None where the command was started with it closed
         self.failure: OSError | None = None
 
@@ -46,35 +46,35 @@ class _Stream(io.RawIOBase):
                 rest = rest[count or 0 :]
         except OSError as error:
             self.failure = error
-            if self._is_answer:
-                if error.errno in _READER_LEFT:
+            if self._is_stdout:
+                if error.errno in _BROKEN_PIPE:
                     sys.exit(1)
                 raise write_error("standard output", error) from None
         return len(data)
 
 
-def _checked(text: Any, is_answer: bool) -> tuple[Any, _Stream]:
+def _checked(text: Any, is_stdout: bool) -> tuple[Any, _Stream]:
     if text is None:
-        stream = _Stream(None, is_answer)
+        stream = _Stream(None, is_stdout)
     elif hasattr(text, "buffer"):
         text.flush()
-        stream = _Stream(getattr(text.buffer, "raw", text.buffer), is_answer)
+        stream = _Stream(getattr(text.buffer, "raw", text.buffer), is_stdout)
     else:  # a notebook's stream takes only text, and cannot fill up
-        return text, _Stream(None, is_answer)
+        return text, _Stream(None, is_stdout)
     encoding = getattr(text, "encoding", "utf-8")
     return io.TextIOWrapper(stream, encoding, "backslashreplace", write_through=True), stream
 
 
 @contextmanager
 def checked_streams() -> Iterator[None]:
-    """A lost answer stops the command. A lost remark lets it finish, but not with exit code 0."""
-    out, answer = _checked(sys.stdout, is_answer=True)
-    err, remarks = _checked(sys.stderr, is_answer=False)
-    wants_remarks = sys.stderr is not None
+    """A failed write to stdout stops the command. One to stderr only makes its exit code 1."""
+    out, answer = _checked(sys.stdout, is_stdout=True)
+    err, remarks = _checked(sys.stderr, is_stdout=False)
+    has_stderr = sys.stderr is not None
     with redirect_stdout(out), redirect_stderr(err):
         try:
             yield
         except SystemExit as stop:
-            if not stop.code and (answer.failure or (remarks.failure and wants_remarks)):
+            if not stop.code and (answer.failure or (remarks.failure and has_stderr)):
                 sys.exit(1)
             raise

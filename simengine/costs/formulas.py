@@ -13,8 +13,14 @@ from analytic import cost as model
 from analytic import delay, exact, volpe
 from simengine.batch.limits import check_model
 from simengine.costs.ranges import ENDS, End
-from simengine.costs.realism import warn_if_too_few_breaks
-from simengine.costs.units import check_prices, damage_factor, dollar_year, prices, unit_costs
+from simengine.costs.units import (
+    check_prices,
+    damage_factor,
+    dollar_year,
+    prices,
+    unit_costs,
+    warn_if_too_few_breaks,
+)
 from simengine.errors import InputError, listed, warn
 from simengine.expectation.exact import beyond_exact, exact_model
 from simengine.expectation.intervals import intervals
@@ -35,7 +41,7 @@ _TODAY = None  # in place of a number of tests
 
 
 class _Variant(NamedTuple):
-    """Year 1 from today's cracks, or once settled: had its tests and traffic always held."""
+    """Year 1 from the current cracks, or settled: as if its tests and traffic never changed."""
 
     settled: bool
     end: End | None = None
@@ -47,9 +53,26 @@ _Solved = dict[_Variant, dict[int | None, exact.Expectation]]
 
 @keeps_warnings
 def delay_costs(scenario: ScenarioLike, outage_hours: Sequence[float] = ()) -> pd.DataFrame:
-    """The train delay of a defect's repair, a break's and a derailment, by case and segment.
+    """Calculate the cost of train delay for a defect repair, a break repair and a derailment.
 
-    With `outage_hours`, the rows are instead closures of those lengths, by the queue formula.
+    Parameters
+    ----------
+    scenario : Scenario, dict or path
+        A scenario, its TOML file or the name of an example.
+    outage_hours : sequence of float, optional
+        Price track closures of these lengths instead, in hours, by the queue formula.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, segment and event, with ``train_hours`` of delay and ``delay_usd`` in
+        the dollars of ``dollar_year``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.delay_costs("starter")["event"].tolist()
+    ['defect repair', 'break repair', 'derailment']
     """
     for hours in outage_hours:
         if not 0 < hours <= _MOST_OUTAGE_HOURS:
@@ -71,19 +94,39 @@ def delay_costs(scenario: ScenarioLike, outage_hours: Sequence[float] = ()) -> p
 def frequency_costs(
     scenario: ScenarioLike, tests: Iterable[int] | None = None, models: Sequence[str] = MODELS
 ) -> pd.DataFrame:
-    """Year 1's cost, a row per case, segment, model and number of tests.
+    """Calculate the cost of year 1 for each number of tests a year, without sampling.
 
-    Year 1 starts from the cracks that the scenario's own schedule has left. `settled_usd` is its
-    cost had the row's number always been in force, and so holds no backlog. `best` marks each
-    curve's least `settled_usd` among the rows that keep the interval limit, if any does.
-    The model "volpe" is the formula at its best spacing, and has rows only where the rail's age is
-    known and intervals of 10 to 30 MGT fit. "simulation" is the engine's exact expectation, with
-    tests evenly spaced. `tests` defaults to the scenario's sweep, or else runs up from the fewest
-    that keep within 30 MGT.
+    Year 1 starts with the cracks that the current schedule has left. ``settled_usd`` is the cost
+    without that backlog, as if the number of tests had always been used.
 
-    Under the field model, `avoided_service` and `saving_usd` are a settled year's gain over
-    `baseline_tests`: today's schedule, or the nearest number tried. They and `best` are
-    given again with `_low` and `_high`, for those values of `detection.test_effect`.
+    Parameters
+    ----------
+    scenario : Scenario, dict or path
+        A scenario, its TOML file or the name of an example.
+    tests : iterable of int, optional
+        The numbers of tests a year to compare. The default is the scenario's sweep, or else a range
+        that starts at the fewest tests that are at most 30 MGT apart.
+    models : sequence of {"volpe", "simulation"}, default both
+        "volpe" is the Volpe formula at its best spacing. It needs the age of the rail, and
+        intervals of 10 to 30 MGT. "simulation" is the exact expectation of the simulation model,
+        with evenly spaced tests.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, segment, model and number of tests, with costs in dollars a year.
+        ``best`` marks the lowest ``settled_usd`` among the rows that meet the interval limit. For
+        the field model, ``avoided_service`` and ``saving_usd`` are the gains in a settled year over
+        ``baseline_tests``: the current schedule, or the nearest number tried. These two and
+        ``best`` are repeated with ``_low`` and ``_high``, for those values of
+        ``detection.test_effect``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> table = simengine.frequency_costs("starter", tests=[2, 4], models=["simulation"])
+    >>> table["tests"].tolist()
+    [2, 4]
     """
     if not models or not set(models) <= set(MODELS):
         raise InputError(f"`models` must be some of {listed(map(repr, MODELS))}, not {models!r}")
@@ -124,7 +167,7 @@ def frequency_costs(
         more = f" (and likewise on {len(unanswered) - 1:,} more)" if len(unanswered) > 1 else ""
         warn(f"the Volpe formula is left out where {reason}{more}")
     settled = frame.pop("settled_usd") if "settled_usd" in frame else frame["total_usd"]
-    frame["settled_usd"] = settled.fillna(frame["total_usd"])  # the formula knows no backlog
+    frame["settled_usd"] = settled.fillna(frame["total_usd"])  # the formula has no backlog
     over = over_interval(frame, study)
     frame["best"] = _best(frame, over)
     for end in ENDS if "saving_usd" in frame else ():
@@ -176,17 +219,17 @@ def _warn_if_implausible(cases: tuple[Case, ...], frame: pd.DataFrame) -> None:
 
 
 def _any_schedule(scenario: ScenarioLike) -> tuple[Case, ...]:
-    """The cases that are left once schedules no longer tell them apart."""
+    """The cases that remain distinct when their test schedules are ignored."""
     return resolve(load_scenario(scenario).with_settings({_TESTS: 1}))
 
 
 def _from_today(study: Scenario) -> tuple[Case, ...]:
-    """Those cases, with each segment's own schedule as its past."""
+    """The cases of `_any_schedule`, with each segment's current schedule as its past schedule."""
     cases, schedules = _any_schedule(study), keys.displaced([_TESTS])
     sweep = FrozenDict({key: each for key, each in study.sweep.items() if key not in schedules})
     try:
         today = resolve(study.model_copy(update={"sweep": sweep}))
-    except InputError:  # all else has passed, so only the sweep gave a schedule, or nothing did
+    except InputError:  # the other keys are valid, so there is no schedule outside the sweep
         return cases
 
     def after(segment: Segment) -> Segment:
@@ -247,7 +290,7 @@ def _delay_rows(segment: Segment, outage_hours: Sequence[float]) -> list[dict[st
 
 
 def _usual_tests(annual_mgt: float) -> list[int]:
-    """The simulation's cheapest number can lie beyond the formula's last, so go half again."""
+    """The formula's range plus 50%, because the simulation's optimum can lie beyond it."""
     feasible = volpe.feasible_tests(annual_mgt)
     return list(range(feasible.start, max(feasible[-1] * 3 // 2, 12) + 1))
 
@@ -261,7 +304,7 @@ def _by_formula(segment: Segment, age_mgt: float, counts: list[int]) -> pd.DataF
 
 
 def _solve(case: Case, chosen: list[int] | None) -> dict[str, _Solved]:
-    """Year 1 by segment and number of tests, all at once so that like segments share a solve."""
+    """Solve year 1 for all segments and numbers of tests together, so equal models are shared."""
     for feature in dict.fromkeys(filter(None, map(beyond_exact, case.segments))):
         warn(f"the expected costs by frequency leave out {feature}; 'simengine run' does not")
     models = {

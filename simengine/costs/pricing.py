@@ -8,10 +8,9 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from simengine.costs.realism import warn_if_too_few_breaks
 from simengine.costs.repricing import PricesLike, repriced_cases
 from simengine.costs.sampling import UpperPercentile, derailment_keys, sample_derailments
-from simengine.costs.units import check_prices, dollar_year, unit_costs
+from simengine.costs.units import check_prices, dollar_year, unit_costs, warn_if_too_few_breaks
 from simengine.present.result import keeps_warnings, with_view
 from simengine.results.results import Results, as_results
 from simengine.results.scan import Array, Block, Pooling, Reader, read_counts
@@ -36,11 +35,36 @@ def price_run(
     network: bool = False,
     years: tuple[int, int] | None = None,
 ) -> pd.DataFrame:
-    """Expected costs by category, a row per case, segment and year, with errors and percentiles.
+    """Calculate the costs of a stored run, without simulating it again.
 
-    `prices` is a `Cost`, or a scenario whose [cost] replaces the run's own; `settings` then changes
-    keys, as in `{"cost.train_hour_usd": 400}`. `network=True` gives the total over segments, and
-    `years=(first, last)` the total over that span. Discounting is to year 1.
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    prices : Cost, Scenario, dict or path, optional
+        Prices, or a scenario whose ``[cost]`` section replaces the run's.
+    settings : dict, optional
+        Changes to single cost keys, applied after `prices`.
+    network : bool, default False
+        Total the costs over all segments.
+    years : (int, int), optional
+        Total the costs from the first to the last of these years, counted from 1.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, segment and year: expected costs by category in the dollars of
+        ``dollar_year``, and the total with its standard error and 95th percentile.
+        ``discounted_usd`` is discounted to year 1.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> costs = simengine.price_run(run, settings={"cost.train_hour_usd": 400})
+    >>> costs["year"].tolist()
+    [1, 2]
     """
     results = as_results(results)
     cases = repriced_cases(results.scenario, prices, settings)
@@ -74,7 +98,7 @@ def _priced(
 
 
 def cost_groups(frame: pd.DataFrame) -> pd.DataFrame:
-    """Costs under their headings. Each repair, and a derailment's damage, has its train delay."""
+    """Costs summed by category. Repairs and derailments include their train delay."""
     groups = {label: frame.filter(regex=f"^{name}_.*usd$") for name, label in _GROUPS.items()}
     return pd.DataFrame({label: parts.sum(axis=1) for label, parts in groups.items()})
 
@@ -103,7 +127,7 @@ class _PricedCase:
         rates = np.array([segment.cost.discount_rate for segment in case.segments])
         self.discount = (1 + rates[:, None]) ** -np.arange(case.run.years)
 
-        # A replication's breaks are not dated, so each takes the months' mix of its year.
+        # A replication's breaks have no dates, so each uses the year's mean monthly distribution.
         breaks = self.counts["service"]
         self._chance = np.minimum(self.counts["derailments"] / np.where(breaks > 0, breaks, 1), 1)
         self._sigma = np.array([segment.cost.damage_sigma for segment in case.segments])
@@ -170,7 +194,7 @@ def _spread(blocks: Iterable[Block], replications: int) -> dict[str, Array]:
         for block in blocks:
             for name, tail in tails.items():
                 tail.add(block[f"sampled {name}"])
-            # Measured from the first replication, a cost that never varies has no error at all.
+            # Subtracting the first replication gives a constant cost an error of exactly zero.
             origin = origin or {name: block[name][:, :1] for name in tails}
             shifted = {name: block[name] - origin[name] for name in tails}
             yield {**shifted, "derailed": -np.expm1(block["log of no derailment"])}

@@ -1,11 +1,11 @@
-"""Put other prices on the cases of a finished run, which stay the cases that they were."""
+"""Apply new prices to the cases of a finished run, without changing anything else."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any, TypeAlias
 
-from simengine.errors import InputError, listed, silenced, warn
+from simengine.errors import InputError, listed, warn
 from simengine.scenario import keys, loading
 from simengine.scenario.cases import Case, resolve, varied_keys
 from simengine.scenario.plausibility import warn_of_currency
@@ -20,7 +20,7 @@ def repriced_cases(
 ) -> tuple[Case, ...]:
     """`prices` replaces the [cost] section, and `settings` then changes single keys.
 
-    A key that differs by case or by segment goes on doing so, unless one of those two changes it.
+    A key that varies by case or segment keeps its values, unless either argument sets that key.
     """
     changes = keys.dotted(settings or {})
     if others := [key for key in changes if not key.startswith("cost.")]:
@@ -55,13 +55,6 @@ def repriced_cases(
     )
     warn_of_currency(cases)
     return cases
-
-
-def currency_of(
-    scenario: Scenario, prices: PricesLike | None, settings: Mapping[str, Any] | None
-) -> str | None:
-    with silenced():  # pricing gives the same warnings
-        return repriced_cases(scenario, prices, settings)[0].segments[0].cost.currency
 
 
 def _varied_cost_keys(scenario: Scenario) -> list[str]:

@@ -1,4 +1,4 @@
-"""Sample derailments from counts of breaks, and find a high percentile of cost as blocks pass."""
+"""Sample derailments from counts of breaks, and find a percentile of cost block by block."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _GAP, _RADIUS, _ANGLE = range(3)
 
 
 def derailment_keys(seed: int, segment_ids: list[str]) -> Array:
-    """Each segment's root key, which has nothing in common with that of its defects."""
+    """Each segment's random key for derailments, independent of its key for defects."""
     return np.array([stream(seed, f"{name}/derailments") for name in segment_ids], np.uint64)
 
 
@@ -57,9 +57,9 @@ def _draw(keys: Array, purpose: int) -> Array:
 
 
 class UpperPercentile:
-    """The least value that `level` percent of replications do not exceed, exactly.
+    """An exact upper percentile over replications, calculated one block at a time.
 
-    Only the values that may yet lie above it are kept.
+    Only the values that can still be above the percentile are stored.
     """
 
     def __init__(self, replications: int, level: int) -> None:

@@ -1,6 +1,6 @@
 """From a segment's [cost] keys to dollars per test-mile, defect and break."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
@@ -16,6 +16,7 @@ from simengine.units.shown import TONNAGE
 # How far the fitted delay of a break may exceed the queue behind it without a warning. It is
 # about 3 times at the 80 MGT of Liu et al. (2014), and passes this just above 100 MGT.
 _MOST_FIT_OVER_QUEUE = 5
+_FEWEST_BREAKS_PER_FIND = 0.01
 
 
 def unit_costs(segment: Segment) -> UnitCosts:
@@ -34,7 +35,7 @@ def damage_factor(segment: Segment) -> float:
 
 
 def dollar_year(cost: Cost, printed: int = model.PRICES_YEAR) -> int:
-    """The year whose dollars results are in. With no year or index, prices stand as printed."""
+    """The year whose dollars results are in. By default, the year of the published prices."""
     return cost.dollar_year or max(dict(cost.price_index or ()), default=printed)
 
 
@@ -123,7 +124,20 @@ def _fit_warning(cost: Cost, annual_mgt: float) -> str:
         return ""
     return (
         f"the repair-delay fits grow exponentially with traffic, and are doubtful at "
-        f"{TONNAGE.written(annual_mgt)} {TONNAGE}: "
+        f"{TONNAGE.amount(annual_mgt)}: "
         f"they charge a break {fitted:,.0f} train-hours, where the trains held "
         f'for {hours:g} hours lose {queued:,.0f}. Consider cost.repair_delay = "queue"'
     )
+
+
+def warn_if_too_few_breaks(forecasts: Iterable[tuple[str, float, float]]) -> None:
+    """Warn of paper-model forecasts below any real track. Each is (model, breaks, detections)."""
+    if any(
+        model == "paper" and breaks < _FEWEST_BREAKS_PER_FIND * finds
+        for model, breaks, finds in forecasts
+    ):
+        warn(
+            "the paper model forecasts under one break per hundred finds, and real track does not "
+            'get so low: it overstates what tests achieve. For real track, set model = "field", '
+            "and repeat any fit under it"
+        )

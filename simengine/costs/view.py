@@ -6,29 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from simengine.costs.case_gains import differ_in_testing, exact_gains
 from simengine.costs.formulas import over_interval
 from simengine.costs.pricing import cost_groups, price_run
-from simengine.costs.ranges import ENDS, gain_words, range_note
-from simengine.costs.repricing import PricesLike, currency_of, repriced_cases
+from simengine.costs.ranges import ENDS, differ_in_testing, exact_gains, gain_words, range_note
+from simengine.costs.repricing import PricesLike, repriced_cases
 from simengine.costs.units import train_hour
 from simengine.errors import listed, silenced
 from simengine.expectation.intervals import intervals
 from simengine.present.document import Column, Document, Note, Part, Table
-from simengine.present.money import in_own_currency
+from simengine.present.result import in_own_currency
 from simengine.present.rounding import chance, during, figure, symbol, whole
 from simengine.results.results import Results, heading
 from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
-from simengine.units.shown import (
-    LENGTH,
-    MILES,
-    RATE,
-    TONNAGE,
-    currency,
-    currency_name,
-    in_currency,
-)
+from simengine.units.shown import LENGTH, MILES, RATE, TONNAGE, currency, currency_name, in_currency
 
 _MOST_ROWS = 30
 _NEAR_TIE = 1.01
@@ -49,9 +40,9 @@ def price_document(
     years: tuple[int, int] | None,
 ) -> Document:
     """The totals of the network. They are priced again, as percentiles of rows cannot be added."""
-    with in_currency(currency_of(run.scenario, prices, settings or {})):
-        with silenced():  # `price_run` gives the same warnings
-            cases = repriced_cases(run.scenario, prices, settings)
+    with silenced():  # `price_run` gives the same warnings
+        cases = repriced_cases(run.scenario, prices, settings)
+    with in_currency(cases[0].segments[0].cost.currency):
         return _network_costs(run, cases, partial(price_run, run, prices, settings), years)
 
 
@@ -98,7 +89,7 @@ def _network_costs(
 def _case_gain(
     study: Scenario, cases: Sequence[Case], frame: pd.DataFrame, years: tuple[int, int]
 ) -> str:
-    """The cheapest case against the first other that is tested differently."""
+    """Compare the cheapest case with the first case that has different tests."""
     ranked = frame.sort_values(["over", "discounted_usd"], kind="stable")
     best = cases[ranked.index[0]]
     baseline = next((each for each in cases if differ_in_testing(each, best)), None)
@@ -146,7 +137,7 @@ def delay_document(frame: pd.DataFrame, study: Scenario) -> Document:
 
 @in_own_currency
 def frequency_document(frame: pd.DataFrame, study: Scenario) -> Document:
-    """One line's curves in full; of several cases or segments, the cheapest point of each."""
+    """The full cost curves of one line, or the cheapest point of each case and segment."""
     frame = frame.assign(over=over_interval(frame, study), rate=frame["service"] / frame["miles"])
     parts = list(_cheapest_points(frame) if _places(frame) else _curves(frame))
     if "saving_usd" in frame:
@@ -234,7 +225,7 @@ def _cheapest_points(frame: pd.DataFrame) -> Iterator[Part]:
 
 
 def _cheapest(frame: pd.DataFrame, cost: str, label: str) -> str:
-    """Among rows that keep the limit. Cost curves are flat at the bottom, so near ties count."""
+    """Name the cheapest row that meets the interval limit, and any within 1% of its cost."""
     ranked = frame[~frame["over"]].sort_values(cost, kind="stable")
     if ranked.empty:
         return "none keeps the limit on the interval between tests"

@@ -12,7 +12,27 @@ _MOST_BARS = 20
 
 @styled
 def plot_due_dates(found: DueDates, ax: Axes | None = None) -> Figure:
-    """The days left until each of the most urgent inspection segments is due."""
+    """Plot the days left until the next test, for the 20 most urgent inspection segments.
+
+    Parameters
+    ----------
+    found : DueDates
+        The result of `due_dates`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"line.last_test": "2027-01-15"})
+    >>> found = simengine.due_dates(scenario, "2027-03-01")
+    >>> figure = simengine.plot_due_dates(found)
+    """
     dated = found.segments.dropna(subset="due").drop_duplicates("inspection_segment")
     if dated.empty:
         raise InputError("no segment has a due date to plot; give a last_test")

@@ -6,20 +6,9 @@ import pandas as pd
 
 from simengine.due.study import IN_TIME, NO_LIMIT, OVERDUE, UNKNOWN, DueDates
 from simengine.errors import listed
-from simengine.present.document import (
-    Column,
-    Document,
-    Heading,
-    KeyFigure,
-    Note,
-    Part,
-    Plot,
-    Table,
-)
+from simengine.present.document import Column, Document, Heading, KeyFigure, Note, Part, Plot, Table
 from simengine.present.rounding import counted, whole
-from simengine.units.shown import (
-    TONNAGE,
-)
+from simengine.units.shown import TONNAGE
 
 _MOST_ROWS = 30
 _SOON_DAYS = 30

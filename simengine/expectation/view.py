@@ -4,11 +4,9 @@ from functools import partial
 
 import pandas as pd
 
-from simengine.present.document import Column, Document, Table
+from simengine.present.document import Column, Document, Table, column_if_varied
 from simengine.present.rounding import figure
-from simengine.units.shown import (
-    RATE,
-)
+from simengine.units.shown import RATE
 
 _RATES = {
     "formed_per_mile": "Formed",
@@ -26,7 +24,7 @@ def expectation_document(frame: pd.DataFrame, name: str) -> Document:
     labels = [frame[label] for label in ("case", "year", "type") if label in frame]
     totals = totals.groupby(labels, sort=False).sum().reset_index()
 
-    case = Column("Case", "case") if totals["case"].nunique() > 1 else None
+    case = column_if_varied(totals, "case")
     grouped = not totals["case"].is_unique
     columns = [
         None if grouped else case,

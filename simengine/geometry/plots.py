@@ -1,4 +1,4 @@
-"""Whether the geometry models can be believed: calibration, and Cox-Snell residuals."""
+"""Diagnostic plots of the geometry models: calibration and Cox-Snell residuals."""
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,29 @@ def plot_fit(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def plot_turn_red_calibration(evaluation: GeometryEvaluation, *, ax: Axes | None = None) -> Figure:
-    """The share that turned red against the forecast, for pairs grouped by their forecast."""
+    """Plot the share of yellow tags that turned red against the forecast probability.
+
+    Parameters
+    ----------
+    evaluation : GeometryEvaluation
+        The result of `evaluate_geometry`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("geometry")
+    >>> runs = {"inspections": "geometry-inspections.csv"}
+    >>> model = simengine.fit_geometry("geometry-defects.csv", **runs).model
+    >>> evaluation = simengine.evaluate_geometry(model, "geometry-other-defects.csv")
+    >>> figure = simengine.plot_turn_red_calibration(evaluation)
+    """
     figure, axes = one_panel(ax, 4.6)
     red = evaluation.turned_red
     groups = int(np.clip(len(red) // _PAIRS_PER_GROUP, 1, _MOST_GROUPS))
@@ -58,7 +80,32 @@ def plot_turn_red_calibration(evaluation: GeometryEvaluation, *, ax: Axes | None
 
 @styled
 def plot_cox_snell(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
-    """The residuals' cumulative hazard, which follows the diagonal if the model fits (Fig. 4)."""
+    """Plot the cumulative hazard of the Cox-Snell residuals of the derailment model.
+
+    The curve follows the diagonal if the model fits (He et al. 2012, Fig. 4).
+
+    Parameters
+    ----------
+    fit : GeometryFit
+        The result of `fit_geometry`, fitted with derailment records.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("geometry")
+    >>> runs = {"inspections": "geometry-inspections.csv"}
+    >>> fit = simengine.fit_geometry(
+    ...     "geometry-defects.csv", derailments="geometry-derailments.csv", **runs
+    ... )
+    >>> figure = simengine.plot_cox_snell(fit)
+    """
     from lifelines import NelsonAalenFitter
 
     if fit.residuals is None:
@@ -82,7 +129,28 @@ def plot_cox_snell(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def plot_held_out(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
-    """Each model's error on each line, when it is fitted to the other lines."""
+    """Plot each model's Brier score on each line, when it is fitted to the other lines.
+
+    Parameters
+    ----------
+    fit : GeometryFit
+        The result of `fit_geometry`, fitted to two or more lines.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("geometry")
+    >>> runs = {"inspections": "geometry-inspections.csv"}
+    >>> fit = simengine.fit_geometry("geometry-defects.csv", **runs)
+    >>> figure = simengine.plot_held_out(fit)
+    """
     if fit.held_out.empty:
         raise InputError("scores on a line left out need the tags of two or more lines")
     scores = fit.held_out.pivot_table("brier", "line", "model", sort=False)
@@ -93,5 +161,4 @@ def plot_held_out(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
     axes.set_yticks(places, [short(f"Line {line}") for line in scores.index])
     axes.set(xlabel="Mean squared error (Brier score); lower is better")
     axes.set(xlim=(0, 1.05 * axes.get_xlim()[1]), ylim=(len(scores) - 0.5, -0.5))
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)

@@ -10,11 +10,7 @@ from simengine.hotspots.known_factors import MISSING
 from simengine.hotspots.terms import shown_terms
 from simengine.present.document import Column, Document, Heading, KeyFigure, Part, Plot, Table
 from simengine.present.rounding import counted, figure, percent, whole
-from simengine.units.shown import (
-    MILES,
-    RATE,
-    TONNAGE,
-)
+from simengine.units.shown import MILES, RATE, TONNAGE
 
 
 def forecast_document(forecast: HotspotForecast, *, top: int = 20) -> Document:

@@ -19,10 +19,7 @@ from simengine.present.style import (
     styled,
 )
 from simengine.units.frames import converted
-from simengine.units.shown import (
-    MILES,
-    RATE,
-)
+from simengine.units.shown import MILES, RATE
 
 if TYPE_CHECKING:
     from analytic.logistic.fitting import LogisticFit
@@ -35,7 +32,29 @@ _COLOURS = {"training": GREY, "held out": BLUE}
 
 @styled
 def plot_ranking(hotspots: "Hotspots", top: int = 20, *, ax: Axes | None = None) -> Figure:
-    """The worst segments' rates against the line's average, with the simulated ones if any."""
+    """Plot the rates of broken rails of the riskiest segments, with the line's average.
+
+    Parameters
+    ----------
+    hotspots : Hotspots
+        The result of `score_hotspots`. Its simulated rates are drawn too, if it has any.
+    top : int, default 20
+        The number of segments to draw, at most 60.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("hotspots")
+    >>> hotspots = simengine.score_hotspots("hotspots-line.csv")
+    >>> figure = simengine.plot_ranking(hotspots)
+    """
     everything = converted(hotspots.ranking)
     rows = everything.head(min(top, _MOST_BARS))
     figure, axes = one_panel(ax, 1.5 + 0.22 * len(rows))
@@ -50,8 +69,7 @@ def plot_ranking(hotspots: "Hotspots", top: int = 20, *, ax: Axes | None = None)
     axes.set(xlabel=f"Broken rails {RATE} a year", ylim=(len(rows) - 0.4, -0.6))
     axes.set_title(f"The worst {len(rows)} of {len(everything):,} segments: {hotspots.model.name}")
     axes.grid(axis="y", visible=False)
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)
 
 
 @styled
@@ -70,13 +88,32 @@ def plot_forecast(forecast: "HotspotForecast", *, ax: Axes | None = None) -> Fig
     axes.set(xlabel=f"Share of {MILES}, worst first", ylabel=up, xlim=(0, 1), ylim=(0, 1.01))
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_formatter(PercentFormatter(1))
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)
 
 
 @styled
 def plot_roc_and_calibration(fit: "LogisticFit") -> Figure:
-    """ROC curves of both samples, and calibration of the held-out one if there is one."""
+    """Plot the ROC curves and the calibration of a logistic fit.
+
+    Calibration is shown for the held-out sample, if there is one.
+
+    Parameters
+    ----------
+    fit : LogisticFit
+        The result of `fit_hotspots`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("hotspots")
+    >>> fit = simengine.fit_hotspots("hotspots-lots.csv", prevalence=0.01, lot_miles=0.01)
+    >>> figure = simengine.plot_roc_and_calibration(fit)
+    """
     figure, (roc, calibration) = new_axes(4.0, columns=2)
     for name, each in fit.assessments.items():
         rates = each.roc["false_positive_rate"], each.roc["true_positive_rate"]

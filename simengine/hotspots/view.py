@@ -23,11 +23,7 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import chance, counted, figure, percent, track_miles, whole
-from simengine.units.shown import (
-    LENGTH,
-    MILES,
-    RATE,
-)
+from simengine.units.shown import LENGTH, MILES, RATE
 
 _SHARE = partial(percent, decimals=1)
 _P_VALUE = Column("p", "p_value", lambda p: "<0.001" if p < 0.001 else f"{p:.3f}")

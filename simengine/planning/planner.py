@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.batch.threads import thread_count
-from simengine.costs.realism import warn_if_too_few_breaks
-from simengine.costs.units import dollar_year
+from simengine.costs.units import dollar_year, warn_if_too_few_breaks
 from simengine.errors import InputError, listed, warn
 from simengine.planning import budget as budgeting
 from simengine.planning import findings, gains, inputs

@@ -15,11 +15,7 @@ from simengine.planning.inputs import require_segment
 from simengine.planning.planner import Plan
 from simengine.planning.view import frequencies_of
 from simengine.present.style import BLUE, GREY, RED, legend_below, new_axes, short, styled
-from simengine.units.shown import (
-    LENGTH,
-    TEST_MILES,
-    currency_name,
-)
+from simengine.units.shown import LENGTH, TEST_MILES, currency_name
 
 Panels: TypeAlias = Axes | Sequence[Axes] | None
 
@@ -30,9 +26,27 @@ _CURRENT: dict[str, Any] = {"marker": "D", "mfc": "none", "ms": 9, "color": "bla
 
 @styled
 def plot_frequencies(plan: Plan, segment: str | None = None, *, ax: Panels = None) -> Figure:
-    """A segment's cost and risk against its tests a year; by default, where cost changes most.
+    """Plot one segment's cost and broken rails against its number of tests a year.
 
-    `ax` is a pair of axes, or one for the cost alone.
+    Parameters
+    ----------
+    plan : Plan
+        The result of `plan`.
+    segment : str, optional
+        The id of the segment. The default is the segment whose cost the plan changes most.
+    ax : Axes or pair of Axes, optional
+        Two axes for cost and risk, or one for cost only. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> plan = simengine.plan(simengine.load_scenario("starter", {"run.years": 1}))
+    >>> figure = simengine.plot_frequencies(plan)
     """
     require_segment(segment, plan.segments["segment"].tolist())
     (row, curve), panels = frequencies_of(plan, segment), _panels(ax)
@@ -58,9 +72,27 @@ def plot_frequencies(plan: Plan, segment: str | None = None, *, ax: Panels = Non
 
 @styled
 def plot_budgets(plan: Plan, *, ax: Panels = None) -> Figure:
-    """The cost and risk of the best plan for each testing budget, and of today's schedules.
+    """Plot the cost and broken rails of the best plan for each testing budget.
 
-    `ax` is a pair of axes, or one for the cost alone.
+    The current schedules are marked for comparison.
+
+    Parameters
+    ----------
+    plan : Plan
+        The result of `plan`.
+    ax : Axes or pair of Axes, optional
+        Two axes for cost and risk, or one for cost only. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> plan = simengine.plan(simengine.load_scenario("starter", {"run.years": 1}))
+    >>> figure = simengine.plot_budgets(plan)
     """
     unit = plan.allocation.unit if plan.allocation else "testing_usd"
     shown = LENGTH if unit == "test_miles" else np.asarray
@@ -79,7 +111,7 @@ def plot_budgets(plan: Plan, *, ax: Panels = None) -> Figure:
 
 
 def _draw_range(axes: Axes, x: float, now: float, gains: pd.Series, name: str) -> None:
-    """Today's figure less the gain at each end, so that the bar reads against the mark for now."""
+    """Draw the range of the gain, as the current value minus the gain at each end."""
     ends = np.array(extremes(gains, _GAIN_IN[name]))
     if np.ptp(ends) > 0:
         axes.plot([x, x], now - ends, "_-", color=RED, ms=9, lw=1.2, label="Range of the gain")
@@ -100,5 +132,4 @@ def _labelled(panels: dict[str, Any], plan: Plan) -> Figure:
     if risk := panels.get("service"):
         most = risk.get_ylim()[1]
         risk.set(ylabel="Broken rails a year", ylim=(-0.04 * most, 1.05 * most))
-    legend_below(cost.figure.figure, cost)
-    return cost.figure.figure
+    return legend_below(cost.figure.figure, cost)

@@ -25,13 +25,7 @@ from simengine.present.rounding import (
     whole_dollars,
 )
 from simengine.scenario.sections.core import SCHEDULE_KEYS
-from simengine.units.shown import (
-    MILES,
-    TEST_MILES,
-    TONNAGE,
-    currency,
-    currency_name,
-)
+from simengine.units.shown import MILES, TEST_MILES, TONNAGE, currency, currency_name
 
 _MOST_SEGMENTS, _MOST_BUDGETS, _MOST_LISTED = 50, 8, 10
 _DECIDED = (*SCHEDULE_KEYS, "every_years", "first_year_tests", "new_rail_tests_per_year")

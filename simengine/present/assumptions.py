@@ -1,4 +1,4 @@
-"""A scenario's assumptions, each with where it comes from."""
+"""The table of a scenario's assumptions and their sources."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -28,7 +28,7 @@ Findings = Mapping[str, tuple[str, str]]
 
 
 def assumptions_table(rows: Iterable[Assumption], findings: Findings | None = None) -> Table:
-    """`findings` gives the origin and source of keys that a study set, rather than the user."""
+    """`findings` gives the origin and source of the keys that a study set itself."""
     frame = pd.DataFrame(rows)
     for key, provenance in (findings or {}).items():
         frame.loc[frame["key"] == key, ["origin", "source"]] = provenance

@@ -1,6 +1,6 @@
-"""What a study has to say, apart from where it is shown.
+"""The content of a report, independent of the terminal, page or notebook that shows it.
 
-Every string is plain text, whoever wrote it. Each renderer escapes it in its own way.
+Every string is plain text. Each renderer escapes it for its own format.
 """
 
 import math
@@ -32,7 +32,7 @@ class Caution:
 
 @dataclass(frozen=True)
 class Note:
-    """Small print."""
+    """A footnote."""
 
     text: str
 
@@ -44,7 +44,7 @@ class Code:
 
 @dataclass(frozen=True)
 class KeyFigure:
-    """Sets in large type what a sentence has said, so the terminal leaves it out."""
+    """A number in large type. It repeats a sentence, so the terminal omits it."""
 
     value: str
     meaning: str
@@ -52,7 +52,7 @@ class KeyFigure:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, drawn only where it can be seen. Screen readers get its caption too."""
+    """A figure, which is drawn only for a page. The caption is also its alternative text."""
 
     draw: Callable[[], Any]
     caption: str
@@ -79,7 +79,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Cells:
-    """A column as it is shown. `numbers` sorts it, and is None where it holds words."""
+    """A formatted column. `numbers` holds its sort keys, or is None for a column of text."""
 
     heading: str
     unit: str
@@ -93,7 +93,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Table:
-    """`group` labels runs of rows. The terminal shows `brief` rows, or all if that is None."""
+    """`group` labels consecutive rows. The terminal shows `brief` rows, or all if that is None."""
 
     frame: pd.DataFrame
     columns: Sequence[Column | None]
@@ -140,12 +140,12 @@ class Table:
 
 @dataclass(frozen=True)
 class Background:
-    """Parts that need a page's room or a further calculation, which the terminal is spared."""
+    """Parts that are long or expensive to calculate, and so appear only on a page."""
 
     make: Callable[[], Iterable["Part"]]
 
 
-# A string is a sentence or paragraph. None and "" are passed over.
+# A string is a sentence or paragraph. None and "" are skipped.
 Part: TypeAlias = (
     str | Heading | Caution | Note | Code | KeyFigure | Plot | Table | Background | None
 )
@@ -153,12 +153,12 @@ Part: TypeAlias = (
 
 @dataclass(frozen=True)
 class Document:
-    """The parts before the first heading are the answer."""
+    """A report. The parts before its first heading are the summary."""
 
     title: str
     subtitle: str
     parts: Sequence[Part]
-    # Tables, plots and background are worked out later, under the symbol that held for the rest.
+    # Tables, plots and background are rendered later, and must use the same currency symbol.
     currency: str = field(default_factory=currency, kw_only=True)
 
     @property
@@ -166,19 +166,19 @@ class Document:
         return list(dict.fromkeys(part.text for part in self.parts if isinstance(part, Caution)))
 
     def warning_of(self, warnings: Iterable[str]) -> "Document":
-        """With these warnings too, each said once."""
+        """A copy with these warnings added, without duplicates."""
         known = self.cautions
         added = [Caution(text) for text in dict.fromkeys(warnings) if text not in known]
         return replace(self, parts=[*self.parts, *added])
 
     def in_full(self) -> "Document":
-        """With its background worked out, and any warnings that this raised."""
+        """A copy with its background calculated, and with any warnings that this raised."""
         with collecting_warnings() as warnings, in_currency(self.currency):
             parts = list(_expanded(self.parts))
         return replace(self, parts=parts).warning_of(warnings)
 
     def sections(self) -> list[tuple[str, list[Any]]]:
-        """Each heading with its parts, less warnings and background. The answer has no heading."""
+        """Each heading with its parts, except warnings and background. The first has no heading."""
         sections: list[tuple[str, list[Any]]] = [("", [])]
         for part in self.parts:
             if isinstance(part, Heading):
@@ -196,8 +196,13 @@ def _expanded(parts: Iterable[Part]) -> Iterator[Part]:
             yield part
 
 
+def column_if_varied(frame: pd.DataFrame, name: str) -> Column | None:
+    """A column of labels, such as the case, which is left out if every row has the same label."""
+    return Column(name.title(), name) if frame[name].nunique() > 1 else None
+
+
 def estimates(frame: pd.DataFrame, label: Column, value: str, write: Callable[[Any], str]) -> Table:
-    """A few labelled rows, each a `value` with the `low` and `high` of its 95% interval."""
+    """A table of estimates: the column `value`, with its 95% interval in `low` and `high`."""
     ends = {"Estimate": value, "95% from": "low", "to": "high"}
     return Table(frame, [label, *(Column(heading, name, write) for heading, name in ends.items())])
 

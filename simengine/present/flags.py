@@ -1,4 +1,4 @@
-"""The library's messages name Python arguments, in backticks. A command names its flags instead."""
+"""Replace the Python arguments that a message names in backticks with command-line flags."""
 
 import re
 from typing import Any
@@ -14,11 +14,11 @@ FLAGS: set[str] = set()
 ARGUMENT = re.compile(r"`([a-z_]+)(?:=([^`]*))?`")
 
 
-def naming_flags(command: Any) -> None:
-    """Learn the flags of a command, and of those beneath it."""
+def register_flags(command: Any) -> None:
+    """Add the flags of a command and of its subcommands to `FLAGS`."""
     FLAGS.update(flag for parameter in command.params for flag in parameter.opts)
     for each in getattr(command, "commands", {}).values():
-        naming_flags(each)
+        register_flags(each)
 
 
 def flag_of(argument: str) -> str:

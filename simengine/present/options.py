@@ -21,7 +21,7 @@ class Format(StrEnum):
 
 
 def option(metavar: str, about: str, *flags: str, default: object = None) -> Any:
-    """An option that takes a value. `default` describes one that the library supplies."""
+    """An option that takes a value. `default` is shown in the help; the library applies it."""
     shown = "" if default is None else f"  [default: {default}]"
     return typer.Option(*flags, metavar=metavar, help=about + shown)
 
@@ -55,7 +55,7 @@ NetworkOption = Annotated[bool, typer.Option("--network", help="Total over all s
 
 
 def command_group(about: str | None = None) -> typer.Typer:
-    # Plain help spares the import of rich, which would double the time to answer.
+    # Plain help avoids importing rich, which would double the start-up time.
     return typer.Typer(
         help=about,
         no_args_is_help=True,

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from simengine.present.document import Document
 
 PLOT, TABLE = (".png",), (".csv", ".xlsx")
-Output = tuple[Path | None, Sequence[str]]  # with the endings that its name may have; none for any
+Output = tuple[Path | None, Sequence[str]]  # a path and its allowed suffixes (empty for any)
 
 
 def require_outputs(force: bool, *outputs: Output, page: Path | None = None) -> None:
-    """Refuse before the work what could not be written after it."""
+    """Check that every output file can be written, before the work starts."""
     require_page(page, force)
     taken: set[object] = set()
     for path, endings in (*outputs, (page, ())):
@@ -46,7 +46,7 @@ def show(
     page: Path | None = None,
     force: bool = False,
 ) -> None:
-    """Print the subject for a person, or `frame` for a program. A command does this last."""
+    """Print the subject as text, or `frame` as CSV or JSON. This is a command's last step."""
     from simengine.present.document import Document
 
     document = subject if isinstance(subject, Document) else document_of(subject)
@@ -84,7 +84,7 @@ def print_data(frame: "pd.DataFrame", style: Format) -> None:
 
 
 def save_page(document: "Document", path: Path | None, force: bool) -> None:
-    """The page repeats every warning that the command has given, in the same words."""
+    """Write the page, including every warning that the command has printed."""
     if path:
         from dataclasses import replace
 
@@ -104,5 +104,5 @@ def save_plot(draw: Callable[[], Any], path: Path | None, force: bool) -> None:
 
 
 def tell(message: str) -> None:
-    """A remark that is not part of the answer."""
+    """Print a status message on standard error."""
     print(message, file=sys.stderr)

@@ -40,7 +40,7 @@ def page_of(document: Document) -> str:
 
 
 def notebook_of(document: Document) -> str:
-    """What the terminal shows, in the notebook's own style. `.plot()` draws the figure."""
+    """The terminal's content as notebook HTML. It has no plots; `.plot()` draws one."""
     return _render("notebook.html", document)
 
 
@@ -64,32 +64,25 @@ def _environment() -> jinja2.Environment:
 
 def _render(template: str, document: Document, **more: Any) -> str:
     (_, answer), *sections = document.sections()
+    page = _environment().get_template(template)
     with in_currency(document.currency):
-        return (
-            _environment()
-            .get_template(template)
-            .render(
-                document=document,
-                answer=[part for part in answer if isinstance(part, str)],
-                figures=[part for part in answer if isinstance(part, KeyFigure)],
-                opening=[part for part in answer if not isinstance(part, str | KeyFigure)],
-                sections=[(heading, parts) for heading, parts in sections if parts],
-                most_rows=MOST_ROWS,
-                **more,
-            )
+        return page.render(
+            document=document,
+            answer=[part for part in answer if isinstance(part, str)],
+            figures=[part for part in answer if isinstance(part, KeyFigure)],
+            opening=[part for part in answer if not isinstance(part, str | KeyFigure)],
+            sections=[(heading, parts) for heading, parts in sections if parts],
+            most_rows=MOST_ROWS,
+            **more,
         )
 
 
 def _cells(table: Table, rows: int) -> list[Cells]:
-    return (
-        [table.cells_of(table.group, rows), *table.cells(rows)]
-        if table.group
-        else table.cells(rows)
-    )
+    return [table.cells_of(column, rows) for column in (table.group, *table.columns) if column]
 
 
 def _svg(plot: Plot) -> Markup:
-    """Text stays text, which keeps the page small and searchable in any script."""
+    """The plot as SVG. Its text is not turned into paths, so it stays small and searchable."""
     import matplotlib as mpl
 
     from simengine.present.style import STYLE

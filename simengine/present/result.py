@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 
 import simengine
 from simengine.errors import InputError, collecting_warnings
-from simengine.present.money import in_own_currency
 from simengine.tables.files import require_free
+from simengine.units.shown import currency, in_currency
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,6 +74,25 @@ def keeps_warnings(study: Callable[P, R]) -> Callable[P, R]:
         return result
 
     return run
+
+
+def in_own_currency(show: Callable[P, R]) -> Callable[P, R]:
+    """Run a view or plot with the currency symbol of the first argument that has a scenario."""
+
+    @functools.wraps(show)
+    def shown(*args: P.args, **kwargs: P.kwargs) -> R:
+        symbols = filter(None, map(_symbol, (*args, *kwargs.values())))
+        with in_currency(next(symbols, currency())):
+            return show(*args, **kwargs)
+
+    return shown
+
+
+def _symbol(subject: Any) -> str | None:
+    from simengine.scenario.scenario import Scenario
+
+    scenario = getattr(subject, "scenario", subject)
+    return (scenario.cost.currency or "$") if isinstance(scenario, Scenario) else None
 
 
 def with_view(frame: "pd.DataFrame", view: str, **context: Any) -> "pd.DataFrame":

@@ -1,4 +1,4 @@
-"""Figures as words for people, with no more digits than they deserve."""
+"""Format numbers for reading, with no more digits than their precision supports."""
 
 import math
 
@@ -6,11 +6,11 @@ from simengine.units.shown import LENGTH, currency, is_metric
 
 Z95 = 1.959963984540054
 NONE = "-"
-FEW_REPLICATIONS = 100  # fewer cannot tell a chance of 1% from none
+FEW_REPLICATIONS = 100  # fewer cannot distinguish a probability of 1% from 0
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """So many significant digits, without an exponent."""
+    """Format to `digits` significant digits, without an exponent."""
     if not math.isfinite(value):
         return NONE
     return f"{value:,.{_decimals(value, digits)}f}" if value else "0"
@@ -39,7 +39,7 @@ def percent(share: float, decimals: int = 0) -> str:
 
 
 def symbol() -> str:
-    """What stands before an amount of money. Letters, such as CHF, need a space."""
+    """The prefix of an amount of money. A code such as CHF is followed by a space."""
     return currency() + " " if currency()[-1].isalpha() else currency()
 
 
@@ -48,7 +48,7 @@ def whole_dollars(value: float) -> str:
 
 
 def interval(value: float, error: float, sign: str = "") -> str:
-    """A mean and its 95% half-width, both cut where the half-width begins."""
+    """A mean ± its 95% half-width, both rounded to the half-width's leading digits."""
     half = Z95 * error
     if not (math.isfinite(value) and half > 0):
         return figure(value)
@@ -58,7 +58,7 @@ def interval(value: float, error: float, sign: str = "") -> str:
 
 
 def chance(share: float) -> str:
-    """A sampled probability. Never having seen something does not make it impossible."""
+    """A sampled probability. It is never shown as 0% or 100%, which a sample cannot prove."""
     if not math.isfinite(share):
         return NONE
     return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"

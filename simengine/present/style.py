@@ -1,4 +1,4 @@
-"""The look that every plot shares."""
+"""The style and layout helpers that all plots share."""
 
 import functools
 import io
@@ -71,7 +71,7 @@ def one_panel(ax: Axes | None, height: float = 3.4) -> tuple[Figure, Any]:
 def new_axes(
     height: float = 3.4, rows: int = 1, columns: int = 1, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure that pyplot does not know of, so it needs neither a display nor closing."""
+    """A figure that pyplot does not manage, so it needs no display and need not be closed."""
     figure = _Figure((WIDTH_INCHES, height))
     return figure, figure.subplots(rows, columns, **options)
 
@@ -86,21 +86,22 @@ def label_log_axis(axis: Any) -> None:
     axis.set_minor_formatter(mpl.ticker.NullFormatter())
 
 
-def legend_below(figure: Figure, axes: Any) -> None:
-    """Outside the axes, where it can hide no data; but a caller's figure keeps its layout."""
+def legend_below(figure: Figure, axes: Any) -> Figure:
+    """Put the legend below the axes, where it hides no data. A caller's figure keeps its layout."""
     if not isinstance(figure, _Figure):
         axes.legend()
-        return
+        return figure
     handles, labels = axes.get_legend_handles_labels()
     widths = [len(label) + 8 for label in labels]  # in characters, of which about 100 fit
     columns = max(len(widths) if sum(widths) <= 100 else 100 // max(widths), 1)
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
     # A tall legend would otherwise squeeze the axes until their labels no longer fit.
     figure.set_figheight(figure.get_figheight() + 0.2 * ((len(labels) - 1) // columns))
+    return figure
 
 
 def short(name: str, most: int = 44) -> str:
-    """A user's name as a label: on one line, and cut in the middle, where names differ least."""
+    """Shorten a user's name to one line. The middle is cut, because names differ least there."""
     name = " ".join("".join(c if c.isprintable() else " " for c in name).split())
     if len(name) > most:
         name = f"{name[: most // 2]}…{name[1 - most // 2 :]}"

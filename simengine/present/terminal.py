@@ -13,7 +13,7 @@ from simengine.units.shown import in_currency
 
 WIDTH = 100
 _GAP = "  "
-_NARROWEST_WORDS = 20  # a column of words is folded to no less than this
+_NARROWEST_WORDS = 20  # the minimum width of a wrapped text column
 
 
 def text_of(document: Document, *, warnings: bool = False) -> str:
@@ -30,7 +30,7 @@ def text_of(document: Document, *, warnings: bool = False) -> str:
 
 
 def printable(text: str) -> str:
-    """On one line, and with no control character that a terminal would obey."""
+    """The text on one line, with its control characters escaped."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
@@ -54,7 +54,7 @@ def _wrapped(text: str) -> str:
 
 
 def _table(table: Table) -> Iterator[str]:
-    """One too wide is printed in parts, each led by its first column."""
+    """A table that is too wide is printed in parts, each starting with the first column."""
     first, *rest = (
         replace(
             each,
@@ -90,7 +90,7 @@ def _least_width(column: Cells) -> int:
 
 
 def _widths(columns: list[Cells]) -> list[int]:
-    """Words fold until the table fits. Then any room left takes headings down to two lines."""
+    """Wrap text columns until the table fits, then use spare width to shorten the headings."""
     widths, least = list(map(_widest, columns)), list(map(_least_width, columns))
     while not _fits(widths) and widths != least:
         widths[max(range(len(widths)), key=lambda i: widths[i] - least[i])] -= 1

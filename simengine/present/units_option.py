@@ -1,4 +1,4 @@
-"""--units, which any command can be given without knowing of it."""
+"""Add the --units option to a command, without changing the command's own code."""
 
 import functools
 import inspect
@@ -29,7 +29,7 @@ _OPTION = inspect.Parameter(
 
 
 def with_units(command: Callable[..., Any]) -> Callable[..., Any]:
-    """With --units, and beside each flag in a US unit its metric twin, such as --budget-km."""
+    """Add --units, and a metric flag such as --budget-km for each flag in a US unit."""
     own = inspect.signature(command)
     twins = {
         name: twin

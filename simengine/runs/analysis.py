@@ -1,4 +1,4 @@
-"""What the view and the plots of a run need from it, each worked out once."""
+"""The statistics that the view and the plots of a run share, each calculated once."""
 
 import os
 from collections.abc import Iterable
@@ -53,7 +53,7 @@ class RunAnalysis:
 
     @property
     def judged(self) -> str:
-        """What the target is applied to."""
+        """The name of the track unit to which the target applies."""
         return "inspection segment" if any(g.is_named for g in self.groupings) else "segment"
 
     @cached_property
@@ -76,7 +76,7 @@ class RunAnalysis:
 
     @cached_property
     def costs(self) -> pd.DataFrame | None:
-        """Each case's totals over the years. Prices that do not work spoil nothing else."""
+        """Each case's total costs, or None with a warning if the prices are invalid."""
         try:
             return expected_totals(self.results, self.span)
         except InputError as error:
@@ -114,7 +114,7 @@ class RunAnalysis:
     def best(self) -> int:
         """The cheapest acceptable case, or else the safest that keeps the interval limit.
 
-        Where every case breaks that limit this is the safest, and the answer calls none best.
+        If every case exceeds that limit, this is the safest, but the text does not call it best.
         """
         if not self.has_cases:
             return 0
@@ -152,7 +152,7 @@ class RunAnalysis:
 
     @cached_property
     def highlighted(self) -> list[int]:
-        """As many cases as colours can tell apart: the focus, and others across the range."""
+        """The cases to draw in colour: the focus case, and a few across the range of risk."""
         order = [int(i) for i in self.by_case["service_per_mile"].argsort() if i != self.focus]
         picks = np.linspace(0, len(order) - 1, min(len(order), MOST_LINES - 1)).round()
         return sorted({self.focus, *(order[int(pick)] for pick in picks)})
@@ -168,7 +168,7 @@ class RunAnalysis:
 
     @cached_property
     def by_inspection_segment(self) -> pd.DataFrame:
-        """As `by_segment`."""
+        """Like `by_segment`, with a row per inspection segment."""
         frame = self.results.by_inspection_segment(years=self.span, case=self.focus + 1)
         return frame.assign(miss_chance=self._worst_chances)
 
@@ -183,13 +183,13 @@ class RunAnalysis:
         return found[name][:, self.span[0] - 1 : self.span[1]].max(axis=1)
 
     def warn_of_short_rows(self, cases: Iterable[int]) -> None:
-        """Once, for the first of these cases whose verdict rests on how its table is cut."""
+        """Warn once if a case's verdict depends on how its table is divided into rows."""
         for case in cases:
             groups = self.groupings[case]
             if groups.is_named or sum(each.failures < 1 for each in groups.targets) < 2:
                 continue
             failures = self._worst_year(case, FEDERAL)
-            # Less two standard errors, or among many rows some would be over by luck alone.
+            # Subtract two standard errors. Otherwise some of many rows would fail by chance.
             failures -= 2 * np.sqrt(failures / self.results.replications)
             if message := short_rows_warning(self.cases[case].segments, failures):
                 return warn(message)
@@ -202,7 +202,7 @@ class RunAnalysis:
         return totals.mean(axis=1) / self.results.replications
 
     def breaks_by_type_and_month(self) -> Array:
-        """The focus case's, on the whole line in an average year."""
+        """The focus case's broken rails in an average year, as [type, month]."""
         if len(self.results.types) == 1:
             return self.monthly("service").sum(axis=0)[None]
         with self.results.open() as file:

@@ -1,4 +1,4 @@
-"""A run's answer in plain words."""
+"""The opening sentences and key figures of a run's report."""
 
 from collections.abc import Iterator
 
@@ -16,12 +16,9 @@ from simengine.present.rounding import (
 )
 from simengine.runs.analysis import ACCEPTABLE_CHANCE, RunAnalysis
 from simengine.runs.effect_range import range_sentence
-from simengine.units.shown import (
-    RATE,
-    currency_name,
-)
+from simengine.units.shown import RATE, currency_name
 
-_FLAT = 0.01
+_NEAR_TIE = 0.01
 
 
 def answer(run: RunAnalysis, *, with_choice: bool) -> Iterator[Part]:
@@ -94,7 +91,7 @@ def _margin(run: RunAnalysis, rival: int) -> str:
     )
     saving = other["total_usd"] - best["total_usd"]
     share = abs(saving) / other["total_usd"] if other["total_usd"] else 0
-    close = " On cost there is little to choose between them." if share < _FLAT else ""
+    close = " Their costs are almost equal." if share < _NEAR_TIE else ""
     ends = range_sentence(run.cases[run.best], run.cases[rival], run.span)
     return (
         f"Against the next, “{other['case']}”, it costs {dollars(abs(saving))} a year "

@@ -13,13 +13,9 @@ from simengine.present.rounding import counted, dollars, figure
 from simengine.results.breakdown import record_years
 from simengine.runs import breakdowns
 from simengine.runs.analysis import RunAnalysis
-from simengine.runs.plots import curves, rates, risk, winter
+from simengine.runs.plots import curves, rates, risk
 from simengine.scenario.scenario import without_defaults
-from simengine.units.shown import (
-    TONNAGE,
-    TONNAGE_IN_FULL,
-    shown_settings,
-)
+from simengine.units.shown import TONNAGE, TONNAGE_IN_FULL, shown_settings
 from simengine.validation.agreement import validate
 from simengine.validation.view import validation_parts
 
@@ -58,7 +54,7 @@ def _when_rails_break(run: RunAnalysis) -> Iterator[Part]:
         yield Heading("A hard winter")
         yield from breakdowns.hard_winters(results.by_weather_year(case=case))
         caption = f"Expected broken rails in each year's weather, ± a 95% interval.{run.of_focus}"
-        yield Plot(partial(winter.plot_weather_years, run), caption)
+        yield Plot(partial(risk.plot_weather_years, run), caption)
     if results.replications > 1:
         caption = f"The chance of each count of broken rails.{run.of_focus}"
         if len(run.groups) > 1:

@@ -5,7 +5,15 @@ from functools import partial
 
 import pandas as pd
 
-from simengine.present.document import Column, Document, Heading, Note, Part, Table
+from simengine.present.document import (
+    Column,
+    Document,
+    Heading,
+    Note,
+    Part,
+    Table,
+    column_if_varied,
+)
 from simengine.present.rounding import brief, chance, during, figure, interval, whole
 from simengine.results.results import Results, heading
 from simengine.runs.analysis import RunAnalysis
@@ -13,12 +21,7 @@ from simengine.runs.effect_range import HOW_TO_GET_RANGE, compares_tests
 from simengine.runs.spread import FEWEST_REPLICATIONS, sources_of_spread
 from simengine.scenario.cases import resolve
 from simengine.units.frames import shown_table
-from simengine.units.shown import (
-    MILES,
-    RATE,
-    is_metric,
-    shown_name,
-)
+from simengine.units.shown import MILES, RATE, is_metric, shown_name
 
 _MOST_DEFECTS = 30
 
@@ -47,10 +50,6 @@ def breakdown_document(
     return Document(*heading(results, case), parts)
 
 
-def _case_of(frame: pd.DataFrame) -> Column | None:
-    return Column("Case", "case") if frame["case"].nunique() > 1 else None
-
-
 def types_table(frame: pd.DataFrame) -> Table:
     headings = {
         "formed": "Formed",
@@ -59,11 +58,16 @@ def types_table(frame: pd.DataFrame) -> Table:
         "federal_service": "Toward the target",
     }
     rates = [Column(h, f"{name}_per_mile", figure, unit=RATE) for name, h in headings.items()]
-    return Table(frame, [Column("Type", "type"), *rates], "Yearly means.", group=_case_of(frame))
+    return Table(
+        frame,
+        [Column("Type", "type"), *rates],
+        "Yearly means.",
+        group=column_if_varied(frame, "case"),
+    )
 
 
 def target_text(target: float) -> str:
-    """Two decimals, as the federal targets have, unless an owner's has more."""
+    """Format a target with two decimals, as in the federal rule, or more if it needs them."""
     target = float(f"{target:.3g}") if is_metric() else target
     return f"{target:.2f}" if round(target, 2) == target else f"{target:g}"
 
@@ -86,14 +90,16 @@ def inspection_segment_columns(frame: pd.DataFrame, when: str = "") -> list[Colu
 def inspection_segments_table(frame: pd.DataFrame) -> Table:
     name, *others = inspection_segment_columns(frame)
     note = "Each has one count of broken rails, and the strictest target of its segments."
-    return Table(frame, [name, Column("Year", "year"), *others], note, group=_case_of(frame))
+    return Table(
+        frame, [name, Column("Year", "year"), *others], note, group=column_if_varied(frame, "case")
+    )
 
 
 def hard_winters(frame: pd.DataFrame) -> Iterator[Part]:
     for case, years in frame.dropna(subset="times_usual").groupby("case", sort=False):
         hardest = years.loc[years["service"].idxmax()]
         usual = figure(years["service"].median())
-        whose = f" with “{case}”" if _case_of(frame) else ""
+        whose = f" with “{case}”" if column_if_varied(frame, "case") else ""
         yield (
             f"The hardest of {len(years)} years of weather brings "
             f"{interval(hardest['service'], hardest['service_se'])} broken rails{whose}, "
@@ -109,17 +115,17 @@ def weather_parts(frame: pd.DataFrame) -> Iterator[Part]:
         Column("Times the usual", "times_usual", figure),
     ]
     note = "On the whole line, at year 1's rate of defects. Years are the coldest climate's."
-    yield Table(frame, columns, note, group=_case_of(frame))
+    yield Table(frame, columns, note, group=column_if_varied(frame, "case"))
 
 
 def totals_table(frame: pd.DataFrame, years: int) -> Table:
-    """Of `by_month` or `by_size`, over the whole line in an average year."""
+    """The table of `by_month` or `by_size`, totalled over the line for an average year."""
     axis = Column("Month", "month") if "month" in frame else Column("Size from, %HA", "size_from")
     headings = {"detected": "Defects found", "service": "Broken rails"}
     names = [name for name in headings if name in frame]
     yearly = (frame.groupby(["case", axis.values], sort=False)[names].sum() / years).reset_index()
     columns = [axis, *(Column(headings[name], name, figure, unit="a year") for name in names)]
-    return Table(yearly, columns, group=_case_of(frame))
+    return Table(yearly, columns, group=column_if_varied(frame, "case"))
 
 
 def defects_table(frame: pd.DataFrame) -> Table:
@@ -141,7 +147,7 @@ def comparison_parts(frame: pd.DataFrame) -> Iterator[Part]:
         difference("Difference in broken rails", "service"),
         difference("Difference in defects found", "detected"),
     ]
-    yield Table(frame, columns, group=_case_of(frame) if by_year else None)
+    yield Table(frame, columns, group=column_if_varied(frame, "case") if by_year else None)
     yield Note(f"Differences are from '{frame['reference'][0]}', ± a paired 95% interval.")
 
 
@@ -187,4 +193,4 @@ def spread_parts(frame: pd.DataFrame, years: tuple[int, int], whose: str = "") -
         ),
     ]
     note = "The shares are estimates. Those of the inputs need not add up to not knowing."
-    yield Table(frame, columns, note, group=_case_of(frame))
+    yield Table(frame, columns, note, group=column_if_varied(frame, "case"))

@@ -1,13 +1,9 @@
 """The range of a gain from testing, where a run's cases differ in their tests."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from simengine.expectation.exact import beyond_exact, expectations
+from simengine.costs.ranges import ENDS, exact_totals
+from simengine.expectation.exact import beyond_exact
 from simengine.present.rounding import figure
 from simengine.scenario.cases import Case
-from simengine.scenario.sections.models import TestEffect
 
 HOW_TO_GET_RANGE = (
     "The gain from more tests is uncertain beyond the sampling error shown. For its "
@@ -15,7 +11,6 @@ HOW_TO_GET_RANGE = (
 )
 # Four exact solutions of more segments than this would delay the summary by seconds.
 _MOST_SEGMENTS = 200
-_ENDS: tuple[TestEffect, ...] = ("low", "high")
 
 
 def compares_tests(cases: tuple[Case, ...]) -> bool:
@@ -33,23 +28,11 @@ def range_sentence(case: Case, other: Case, years: tuple[int, int]) -> str:
     segments = (*case.segments, *other.segments)
     if len(case.segments) > _MOST_SEGMENTS or any(map(beyond_exact, segments)):
         return HOW_TO_GET_RANGE
-    ours, theirs = (_breaks_at_ends(each, years) for each in (case, other))
-    low, high = (
-        f"{figure(abs(change), 2)} {'fewer' if change <= 0 else 'more'}" for change in ours - theirs
+    changes = (
+        exact_totals(case, end, years)[0] - exact_totals(other, end, years)[0] for end in ENDS
     )
+    low, high = (f"{figure(abs(x), 2)} {'fewer' if x <= 0 else 'more'}" for x in changes)
     return (
         f"That is {low} if a test's effect is at the low end of its range, and {high} at the "
         "high end."
     )
-
-
-def _breaks_at_ends(case: Case, years: tuple[int, int]) -> np.ndarray:
-    """The expected breaks a year, at the low and the high end."""
-    miles, breaks = [each.line.miles for each in case.segments], []
-    for effect in _ENDS:
-        segments = tuple(each.with_test_effect(effect) for each in case.segments)
-        found = expectations(replace(case, segments=segments))
-        breaks.append(
-            np.dot(miles, [each.service[years[0] - 1 : years[1]].mean() for each in found])
-        )
-    return np.array(breaks)

@@ -1,4 +1,4 @@
-"""Split the spread of the service rate into chance and not knowing, and rank the unknowns."""
+"""Split the variance of the rate of broken rails into randomness and input uncertainty."""
 
 import os
 from dataclasses import replace
@@ -30,10 +30,31 @@ def sources_of_spread(
     years: tuple[int, int] | None = None,
     case: str | int | None = None,
 ) -> pd.DataFrame:
-    """Why the whole line's service rate, averaged over `years`, differs between replications.
+    """Split the variance of the line's rate of broken rails into its sources.
 
-    Each case with uncertain numbers has a row for chance, one for not knowing, and one for each
-    such number, largest first. `share` is of the variance.
+    Parameters
+    ----------
+    results : Results or path
+        A stored run with uncertain inputs and at least 30 replications.
+    years : (int, int), optional
+        Average the rate from the first to the last of these years. The default is all years.
+    case : str or int, optional
+        One case, by name or by number from 1. The default is every case with uncertain inputs.
+
+    Returns
+    -------
+    DataFrame
+        For each case, a row for random variation ("chance"), a row for all uncertain inputs
+        together ("not knowing") and a row for each input, largest first. ``share`` is the share of
+        the variance, and ``service_per_mile_sd`` is the standard deviation per track-mile and year.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("uncertainty", {"run.replications": 100})
+    >>> table = simengine.sources_of_spread(simengine.simulate(scenario))
+    >>> table["source"].tolist()[:2]
+    ['chance', 'not knowing']
     """
     results = as_results(results)
     cases = resolve(results.scenario)
@@ -74,7 +95,7 @@ def _split(results: Results, pooling: Pooling, index: int, case: Case) -> list[d
 
     keys = case.unknowns.distributions if case.unknowns else {}
     explained = {key: _explained(draws[key].to_numpy(), rates) for key in keys}
-    # Both are estimates, but no one input can account for more than all of them do.
+    # Both are estimates, but one input cannot explain more variance than all inputs together.
     chance = min(chance, total - max(variance for variance, _ in explained.values()))
     inputs = [row(key, *explained[key]) for key in keys]
     inputs.sort(key=lambda each: -each["service_per_mile_sd"])
@@ -93,7 +114,7 @@ def _stored_totals(pooling: Pooling, case: int) -> Array:
 
 
 def _twin_totals(pooling: Pooling, case: Case, replications: int) -> Array:
-    """The first replications again, with the same unknowns but other defects."""
+    """Repeat the first replications with the same uncertain inputs but different defects."""
     segments = len(case.segments)
     count = min(replications, _MOST_TWINS, max(_TWIN_SEGMENTS // segments, FEWEST_REPLICATIONS))
     run = case.run.model_copy(update={"seed": -1 - case.run.seed})

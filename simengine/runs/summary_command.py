@@ -62,7 +62,7 @@ def summary(
     if not (by or compare or match):
         return show_summary(results, style, network=network, years=span, case=case)
 
-    if style == Format.table:  # a person gets the whole line, and no more rows than can be read
+    if style == Format.table:  # total over the line, to keep the table short
         network, cases = True, len(results.cases) if case is None else 1
         if by == Detail.type or (cases > 1 and cases * results.years > _MOST_ROWS):
             span = span or (1, results.years)

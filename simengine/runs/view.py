@@ -17,18 +17,14 @@ from simengine.present.document import (
     Plot,
     Table,
 )
-from simengine.present.money import in_own_currency
+from simengine.present.result import in_own_currency
 from simengine.present.rounding import brief, chance, dollars, figure, whole
 from simengine.results.results import Results, heading
 from simengine.runs import breakdowns
 from simengine.runs.analysis import RunAnalysis
 from simengine.runs.answer import answer
 from simengine.scenario.plausibility import warn_if_implausible
-from simengine.units.shown import (
-    MILES,
-    RATE,
-    TONNAGE,
-)
+from simengine.units.shown import MILES, RATE, TONNAGE
 
 _MOST_ROWS = 30
 _WORST = 10
@@ -121,7 +117,7 @@ def _cases(run: RunAnalysis) -> Iterator[Part]:
         Column("Cost", "total_usd", dollars, unit="a year") if run.costs is not None else None,
         Column("Interval limit", verdicts.where(late > 0, "kept")) if late.any() else None,
     ]
-    note = "Averages over the years. Every case with the same rail meets the very same defects."
+    note = "Averages over the years. Cases with the same rail are simulated with the same defects."
     yield Heading("The cases")
     yield Table(frame, columns, note, sortable=True)
 
@@ -161,7 +157,7 @@ def _inspection_segments(run: RunAnalysis) -> Iterator[Part]:
         return
     frame = run.by_inspection_segment
     frame = frame.sort_values(["miss_chance", "federal_service_per_mile"], ascending=False)
-    caption = f"The likeliest to exceed the target first, averaged over the years.{run.of_focus}"
+    caption = f"Sorted by the chance of exceeding the target. Rates are yearly means.{run.of_focus}"
     columns = breakdowns.inspection_segment_columns(frame, _worst_year(run))
     yield Heading("Inspection segments")
     yield Table(frame, columns, caption, brief=_WORST, sortable=True)

@@ -1,1 +1,1 @@
-"""US and metric units: in names, and in what is shown."""
+"""US and metric units, in keys, column names and output."""

@@ -1,6 +1,6 @@
-"""US and metric units. The model works in US units; a name's words say which one it is in.
+"""US and metric units. The model works in US units, and each name states its unit.
 
-`metric_twin` turns a key or a column into its metric name, for reading and for writing alike.
+`metric_twin` gives the metric name and factor of a key or column, for both input and output.
 """
 
 import re
@@ -20,7 +20,7 @@ LITRES_PER_GALLON = 3.785411784
 
 @dataclass(frozen=True)
 class Twin:
-    """A quantity under its metric name."""
+    """The metric name of a quantity, and its conversion from US units."""
 
     name: str
     factor: float
@@ -37,7 +37,7 @@ class Twin:
         return value / self.factor + self.zero
 
 
-# Whole words of a name, their metric form and the factor. An earlier rule takes its words first.
+# Whole words of a name, their metric form and the factor. Rules apply in this order.
 _RULES = (
     ("per_mile", "per_km", 1 / KM_PER_MILE),
     ("mile_usd", "km_usd", 1 / KM_PER_MILE),
@@ -56,7 +56,7 @@ _RULES = (
     ("gallon_usd", "litre_usd", 1 / LITRES_PER_GALLON),
     ("gallons", "litres", LITRES_PER_GALLON),
 )
-# Names that do not say their unit in that way.
+# Names that the rules above do not cover.
 _WHOLE = {
     "cold_below_f": Twin("cold_below_c", 5 / 9, 32),
     "cold_stress": Twin("cold_stress_per_c", 9 / 5),
@@ -78,18 +78,18 @@ def metric_twin(name: str) -> Twin | None:
     for words, metric, each in _RULES:
         renamed, count = re.subn(rf"(?<![^_]){words}(?![^_])", metric, renamed)
         factor *= each**count
-    if leaf.endswith(("_ratio", "_share", "_rank")):  # of a quantity, but without its unit
+    if leaf.endswith(("_ratio", "_share", "_rank")):  # these have no unit
         factor = 1.0
     return None if renamed == leaf else Twin(section + dot + renamed, factor)
 
 
 def agree(one: Any, other: Any) -> Any:
-    """Whether two values could be one, rounded separately in each system."""
+    """Whether two values are equal, allowing for rounding in each unit system."""
     return abs(one - other) <= 0.01 * abs(one)
 
 
 def posts_agree(one: Any, other: Any) -> Any:
-    """A place's distance from the origin does not make it any less exact."""
+    """Whether two mileposts are equal. The tolerance is absolute, as the origin is arbitrary."""
     return abs(one - other) <= 0.1
 
 
@@ -122,7 +122,7 @@ _JUMBLED = {"".join(sorted(word)): word for word in ("miles", "mgt", "years", "t
 
 
 def units_named(name: str) -> frozenset[str]:
-    """The units that a header or a key speaks of."""
+    """The units that a header or a key mentions."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold().replace("%", " pct ")
     words = re.findall(r"[^\W\d_]+", re.sub(r"(per[\W_]*|/ ?)(yrs?|years)", " ", spaced))
     words = [_JUMBLED.get("".join(sorted(word)), word) for word in words]
@@ -132,5 +132,5 @@ def units_named(name: str) -> frozenset[str]:
 
 
 def key_suggestion(key: str, known: Iterable[str]) -> str:
-    """A `suggestion` that, if followed, leaves the user's number in the unit that it was in."""
+    """Suggest a known key that has the same unit, so that the user's number stays valid."""
     return suggestion(key, (name for name in known if units_named(name) == units_named(key)))

@@ -101,12 +101,12 @@ def worded(text: str) -> str:
 
 
 def shown_name(name: str) -> str:
-    """The name of a key or a column."""
+    """The name of a key or a column in the units shown."""
     return twin.name if is_metric() and (twin := metric_twin(name)) else name
 
 
 def shown_value(key: str, value: Any) -> Any:
-    """A key's number, list of numbers or distribution, to go with its `shown_name`."""
+    """A key's number, list of numbers or distribution, in the units shown."""
     if not (is_metric() and (twin := metric_twin(key))):
         return value
     if isinstance(value, Mapping):

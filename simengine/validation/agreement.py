@@ -32,15 +32,32 @@ FALSE_ALARM = 0.001  # the most often that a sound run fails, whatever its numbe
 # relative difference is not held against a run, which matters only past 1e8 defects.
 NUMERICAL_SLACK = 1e-4
 _POISSON_RAILS = 1e10  # under the power and steady laws, counts are those of countless rails
-_MOST_RAILS = 1e13  # more would change no tail, and lose digits
+_MOST_RAILS = 1e13  # more would not change the tail probability, and would lose precision
 ALL_YEARS = ALL = "all"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Result):
-    """`rows` has a comparison each; one fails if it is more than `limit` standard errors out.
+    """The comparison of a run with its exact expectation, as returned by `validate`.
 
-    `details` has more of them: each case's whole network and run, by type of defect and by month.
+    Attributes
+    ----------
+    rows : DataFrame
+        A row for each count: the simulated and exact rates per track-mile and year, their
+        difference in ``standard_errors``, and whether it ``passed``.
+    limit : float
+        The largest difference that passes, in standard errors.
+    details : DataFrame
+        The same for the totals of each case, by type of defect and by month.
+    passed : bool
+        Whether every comparison passed.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("volpe-baseline", {"run.replications": 50})
+    >>> validation = simengine.validate(simengine.simulate(scenario))
+    >>> failures = validation.rows.query("not passed")
     """
 
     _view = "simengine.validation.view:validation_document"
@@ -52,6 +69,7 @@ class Validation(Result):
 
     @property
     def passed(self) -> bool:
+        """Whether every comparison passed."""
         return bool(self.rows["passed"].all() and self.details["passed"].all())
 
 
@@ -59,10 +77,30 @@ class Validation(Result):
 def validate(results: Results | str | os.PathLike[str]) -> Validation:
     """Compare every count of a run with its exact expectation.
 
-    Each segment and year is judged, and so are their totals, which show a bias too small for any
-    one of them. The expectation is that in the years of weather which the run drew: all segments
-    share them, and only when they are given are the counts independent. Likewise it is that at the
-    rates which `rate_sigma` drew, whose spread would otherwise hide a fault.
+    Each segment and year is tested. Their totals are tested too, because they can reveal a bias
+    that is too small to see in one count.
+
+    The expectation is conditional on the weather years that the run drew. All segments share those
+    years, so their counts are independent only given the weather. It is also conditional on the
+    rates that ``rate_sigma`` drew, whose spread would otherwise hide an error.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+
+    Returns
+    -------
+    Validation
+        The comparisons and their verdict. A correct run fails less than once in 1,000 times.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("volpe-baseline", {"run.replications": 50})
+    >>> validation = simengine.validate(simengine.simulate(scenario))
+    >>> validation.passed
+    True
     """
     results = as_results(results)
     cases = cases_within(resolve(results.scenario), _beyond_validation, "cannot be validated")
@@ -178,9 +216,9 @@ def _judge(cells: pd.DataFrame, limit: float) -> pd.DataFrame:
 
 
 def _standard_errors(seen: Array, expected: Array, rails: Array) -> Array:
-    """The normal score of the exact binomial tail, which stays fair for a handful of events.
+    """The normal score of the exact binomial tail, which is valid for small counts too.
 
-    Each rail counts at most once. Where rails differ in their chance, the binomial's tails are
+    Each rail counts at most once. If rails differ in probability, the binomial's tails are
     the wider ones (Hoeffding 1956), so the score errs towards passing.
     """
     rails = np.minimum(rails, _MOST_RAILS)

@@ -10,10 +10,30 @@ from simengine.validation.agreement import Validation
 
 @styled
 def plot_validation(validation: Validation, *, ax: Axes | None = None) -> Figure:
-    """How far each simulated count lies from its exact expectation, in standard errors."""
+    """Plot how far each simulated count is from its exact expectation, in standard errors.
+
+    Parameters
+    ----------
+    validation : Validation
+        The result of `validate`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("volpe-baseline", {"run.replications": 50})
+    >>> validation = simengine.validate(simengine.simulate(scenario))
+    >>> figure = simengine.plot_validation(validation)
+    """
     rows = validation.rows
     figure, axes = one_panel(ax, 2.6)
-    spread = np.random.default_rng(0).uniform(-0.3, 0.3, len(rows))  # only to part the dots
+    spread = np.random.default_rng(0).uniform(-0.3, 0.3, len(rows))  # jitter, to separate the dots
     names = {"formed": "Formed", "detected": "Found", "service": "Broken"}
     level = rows["count"].map(list(names).index) + spread
     many = len(rows) > 300
@@ -26,7 +46,6 @@ def plot_validation(validation: Validation, *, ax: Axes | None = None) -> Figure
     axes.axvline(-validation.limit, color=GREY, ls="--", lw=1, label="Limit")
     axes.axvline(validation.limit, color=GREY, ls="--", lw=1)
     axes.set_yticks(range(len(names)), names.values())
-    axes.set(xlabel="Simulated less exact, in standard errors", ylim=(2.6, -0.6))
+    axes.set(xlabel="Simulated minus exact, in standard errors", ylim=(2.6, -0.6))
     axes.grid(axis="y", visible=False)
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)

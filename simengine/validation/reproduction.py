@@ -9,7 +9,21 @@ _SOURCES = (jeong_gordon, liu_volpe, costs, hotspots, geometry)
 
 
 def reproduce() -> pd.DataFrame:
-    """Published beside ours. The verdict is matches, differs, used in fitting, or FAILS."""
+    """Recompute the published numbers and findings on which the models are based.
+
+    Returns
+    -------
+    DataFrame
+        A row for each figure: its ``source``, the ``item``, the ``published`` value, ``ours``, a
+        ``verdict`` and the ``reason`` for any difference. The verdict is "matches", "differs" (a
+        known difference), "used in fitting" or "FAILS".
+
+    Examples
+    --------
+    >>> import simengine
+    >>> "FAILS" in set(simengine.reproduce()["verdict"])
+    False
+    """
     frame = pd.DataFrame(
         {
             "source": check.source,

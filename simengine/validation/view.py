@@ -6,12 +6,18 @@ from functools import partial
 import pandas as pd
 
 import simengine
-from simengine.present.document import Column, Document, Heading, Note, Part, Plot, Table
-from simengine.present.rounding import figure
-from simengine.units.shown import (
-    RATE,
-    TONNAGE,
+from simengine.present.document import (
+    Column,
+    Document,
+    Heading,
+    Note,
+    Part,
+    Plot,
+    Table,
+    column_if_varied,
 )
+from simengine.present.rounding import figure
+from simengine.units.shown import RATE, TONNAGE
 from simengine.validation.agreement import ALL_YEARS, Validation
 
 _MOST_ROWS, _MOST_FAILURES = 30, 10
@@ -27,7 +33,7 @@ def verdict(validation: Validation) -> str:
     return (
         f"{'PASS' if validation.passed else 'FAIL'}: {(~rows['passed']).sum():,} of {len(rows):,} "
         f"comparisons lie beyond {validation.limit:.1f} standard errors (the furthest is "
-        f"{rows['standard_errors'].abs().max():.1f}). A sound run fails less than once in 1,000."
+        f"{rows['standard_errors'].abs().max():.1f}). A correct run fails less than once in 1,000."
     )
 
 
@@ -44,8 +50,7 @@ def validation_parts(validation: Validation, *, details: bool = False) -> Iterat
     rows = validation.details
     if len(shown := rows if details else rows[~rows["passed"].astype(bool)].head(_MOST_ROWS)):
         labels = [Column(name.title(), name) for name in ("count", "type", "month")]
-        group = Column("Case", "case") if rows["case"].nunique() > 1 else None
-        yield Table(shown, [*labels, *_comparison(shown)], group=group)
+        yield Table(shown, [*labels, *_comparison(shown)], group=column_if_varied(rows, "case"))
 
 
 def _totals(rows: pd.DataFrame) -> Iterator[Part]:

@@ -1,7 +1,7 @@
 """simengine volpe"""
 
 from enum import StrEnum
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -41,6 +41,7 @@ Theta = Annotated[float | None, option("X", "The interval that gives no breaks."
 
 @app.command()
 def schedule(
+    context: typer.Context,
     scenario: Source = None,
     annual_mgt: AnnualMgt = None,
     rail_age_mgt: RailAge = None,
@@ -66,13 +67,7 @@ def schedule(
         shortest_mgt=shortest_mgt,
         longest_mgt=longest_mgt,
         by_interval=by_interval,
-        annual_mgt=annual_mgt,
-        rail_age_mgt=rail_age_mgt,
-        shape=shape,
-        scale_mgt=scale_mgt,
-        rails_per_mile=rails_per_mile,
-        slope=slope,
-        theta_mgt=theta_mgt,
+        **_inputs(context),
     )
     data = frame
     if style == Format.csv and not by_interval:
@@ -82,6 +77,7 @@ def schedule(
 
 @app.command()
 def seasonal(
+    context: typer.Context,
     scenario: Source = None,
     annual_mgt: AnnualMgt = None,
     rail_age_mgt: RailAge = None,
@@ -121,19 +117,14 @@ def seasonal(
         cold_derailments_per_break=options.fraction(cold_derailments, "--cold-derailments"),
         warm_derailments_per_break=options.fraction(warm_derailments, "--warm-derailments"),
         all_splits=all_splits,
-        annual_mgt=annual_mgt,
-        rail_age_mgt=rail_age_mgt,
-        shape=shape,
-        scale_mgt=scale_mgt,
-        rails_per_mile=rails_per_mile,
-        slope=slope,
-        theta_mgt=theta_mgt,
+        **_inputs(context),
     )
     show(frame, frame, style)
 
 
 @app.command()
 def sensitivity(
+    context: typer.Context,
     scenario: Source = None,
     interval_mgt: Annotated[
         float | None, option("X", "Between tests.", default="the scenario's, or 20")
@@ -153,14 +144,16 @@ def sensitivity(
     frame = simengine.volpe_sensitivity(
         _study(scenario, settings),
         interval_mgt=interval_mgt,
-        rail_age_mgt=rail_age_mgt,
-        shape=shape,
-        scale_mgt=scale_mgt,
-        rails_per_mile=rails_per_mile,
-        slope=slope,
-        theta_mgt=theta_mgt,
+        **_inputs(context),
     )
     show(frame, frame, style)
+
+
+def _inputs(context: typer.Context) -> dict[str, Any]:
+    """The flags that are inputs of the formula."""
+    from simengine.volpe.inputs import INPUTS
+
+    return {name: value for name, value in context.params.items() if name in INPUTS}
 
 
 def _study(source: str | None, settings: list[str] | None) -> "simengine.Scenario | None":

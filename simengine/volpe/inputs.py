@@ -1,4 +1,4 @@
-"""What the Volpe formula takes from a scenario, or from a few numbers, and what it leaves."""
+"""Read the inputs of the Volpe formula from a scenario or numbers, and warn of unused keys."""
 
 import math
 import re
@@ -21,14 +21,15 @@ _SCENARIO_KEYS = {
     "rails_per_mile": "formation.rails_per_mile",
 }
 _FORMULA_KEYS = ("slope", "theta_mgt")
-# What a scenario must have and the formula does not read.
-_BARE = {"line.miles": 1, "inspection.tests_per_year": 1, "run.years": 1}
+INPUTS = (*_SCENARIO_KEYS, *_FORMULA_KEYS)
+# Placeholders for keys that a scenario requires but the formula does not use.
+_PLACEHOLDERS = {"line.miles": 1, "inspection.tests_per_year": 1, "run.years": 1}
 NO_AGE = "the rail's age is unknown; give line.rail_age_mgt, or year_laid and run.start_year"
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """One segment in one case."""
+class SegmentInputs:
+    """The inputs of the formula for one segment in one case."""
 
     labels: Mapping[str, Any]  # the leading columns of its rows
     title: str  # for messages; empty if there is no other
@@ -43,7 +44,7 @@ class Stretch:
 
     @property
     def tests(self) -> int:
-        """The scenario's tests a year; if it tests by tonnage, the fewest that keep to that."""
+        """The tests a year. For a tonnage interval, the fewest tests that meet that interval."""
         inspection = self.segment.inspection
         if inspection.interval_mgt is None:
             return len(inspection.days)
@@ -55,7 +56,7 @@ class Stretch:
 
 @contextmanager
 def as_input_error(*arguments: str, **renamed: str) -> Iterator[None]:
-    """Mark the caller's `arguments` in the message. `renamed` maps its words to further ones."""
+    """Raise a ValueError as an InputError, with `arguments` and `renamed` words in backticks."""
     names = {name: name for name in arguments} | renamed
     try:
         yield
@@ -81,30 +82,29 @@ def checked_tests(tests: Iterable[Any], least: int = 0) -> list[int]:
 
 
 def formula_parameters(segment: Segment) -> volpe.Parameters:
-    """A segment's Weibull, aged by its axle load as in the simulation."""
+    """A segment's Weibull parameters, adjusted for axle load as in the simulation."""
     formation = segment.formation
     scale_mgt = formation.scale_mgt / segment.line.axle_load_factor
     rails = segment.rails / segment.line.miles
     return volpe.Parameters(shape=formation.shape, scale_mgt=scale_mgt, rails_per_mile=rails)
 
 
-def stretches(
+def segment_inputs(
     scenario: ScenarioLike | None,
     inputs: Mapping[str, float | None],
     own_schedule: bool,
     reads_months: bool = False,
-) -> list[Stretch]:
+) -> list[SegmentInputs]:
     """Every case and segment, with `inputs` in place of the scenario's values."""
-    known = [*_SCENARIO_KEYS, *_FORMULA_KEYS]
-    if unknown := [name for name in inputs if name not in known]:
-        hint = suggestion(unknown[0], known) or f" The inputs are {', '.join(known)}."
+    if unknown := [name for name in inputs if name not in INPUTS]:
+        hint = suggestion(unknown[0], INPUTS) or f" The inputs are {', '.join(INPUTS)}."
         raise InputError(f"the Volpe formula has no input '{unknown[0]}'.{hint}")
     given = {name: value for name, value in inputs.items() if value is not None}
     settings = {key: given[name] for name, key in _SCENARIO_KEYS.items() if name in given}
     if scenario is None:
         if lacking := [f"`{name}`" for name in ("annual_mgt", "rail_age_mgt") if name not in given]:
             raise InputError(f"without a scenario, give {' and '.join(lacking)}")
-        settings = {**_BARE, **settings}
+        settings = {**_PLACEHOLDERS, **settings}
     with as_input_error(**{key: name for name, key in _SCENARIO_KEYS.items() if name in given}):
         study = load_scenario({} if scenario is None else scenario, settings)
     if not own_schedule:  # so that a sweep of schedules does not repeat each answer
@@ -129,7 +129,7 @@ def stretches(
             with as_input_error(*formula):
                 parameters = replace(formula_parameters(segment), **formula)
             name = None if scenario is None else study.name
-            found.append(Stretch(labels, title, segment, parameters, age_mgt, name))
+            found.append(SegmentInputs(labels, title, segment, parameters, age_mgt, name))
     _warn_of_ignored(cases, reads_months)
     return found
 

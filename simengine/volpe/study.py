@@ -1,9 +1,4 @@
-"""The Volpe formula on a scenario's first year, or on a few numbers.
-
-Each function takes a scenario, the keywords `annual_mgt` and `rail_age_mgt`, or both, in which case
-the keywords hold for every case and segment. So do `shape`, `scale_mgt`, `rails_per_mile`, `slope`
-and `theta_mgt`.
-"""
+"""The Volpe formula, applied to year 1 of a scenario or to a few numbers."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -18,7 +13,7 @@ from simengine.errors import InputError, warn
 from simengine.present.result import keeps_warnings, with_view
 from simengine.scenario import calendar
 from simengine.scenario.loading import ScenarioLike
-from simengine.volpe.inputs import Stretch, as_input_error, checked_tests, stretches
+from simengine.volpe.inputs import SegmentInputs, as_input_error, checked_tests, segment_inputs
 
 Tests: TypeAlias = int | Iterable[int] | Literal["all"] | None
 Rows: TypeAlias = list[dict[str, Any]]
@@ -41,29 +36,57 @@ def volpe_schedule(
     by_interval: bool = False,
     **inputs: float | None,
 ) -> pd.DataFrame:
-    """The best spacing and a constant one: a row per case, segment and number of tests.
+    """Find the spacing of a year's tests that minimizes broken rails, by the Volpe formula.
 
-    `tests` defaults to the scenario's own number or, without a scenario, to "all" that the limits
-    allow. A number that cannot keep to them has only its constant spacing, and a `note` on why.
-    `by_interval` gives a row per interval instead.
+    Parameters
+    ----------
+    scenario : Scenario, dict or path, optional
+        The formula is applied to year 1 of every case and segment.
+    tests : int, iterable of int or "all", optional
+        Tests a year. "all" is every number that the limits allow. The default is the number in the
+        scenario, or "all" without a scenario.
+    shortest_mgt, longest_mgt : float, default 10 and 30
+        The limits on an interval between tests, in MGT.
+    by_interval : bool, default False
+        Return a row for each interval.
+    **inputs : float
+        Values that replace those of the scenario: ``annual_mgt`` (MGT a year), ``rail_age_mgt``
+        (MGT), the Weibull ``shape`` and ``scale_mgt`` (MGT), ``rails_per_mile``, ``slope`` (breaks
+        per detected defect, per MGT) and ``theta_mgt`` (the interval that gives no breaks, MGT).
+        Without a scenario, the first two are required.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, segment and number of tests. It has the best ``intervals_mgt``, their
+        ``service_per_mile`` (broken rails per track-mile and year), and the same for constant
+        spacing. If a number of tests cannot meet the limits, ``note`` gives the reason. ``fit_a``
+        (per track-mile) and ``fit_b`` fit the breaks as ``fit_a * exp(-fit_b * tests)``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> table = simengine.volpe_schedule(annual_mgt=80, rail_age_mgt=300, tests=4)
+    >>> round(sum(table["intervals_mgt"][0]))
+    80
     """
     chosen = _chosen(tests, scenario, least=1)
     limits = shortest_mgt, longest_mgt
     with as_input_error("shortest_mgt", "longest_mgt"):
         volpe.feasible_tests(1, *limits)
 
-    def rows(stretch: Stretch) -> Rows:
-        counts: Iterable[int] = [stretch.tests] if chosen is None else chosen
+    def rows(source: SegmentInputs) -> Rows:
+        counts: Iterable[int] = [source.tests] if chosen is None else chosen
         if chosen == []:
-            # Where none fits, the nearest number carries the explanation.
-            allowed = volpe.feasible_tests(stretch.annual_mgt, *limits)
+            # If no number is feasible, use the nearest one, so that its note explains why.
+            allowed = volpe.feasible_tests(source.annual_mgt, *limits)
             counts = allowed[:MOST_SCHEDULES] or [min(allowed.start, volpe.MOST_TESTS)]
-        spacings = [_spacings(stretch, count, *limits) for count in counts]
+        spacings = [_spacings(source, count, *limits) for count in counts]
         if by_interval:
             return [row for each in spacings for row in _interval_rows(each)]
         return _with_fit([_year_row(each) for each in spacings])
 
-    found = stretches(scenario, inputs, own_schedule=chosen is None)
+    found = segment_inputs(scenario, inputs, own_schedule=chosen is None)
     frame = _gather(found, rows, "schedule_document")
     refused = frame[~frame["feasible"]].drop_duplicates(["case", "segment", "tests"])
     if not frame["feasible"].any():
@@ -87,12 +110,45 @@ def volpe_seasonal(
     all_splits: bool = False,
     **inputs: float | None,
 ) -> pd.DataFrame:
-    """The cold and warm tests with fewest derailments: a row per case, segment and total.
+    """Divide a year's tests between the cold and warm seasons to minimize derailments.
 
-    `tests` defaults to the scenario's own number or, without a scenario, to "all": the Pareto front
-    up to 12 tests. `cold_share` defaults to what `line.monthly_traffic` implies, or else to the
-    published share. `slope` and `theta_mgt` are the warm season's; `cold_slope` and
-    `cold_theta_mgt` replace the two published cold lines. `all_splits` keeps the worse splits too.
+    Parameters
+    ----------
+    scenario : Scenario, dict or path, optional
+        The formula is applied to year 1 of every case and segment.
+    tests : int, iterable of int or "all", optional
+        Tests a year, at least 2. "all" is the Pareto front up to 12 tests. The default is the
+        number in the scenario, or "all" without a scenario.
+    cold_share : float, optional
+        The share of a year's traffic in the cold season, from 0 to 1. The default comes from
+        ``line.monthly_traffic``, or else is the published share.
+    cold_first : bool, default False
+        Start the year with the cold season.
+    cold_slope, cold_theta_mgt : float, optional
+        The cold season's ``slope`` (per MGT) and ``theta_mgt`` (MGT). Give both to replace the two
+        published lines. The values in `inputs` are those of the warm season.
+    cold_derailments_per_break, warm_derailments_per_break : float, default 0.02 and 0.04
+        The probability that a broken rail causes a derailment in each season.
+    all_splits : bool, default False
+        Return every division of the tests, not only the best.
+    **inputs : float
+        Values that replace those of the scenario: ``annual_mgt`` (MGT a year), ``rail_age_mgt``
+        (MGT), the Weibull ``shape`` and ``scale_mgt`` (MGT), ``rails_per_mile``, ``slope`` (breaks
+        per detected defect, per MGT) and ``theta_mgt`` (the interval that gives no breaks, MGT).
+        Without a scenario, the first two are required.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, segment and number of tests, with each season's tests and interval
+        (MGT), and the broken rails and derailments per track-mile and year.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> table = simengine.volpe_seasonal(annual_mgt=80, rail_age_mgt=500, tests=5)
+    >>> int(table["cold_tests"][0] + table["warm_tests"][0])
+    5
     """
     chosen = _chosen(tests, scenario, least=2)
     cold_lines = seasonal.COLD.lines
@@ -100,7 +156,7 @@ def volpe_seasonal(
         cold_lines = ((cold_slope, cold_theta_mgt),)
     elif (cold_slope, cold_theta_mgt) != (None, None):
         raise InputError("`cold_slope` and `cold_theta_mgt` make one line; give both or neither")
-    found = stretches(scenario, inputs, chosen is None, reads_months=cold_share is None)
+    found = segment_inputs(scenario, inputs, chosen is None, reads_months=cold_share is None)
     warm_line = found[0].parameters.slope, found[0].parameters.theta_mgt
     with as_input_error(
         **{key: f"cold_{key}" for key in ("slope", "theta_mgt", "derailments_per_break")}
@@ -109,16 +165,16 @@ def volpe_seasonal(
     with as_input_error(derailments_per_break="warm_derailments_per_break"):
         warm = seasonal.Season(lines=(warm_line,), derailments_per_break=warm_derailments_per_break)
 
-    def rows(stretch: Stretch) -> Rows:
-        share = _cold_share(stretch) if cold_share is None else cold_share
+    def rows(source: SegmentInputs) -> Rows:
+        share = _cold_share(source) if cold_share is None else cold_share
         with as_input_error("cold_share"):
             year = seasonal.Year(cold=cold, warm=warm, cold_share=share, cold_first=cold_first)
-        counts = [stretch.tests] if chosen is None else chosen
+        counts = [source.tests] if chosen is None else chosen
         most = max(counts, default=MOST_SEASONAL_TESTS)
-        table = seasonal.splits(stretch.age_mgt, stretch.annual_mgt, most, year, stretch.parameters)
+        table = seasonal.splits(source.age_mgt, source.annual_mgt, most, year, source.parameters)
         kept = table["tests"].isin(counts or table["tests"][table["pareto"]])
         return [
-            {**_traffic(stretch), "cold_share": share, **row, "note": _seasonal_note(row, year)}
+            {**_traffic(source), "cold_share": share, **row, "note": _seasonal_note(row, year)}
             for row in table[kept & (table["best"] | all_splits)].to_dict("records")
         ]
 
@@ -132,10 +188,32 @@ def volpe_sensitivity(
     interval_mgt: float | None = None,
     **inputs: float | None,
 ) -> pd.DataFrame:
-    """Arc elasticities of the breaks in one interval: a row per case, segment and input.
+    """Rank the inputs of the Volpe formula by their effect on the broken rails in one interval.
 
-    `interval_mgt` defaults to the scenario's mean interval. Without a scenario it is 20 MGT,
-    `rail_age_mgt` is 300, and `annual_mgt` is not needed.
+    Parameters
+    ----------
+    scenario : Scenario, dict or path, optional
+        The formula is applied to year 1 of every case and segment.
+    interval_mgt : float, optional
+        The traffic between tests, in MGT. The default is the mean interval of the scenario, or 20
+        without a scenario.
+    **inputs : float
+        Values that replace those of the scenario: ``annual_mgt`` (MGT a year), ``rail_age_mgt``
+        (MGT), the Weibull ``shape`` and ``scale_mgt`` (MGT), ``rails_per_mile``, ``slope`` (breaks
+        per detected defect, per MGT) and ``theta_mgt`` (the interval that gives no breaks, MGT).
+        Without a scenario, ``rail_age_mgt`` defaults to 300 and ``annual_mgt`` is not needed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, segment and input: its ``low``, ``base`` and ``high`` values, the
+        broken rails per track-mile at each, and the arc ``elasticity``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> table = simengine.volpe_sensitivity(interval_mgt=25)
+    >>> elasticities = table.set_index("input")["elasticity"]
     """
     if scenario is None:
         given = {name: value for name, value in inputs.items() if value is not None}
@@ -145,21 +223,21 @@ def volpe_sensitivity(
         with as_input_error("interval_mgt"):
             volpe.require_positive("interval_mgt", interval_mgt)
 
-    def rows(stretch: Stretch) -> Rows:
-        interval = interval_mgt or stretch.segment.inspection.interval_mgt
-        if not (interval or stretch.tests):
+    def rows(source: SegmentInputs) -> Rows:
+        interval = interval_mgt or source.segment.inspection.interval_mgt
+        if not (interval or source.tests):
             raise ValueError("rail that is never tested has no interval; give `interval_mgt`")
-        interval = interval or stretch.annual_mgt / stretch.tests
-        table = volpe.sensitivity(stretch.age_mgt, interval, stretch.parameters)
+        interval = interval or source.annual_mgt / source.tests
+        table = volpe.sensitivity(source.age_mgt, interval, source.parameters)
         table = table.replace({"input": {"age_mgt": "rail_age_mgt"}})
         return [{"interval_mgt": interval, **row} for row in table.to_dict("records")]
 
-    found = stretches(scenario, inputs, own_schedule=interval_mgt is None)
+    found = segment_inputs(scenario, inputs, own_schedule=interval_mgt is None)
     return _gather(found, rows, "sensitivity_document")
 
 
 def _chosen(tests: Tests, scenario: ScenarioLike | None, least: int) -> list[int] | None:
-    """The numbers of tests asked for: None for the scenario's own, and no number for all."""
+    """The requested numbers of tests: None means the scenario's own, and [] means all."""
     if tests is None:
         return [] if scenario is None else None
     if isinstance(tests, str) and tests == "all":
@@ -168,15 +246,15 @@ def _chosen(tests: Tests, scenario: ScenarioLike | None, least: int) -> list[int
 
 
 def _gather(
-    found: list[Stretch], rows: Callable[[Stretch], Rows], view: str, **context: str
+    found: list[SegmentInputs], rows: Callable[[SegmentInputs], Rows], view: str, **context: str
 ) -> pd.DataFrame:
-    """One segment that the formula cannot answer for does not stop a network."""
+    """Build the table. A segment for which the formula fails is skipped with a warning."""
     table, faults = [], []
-    for stretch in found:
+    for source in found:
         try:
-            table += [{**stretch.labels, **row} for row in rows(stretch)]
+            table += [{**source.labels, **row} for row in rows(source)]
         except ValueError as error:
-            faults.append(stretch.about(error))
+            faults.append(source.about(error))
     if not table:
         raise InputError(_first_of(faults))
     if faults:
@@ -189,22 +267,22 @@ def _first_of(faults: list[str]) -> str:
     return faults[0] + (f" (and {len(faults) - 1:,} more)" if len(faults) > 1 else "")
 
 
-def _traffic(stretch: Stretch) -> dict[str, float]:
-    return {"annual_mgt": stretch.annual_mgt, "rail_age_mgt": stretch.age_mgt}
+def _traffic(source: SegmentInputs) -> dict[str, float]:
+    return {"annual_mgt": source.annual_mgt, "rail_age_mgt": source.age_mgt}
 
 
 def _spacings(
-    stretch: Stretch, tests: int, shortest_mgt: float, longest_mgt: float
+    source: SegmentInputs, tests: int, shortest_mgt: float, longest_mgt: float
 ) -> dict[str, Any]:
     """The columns for one number of tests, as arrays over its intervals."""
-    age, annual, parameters = stretch.age_mgt, stretch.annual_mgt, stretch.parameters
+    age, annual, parameters = source.age_mgt, source.annual_mgt, source.parameters
     reason = volpe.infeasibility(annual, tests, shortest_mgt, longest_mgt)
     if not 1 <= tests <= volpe.MOST_TESTS:
         raise ValueError(reason)
     constant = volpe.constant_intervals(annual, tests)
     best = broken = detected = np.full(tests, math.nan)
     if reason:
-        note = stretch.about(reason)
+        note = source.about(reason)
     else:
         best = volpe.best_intervals(age, annual, tests, parameters, shortest_mgt, longest_mgt)
         broken = volpe.breaks(age, best, parameters)
@@ -212,7 +290,7 @@ def _spacings(
         at_theta = best.min() <= parameters.theta_mgt * (1 + 1e-6)
         note = "an interval is at or below theta, where the formula gives 0" if at_theta else ""
     return {
-        **_traffic(stretch),
+        **_traffic(source),
         "tests": tests,
         "interval_mgt": best,
         "detected_per_mile": detected,
@@ -250,8 +328,8 @@ def _with_fit(rows: Rows) -> Rows:
     return [{**row, "fit_a": a, "fit_b": b} for row in rows]
 
 
-def _cold_share(stretch: Stretch) -> float:
-    if (monthly := stretch.segment.line.monthly_traffic) is None:
+def _cold_share(source: SegmentInputs) -> float:
+    if (monthly := source.segment.line.monthly_traffic) is None:
         return seasonal.PUBLISHED.cold_share
     daily = np.array(monthly)[calendar.MONTH_OF_DAY]
     return float(daily.take(_COLD_DAYS, mode="wrap").sum() / daily.sum())

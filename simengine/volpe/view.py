@@ -6,12 +6,7 @@ from simengine.present.document import Column, Document, Table
 from simengine.present.rounding import figure
 from simengine.scenario.cases import ONLY_CASE, WHOLE_LINE
 from simengine.units.frames import shown_table
-from simengine.units.shown import (
-    LENGTH,
-    MILES,
-    RATE,
-    TONNAGE,
-)
+from simengine.units.shown import LENGTH, MILES, RATE, TONNAGE
 
 _Columns = list[Column | None]
 _BRIEF_ROWS, _MOST_INTERVALS = 30, 8
@@ -40,7 +35,7 @@ def schedule_document(frame: pd.DataFrame, name: str | None) -> Document:
             )
     if (frame["feasible"] & (frame["note"] != "")).any():
         notes.append(
-            "An interval at or below theta counts as 0: the formula ends there, the risk does not."
+            "An interval at or below theta counts as 0 breaks, although the real risk is not 0."
         )
     return _document(frame, name, "spacing of tests", [Column("Tests", "tests"), *columns], notes)
 
@@ -120,7 +115,7 @@ def _document(
 
 
 def _labels(frame: pd.DataFrame) -> _Columns:
-    """Case and segment, unless the study has only the one that needs no name."""
+    """The case and segment columns, each omitted if it has only the default name."""
     return [
         Column(key.title(), key) if (frame[key] != only).any() else None
         for key, only in {"case": ONLY_CASE, "segment": WHOLE_LINE}.items()

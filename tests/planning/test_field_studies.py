@@ -13,7 +13,7 @@ from simengine.costs.units import check_prices, unit_costs
 from simengine.geometry.repair.inputs import broken_rail_costs
 from simengine.planning import outcomes, schedules
 from simengine.scenario.cases import resolve
-from simengine.volpe.inputs import stretches
+from simengine.volpe.inputs import segment_inputs
 from tests.support import scenario
 
 FIELD = {
@@ -92,14 +92,14 @@ def test_only_the_paper_model_is_told_that_real_track_breaks_more():
 
 def test_the_volpe_formula_needs_an_age_and_says_what_it_ignores():
     with pytest.raises(InputError, match=r"age is unknown.*`rail_age_mgt`"):
-        stretches(field(), {}, True)
+        segment_inputs(field(), {}, True)
     with pytest.raises(InputError, match="age is unknown"):
         simengine.frequency_costs(field(), models=["volpe"])
     laid = field(line={"year_laid": 2000}, run={"start_year": 2020})
-    assert "ignores the field model" in (said := warned(stretches, laid, {}, True))
+    assert "ignores the field model" in (said := warned(segment_inputs, laid, {}, True))
     assert "growth." not in said
     with pytest.warns(InputWarning):
-        assert stretches(laid, {}, True)[0].age_mgt == 500
+        assert segment_inputs(laid, {}, True)[0].age_mgt == 500
 
 
 def test_light_traffic_raises_no_doubt_of_the_delay_fits():
@@ -109,7 +109,7 @@ def test_light_traffic_raises_no_doubt_of_the_delay_fits():
 def test_geometry_credits_each_track_with_its_own_breaks():
     table = [{"segment": "a", "milepost_start": 0, "milepost_end": 10, "tracks": 2}]
     results = simengine.simulate(field(line={"segments": table}), jobs=1)
-    (stretch,) = broken_rail_costs(results, None, None, None).stretches.itertuples()
+    (stretch,) = broken_rail_costs(results, None, None, None).segment_inputs.itertuples()
     both_usd = simengine.price_run(results).filter(regex="^(break|derailment)_.*usd$").sum(axis=1)
     assert (stretch.miles, stretch.usd_per_year) == (10, pytest.approx(both_usd[0] / 2))
 

@@ -13,7 +13,31 @@ from simengine.present.style import BLUE, GREY, RED, label_log_axis, legend_belo
 
 @styled
 def plot_damages(fit: DamageFit, *, ax: Axes | None = None) -> Figure:
-    """The share of derailments that cost at least each amount, with the fitted lognormal."""
+    """Plot the share of derailments that exceed each damage, with the fitted lognormal.
+
+    Parameters
+    ----------
+    fit : DamageFit
+        The result of `fit_damages`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> import pandas as pd
+    >>> reports = pd.DataFrame({"INCDTNO": range(60), "MONTH": [*range(1, 13)] * 5}).assign(
+    ...     RAILROAD="XX", YEAR=2020, TYPE=1, TYPTRK=1, JOINTCD=1, CAUSE="T207",
+    ...     TRKCLAS=[2, 3, 4] * 20, ACCDMG=[20_000 * 1.08**n for n in range(60)],
+    ... )  # synthetic
+    >>> fit = simengine.fit_damages(reports)
+    >>> figure = simengine.plot_damages(fit)
+    """
     damage = np.sort(fit.accidents["damage_usd"].to_numpy())
     share = 1 - np.arange(len(damage)) / len(damage)
     shown = damage > 0  # a logarithmic axis has no place for the rest, which still count
@@ -28,13 +52,36 @@ def plot_damages(fit: DamageFit, *, ax: Axes | None = None) -> Figure:
     axes.set(xlabel=f"Damage, {fit.dollars}", ylabel="Share that cost this much or more")
     axes.yaxis.set_major_formatter("{x:.0%}")
     label_log_axis(axes.xaxis)
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)
 
 
 @styled
 def plot_damage_classes(fit: DamageFit, *, ax: Axes | None = None) -> Figure:
-    """Mean damage on each class of track, with 95% intervals, beside the fitted damage."""
+    """Plot the reported and fitted mean damage by class of track, with 95% intervals.
+
+    Parameters
+    ----------
+    fit : DamageFit
+        The result of `fit_damages`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> import pandas as pd
+    >>> reports = pd.DataFrame({"INCDTNO": range(60), "MONTH": [*range(1, 13)] * 5}).assign(
+    ...     RAILROAD="XX", YEAR=2020, TYPE=1, TYPTRK=1, JOINTCD=1, CAUSE="T207",
+    ...     TRKCLAS=[2, 3, 4] * 20, ACCDMG=[20_000 * 1.08**n for n in range(60)],
+    ... )  # synthetic
+    >>> fit = simengine.fit_damages(reports)
+    >>> figure = simengine.plot_damage_classes(fit)
+    """
     classes = fit.classes
     at, mean = classes["track_class"], classes["mean_usd"].where(classes["mean_usd"] > 0)
     figure, axes = one_panel(ax, 3.2)
@@ -46,19 +93,42 @@ def plot_damage_classes(fit: DamageFit, *, ax: Axes | None = None) -> Figure:
     axes.set(yscale="log", xlim=(0.5, 5.5), xlabel="Class of track", ylabel="Damage, dollars")
     axes.grid(axis="x", visible=False)
     label_log_axis(axes.yaxis)
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)
 
 
 @styled
 def plot_derailment_months(fit: DamageFit, *, ax: Axes | None = None) -> Figure:
-    """Each month's derailments a day relative to the year's, with 95% intervals."""
+    """Plot each month's derailment rate relative to the yearly mean, with 95% intervals.
+
+    Parameters
+    ----------
+    fit : DamageFit
+        The result of `fit_damages`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> import pandas as pd
+    >>> reports = pd.DataFrame({"INCDTNO": range(60), "MONTH": [*range(1, 13)] * 5}).assign(
+    ...     RAILROAD="XX", YEAR=2020, TYPE=1, TYPTRK=1, JOINTCD=1, CAUSE="T207",
+    ...     TRKCLAS=[2, 3, 4] * 20, ACCDMG=[20_000 * 1.08**n for n in range(60)],
+    ... )  # synthetic
+    >>> fit = simengine.fit_damages(reports)
+    >>> figure = simengine.plot_derailment_months(fit)
+    """
     months = fit.months
     rate = months["relative_rate"]
     figure, axes = one_panel(ax, 2.8)
     errors = rate - months["low"], months["high"] - rate
     axes.errorbar(calendar.month_abbr[1:], rate, errors, fmt="o", color=BLUE)
     axes.axhline(1, color=GREY, ls="--", lw=1)
-    axes.set(ylabel="Rate a day, over the year's", ylim=(0, None))
+    axes.set(ylabel="Daily rate / yearly mean", ylim=(0, None))
     axes.grid(axis="x", visible=False)
     return figure

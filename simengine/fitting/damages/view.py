@@ -99,7 +99,7 @@ def _classes(fit: DamageFit) -> Iterator[Part]:
 
 
 def _months(fit: DamageFit) -> Iterator[Part]:
-    rates = {"Rate a day, over the year's": "relative_rate", "95% from": "low", "to": "high"}
+    rates = {"Daily rate / yearly mean": "relative_rate", "95% from": "low", "to": "high"}
     columns = [
         Column("Month", pd.Series(calendar.month_abbr[1:])),
         Column("Derailments", "derailments", whole),

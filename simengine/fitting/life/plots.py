@@ -14,9 +14,27 @@ _PERCENTS = np.array(
 
 @styled
 def plot_life(fit: LifeFit) -> Figure:
-    """The share failed against age, on axes that make a Weibull law a straight line.
+    """Draw the Weibull probability plot: the share that has failed against age.
 
-    The lower panel counts the units at risk, which shows what each point rests on.
+    A Weibull distribution is a straight line on these axes. The lower panel shows how many units
+    are at risk at each age.
+
+    Parameters
+    ----------
+    fit : LifeFit
+        The result of `fit_life`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("rail-lives")
+    >>> fit = simengine.fit_life("rail-lives-records.csv")
+    >>> figure = simengine.plot_life(fit)
     """
     lives, law, points = fit.lives, fit.law, fit.points
     figure, (axes, below) = new_axes(5.2, rows=2, sharex=True, height_ratios=(4, 1))

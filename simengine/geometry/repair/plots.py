@@ -19,7 +19,30 @@ _MOST_TRACKS = 6
 
 @styled
 def plot_repair_budgets(plan: RepairPlan, *, ax: Axes | None = None) -> Figure:
-    """Each strategy's total expected cost against its budget, with the plan's own marked."""
+    """Plot each repair strategy's expected total cost against the budget.
+
+    Parameters
+    ----------
+    plan : RepairPlan
+        The result of `plan_repairs`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("geometry")
+    >>> runs = {"inspections": "geometry-inspections.csv"}
+    >>> model = simengine.fit_geometry("geometry-defects.csv", derailment_rate=0.002, **runs).model
+    >>> tags = simengine.read_open_tags(model, "geometry-defects.csv", **runs)
+    >>> plan = simengine.plan_repairs(model, simengine.select_tags(tags, mileposts=(0, 20)), 3000)
+    >>> figure = simengine.plot_repair_budgets(plan)
+    """
     figure, axes = one_panel(ax, 3.8)
     planned = plan.strategies.set_index("strategy")["total_usd"]
     # A budget beyond the price of every repair changes nothing, and would squeeze the curves.
@@ -40,7 +63,30 @@ def plot_repair_budgets(plan: RepairPlan, *, ax: Axes | None = None) -> Figure:
 
 @styled
 def plot_repair_work(plan: RepairPlan) -> Figure:
-    """Tags by section, as a panel per track. Of many tracks, those with the most work are drawn."""
+    """Plot the repaired and unrepaired tags by milepost, with a panel for each track.
+
+    At most the six tracks with the most repairs are drawn.
+
+    Parameters
+    ----------
+    plan : RepairPlan
+        The result of `plan_repairs`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("geometry")
+    >>> runs = {"inspections": "geometry-inspections.csv"}
+    >>> model = simengine.fit_geometry("geometry-defects.csv", derailment_rate=0.002, **runs).model
+    >>> tags = simengine.read_open_tags(model, "geometry-defects.csv", **runs)
+    >>> plan = simengine.plan_repairs(model, simengine.select_tags(tags, mileposts=(0, 20)), 3000)
+    >>> figure = simengine.plot_repair_work(plan)
+    """
     work = plan.tags.groupby(TRACK)["repair"].sum()
     shown = sorted(work.nlargest(_MOST_TRACKS).index)
     figure, panels = new_axes(1.2 + 1.4 * len(shown), len(shown), squeeze=False, sharey=True)

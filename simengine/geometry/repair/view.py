@@ -17,9 +17,7 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import chance, counted, dollars, figure, whole_dollars
-from simengine.units.shown import (
-    MILEPOST,
-)
+from simengine.units.shown import MILEPOST
 
 _MOST_TAGS, _MOST_BUDGETS = 15, 6
 

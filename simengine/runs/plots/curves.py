@@ -20,7 +20,25 @@ _DASHES = ("-", "--", "-.", ":")
 
 @styled
 def plot_curves(scenario: ScenarioLike) -> Figure:
-    """How a median defect grows, and the chance that a test finds it: four of each at most."""
+    """Plot the growth of a median defect, and the probability that a test detects it.
+
+    Each panel shows at most the four most common curves of the scenario.
+
+    Parameters
+    ----------
+    scenario : Scenario, dict or path
+        A scenario, its TOML file or the name of an example.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> figure = simengine.plot_curves("starter")
+    """
     growths: dict[tuple, list[str]] = {}
     detections: dict[tuple, list[str]] = {}
     examples: dict[Detection, Segment] = {}

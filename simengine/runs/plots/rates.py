@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from simengine.costs.pricing import cost_groups
-from simengine.present.money import in_own_currency
+from simengine.present.result import in_own_currency
 from simengine.present.rounding import Z95, dollars
 from simengine.present.style import (
     COLOURS,
@@ -23,11 +23,7 @@ from simengine.present.style import (
 )
 from simengine.runs.analysis import RunAnalysis, RunLike, analysis_of
 from simengine.units.frames import converted
-from simengine.units.shown import (
-    LENGTH,
-    RATE,
-    currency_name,
-)
+from simengine.units.shown import LENGTH, RATE, currency_name
 
 _MOST_BARS = 50
 
@@ -38,7 +34,29 @@ def rate_label(what: str, separator: str = " ") -> str:
 
 @styled
 def plot_rates(results: RunLike, case: str | int | None = None) -> Figure:
-    """Service and detected rates by year. One case has the band in which 90% of years fall."""
+    """Plot the yearly rates of broken rails and of detected defects, per track-mile.
+
+    The case shown in detail has a band that contains 90% of simulated years.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    case : str or int, optional
+        The case to show in detail, by name or by number from 1. The default is the best case.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> figure = simengine.plot_rates(run)
+    """
     run = analysis_of(results, case)
     if run.results.years == 1:
         return _rates_by_case(run)
@@ -63,8 +81,7 @@ def plot_rates(results: RunLike, case: str | int | None = None) -> Figure:
             xlim=(0.7, run.results.years + 0.3),
         )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    legend_below(figure, left)
-    return figure
+    return legend_below(figure, left)
 
 
 def _rates_by_case(run: RunAnalysis) -> Figure:
@@ -81,15 +98,38 @@ def _rates_by_case(run: RunAnalysis) -> Figure:
     left.set_ylim(len(frame) - 0.5, -0.5)
     for axes, label in (left, "Broken rails"), (right, "Defects found"):
         axes.set(xlabel=rate_label(label, "\n"), xlim=(0, 1.05 * axes.get_xlim()[1]))
-    legend_below(figure, left)
-    return figure
+    return legend_below(figure, left)
 
 
 @styled
 def plot_service_against_detected(
     results: RunLike, case: str | int | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """Each case's years as a line, as Jeong and Gordon (2009) draw them. Lower is safer."""
+    """Plot the rate of broken rails against the rate of detected defects.
+
+    Each case is a line with a point for each year, as in Jeong and Gordon (2009). Lower is safer.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    case : str or int, optional
+        The case to show in detail, by name or by number from 1. The default is the best case.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> figure = simengine.plot_service_against_detected(run)
+    """
     run = analysis_of(results, case)
     figure, axes = one_panel(ax, 3.9)
     for rows, look in _lines(run):
@@ -102,14 +142,35 @@ def plot_service_against_detected(
         xlim=(0, None),
         ylim=(0, None),
     )
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)
 
 
 @styled
 @in_own_currency
 def plot_costs(results: RunLike, *, ax: Axes | None = None) -> Figure:
-    """Each case's expected cost in an average year, by category; at most the 50 cheapest."""
+    """Plot the expected yearly cost of each case, by category.
+
+    At most the 50 cheapest cases are drawn.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> figure = simengine.plot_costs(run)
+    """
     run = analysis_of(results)
     frame = run.by_case.nsmallest(_MOST_BARS, "total_usd").sort_index()
     scale, unit = (1e6, "Million") if frame["total_usd"].max() > 3e6 else (1e3, "Thousand")
@@ -137,7 +198,7 @@ def plot_costs(results: RunLike, *, ax: Axes | None = None) -> Figure:
 
 
 def _lines(run: RunAnalysis) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
-    """Each case's rows and look. Cases beyond the highlighted few are grey, and drawn beneath."""
+    """Each case's rows and line style. Cases that are not highlighted are grey, and behind."""
     lines, others = [], len(run.results.cases) - len(run.highlighted)
     grey_label: str | None = f"{others} other cases"
     for index, (name, rows) in enumerate(converted(run.by_year).groupby("case", sort=False)):
@@ -155,6 +216,6 @@ def _lines(run: RunAnalysis) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
 
 def _mark_target(run: RunAnalysis, draw_line: Any) -> None:
     targets = np.unique(np.concatenate([each.target_per_mile for each in run.groupings]))
-    # With other breaks among them, the rate drawn is not the one that the target judges.
+    # If some breaks do not count toward the target, it does not apply to the plotted rate.
     if len(targets) == 1 and np.isfinite(targets[0]) and not run.has_other_breaks:
         draw_line(RATE(targets[0]), color=GREY, ls="--", lw=1, label=run.target.capitalize())

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from simengine.present.rounding import Z95
 from simengine.present.style import (
     BLUE,
     COLOURS,
@@ -23,22 +24,37 @@ from simengine.runs.analysis import RunLike, analysis_of
 from simengine.runs.plots.rates import rate_label
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
 from simengine.units.frames import converted
-from simengine.units.shown import (
-    LENGTH,
-    MILEPOST,
-    RATE,
-    TRACK_MILES,
-)
+from simengine.units.shown import LENGTH, MILEPOST, RATE, TRACK_MILES
 
 _MOST_BINS, _MOST_MARKED_TESTS = 70, 24
 _NAMED_SEGMENTS = 3
-# The keys under which one year's test dates are not the next's.
+# Keys that make the test dates differ from year to year.
 _VARYING = "interval_mgt", "every_years", "first_year_tests", "new_rail_tests_per_year"
 
 
 @styled
 def plot_months(results: RunLike, case: str | int | None = None) -> Figure:
-    """Broken rails in each month of an average year, by type of defect, above the tests."""
+    """Plot the broken rails in each month by type of defect, with the test dates below.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    case : str or int, optional
+        The case to show in detail, by name or by number from 1. The default is the best case.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> figure = simengine.plot_months(run)
+    """
     run = analysis_of(results, case)
     figure, (above, below) = new_axes(3.6, rows=2, sharex=True, height_ratios=(4, 1))
     middles, widths = MONTH_STARTS[:-1] + MONTH_LENGTHS / 2, MONTH_LENGTHS - 3
@@ -76,7 +92,29 @@ def plot_months(results: RunLike, case: str | int | None = None) -> Figure:
 def plot_yearly_breaks(
     results: RunLike, case: str | int | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """How the count of broken rails may turn out in the first and last year, against the target."""
+    """Plot the distribution of broken rails in the first and last year, with the target.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    case : str or int, optional
+        The case to show in detail, by name or by number from 1. The default is the best case.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> figure = simengine.plot_yearly_breaks(run)
+    """
     run = analysis_of(results, case)
     stored = run.results
     shares = {year: run.yearly_breaks(year) for year in sorted({1, stored.years})}
@@ -108,15 +146,38 @@ def plot_yearly_breaks(
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5], min_n_ticks=2))
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)
 
 
 @styled
 def plot_risk_strip(
     results: RunLike, case: str | int | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """Each segment's service rate along the line: by milepost, or else in the table's order."""
+    """Plot each segment's rate of broken rails along the line, with its target.
+
+    Segments are placed by milepost. If mileposts are missing or overlap, the table's order is used.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    case : str or int, optional
+        The case to show in detail, by name or by number from 1. The default is the best case.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> figure = simengine.plot_risk_strip(run)
+    """
     run = analysis_of(results, case)
     frame, groups = run.by_segment, run.groups
     breaks = (frame["federal_service_per_mile"] * frame["miles"]).to_numpy() * groups.is_counted
@@ -147,7 +208,7 @@ def plot_risk_strip(
         (np.isnan(target), GREY, f"No {run.target}"),
     ):
         if chosen.any():
-            # White parts a few segments; their own colour keeps very thin ones from fading.
+            # White edges separate a few segments. With many, white edges would hide the thin ones.
             outline = {"lw": 0.4, "edgecolor": "white" if len(frame) < 150 else colour}
             heights = steps(np.where(chosen, rate, np.nan))
             axes.stairs(*heights, fill=True, facecolor=colour, label=label, **outline, **dense)
@@ -177,5 +238,43 @@ def plot_risk_strip(
     axes.set_ylim(0, 1.12 * max(np.nanmax([*rate, *target]), 1e-6))
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.grid(axis="x", visible=False)
-    legend_below(figure, axes)
-    return figure
+    return legend_below(figure, axes)
+
+
+@styled
+def plot_weather_years(
+    results: RunLike, case: str | int | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Plot the expected broken rails on the whole line in each year of the weather record.
+
+    Parameters
+    ----------
+    results : Results or path
+        A stored run, or the path of its file.
+    case : str or int, optional
+        The case to show in detail, by name or by number from 1. The default is the best case.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> scenario = simengine.load_scenario("starter", {"run.replications": 50, "run.years": 2})
+    >>> run = simengine.simulate(scenario)
+    >>> figure = simengine.plot_weather_years(run)
+    """
+    run = analysis_of(results, case)
+    frame = run.results.by_weather_year(case=run.focus + 1)
+    figure, axes = one_panel(ax, 3.0)
+    hardest = frame["service"] == frame["service"].max()
+    errors = {"yerr": Z95 * frame["service_se"], "error_kw": {"lw": 0.8}}
+    axes.bar(frame["weather_year"], frame["service"], color=np.where(hardest, RED, BLUE), **errors)
+    axes.axhline(frame["service"].median(), color=GREY, ls="--", lw=1, label="The usual year")
+    axes.set(xlabel="Year of the weather record", ylabel="Broken rails in the year")
+    axes.grid(axis="x", visible=False)
+    return legend_below(figure, axes)

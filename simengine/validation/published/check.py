@@ -1,9 +1,9 @@
-"""One published number or finding, and ours."""
+"""The comparison of one published number or finding with the recomputed one."""
 
 from dataclasses import dataclass
 from typing import Self
 
-# What we get where print is known to differ. A reason excuses this value and no other.
+# Our values where the published one is known to differ. Any other value fails the check.
 PINNED = {
     "The same, on the default dates alone": "0.501 against 0.465",
     "First interval less second, 3 tests": "3.66",
@@ -54,7 +54,7 @@ class Check:
         tolerance: float | None = None,
         reason: str = "",
     ) -> Self:
-        """`printed` is as in print, such as "1,127.07". By default ours must round to it."""
+        """`printed` is as published, such as "1,127.07". By default `ours` must round to it."""
         decimals = len(printed.partition(".")[2])
         allowed = 0.5 * 10**-decimals if tolerance is None else tolerance
         agrees = abs(ours - float(printed.replace(",", ""))) <= allowed * (1 + 1e-9)
