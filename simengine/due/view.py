@@ -38,7 +38,7 @@ def _answer(found: DueDates) -> Iterator[Part]:
     elif len(coming):
         words.append("Of the rest, none is overdue." if len(unknown) else "Nothing is overdue.")
     elif unknown.empty:
-        words.append("No limit on the interval between tests falls due on this track.")
+        words.append("No limit on the interval between tests applies to this track now.")
     if len(unknown):
         lacking = unknown["segment"][unknown["last_test"].isna()]
         words.insert(
@@ -65,7 +65,7 @@ def _answer(found: DueDates) -> Iterator[Part]:
 
 
 def _deciding_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows of an inspection segment are due together, so one stands for all."""
+    """One row per inspection segment: the row that decides its due date."""
     decides = frame["decided_by"].fillna(frame["segment"]) == frame["segment"]
     return frame[decides].drop_duplicates("inspection_segment")
 
@@ -86,7 +86,7 @@ def _segments(found: DueDates) -> Iterator[Part]:
         Column("Not before", "not_before", _day) if frame["not_before"].notna().any() else None,
         Column("Suggested", suggested + marks),
     ]
-    caption = "Due is the last day that keeps the limit. Suggested is by the segment's own schedule"
+    caption = "Due is the last day within the limit. Suggested follows the segment's schedule"
     caption += "; ! marks one after the due date." if too_late.any() else "."
     yield Table(frame, columns, caption, brief=_MOST_ROWS, sortable=True)
     if frame["due"].notna().any() and (frame["status"] != NO_LIMIT).sum() > 1:
@@ -106,7 +106,7 @@ def _gaps(found: DueDates) -> Iterator[Part]:
         Column("Days late", "days_late", whole),
     ]
     yield Heading("Past gaps that broke a limit")
-    yield Table(found.gaps, columns, "The most days late come first.", brief=_MOST_ROWS)
+    yield Table(found.gaps, columns, "Sorted by days late.", brief=_MOST_ROWS)
 
 
 def _places(frame: pd.DataFrame) -> list[Column | None]:

@@ -147,8 +147,9 @@ def plot_held_out(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
     --------
     >>> import simengine
     >>> files = simengine.copy_example("geometry")
-    >>> runs = {"inspections": "geometry-inspections.csv"}
-    >>> fit = simengine.fit_geometry("geometry-defects.csv", **runs)
+    >>> import pandas as pd
+    >>> tags = pd.read_csv("geometry-defects.csv")
+    >>> fit = simengine.fit_geometry(tags.assign(line=tags["milepost"] // 50))  # as several lines
     >>> figure = simengine.plot_held_out(fit)
     """
     if fit.held_out.empty:

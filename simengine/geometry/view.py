@@ -40,7 +40,7 @@ def evaluation_document(evaluation: GeometryEvaluation) -> Document:
     parts = [
         *_turned_red(len(red), red.mean(), scores, "On these tags"),
         Heading("Scores"),
-        Plot(lambda: simengine.plot_turn_red_calibration(evaluation), "Best on the diagonal."),
+        Plot(lambda: simengine.plot_turn_red_calibration(evaluation), "Ideal: the diagonal."),
         _scores(scores),
     ]
     return Document("Track geometry", "forecasts of turning red, against what happened", parts)
@@ -63,7 +63,7 @@ def _turned_red(pairs: int, share: float, scores: pd.DataFrame, where: str) -> I
 
 
 def _scores(scores: pd.DataFrame) -> Table:
-    # Each constant follows the models that it is set against, except for Table 2.
+    # Each constant row comes after the models that it is compared with, except for Table 2.
     constant = scores["brier"].where(scores["model"] == "constant").bfill().ffill()
     columns = [
         Column("Line left out", "line") if "line" in scores else None,
@@ -101,7 +101,7 @@ def _answer(fit: GeometryFit) -> Iterator[Part]:
         why = "Table 3 does not cover" if published else "No significant effect was found for"
         yield (
             f"{why} {listed(uncovered, 16)}, so the model credits their repair with no derailment "
-            "risk. That does not show them safe."
+            "risk. This does not mean that they are safe."
         )
 
 
@@ -193,7 +193,7 @@ def _data(fit: GeometryFit) -> Iterator[Part]:
         return
     outcomes = pd.DataFrame(fit.follow_up.items(), columns=["outcome", "readings"])
     columns = [
-        Column("What became of yellow readings", "outcome"),
+        Column("Outcome of yellow readings", "outcome"),
         Column("Readings", "readings", whole),
         Column("Share", outcomes["readings"] / total, _SHARE),
     ]

@@ -20,9 +20,9 @@ def forecast_document(forecast: HotspotForecast, *, top: int = 20) -> Document:
         figure(RATE(x)) for x in (worst["service_per_mile"], breaks / rows["miles"].sum())
     )
     drivers = f" What raises its risk: {worst['drivers']}." if worst["drivers"] else ""
-    caption = "The segments in each order, and the share of breaks that they have between them."
+    caption = "The cumulative share of breaks, with the segments in the order of each ranking."
     if not forecast.top_tenth:
-        caption += " These breaks are the forecast's own, so this does not show which is better."
+        caption += " The breaks come from the forecast, so this does not show which is better."
     parts: list[Part] = [
         f"The riskiest segment in {year} is “{worst['segment']}”, with {rate} broken rails {RATE} "
         f"against the network's {average}.{drivers}",
@@ -77,7 +77,7 @@ def _ranking(forecast: HotspotForecast, top: int) -> Table:
 
 def _agreement(forecast: HotspotForecast) -> str:
     if math.isnan(forecast.rank_correlation):
-        return "One of the rankings puts all segments level, so the two cannot be compared."
+        return "One of the rankings rates all segments equally, so they cannot be compared."
     return (
         "The rank correlation with Schafer and Barkan's (2008) model is "
         f"{forecast.rank_correlation:.2f}, and their top tenths of {MILES} overlap by "
@@ -101,6 +101,6 @@ def _inputs(forecast: HotspotForecast) -> Iterator[str]:
     if is_missing.any():
         yield (
             f"Missing, and so taken to be the same everywhere: "
-            f"{listed(factors['factor'][is_missing], 8)}. The model is therefore not at its best; "
+            f"{listed(factors['factor'][is_missing], 8)}. The model is therefore less accurate; "
             "columns of those names in the segment table would supply them."
         )

@@ -119,7 +119,7 @@ def plot_roc_and_calibration(fit: "LogisticFit") -> Figure:
         rates = each.roc["false_positive_rate"], each.roc["true_positive_rate"]
         roc.plot(*rates, color=_COLOURS[name], label=f"{name.capitalize()}, AUC {each.auc:.3f}")
     roc.legend(loc="lower right")
-    _square(roc, "ROC curve", "Share of controls called failures", "Share of failures found")
+    _square(roc, "ROC curve", "Share of controls classified as failures", "Share of failures found")
 
     groups = fit.calibration
     name = groups["sample"][0]

@@ -21,6 +21,7 @@ from simengine.present.document import (
     Part,
     Plot,
     Table,
+    interval_columns,
 )
 from simengine.present.rounding import chance, counted, figure, percent, track_miles, whole
 from simengine.units.shown import LENGTH, MILES, RATE
@@ -28,22 +29,19 @@ from simengine.units.shown import LENGTH, MILES, RATE
 _SHARE = partial(percent, decimals=1)
 _P_VALUE = Column("p", "p_value", lambda p: "<0.001" if p < 0.001 else f"{p:.3f}")
 _ASSOCIATION = (
-    "The model describes what goes with broken rails, not what causes them. Changing a factor "
+    "The model describes associations with broken rails, not causes. Changing a factor "
     "need not change the risk by as much."
 )
 
 
 def ranking_document(hotspots: Hotspots, *, top: int = 20) -> Document:
-    rows, model, years = (
-        shown_terms(hotspots.ranking),
-        hotspots.model,
-        counted(hotspots.horizon_years, "year"),
-    )
+    rows, model = shown_terms(hotspots.ranking), hotspots.model
+    years = counted(hotspots.horizon_years, "year")
     worst, rate = rows.iloc[0], figure(RATE(rows["service_per_mile"].iloc[0]))
     drivers = f" What raises its risk: {worst['drivers']}." if worst["drivers"] else ""
     published = (
         "The coefficients are published by Schafer and Barkan (2008), from one railroad. Yours "
-        "may break more or less often, so trust the order more than the level."
+        "may break more or less often, so the ranking is more reliable than the rates."
     )
     parts: list[Part] = [
         f"The riskiest segment is “{worst['segment']}”, with {rate} broken rails {RATE} and "
@@ -122,7 +120,7 @@ def _ranking(hotspots: Hotspots, top: int) -> Table:
     ]
     caption = (
         f"Counts and chances are for {counted(hotspots.horizon_years, 'year')}. A driver's figure "
-        "is how far it multiplies the risk of ordinary track."
+        "is the factor by which it multiplies the risk of ordinary track."
     )
     return Table(shown_terms(hotspots.ranking), columns, caption, brief=top, sortable=True)
 
@@ -160,7 +158,7 @@ def _answer(fit: LogisticFit) -> Iterator[Part]:
     yield (
         f"The model keeps {counted(len(terms), 'term')}: {listed(map(shown_term, terms), 12)}."
         if terms
-        else "No variable tells the lots that failed from the others."
+        else "No variable distinguishes the lots that failed from the others."
     )
     yield (
         f"Among lots that it was {'not fitted' if fit.held_out else 'fitted'} to, it rates one that"
@@ -171,7 +169,7 @@ def _answer(fit: LogisticFit) -> Iterator[Part]:
         f"{counted(controls, 'control')} (seed {fit.method.seed}). {_ASSOCIATION}"
     )
     yield KeyFigure(f"{last['auc']:.2f}", f"area under the ROC curve (AUC), {last['sample']}")
-    yield KeyFigure(percent(last["accuracy"]), "of those lots called correctly")
+    yield KeyFigure(percent(last["accuracy"]), "of those lots classified correctly")
     yield KeyFigure(f"{figure(100 * fit.prevalence, 2)}%", "of the network's lots failed")
 
 
@@ -180,8 +178,7 @@ def _coefficients(fit: LogisticFit) -> Iterator[Part]:
     columns = [
         Column("Term", "term"),
         Column("Coefficient", "coefficient", figure),
-        Column("95% from", "coefficient_low", figure),
-        Column("to", "coefficient_high", figure),
+        *interval_columns(figure, "coefficient_"),
         Column(
             "Odds ratio", "odds_ratio", lambda ratio: ">1e6" if ratio > 1e6 else figure(ratio, 4)
         ),
@@ -211,7 +208,7 @@ def _performance(fit: LogisticFit) -> Iterator[Part]:
         Column("AUC, 95%", "auc", error="auc_se"),
         Column("Brier score", "brier", "{:.3f}".format),
     ]
-    caption = "Left, the further above the diagonal the better. Right, the nearer to it the better."
+    caption = "A good model is far above the diagonal on the left, and close to it on the right."
     yield Heading("How well it predicts")
     yield Plot(lambda: simengine.plot_roc_and_calibration(fit), caption)
     yield Table(fit.performance, columns, "Accuracy is that of the sample, not of the network.")
@@ -224,8 +221,7 @@ def _calibration(fit: LogisticFit) -> Iterator[Part]:
         Column("Lots", "rows", whole),
         Column("Predicted", "predicted", percent),
         Column("Observed", "observed", percent),
-        Column("95% from", "observed_low", percent),
-        Column("to", "observed_high", percent),
+        *interval_columns(percent, "observed_"),
     ]
     yield Heading(f"Calibration, {rows['sample'][0]}")
     yield Table(rows, columns)

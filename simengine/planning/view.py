@@ -32,7 +32,7 @@ _DECIDED = (*SCHEDULE_KEYS, "every_years", "first_year_tests", "new_rail_tests_p
 
 
 def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
-    """`segment` is the one whose frequencies are shown; by default, where cost changes most."""
+    """The frequencies of `segment` are shown. The default has the largest change in cost."""
     rows = decided(plan)
     is_network = len(rows) > 1
     parts: list[Part] = [*answer(plan), Heading("The plan")]
@@ -89,12 +89,12 @@ def of_segment(frame: pd.DataFrame, segment: str | None) -> pd.DataFrame:
 
 
 def frequencies_of(plan: Plan, segment: str | None) -> tuple[pd.Series, pd.DataFrame]:
-    """A row's inspection segment, and its frequencies; by default, where cost changes most."""
+    """A segment's inspection segment and its frequencies. Default: the largest cost change."""
     row = (_holding(plan, segment) if segment else by_change(decided(plan))).iloc[0]
     ids = plan.segments["segment"][plan.segments["inspection_segment"] == row["inspection_segment"]]
     curve = plan.frequencies[plan.frequencies["segment"].isin(ids)]
     curve = decisions.pooled(curve, [curve.groupby("segment").cumcount()])
-    # Testing nothing is tried only to learn whether the interval limit binds.
+    # Zero tests is evaluated only to find out whether the interval limit binds.
     shown = curve["keeps_interval"] | (curve["tests_per_year"] > 0) | curve["chosen"]
     return row, curve[shown].reset_index(drop=True)
 

@@ -19,27 +19,24 @@ MOST_ROWS = 300  # on a page
 
 
 @dataclass(frozen=True)
-class Heading:
+class _Text:
     text: str
 
 
-@dataclass(frozen=True)
-class Caution:
+class Heading(_Text):
+    """The start of a section."""
+
+
+class Caution(_Text):
     """A warning. A command prints it on standard error, whatever its `--format`."""
 
-    text: str
 
-
-@dataclass(frozen=True)
-class Note:
+class Note(_Text):
     """A footnote."""
 
-    text: str
 
-
-@dataclass(frozen=True)
-class Code:
-    text: str
+class Code(_Text):
+    """Text whose line breaks and spacing are kept."""
 
 
 @dataclass(frozen=True)
@@ -201,10 +198,14 @@ def column_if_varied(frame: pd.DataFrame, name: str) -> Column | None:
     return Column(name.title(), name) if frame[name].nunique() > 1 else None
 
 
+def interval_columns(write: Callable[[Any], str], prefix: str = "") -> list[Column]:
+    """The two ends of a 95% interval, from the columns `low` and `high`."""
+    return [Column("95% from", f"{prefix}low", write), Column("to", f"{prefix}high", write)]
+
+
 def estimates(frame: pd.DataFrame, label: Column, value: str, write: Callable[[Any], str]) -> Table:
     """A table of estimates: the column `value`, with its 95% interval in `low` and `high`."""
-    ends = {"Estimate": value, "95% from": "low", "to": "high"}
-    return Table(frame, [label, *(Column(heading, name, write) for heading, name in ends.items())])
+    return Table(frame, [label, Column("Estimate", value, write), *interval_columns(write)])
 
 
 def table_document(frame: pd.DataFrame) -> Document:

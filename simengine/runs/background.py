@@ -59,7 +59,7 @@ def _when_rails_break(run: RunAnalysis) -> Iterator[Part]:
         caption = f"The chance of each count of broken rails.{run.of_focus}"
         if len(run.groups) > 1:
             caption += f" The target applies to each {run.judged} alone, not to their sum."
-        yield Heading("How a year may turn out")
+        yield Heading("Distribution of a year's broken rails")
         yield Plot(partial(risk.plot_yearly_breaks, run), caption)
 
 

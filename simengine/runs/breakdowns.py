@@ -171,7 +171,7 @@ def match_parts(frame: pd.DataFrame) -> Iterator[Part]:
 def spread_section(run: RunAnalysis) -> Iterator[Part]:
     if run.cases[run.focus].unknowns and run.results.replications >= FEWEST_REPLICATIONS:
         frame = sources_of_spread(run.results, years=run.span, case=run.focus + 1)
-        yield Heading("Chance and not knowing")
+        yield Heading("Randomness and input uncertainty")
         yield from spread_parts(frame, run.span, run.of_focus)
 
 
@@ -192,5 +192,5 @@ def spread_parts(frame: pd.DataFrame, years: tuple[int, int], whose: str = "") -
             effect.map(lambda r: "more breaks" if r > 0 else "fewer" if r < 0 else ""),
         ),
     ]
-    note = "The shares are estimates. Those of the inputs need not add up to not knowing."
+    note = "The shares are estimates. The inputs' shares need not add up to “not knowing”."
     yield Table(frame, columns, note, group=column_if_varied(frame, "case"))

@@ -9,7 +9,7 @@ import pytest
 import simengine
 
 ROOT = Path(simengine.__file__).parents[1]
-# The costs and the Volpe formula return DataFrames, so only commands show their views.
+# The views of costs and of the Volpe formula say which flag gives their full table.
 COMMAND_LINE = re.compile(r"(command|options)\.py|/cli/|/present/flags\.py|/(costs|volpe)/view")
 
 

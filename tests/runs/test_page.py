@@ -45,7 +45,7 @@ def test_the_answer_agrees_with_the_summary_and_the_prices(line):
         ": # in year 1": breaks[0],
         "and # in year 2.": breaks[1],
         "find about # defects": 200 * years["detected_per_mile"].mean(),
-        "a mile is #% in year 1": 100 * years["miss_chance"][0],
+        "per mile is #% in year 1": 100 * years["miss_chance"][0],
     }.items():
         assert number_in(page.answer, pattern) == approx(value, abs=0.5), pattern
     assert number_in(page.answer, "cost about # a") == approx(costs["total_usd"].mean(), rel=0.005)

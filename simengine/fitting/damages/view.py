@@ -18,6 +18,7 @@ from simengine.present.document import (
     Plot,
     Table,
     estimates,
+    interval_columns,
 )
 from simengine.present.rounding import counted, dollars, figure, whole, whole_dollars
 
@@ -60,7 +61,7 @@ def _damage(fit: DamageFit) -> Iterator[Part]:
     columns = [Column(name.title(), name) for name in names]
     columns += [Column("Class", "track_class"), Column("Damage", "damage_usd", whole_dollars)]
     accidents = fit.accidents.sort_values("damage_usd", ascending=False, kind="stable")
-    yield Table(accidents, columns, "The costliest first.", brief=_BRIEF_ROWS, sortable=True)
+    yield Table(accidents, columns, "Sorted by damage.", brief=_BRIEF_ROWS, sortable=True)
 
 
 def _classes(fit: DamageFit) -> Iterator[Part]:
@@ -76,11 +77,11 @@ def _classes(fit: DamageFit) -> Iterator[Part]:
         lambda: simengine.plot_damage_classes(fit),
         "Each class's mean with its 95% interval, and the fit.",
     )
-    amounts = {"Mean": "mean_usd", "95% from": "low", "to": "high"}
     columns = [
         Column("Class", pd.Series(["1", "2", "3", "4", "5 to 9"])),
         Column("Derailments", "derailments", whole),
-        *(Column(heading, name, dollars) for heading, name in amounts.items()),
+        Column("Mean", "mean_usd", dollars),
+        *interval_columns(dollars),
         Column("Weight", "weight", "{:.0%}".format),
         Column("Fitted", "fitted_usd", dollars),
         Column("Factor", "factor", "{:.2f}".format),
@@ -99,11 +100,11 @@ def _classes(fit: DamageFit) -> Iterator[Part]:
 
 
 def _months(fit: DamageFit) -> Iterator[Part]:
-    rates = {"Daily rate / yearly mean": "relative_rate", "95% from": "low", "to": "high"}
     columns = [
         Column("Month", pd.Series(calendar.month_abbr[1:])),
         Column("Derailments", "derailments", whole),
-        *(Column(heading, name, "{:.1f}".format) for heading, name in rates.items()),
+        Column("Daily rate / yearly mean", "relative_rate", "{:.1f}".format),
+        *interval_columns("{:.1f}".format),
     ]
     yield Heading("Through the year")
     yield Plot(lambda: simengine.plot_derailment_months(fit), "By month, with 95% intervals.")

@@ -1,4 +1,4 @@
-"""The view of a Weibull law fitted to lives."""
+"""The view of a Weibull distribution fitted to lifetimes."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,8 +22,8 @@ _QUANTITIES = [
     "Shape",
     "Scale",
     "Age when 1% have failed",
-    "Age when 10% have",
-    "Age when half have",
+    "Age when 10% have failed",
+    "Age when half have failed",
 ]
 
 
@@ -72,7 +72,7 @@ def _law(fit: LifeFit) -> Iterator[Part]:
     yield Heading("The Weibull law")
     yield Plot(
         lambda: simengine.plot_life(fit),
-        "On these axes a Weibull law is a straight line. Points that bend away suggest another.",
+        "On these axes a Weibull law is a straight line. A curve suggests a different law.",
     )
     yield replace(estimates(frame, label, "estimate", _number), caption=note)
     yield (

@@ -8,6 +8,10 @@ from matplotlib.figure import Figure
 from analytic.geometry.places import SECTION_MILES, TRACK
 from simengine.geometry.repair.planner import STRATEGIES, RepairPlan
 from simengine.present.style import BLUE, COLOURS, GREY, RED, new_axes, one_panel, styled
+from simengine.units.shown import (
+    MILEPOST,
+    MILES,
+)
 
 _LINES = {
     "optimal": (STRATEGIES["optimal"], "-", BLUE),
@@ -95,7 +99,7 @@ def plot_repair_work(plan: RepairPlan) -> Figure:
         _draw_track(axes, tracks.get_group((line, track)))
         axes.set(title=f"Line {line}, track {track}", ylabel="Tags")
     rest = f" (the {len(shown)} tracks with the most work, of {len(work)})"
-    panels[-1, 0].set_xlabel(f"Milepost{rest if len(work) > len(shown) else ''}")
+    panels[-1, 0].set_xlabel(f"{MILEPOST.title}{rest if len(work) > len(shown) else ''}")
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
 
@@ -107,10 +111,10 @@ def _draw_track(axes: Axes, tags: pd.DataFrame) -> None:
         "Yellow, repaired": (tags["repair"] & ~red, BLUE),
         "Yellow, left": (~tags["repair"], "#C4C8CF"),
     }
-    below = np.zeros(tags["section_start"].nunique())
+    below, width = np.zeros(tags["section_start"].nunique()), MILES(SECTION_MILES)
     for label, (which, colour) in kinds.items():
         counts = which.groupby(tags["section_start"]).sum()
-        axes.bar(counts.index, counts, SECTION_MILES, below, align="edge", fc=colour, label=label)
+        axes.bar(MILEPOST(counts.index), counts, width, below, align="edge", fc=colour, label=label)
         below = below + counts.to_numpy()
     axes.use_sticky_edges = False
     axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 * below.max()))

@@ -17,7 +17,11 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import chance, counted, dollars, figure, whole_dollars
-from simengine.units.shown import MILEPOST
+from simengine.units.shown import (
+    LENGTH,
+    MILEPOST,
+    MILES,
+)
 
 _MOST_TAGS, _MOST_BUDGETS = 15, 6
 
@@ -123,7 +127,7 @@ def _budgets(plan: RepairPlan, most: int | None) -> Iterator[Part]:
     headings = STRATEGIES | {"budget": "Budget"}
     columns = [Column(headings[n.removesuffix("_usd")], n, whole_dollars) for n in rows.columns]
     yield Heading("Other budgets")
-    yield Plot(lambda: simengine.plot_repair_budgets(plan), "Where flat, more money buys nothing.")
+    yield Plot(lambda: simengine.plot_repair_budgets(plan), "Expected cost against the budget.")
     yield Table(rows, columns, "Total expected cost.")
 
 
@@ -131,12 +135,13 @@ def _assumptions(plan: RepairPlan) -> Iterator[Part]:
     prices = plan.repair_prices
     whose = "those of He et al. (2012), not your own" if prices == RepairPrices() else "as given"
     by_type = prices.yellow_usd_by_type or prices.red_usd_by_type
+    near = (LENGTH if prices.near_miles == 1 else MILES).amount(prices.near_miles)
     yield Heading("Assumptions")
     yield (
         f"Repair prices are {whose}: {whole_dollars(prices.yellow_usd)} for a yellow tag and "
         f"{whole_dollars(prices.red_usd)} for a red one"
         f"{', with exceptions by type' if by_type else ''}. A yellow tag costs "
-        f"{prices.near_share:.0%} of its price within {counted(prices.near_miles, 'mile')} of a "
+        f"{prices.near_share:.0%} of its price within {near} of a "
         "red tag of its type."
     )
     yield (
