@@ -148,8 +148,8 @@ def plot_held_out(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
     >>> import simengine
     >>> files = simengine.copy_example("geometry")
     >>> import pandas as pd
-    >>> tags = pd.read_csv("geometry-defects.csv")
-    >>> fit = simengine.fit_geometry(tags.assign(line=tags["milepost"] // 50))  # as several lines
+    >>> lines = map(pd.read_csv, ["geometry-defects.csv", "geometry-other-defects.csv"])
+    >>> fit = simengine.fit_geometry(pd.concat(lines, ignore_index=True))
     >>> figure = simengine.plot_held_out(fit)
     """
     if fit.held_out.empty:

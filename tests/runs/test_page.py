@@ -57,7 +57,7 @@ def test_the_answer_agrees_with_the_summary_and_the_prices(line):
 def test_only_what_applies_is_shown(line, awkward):
     alone, network = line[1], Read(awkward.page)
     assert set(network.headings) - set(alone.headings) == {"The cases", "Along the line"}
-    assert "Chance and not knowing" not in alone.headings
+    assert "Randomness and input uncertainty" not in alone.headings
     assert "cases" not in alone.answer and "Of the 4 cases" in network.answer
 
 
