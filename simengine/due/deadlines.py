@@ -43,7 +43,7 @@ class Clock:
         return float(waits.mgt[(end - start).days])
 
     def deadline(self, tests: Sequence[dt.date]) -> Deadline | None:
-        """After these tests, which are in order. None if no limit ever falls due."""
+        """The next deadline after these tests, which are in date order. None if there is none."""
         found = [self._after(tests[-1])]
         if self.rules.needs_two_a_year:
             year = tests[-1].year
@@ -52,7 +52,7 @@ class Clock:
         return min(filter(None, found), default=None)
 
     def not_before(self, tests: Sequence[dt.date]) -> dt.date | None:
-        """On Class 6 to 9, the first day for the second test that the last one's year needs."""
+        """On Class 6 to 9, the earliest valid date for the year's second test, if one is needed."""
         first = next(test for test in tests if test.year == tests[-1].year)
         awaited = tests[-1] - first < _APART and first <= _last_start(first.year)
         return first + _APART if awaited and self.rules.needs_two_a_year else None
@@ -94,7 +94,7 @@ class Clock:
         return None
 
     def _waits(self, last: dt.date, years: int) -> Waits:
-        """From `last` to each day, from itself to the end of the year so many years on."""
+        """The wait from `last` to each day, up to the end of the year that is `years` later."""
         track, at = self.track, last.timetuple().tm_yday - 1
         year, month, day, share = (
             each[at:] for each in _days(last.year, years, track.monthly_traffic)
@@ -129,7 +129,7 @@ def _last_start(year: int) -> dt.date:
 
 
 def _next_listed(dates: Sequence[str], every_years: int, last: dt.date) -> dt.date:
-    """A test stands for the listed date nearest to it, though it came early or late."""
+    """The listed date after the one nearest to `last`, since a test can be early or late."""
 
     def in_year(year: int) -> list[dt.date]:
         return [dt.date.fromisoformat(f"{year}-{date}") for date in dates]

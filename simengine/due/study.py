@@ -52,14 +52,29 @@ _GAPS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DueDates(Result):
-    """When each segment must next be tested. It does not certify compliance.
+    """When each segment must next be tested. This does not certify compliance.
 
-    Attributes:
-        name: The scenario's.
-        on: The day on which the segments were judged.
-        segments: A row for each, the most urgent first.
-        gaps: The waits between past tests that broke a limit; None without a table of them.
-        limits: What the limits are called: "federal limits" only if there are no others.
+    Attributes
+    ----------
+    name : str
+        The name of the scenario.
+    on : date
+        The date on which the segments were checked.
+    segments : DataFrame
+        One row for each segment, the most urgent first. `mgt_since` is in million gross tons.
+    gaps : DataFrame or None
+        The intervals between past tests that exceeded a limit, if past tests were given.
+    limits : str
+        "federal limits" if no other limits apply, and otherwise "limits".
+
+    Examples
+    --------
+    >>> import simengine
+    >>> line = {"miles": 50, "annual_mgt": 20, "last_test": "2026-01-15"}
+    >>> study = {"model": "field", "line": line, "inspection": {"tests_per_year": 2}}
+    >>> due = simengine.due_dates(study, on="2026-06-01")
+    >>> due.passed
+    True
     """
 
     name: str
@@ -77,7 +92,29 @@ class DueDates(Result):
         return not self.segments["status"].isin([OVERDUE, UNKNOWN]).any()
 
     def write_calendar(self, path: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write an iCalendar file, with an all-day event for each inspection segment."""
+        """Write an iCalendar file, with an all-day event for each inspection segment.
+
+        Parameters
+        ----------
+        path : path
+            The .ics file to write.
+        force : bool
+            Whether to overwrite existing files.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> line = {"miles": 50, "annual_mgt": 20, "last_test": "2026-01-15"}
+        >>> study = {"model": "field", "line": line, "inspection": {"tests_per_year": 2}}
+        >>> due = simengine.due_dates(study, on="2026-06-01")
+        >>> due.write_calendar("tests.ics").name
+        'tests.ics'
+        """
         with new_file(path, force) as file:
             file.write(calendar_text(self.name, self.on, self._events()).encode())
         return expanded(path)
@@ -111,14 +148,33 @@ def due_dates(
     tests: Any = None,
     names: Mapping[str, str] | None = None,
 ) -> DueDates:
-    """Find when each segment's next test is due, by days or tonnage, from its `last_test`.
+    """Find when each segment's next test is due, by days or by tonnage since its last test.
 
-    Args:
-        scenario: A scenario, its file, or an example's name.
-        on: The day on which to judge; by default, today.
-        tests: A file or DataFrame of past tests, with the columns `segment` and `date`. It gives
-            the last test of each segment that it lists, and is searched for gaps over the limit.
-        names: Your headers for those columns, such as `{"date": "Run day"}`.
+    Parameters
+    ----------
+    scenario : path, str, dict or Scenario
+        A TOML file, the name of an example, a dict with the structure of the file, or a scenario.
+    on : date or str, optional
+        The date on which to check. The default is today.
+    tests : path or DataFrame, optional
+        Past tests, with the columns `segment` and `date`. The table gives the last test of each
+        segment that it lists, and is checked for intervals that exceeded a limit.
+    names : dict, optional
+        Your headers for those columns, such as `{"date": "Run day"}`.
+
+    Returns
+    -------
+    DueDates
+        The due date and status of each segment.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> line = {"miles": 50, "annual_mgt": 20, "last_test": "2026-01-15"}
+    >>> study = {"model": "field", "line": line, "inspection": {"tests_per_year": 2}}
+    >>> due = simengine.due_dates(study, on="2026-06-01")
+    >>> due.segments["limit"][0]
+    '370 days'
     """
     try:
         day = dt.date.today() if on is None else dt.date.fromisoformat(iso_date(on))

@@ -20,20 +20,19 @@ from simengine.rules.inspection_segments import inspection_segments, required_ta
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.sections.core import Inspection
-from simengine.scenario.sections.defect_types import Behaviour, undetectable_shares
+from simengine.scenario.sections.defect_types import Behaviour
 from simengine.scenario.weather.record import Weather
 
 _RATES = ("formed", "detected", "service")
 
 
 def exact_model(segment: Segment) -> exact.Model:
-    """The segment for the solver, whose types are `segment.types` in their order.
+    """Convert a segment to the solver's model, with `segment.types` in the same order.
 
-    A lone type that counts toward the target stands in the model's own growth and detection.
+    A single type that counts toward the target is given as the model's own growth and detection.
     """
     line, tests, repair = segment.line, segment.inspection, segment.repair
-    undetectable = undetectable_shares(segment.behaviours, line.past_mgt)
-    converted = _exact_types(segment.behaviours, line.life_factor, undetectable)
+    converted = _exact_types(segment.behaviours, line.life_factor, segment.undetectable_shares)
     pairs = zip(segment.types, converted, strict=True)
     types = tuple(
         exact.DefectType(each.share, growth, detection, each.counts_toward_target)
@@ -95,10 +94,11 @@ def expectations(
     weather_starts: Array | None = None,
     rate_factors: Iterable[Array | None] | None = None,
 ) -> list[exact.Expectation]:
-    """Each segment's expectation per track-mile. Those alike but for age or rate share a solve.
+    """Each segment's expected rates per track-mile.
 
-    Given a run's `weather_starts`, it is the expectation in the weather that the run drew; and
-    given each segment's `rate_factors`, one for each replication, it is that at those rates.
+    Segments that differ only in age or defect rate share one solution. With a run's
+    `weather_starts` or `rate_factors` (one for each replication), the expectation is conditional
+    on those draws.
     """
     try:
         models = list(map(exact_model, case.segments))
@@ -133,9 +133,27 @@ def _as_drawn(
 
 @keeps_warnings
 def expect(scenario: ScenarioLike, by: Literal["type"] | None = None) -> pd.DataFrame:
-    """Exact rates per track-mile, a row per case, segment and year, without sampling.
+    """Compute exact expected rates, without sampling.
 
-    The rates total all types of defect. `by="type"` gives a row for each type instead.
+    Parameters
+    ----------
+    scenario : path, str, dict or Scenario
+        A TOML file, the name of an example, a dict with the structure of the file, or a scenario.
+    by : "type", optional
+        Give a row for each type of defect, instead of their total.
+
+    Returns
+    -------
+    DataFrame
+        One row for each case, segment and year. Rates are per track-mile and year.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 600}
+    >>> rates = simengine.expect({"line": line, "inspection": {"tests_per_year": 3}})
+    >>> round(float(rates["service_per_mile"][0]), 1)
+    0.2
     """
     if by not in (None, "type"):
         raise InputError(
@@ -147,7 +165,7 @@ def expect(scenario: ScenarioLike, by: Literal["type"] | None = None) -> pd.Data
 
 
 def beyond_exact(segment: Segment) -> str | None:
-    """The feature, if any, that keeps the exact solver from a segment."""
+    """The feature of a segment that the exact solver does not support, if any."""
     if segment.has_car:
         return "the detector car"
     if segment.feedback.rule != "none":
@@ -158,7 +176,7 @@ def beyond_exact(segment: Segment) -> str | None:
 def cases_within(
     cases: tuple[Case, ...], obstacle: Callable[[Segment], str | None], verdict: str
 ) -> tuple[Case, ...]:
-    """The cases in which no segment has an obstacle. The others are named, never just dropped."""
+    """Keep the cases in which no segment has an obstacle, and warn about the others."""
     obstacles = [next(filter(None, map(obstacle, case.segments)), None) for case in cases]
     if all(obstacles):
         raise InputError(f"a scenario with {obstacles[0]} {verdict}; it can only be simulated")
@@ -201,7 +219,7 @@ def rates_table(
     detected = frame["detected_per_mile"]
     frame["service_per_detected"] = frame["service_per_mile"] / detected.where(detected > 0)
     if by:
-        counted = [_counts_toward_target(segment, names) for segment in segments]
+        counted = [segment.counts_toward_target(names) for segment in segments]
         frame["federal_service_per_mile"] = (rates[-1] * np.array(counted)[:, None]).ravel()
     else:
         frame["target_per_mile"] = np.concatenate(list(map(_targets, cases))).repeat(years)
@@ -218,11 +236,6 @@ def _targets(case: Case) -> Array:
     return targets
 
 
-def _counts_toward_target(segment: Segment, names: tuple[str, ...]) -> list[bool]:
-    counted = {each.name for each in segment.types if each.counts_toward_target}
-    return [name in counted for name in names]
-
-
 def type_places(segment: Segment, names: tuple[str, ...]) -> list[int]:
-    """Where each of a segment's types stands among those of its study."""
+    """The index of each of a segment's types among the types of the study."""
     return [names.index(each.name) for each in segment.types]

@@ -35,11 +35,12 @@ class _Tests(NamedTuple):
 
 
 def intervals(segment: Segment, years: int) -> Intervals:
-    """Over the run, and on past its end under the last year's traffic until the schedule repeats.
+    """The longest intervals between tests, and whether all intervals are within the limits.
 
-    The first wait counts from the last test before the run, unless the schedule changes and is
-    not to blame for it: the limit was passed before year 1, or a count of tests, which fixes no
-    dates, stands on either side. Then it counts from 1 January.
+    The check covers the run, and continues at the last year's traffic until the schedule
+    repeats. The first interval starts at the last test before the run. It starts on 1 January
+    instead if the schedule or traffic changes then, and either the limit was already exceeded or
+    one of the schedules is a count of tests, which fixes no dates.
     """
     line, inspection = segment.line, segment.inspection
     schedule = exact_schedule(inspection)

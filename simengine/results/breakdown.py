@@ -23,10 +23,7 @@ def rates_by_type(pooling: Pooling, cases: list[int]) -> pd.DataFrame:
             for name in RATES:
                 pooled = pooling.pool(_yearly_means(run, file, case, name))
                 part[f"{name}_per_mile"] = pooled.swapaxes(1, 2).ravel() / mile_years
-            federal = [
-                [name in {t.name for t in s.types if t.counts_toward_target} for name in run.types]
-                for s in resolved[case].segments
-            ]
+            federal = [each.counts_toward_target(run.types) for each in resolved[case].segments]
             breaks = _yearly_means(run, file, case, "service") * np.array(federal)[:, :, None]
             part["federal_service_per_mile"] = (
                 pooling.pool(breaks).swapaxes(1, 2).ravel() / mile_years

@@ -36,14 +36,14 @@ class Case:
 
 
 def resolve(scenario: Scenario) -> tuple[Case, ...]:
-    """Every named case crossed with every combination of the sweep."""
+    """Build every combination of named case and sweep values. The result is cached."""
     # Equal scenarios can differ in which keys follow a change of model.
     stated = tuple(frozenset(given(getattr(scenario, name))) for name in models.FIELD_DEFAULTS)
     return _resolve(scenario, stated if "model" in varied_keys(scenario) else ())
 
 
 def forget() -> None:
-    """Drop what `resolve` remembers, so that its work can be timed."""
+    """Clear the cache of `resolve`, so that it can be timed."""
     _resolve.cache_clear()
 
 
@@ -140,7 +140,7 @@ def _shown(scenario: Scenario, key: str) -> Any:
 
 
 def _unknowns(scenario: Scenario, segments: tuple[Segment, ...]) -> Unknowns | None:
-    """The case's distributions, once it is certain that no draw can be illegal."""
+    """The case's distributions, after checking that they cannot produce an invalid value."""
     for key in (key for pair in scenario.uncertainty.correlations for key in pair[:2]):
         if not may_be_uncertain(key):
             raise InputError(

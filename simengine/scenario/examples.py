@@ -16,12 +16,45 @@ def example_paths() -> dict[str, Path]:
 
 
 def list_examples() -> dict[str, str]:
-    """Each example's name, and the question that it answers."""
+    """List the example scenarios that are installed with the package.
+
+    Returns
+    -------
+    dict
+        Each example's name, with the question that it answers.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> "starter" in simengine.list_examples()
+    True
+    """
     return {name: _read(path)["description"] for name, path in example_paths().items()}
 
 
 def copy_example(name: str, folder: str | Path = ".", *, force: bool = False) -> list[Path]:
-    """Copy an example and its tables into `folder`, and return the new files."""
+    """Copy an example scenario and its tables into a folder.
+
+    Parameters
+    ----------
+    name : str
+        A name from `list_examples`.
+    folder : path
+        The destination, which is created if necessary.
+    force : bool
+        Whether to overwrite existing files.
+
+    Returns
+    -------
+    list of Path
+        The files that were written, the scenario first.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.copy_example("starter", "study")[0].name
+    'starter.toml'
+    """
     paths = example_paths()
     if name not in paths:
         hint = suggestion(name, paths) or " 'simengine examples' lists them."
@@ -33,7 +66,26 @@ def copy_example(name: str, folder: str | Path = ".", *, force: bool = False) ->
 
 
 def new_scenario(path: str | Path, *, force: bool = False) -> Path:
-    """Write a scenario that runs as it is, with the usual keys explained."""
+    """Write a scenario that is ready to run, with comments that explain the usual keys.
+
+    Parameters
+    ----------
+    path : path
+        The TOML file to write.
+    force : bool
+        Whether to overwrite existing files.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.new_scenario("my-line.toml").name
+    'my-line.toml'
+    """
     return _copy({example_paths()[_STARTER]: expanded(path)}, force)[0]
 
 

@@ -58,7 +58,7 @@ TYPE_KEYS: dict[str, type[Section]] = {
 NAMED = {"defects": list(TYPE_KEYS), "climates": list(Climate.model_fields)}
 _TOP_LEVEL = [*PLAIN_KEYS, *SECTIONS, *NAMED, "sweep", "cases"]
 
-# Keys that say the same thing in different ways: setting one clears the others.
+# Groups of alternative keys: setting one clears the others.
 _ALTERNATIVES = [
     {f"inspection.{key}" for key in SCHEDULE_KEYS},
     {f"inspection.{key}" for key in PAST_KEYS},
@@ -73,7 +73,7 @@ _US_TYPE_KEYS = {twin.name: (key, twin) for key in TYPE_KEYS if (twin := metric_
 
 
 def us_key(key: str) -> tuple[str, Twin] | None:
-    """The key that a metric one stands for, and how to convert its value."""
+    """The US key that corresponds to a metric key, and the conversion between them."""
     section, _, leaf = key.rpartition(".")
     if section.startswith("defects.") and leaf in _US_TYPE_KEYS:
         return f"{section}.{_US_TYPE_KEYS[leaf][0]}", _US_TYPE_KEYS[leaf][1]
@@ -109,7 +109,7 @@ def _correlated(pair: Any) -> Any:
 
 
 def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings by full key and in US units, whether they came so or nested by section."""
+    """Convert nested or flat settings to full keys, such as "line.miles", in US units."""
     return in_us_units(flattened(settings), us_key)
 
 
@@ -176,7 +176,7 @@ def by_name(group: str, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]
 
 
 def displaced(changed: Iterable[str]) -> set[str]:
-    """The keys whose earlier values no longer hold once these are set."""
+    """These keys and their alternatives, whose earlier values they replace."""
     found = set(map(in_us, changed))
     return found.union(*(group for group in _ALTERNATIVES if group & found))
 
@@ -184,9 +184,8 @@ def displaced(changed: Iterable[str]) -> set[str]:
 def merged(section: str, values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """One section's values after some changes. A new schedule, say, replaces the old one."""
     gone = displaced(f"{section}.{key}" for key in changes)
-    return {key: value for key, value in values.items() if f"{section}.{key}" not in gone} | {
-        **changes
-    }
+    kept = {key: value for key, value in values.items() if f"{section}.{key}" not in gone}
+    return {**kept, **changes}
 
 
 def build(

@@ -19,7 +19,7 @@ from simengine.tables.text import decode
 ScenarioLike: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 _MOST_BYTES = 20_000_000
-# What the line that TOML stops at may look like, and its mend. The first that fits is given.
+# Patterns for a line of invalid TOML, with advice. The first match is used.
 _TOML_HINTS = {
     r'"[^"]*\\': "A backslash in double quotes starts an escape; write paths with forward slashes.",
     "[\u2018\u2019\u201c\u201d\u201e]": 'Replace the curly quotes with straight ones (").',
@@ -27,7 +27,7 @@ _TOML_HINTS = {
     "[\u2013\u2014\u2212]": "Replace the dash with a plain hyphen (-).",
     r"=\s*-?\d+,\d": "Write numbers with a decimal point, and no thousands separator.",
     r"=\s*-?(\.\d|\d+\.(\s|$)|0\d+(\s|$))": "Write numbers as 0.5 or 5, not .5, 5. or 05.",
-    r"(?i)=\s*(true|false|yes|no)\s*(#|$)": "Write true or false, in small letters.",
+    r"(?i)=\s*(true|false|yes|no)\s*(#|$)": "Write true or false, in lower case.",
     r"^\s*(;|//)": "A comment starts with #.",
     r"=\s*(#|$)": "Give the key a value, or remove the line.",
     r"=\s*[\d.]+(\s+[A-Za-z]|\s*%)": "Write the number alone, without its unit.",
@@ -39,8 +39,23 @@ _TOML_HINTS = {
 def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario.
 
-    `source` is a TOML file, the name of a shipped example, a dict shaped like the file, or a
-    `Scenario`. `settings` changes keys, as in `{"inspection.tests_per_year": 6}`.
+    Parameters
+    ----------
+    source : path, str, dict or Scenario
+        A TOML file, the name of an example, a dict with the structure of the file, or a scenario.
+    settings : dict, optional
+        Keys to change, in the unit that each key names.
+
+    Returns
+    -------
+    Scenario
+        The checked scenario. Invalid input raises `InputError`.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.load_scenario("starter", {"run.years": 3}).run.years
+    3
     """
     scenario = read_scenario(source, replaced=keys.dotted(settings or {}))
     try:
@@ -135,7 +150,7 @@ def _toml_hint(path: Path, text: str, error: str) -> str:
     at = re.search(r"at line (\d+)", error)
     line = (text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2])[:200]
     if re.search("overwrite|twice", error):
-        mend = "Give each key and each section once."
+        advice = "Give each key and each section once."
     else:
-        mend = next((hint for sign, hint in _TOML_HINTS.items() if re.search(sign, line)), "")
-    return f" The line is `{line.strip()[:80]}`. {mend}".rstrip()
+        advice = next((hint for sign, hint in _TOML_HINTS.items() if re.search(sign, line)), "")
+    return f" The line is `{line.strip()[:80]}`. {advice}".rstrip()

@@ -1,6 +1,6 @@
 """Warnings about input that is legal but probably not what was meant."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from functools import lru_cache
 
 from simengine.errors import listed, warn
@@ -24,7 +24,7 @@ def warn_if_implausible(cases: tuple[Case, ...]) -> None:
     found: dict[str, tuple[str, dict[str, None]]] = {}
     for case in cases:
         for segment in case.segments:
-            for kind, message in _warnings(segment, case.run.years, case.run.warmup):
+            for kind, message in _warnings(segment, case.run.years, case.run.warmup).items():
                 found.setdefault(kind, (message, {}))[1][segment.id] = None
     for message, ids in found.values():
         warn(f"{message} (segment {listed(ids, 3)})" if len(cases[0].segments) > 1 else message)
@@ -32,7 +32,7 @@ def warn_if_implausible(cases: tuple[Case, ...]) -> None:
 
 
 def warn_of_currency(cases: tuple[Case, ...]) -> None:
-    """Say so where published US prices would be shown under another currency's symbol."""
+    """Warn if published US prices would be shown with another currency's symbol."""
     costs = {id(each.cost): each.cost for case in cases for each in case.segments}.values()
     foreign = [cost for cost in costs if cost.currency not in (None, "$", "US$", "USD")]
     if left := dict.fromkeys(key for cost in foreign for key in cost.published_prices):
@@ -44,7 +44,7 @@ def warn_of_currency(cases: tuple[Case, ...]) -> None:
 
 
 def warn_of_overrides(scenario: Scenario, changed: Collection[str], by: str) -> None:
-    """Say so where `changed` keys take the place of a column of the segment table."""
+    """Warn if the `changed` keys replace a column of the segment table."""
     table = scenario.line.segments
     replaced = table.keys & keys.displaced(changed) if table else set()
     for key in sorted(replaced - {"line.milepost_end"}):
@@ -54,7 +54,7 @@ def warn_of_overrides(scenario: Scenario, changed: Collection[str], by: str) -> 
 
 
 def _warn_of_traffic_change(scenario: Scenario, changed: Collection[str], by: str) -> None:
-    """Say so where a what-if on traffic would also rewrite the traffic of the past."""
+    """Warn if a change of traffic would also apply to past years."""
     table, line = scenario.line.segments, scenario.line
     stated = {*(table.keys if table else ()), *map(keys.in_us, changed)}
     stated |= {f"line.{key}" for key, value in line if value is not None}
@@ -83,116 +83,104 @@ def _masked_curves(types: tuple[Behaviour, ...], stated: FrozenDict, detection: 
     return listed(names, 3) if names else ""
 
 
-def _field_warnings(segment: Segment, years: int) -> Iterator[tuple[str, str]]:
-    line, formation = segment.line, segment.formation
+def _field_warnings(segment: Segment, years: int) -> dict[str, str]:
+    line, formation, found = segment.line, segment.formation, {}
     if line.tracks > 1 and line.milepost_end is None:
-        yield (
-            "tracks",
+        found["tracks"] = (
             "line.tracks multiplies only a length taken from mileposts; miles is taken as the "
-            "length of all tracks together",
+            "length of all tracks together"
         )
     if formation.law == "steady" and (unused := formation.changed("scale_mgt", "rails_per_mile")):
-        yield (
-            "steady",
+        found["steady"] = (
             f"formation.{unused[0]} does nothing under the steady law; give defects_per_mile, or "
-            'set formation.law = "weibull"',
+            'set formation.law = "weibull"'
         )
-    if formation.defects_per_mile and line.rail_age_mgt is not None and not line.renewal_year:
-        age = line.rail_age_mgt / line.past_mgt + 0.5
+    if formation.defects_per_mile and line.age_years is not None and not line.renewal_year:
+        age = line.age_years + 0.5
         if (rise := (1 + (years - 1) / age) ** (formation.shape - 1)) > _STEEPEST_RISE:
-            yield (
-                "young",
+            found["young"] = (
                 f"the rail is so young that ageing multiplies its defects_per_mile by {rise:.0f} "
-                "within the run; leave out its age to hold the rate level",
+                "within the run; leave out its age to hold the rate level"
             )
     if masked := _masked_curves(segment.behaviours, segment.defects, segment.detection):
-        yield (
-            "masked",
+        found["masked"] = (
             f"your detection curve is applied on top of the field model's masking ({masked}), "
             "so tests find fewer defects than the curve says. If the curve was measured in track "
-            "and already includes that loss, set detection.masking = 0",
+            "and already includes that loss, set detection.masking = 0"
         )
     if segment.model == "field" and segment.model_revision == 1:
-        yield (
-            "revision",
+        found["revision"] = (
             "this is revision 1 of the field model, which has no undetectable defects and so "
-            "overstates the gain from more tests; run the scenario again without model_revision",
+            "overstates the gain from more tests; run the scenario again without model_revision"
         )
     if segment.detection.test_effect != "central" and not segment.has_test_effect_range:
-        yield (
-            "effect",
+        found["effect"] = (
             "detection.test_effect changes nothing here. It chooses the field model's masking and "
-            "undetectable shares, and this scenario has its own or uses the paper model",
+            "undetectable shares, and this scenario has its own or uses the paper model"
         )
     sizes = segment.growth.initial_size, segment.growth.critical_size, segment.detection.scale
     if segment.model == "field" and sizes == _PAPER_SIZES:
-        yield (
-            "paper",
+        found["paper"] = (
             "initial_size, critical_size and scale are set to the paper model's values, so "
-            'model = "field" does not change them; remove them to get its own',
+            'model = "field" does not change them; remove them to get its own'
         )
+    return found
 
 
-def _warnings(segment: Segment, years: int, warmup: bool) -> Iterator[tuple[str, str]]:
+def _warnings(segment: Segment, years: int, warmup: bool) -> dict[str, str]:
     line, formation, detection = segment.line, segment.formation, segment.detection
     age_mgt = line.rail_age_mgt
-    yield from _field_warnings(segment, years)
+    found = _field_warnings(segment, years)
     if formation.shape > 1 and formation.law == "weibull" and age_mgt is not None:
-        scale_mgt = formation.scale_mgt / line.axle_load_factor
-        mode_mgt = scale_mgt * (1 - 1 / formation.shape) ** (1 / formation.shape)
+        mode_mgt = segment.weibull_scale_mgt * (1 - 1 / formation.shape) ** (1 / formation.shape)
         in_service = range(min(years, (line.renewal_year or years + 1) - 1))
         traffic = sum((1 + line.traffic_growth) ** year for year in in_service)
         final_mgt = (age_mgt + traffic * line.annual_mgt) * bool(in_service)
         if final_mgt > mode_mgt:
-            yield (
-                "old",
+            found["old"] = (
                 f"{shown_name('line.rail_age_mgt')} reaches {TONNAGE(final_mgt):,.0f} {TONNAGE}, "
                 f"past the Weibull's mode of {TONNAGE(mode_mgt):,.0f}. "
                 "Each rail forms only one defect, so from there the model's "
-                "defect rate falls with age, which real rail's does not; see formation.law",
+                "defect rate falls with age, which real rail's does not; see formation.law"
             )
     if line.annual_mgt > _BUSIEST_MGT:
-        yield (
-            "busy",
-            (
-                f"{shown_name('line.annual_mgt')} is {TONNAGE(line.annual_mgt):g}; it is "
-                + worded("million gross tons, per track")
-            ),
+        found["busy"] = (
+            f"{shown_name('line.annual_mgt')} is {TONNAGE(line.annual_mgt):g}; it is "
+            + worded("million gross tons, per track")
         )
     if not 0.5 <= line.axle_load_factor <= 2:
-        yield (
-            "axle",
+        found["axle"] = (
             f"line.axle_load_factor is {line.axle_load_factor:g}; it is a ratio, 1.2 for axles "
-            "20% heavier than nominal",
+            "20% heavier than nominal"
         )
     named = line.rail_section != "132RE"
     published = rail.SECTION_LIFE_FACTORS.get(line.rail_section) if named else None
     if published and line.section_life_factor not in (None, published):
-        yield (
-            "section",
+        found["section"] = (
             f"line.section_life_factor {line.life_factor:g} replaces the published figure for "
-            f"{line.rail_section}",
+            f"{line.rail_section}"
         )
     if (
         named
         and line.rail_weight
         and abs(line.rail_weight - (rail.weight_of(line.rail_section) or line.rail_weight)) > 2
     ):
-        yield "weight", f"line.rail_weight {line.rail_weight:g} is used, not {line.rail_section}'s"
+        found["weight"] = (
+            f"line.rail_weight {line.rail_weight:g} is used, not {line.rail_section}'s"
+        )
     smallest = detection.curve[0][0] if detection.curve else detection.min_size
     best = detection.curve[-1][1] if detection.curve else detection.ceiling
     if smallest >= segment.growth.critical_size or best == 0:
-        yield "blind", "with these [detection] values no test can find a defect before it breaks"
+        found["blind"] = "with these [detection] values no test can find a defect before it breaks"
     if abs(line.traffic_growth) > 0.2:
-        yield (
-            "growth",
-            f"line.traffic_growth of {line.traffic_growth:g} is {line.traffic_growth:.0%} a year",
+        found["growth"] = (
+            f"line.traffic_growth of {line.traffic_growth:g} is {line.traffic_growth:.0%} a year"
         )
     if segment.repair.changed("delay_below_size") and not segment.repair.delay_days:
-        yield "delay", "repair.delay_below_size does nothing while repair.delay_days is 0"
+        found["delay"] = "repair.delay_below_size does nothing while repair.delay_days is 0"
     if not warmup and (age_mgt is None or age_mgt > 2 * line.past_mgt):
-        yield (
-            "clean",
+        found["clean"] = (
             "run.warmup is false, so used rail starts free of cracks and the first year's breaks "
-            "are understated",
+            "are understated"
         )
+    return found

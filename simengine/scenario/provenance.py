@@ -14,8 +14,8 @@ PUBLISHED, FITTED, ASSUMED, OWN = "published", "fitted", "assumed", "the user's 
 _LIU, _JEONG = "Liu et al. 2014", "Jeong and Gordon 2009"
 _RATIOS = "to Orringer's ratios of breaks to detections"
 
-# The defaults that a result rests on. Any other default leaves a feature switched off, or is one
-# of the published prices.
+# The defaults that affect a result. Every other default turns a feature off or is a published
+# price.
 DEFAULTS = {
     "line.rail_section": (ASSUMED, ""),
     "line.axle_load_factor": (ASSUMED, "nominal axles"),

@@ -106,7 +106,10 @@ def _climates(named: Any, info: Any) -> FrozenDict:
 
 
 def _with_model_defaults(values: dict[str, Any]) -> dict[str, Any]:
-    """Fill in the model's defaults, and keep apart what was stated, which outlasts the model."""
+    """Fill in the model's defaults, and record which keys the user gave.
+
+    The user's keys are kept if the model changes later; the defaults are not.
+    """
     for name in models.FIELD_DEFAULTS:
         kind, stated = keys.SECTIONS[name], values.get(name, {})
         stated = given(stated) if isinstance(stated, kind) else stated
@@ -119,7 +122,7 @@ def _with_model_defaults(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _lift_distributions(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Move distributions out of a scenario's sections, leaving their medians in their place."""
+    """Move distributions out of the sections, and leave their medians in their place."""
     values, found = dict(values), dict(values.get("distributions", {}))
 
     def lifted(key: str, value: Any) -> Any:
@@ -149,7 +152,7 @@ def _in_section_order(item: tuple[str, Any]) -> tuple[int, str]:
 
 
 def plain(value: Any) -> Any:
-    """Settings as JSON would hold them."""
+    """Convert settings to values that JSON can hold."""
     if isinstance(value, SegmentTable):
         return value.as_rows()
     if isinstance(value, Readings):
@@ -162,7 +165,63 @@ def plain(value: Any) -> Any:
 
 
 class Line(sections.Line):
-    """The track and its traffic. `segments` is a table's path, a DataFrame or a list of rows."""
+    """The track and its traffic: the [line] section.
+
+    MGT is million gross tons. A segment table can give any of these keys for each row.
+
+    Parameters
+    ----------
+    miles : float
+        Length in track-miles, of all tracks together.
+    annual_mgt : float
+        Traffic on each track, in MGT a year.
+    past_annual_mgt : float, optional
+        Traffic before year 1, in MGT a year. The default is `annual_mgt`.
+    rail_age_mgt, rail_age_years, year_laid : optional
+        The age of the rail at the start of year 1: in MGT, in years, or as a calendar year.
+    rail_section : str
+        A name such as "136RE" or "60E1".
+    rail_weight : float, optional
+        Weight in lb a yard. It overrides the weight of the section.
+    section_life_factor : float, optional
+        Growth life relative to 132RE. It overrides the section and the weight.
+    axle_load_factor : float
+        Axle load relative to nominal. It divides the Weibull scale and multiplies growth.
+    track_class : int
+        Federal class of track, 1 to 9.
+    passenger, hazmat : bool
+        Whether the track has scheduled passenger trains, or is a hazardous-materials route.
+    federal_limits : bool
+        Whether the federal target and interval limits apply.
+    own_target_per_mile : float, optional
+        The owner's target, in service failures per track-mile and year.
+    limit_days, limit_mgt : optional
+        The owner's limits on the interval between tests, in days and in MGT.
+    last_test : str, optional
+        Date of the last test. Only `due_dates` uses it.
+    monthly_traffic : tuple of 12 floats, optional
+        Relative daily traffic in each month.
+    climate : str
+        "cold", "temperate", "warm", or the name of one of the scenario's climates.
+    milepost_start, milepost_end : float
+        The ends of the segment, in miles. `milepost_end` is an alternative to `miles`.
+    tracks : int
+        Number of tracks. It multiplies a length that comes from mileposts.
+    traffic_growth : float
+        Yearly change in traffic from year 2; 0.03 is 3%.
+    renewal_year : int, optional
+        The year of the run, counted from 1, that starts with new rail.
+    inspection_segment : str, optional
+        Rows with the same name share their tests and their target.
+    segments : path, DataFrame or list of dict, optional
+        A table with one row for each segment.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Line(miles=50, annual_mgt=60).track_class
+    4
+    """
 
     segments: Annotated[
         SegmentTable | None, PlainValidator(segment_table), PlainSerializer(plain)
@@ -170,7 +229,38 @@ class Line(sections.Line):
 
 
 class Scenario(Section):
-    """Everything that a run depends on. Sections may be given as objects or as dicts."""
+    """All the inputs of a study. A section can be given as an object or as a dict.
+
+    Parameters
+    ----------
+    name, description : str
+        The title of the output, and free text.
+    model : {"paper", "field"}
+        Selects the defaults. Use "field" for real track.
+    model_revision : int
+        1 repeats a run that was stored in format version 2.
+    line, formation, growth, detection, inspection, repair, feedback, cost, run
+        The sections; see the classes of the same names.
+    uncertainty : dict
+        `correlations`: triples of two uncertain keys and their correlation coefficient.
+    fit : dict
+        Notes written by `fit_records`. They change no result.
+    defects, climates : dict
+        Defect types and climates to add or change, by name.
+    sweep : dict
+        A list of values for each key. Every combination is a case.
+    cases : dict
+        The keys that each named case changes.
+    distributions : dict
+        Filled in from any number that is given as a distribution.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> study = simengine.Scenario(line={"miles": 50, "annual_mgt": 60})
+    >>> study.line.miles
+    50.0
+    """
 
     name: str = "Untitled"
     description: str = ""
@@ -231,10 +321,26 @@ class Scenario(Section):
     __str__ = __repr__
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
-        """A copy with some keys changed, such as `{"inspection.tests_per_year": 6}`.
+        """Return a copy with some keys changed.
 
-        A changed key holds for every case and segment: it leaves the sweep, the named cases and
-        the segment table.
+        A changed key applies to every case and segment, so it is removed from the sweep, the
+        named cases and the segment table.
+
+        Parameters
+        ----------
+        settings : dict
+            New values by full key, in the unit that each key names.
+
+        Returns
+        -------
+        Scenario
+            The changed copy.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> simengine.Scenario().with_settings({"run.years": 10}).run.years
+        10
         """
         flat = keys.dotted(settings)
         fixed = keys.displaced(flat)
@@ -267,7 +373,19 @@ class Scenario(Section):
         return keys.build(Scenario, values)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key with its value, and the segments row by row; `load_scenario` takes it back."""
+        """Return every key with its value, and the segments row by row.
+
+        Returns
+        -------
+        dict
+            Plain values that `load_scenario` accepts.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> simengine.Scenario().to_dict()["run"]["years"]
+        5
+        """
         values = self.model_dump(mode="json", exclude_none=True)
         if _varies_model(self):
             # Written out, one model's defaults would hold in the other's cases too.
@@ -281,7 +399,7 @@ class Scenario(Section):
 
 
 def _changed_type(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A new masking or undetectable share outdates the range that went with the old one."""
+    """Apply changes to a type. A new masking or undetectable share discards the old range."""
     outdated = EffectRange.model_fields if changes.keys() & models.EFFECT_KEYS else ()
     return {**{key: before[key] for key in before if key not in outdated}, **changes}
 
@@ -314,7 +432,7 @@ def _revision_matters(values: Any) -> bool:
 
 
 def without_defaults(scenario: Scenario) -> dict[str, Any]:
-    """`to_dict` as a person would write it: only the keys that say something."""
+    """Like `to_dict`, but without the keys that have their default values."""
     usual = Scenario(model=scenario.model, model_revision=scenario.model_revision)
     values, defaults = scenario.to_dict(), usual.to_dict()
     defaults |= {"model": "paper", "model_revision": models.REVISION}

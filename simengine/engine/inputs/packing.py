@@ -13,7 +13,7 @@ from simengine.engine.random import streams
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case, Segment
 from simengine.scenario.sections.core import Inspection
-from simengine.scenario.sections.defect_types import Behaviour, undetectable_shares
+from simengine.scenario.sections.defect_types import Behaviour
 
 _NOT_STEADY = dict.fromkeys(("warmup", "life_years", "least_scatter", "most_scatter"), 0)
 _NO_FEEDBACK = dict.fromkeys(
@@ -75,7 +75,7 @@ class _TypeTables:
 
     def rows_of(self, segment: Segment) -> dict[str, int]:
         setting = segment.repair, segment.weather, segment.line.monthly_traffic
-        undetectable = undetectable_shares(segment.behaviours, segment.line.past_mgt)
+        undetectable = segment.undetectable_shares
         if (found := self.known.get((segment.types, undetectable, setting))) is None:
             if (rows := self.template_rows.get((segment.behaviours, setting))) is None:
                 rows = self.template_rows[segment.behaviours, setting] = self._add(segment)

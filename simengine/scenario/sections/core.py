@@ -69,7 +69,7 @@ class Line(Section):
 
 
 class Track(Line):
-    """One segment's `Line`. `miles` are track-miles, and only the rail's age may be unknown."""
+    """The `Line` of one segment. Its length and traffic are known; the rail's age may not be."""
 
     miles: Miles
     annual_mgt: AnnualMgt
@@ -127,10 +127,31 @@ class Track(Line):
 
 
 class Formation(Section):
-    """How defects form.
+    """How defects form: the [formation] section.
 
-    Each rail forms one at a Weibull age; or goes on forming them, under the power law; or the
-    track forms `defects_per_mile` a year, under the steady law.
+    Parameters
+    ----------
+    shape : float
+        Weibull shape. Under the steady law, the rate rises as age to the power `shape` - 1.
+    scale_mgt : float
+        Weibull scale, in million gross tons (MGT).
+    rails_per_mile : float
+        Number of rails in a track-mile.
+    law : {"weibull", "power", "steady"}
+        Each rail forms one defect at a Weibull age ("weibull") or continues to form defects
+        ("power"), or the track forms `defects_per_mile` ("steady").
+    defects_per_mile : float, optional
+        Defects per track-mile and year at the past traffic. It selects the steady law.
+    rate_factor : float
+        Multiplies the rate at which defects form.
+    cluster_sigma, rate_sigma : float
+        Sigma of a lognormal rate factor with mean 1: for each mile, and for the whole segment.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Formation(defects_per_mile=0.6).law
+    'steady'
     """
 
     shape: Number = Field(default=3.1, ge=0.1, le=20)
@@ -153,7 +174,37 @@ class Formation(Section):
 
 
 class Growth(Section):
-    """How a defect grows with tonnage. Sizes are percentages of the head's area."""
+    """How a defect grows with tonnage: the [growth] section.
+
+    MGT is million gross tons. %HA is a defect's size as a percentage of the rail head's area.
+
+    Parameters
+    ----------
+    life_mgt : float
+        MGT to grow from 5 to 80 %HA, in 132RE rail at its neutral temperature.
+    monthly_factor : tuple of 12 floats
+        Multiplies the growth rate in each month.
+    scatter : float
+        Sigma of each defect's lognormal growth factor, whose median is 1.
+    initial_size : float
+        Size of a new defect, in %HA.
+    critical_size : float
+        Size at which the rail breaks on a mild day, in %HA.
+    cold_stress : float
+        Fractional increase in the stress on a crack, per degree F below `cold_below_f`.
+    cold_below_f : float
+        The daily low below which cold adds stress, in degrees F.
+    min_annual_mgt : float
+        On lines with less traffic, cracks grow as they would at this many MGT a year.
+    curve : sequence of (MGT, %HA), optional
+        A growth curve that replaces `life_mgt` and `initial_size`.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Growth(life_mgt=30).critical_size
+    80.0
+    """
 
     life_mgt: Number = Field(default=39.0, ge=0.1, le=100_000)
     monthly_factor: Monthly = (1.66, 1.66, 1.3, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.2, 1.66)
@@ -192,10 +243,35 @@ class Growth(Section):
 
 
 class Detection(Section):
-    """The chance that one test finds a defect of a given size.
+    """The probability that one test finds a defect: the [detection] section.
 
-    `masking` makes some defects look smaller than they are, and `undetectable` is the probability
-    that no test can ever find a defect. Left at None, each is the type's own under `test_effect`.
+    %HA is a defect's size as a percentage of the rail head's area.
+
+    Parameters
+    ----------
+    ceiling : float
+        The highest probability of detection.
+    min_size : float
+        The smallest size that a test can find, in %HA.
+    scale : float
+        The growth, in %HA, over which the probability closes 63% of its gap to the ceiling.
+    masking : float, optional
+        How much smaller some defects appear than they are. By default each type has its own.
+    undetectable : float, optional
+        The probability that no test can find a defect, at 25 million gross tons a year. By default
+        each type has its own.
+    undetectable_exponent : float
+        The odds of being undetectable are proportional to past traffic to this power.
+    test_effect : {"low", "central", "high"}
+        How much tests prevent. It selects each type's default `masking` and `undetectable`.
+    curve : sequence of (%HA, probability), optional
+        A detection curve that replaces `ceiling`, `min_size` and `scale`.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Detection(ceiling=0.9).min_size
+    5.0
     """
 
     ceiling: Number = Field(default=1.0, ge=0, le=1)
@@ -223,7 +299,7 @@ class Detection(Section):
 
 
 class TypeShare(Section):
-    """The keys of a defect type that are neither growth's nor detection's."""
+    """The keys of a defect type that belong to neither [growth] nor [detection]."""
 
     share: Number = Field(default=1.0, ge=0, le=1e9)
     counts_toward_target: bool = True
@@ -243,9 +319,32 @@ IntervalMgt = Annotated[Number, Field(ge=0.001, le=100_000)]
 
 
 class Inspection(Section):
-    """When the rail is tested: by count, by date or by tonnage.
+    """When the rail is tested: the [inspection] section.
 
-    The same held before year 1, unless a `past_` key says otherwise.
+    Give one of `tests_per_year`, `dates` and `interval_mgt`.
+
+    Parameters
+    ----------
+    tests_per_year : int, optional
+        Number of evenly spaced tests in a year.
+    dates : tuple of str, optional
+        Test days, written MM-DD.
+    interval_mgt : float, optional
+        Traffic between tests, in million gross tons.
+    car_miles_per_day : float, optional
+        Miles that the detector car tests in a day. By default a test takes no time.
+    every_years : int
+        With 2, tests are made only in years 1, 3, 5 and so on.
+    first_year_tests, new_rail_tests_per_year : int, optional
+        Tests a year that replace the schedule: in year 1, and after the rail is renewed.
+    past_tests_per_year, past_dates, past_interval_mgt, past_every_years : optional
+        The schedule before year 1, in the same units. By default it is the same schedule.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Inspection(tests_per_year=2).days
+    (91, 273)
     """
 
     tests_per_year: Tests | None = None
@@ -284,27 +383,47 @@ class Inspection(Section):
 
     @property
     def past(self) -> "Inspection":
-        """The plain schedule that held before year 1."""
+        """The schedule before year 1, without the exceptions for year 1 and new rail."""
         prefix = "past_" if self.changed(*PAST_KEYS) else ""
         values = {key: getattr(self, prefix + key) for key in (*SCHEDULE_KEYS, "every_years")}
         return Inspection.model_construct(**values, car_miles_per_day=self.car_miles_per_day)
 
     @property
     def is_regular(self) -> bool:
-        """Whether one rule holds in every year, past and future."""
+        """Whether the same schedule applies in every year, past and future."""
         others = "every_years", "first_year_tests", "new_rail_tests_per_year"
         return not self.changed(*others, *PAST_KEYS)
 
     @property
     def days(self) -> tuple[int, ...]:
-        """The test days of a usual year; none where tests go by tonnage."""
+        """The test days of a normal year, from 0 on 1 January; empty for tests by tonnage."""
         if self.dates is not None:
             return tuple(map(calendar.day_of_year, self.dates))
         return calendar.evenly_spaced(self.tests_per_year or 0)
 
 
 class Run(Section):
-    """How long and how often to simulate."""
+    """How long and how many times to simulate: the [run] section.
+
+    Parameters
+    ----------
+    years : int
+        Number of years that are counted.
+    replications : int
+        Number of independent histories.
+    seed : int
+        The same seed gives the same counts, on any machine.
+    warmup : bool
+        Whether year 1 starts with the cracks that earlier years would have left.
+    start_year : int, optional
+        The calendar year of year 1.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Run(replications=200).years
+    5
+    """
 
     years: Whole = Field(default=5, ge=1, le=200)
     replications: Whole = Field(default=1000, ge=1, le=100_000_000)

@@ -40,10 +40,81 @@ _PRICES = (
 
 
 class Cost(Section):
-    """Prices, and what turns a defect or a break into dollars.
+    """Prices, and the factors that convert defects and breaks to costs: the [cost] section.
 
-    A price that is given is in the dollars of `dollar_year`, and is used as it stands. One left at
-    None is the published figure, which `price_index` brings from its own year to that one.
+    A price that you give is in dollars of `dollar_year`. A price left at None takes its
+    published value, which `price_index` converts to that year.
+
+    Parameters
+    ----------
+    currency : str, optional
+        The symbol shown with money. Nothing is converted.
+    dollar_year : int, optional
+        The year of your prices and of the results.
+    price_index : sequence of (year, level), optional
+        Converts the published prices between years.
+    discount_rate : float
+        Real rate a year.
+    test_hour_usd, track_hour_usd : float, optional
+        Dollars an hour: for the test vehicle, and for occupying the track.
+    test_speed_mph : float
+        Speed of testing, in miles an hour.
+    plug_lb_per_yard, plug_yards : float
+        Weight in lb a yard, and length in yards, of a replacement rail.
+    new_rail_ton_usd, scrap_rail_ton_usd : float, optional
+        Dollars a ton of new rail and of scrap.
+    scrap_share : float
+        The fraction of the scrap price that is recovered.
+    defect_work_usd, break_work_usd : float, optional
+        Dollars of labour, equipment and welds to repair one defect or one break.
+    tax_rate : float
+        Marginal income tax rate, deducted from repairs only.
+    renewal_mile_usd : float, optional
+        Net dollars to renew a track-mile. With it, a plan considers renewal.
+    rail_life_mgt : float
+        Million gross tons over which a plan depreciates rail.
+    train_hour_usd : float, optional
+        Dollars for one train delayed by one hour.
+    train_hour_from_parts : bool
+        Whether to compute that price from the car, locomotive, fuel and crew keys.
+    cars_per_train, locomotives_per_train, crew_size : float
+        Numbers in one train.
+    railroad_car_share : float
+        The fraction of cars that the railroad owns.
+    car_hour_usd, locomotive_year_usd, fuel_gallon_usd, crew_hour_usd : float, optional
+        Dollars per car-hour, locomotive-year, gallon and person-hour.
+    idle_gallons_per_hour : float
+        Fuel used by one idling locomotive.
+    fringe_rate : float
+        Benefits, as a fraction of wages.
+    train_tons : float
+        Gross tons in a train.
+    repair_delay : {"fit", "queue"}
+        The model of the train delay that a repair causes.
+    defect_delay_base_hours, defect_delay_exponent, break_delay_base_hours, break_delay_exponent
+        The coefficients of the "fit" model; the bases are in train-hours.
+    defect_outage_hours, break_outage_hours, derailment_outage_hours : float
+        Hours for which the track is closed. The first two apply only to "queue".
+    delayed_share, derailment_delayed_share : float
+        Multiply the delay of a repair and of a derailment; 1 for single track.
+    derailments_per_break : float
+        The probability that a broken rail derails a train.
+    monthly_derailment_factor : tuple of 12 floats
+        Multiplies that probability in each month.
+    damage_mean_usd : float, optional
+        Mean track and equipment damage of a derailment, in dollars.
+    damage_class_factors : tuple of floats, optional
+        Multiply the mean damage on each class of track, from Class 1.
+    damage_sigma : float
+        Standard deviation of the logarithm of the damage.
+    damage_multiplier : float
+        Multiplies the damage, to include wreck clearing and other unreported losses.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Cost(test_hour_usd=450).test_speed_mph
+    15.0
     """
 
     currency: str | None = None
@@ -132,10 +203,10 @@ class Cost(Section):
         return factors
 
     def class_factors(self, model: str) -> tuple[float, ...] | None:
-        """What multiplies the mean damage on each class of track; the last holds for any higher.
+        """The factor on the mean damage for each class of track; the last covers higher classes.
 
-        The field model's factors are relative to a national mean. A user's own mean may already be
-        that of their class of track, so it stands unless they give factors too.
+        The field model's factors are relative to a national mean. A user's own mean may already
+        be specific to a class, so it is not scaled unless the user also gives factors.
         """
         national = model == "field" and self.damage_mean_usd is None
         return self.damage_class_factors or (DAMAGE_CLASS_FACTORS if national else None)

@@ -17,7 +17,7 @@ MOST_TYPES = 32
 
 @dataclass(frozen=True, slots=True, eq=False)  # by identity, which makes it a quick key
 class Behaviour:
-    """All of a type but its share. Segments that differ only in shares have the same one."""
+    """A defect type without its share, so that segments with other shares can reuse it."""
 
     name: str
     counts_toward_target: bool
@@ -31,7 +31,7 @@ class DefectType(Behaviour):
 
 
 class Types(NamedTuple):
-    """The types that have a share, with and without it."""
+    """The types whose share is above 0, and the behaviour of each."""
 
     types: tuple[DefectType, ...]
     behaviours: tuple[Behaviour, ...]
@@ -122,10 +122,10 @@ def _behaviours(
 def _own_keys(
     name: str, built_in: Mapping[str, Any], stated: Mapping[str, Any], detection: Detection
 ) -> dict[str, Any]:
-    """The keys in which a type departs from [growth] and [detection]."""
+    """The keys in which a type differs from [growth] and [detection]."""
     replaced = {key for key in models.EFFECT_KEYS if getattr(detection, key) is not None}
-    # A masking that is stated alone explains all the breaks. One for every type says nothing of
-    # the sudden type, whose breaks are not due to masking.
+    # A masking given without an undetectable share accounts for all of a type's breaks. A masking
+    # for all types does not affect the sudden type's share, whose breaks are not due to masking.
     if "masking" in stated or ("masking" in replaced and name != models.SUDDEN_TYPE):
         replaced.add("undetectable")
     if "detection_curve" in stated:
@@ -140,7 +140,7 @@ def _own_keys(
 
 
 def _section(base: Section, section: str, name: str, own: Mapping[str, Any]) -> Any:
-    """`base` with a type's own keys. A curve and the numbers that it replaces give way in turn."""
+    """Apply a type's keys to `base`. A curve replaces the equivalent numbers, and the reverse."""
     changes = {key: own[key] for key in type(base).model_fields if key in own}
     replaced = models.CURVE_REPLACES.get(section, ())
     gone: tuple[str, ...] = ()

@@ -101,7 +101,7 @@ def undetectable_at(probability: float, exponent: float, annual_mgt: float) -> f
 def defaults(
     model: str, section: str, given: Mapping[str, Any], revision: int = REVISION
 ) -> dict[str, Any]:
-    """What the model supplies in a section of which the user gave so much."""
+    """The model's defaults for a section, given the keys that the user set."""
     if model != "field":
         return {}
     replaced = CURVE_REPLACES.get(section, ()) if given.get("curve") is not None else ()

@@ -8,7 +8,23 @@ from simengine.scenario.sections.fields import Number, Section, Whole
 
 
 class Repair(Section):
-    """By default a defect is removed on the day that it is found."""
+    """When detected defects are removed: the [repair] section.
+
+    Parameters
+    ----------
+    delay_days : int
+        Days from detection to removal. By default a defect is removed on the same day.
+    delay_below_size : float
+        Only defects smaller than this are delayed, in percent of the rail head's area.
+    repairs_per_day : int, optional
+        The detector car stops for the day after this many immediate repairs.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Repair(delay_days=30, delay_below_size=20).delay_days
+    30
+    """
 
     delay_days: Whole = Field(default=0, ge=0, le=3650)
     delay_below_size: Number = Field(default=100.0, ge=0, le=100)
@@ -16,7 +32,31 @@ class Repair(Section):
 
 
 class Feedback(Section):
-    """How each year's counts set the next year's tests. Year 1 follows [inspection]."""
+    """How each year's counts set the next year's tests: the [feedback] section.
+
+    Year 1 follows [inspection]. MGT is million gross tons.
+
+    Parameters
+    ----------
+    rule : {"none", "adaptive", "federal"}
+        "adaptive" chooses the interval that is expected to meet the target. "federal" tests every
+        10 MGT after two consecutive years over the target.
+    target_per_mile : float, optional
+        Service failures per track-mile and year at which the rule aims. The default is the track's
+        target. A plan meets the stricter of the two.
+    shortest_mgt, longest_mgt : float
+        Bounds on the adaptive rule's interval, in MGT.
+    slope : float
+        Breaks per detection that the adaptive rule expects, per MGT of interval.
+    theta_mgt : float
+        The interval at which the adaptive rule expects no breaks, in MGT.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.Feedback(rule="adaptive").longest_mgt
+    30.0
+    """
 
     rule: Literal["none", "adaptive", "federal"] = "none"
     target_per_mile: Annotated[Number, Field(gt=0, le=1e6)] | None = None

@@ -86,7 +86,7 @@ def column_name(key: str) -> str:
 
 
 def key_and_kind(column: str) -> tuple[str, type] | None:
-    """The key that a column stands in for. A defect type's goes by its full name."""
+    """The key and value type of a column. The columns of defect types use full keys."""
     if column in _KEYS:
         return _KEYS[column], KINDS[_KEYS[column]]
     parts = column.split(".")
@@ -134,7 +134,7 @@ def read_place_columns(table: "Table") -> dict[str, tuple[str, ...]]:
 
 
 def read_others(table: "Table") -> dict[str, tuple[Any, ...]]:
-    """The columns that are no key's, kept to be written out again. Unknown ones draw a warning."""
+    """Read the columns that are not keys, for writing out again. Warn of unknown ones."""
     findings = [name for name in table.other_columns if name.startswith(PLAN_PREFIX)]
     keyed = [name for name in table.other_columns if key_and_kind(name)]
     keyed += _metric_type_columns(table)
@@ -171,7 +171,7 @@ def _values(table: "Table", name: str, kind: type) -> list[Any]:
                 raise InputError(f"{table.place(row, name)}: write dates such as 01-15 06-15")
     else:
         values = table.numbers(name, blank=True).tolist()
-        if kind is int:  # a fraction is left for the section to refuse
+        if kind is int:  # validation rejects a fraction later
             values = [int(value) if value.is_integer() else value for value in values]
     blanks = table.blanks(name).tolist()
     return [None if blank else value for value, blank in zip(values, blanks, strict=True)]
@@ -189,12 +189,12 @@ def read_lengths(table: "Table") -> dict[str, list[Any]]:
     )
     for row in np.flatnonzero(np.isnan(start) & ~np.isnan(end)).tolist():
         raise InputError(f"{table.place(row)}: milepost_end needs a milepost_start; add it")
-    for row in np.flatnonzero(tracks < 1).tolist():  # else the length would take the blame
+    for row in np.flatnonzero(tracks < 1).tolist():  # otherwise the error would name the length
         raise InputError(
             f"{table.place(row)}: tracks should be at least 1, but is {tracks[row]:g}; "
             "correct it, or remove the row"
         )
-    with np.errstate(all="ignore"):  # absurd sizes are for the section to refuse
+    with np.errstate(all="ignore"):  # validation rejects extreme values later
         route = np.round(abs(end - start), 9)
         between = route * np.nan_to_num(tracks, nan=1)
         stated = np.where(np.isnan(miles), km / KM_PER_MILE, miles)

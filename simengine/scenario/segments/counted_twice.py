@@ -33,7 +33,7 @@ def check_counted_once(
     miles = np.array(read_lengths(table)["line.miles"], float)
     start, end = column("milepost_start"), column("milepost_end")
     rounding = np.where(np.isnan(end), _LENGTH_ROUNDING, _POST_ROUNDING)
-    with np.errstate(all="ignore"):  # absurd sizes are for the section to refuse
+    with np.errstate(all="ignore"):  # validation rejects extreme values later
         end = np.where(np.isnan(end), start + miles / np.nan_to_num(column("tracks"), nan=1), end)
         metric = "miles" not in table and ("km" in table or "km_end" in table)
         amounts = np.round(miles * (KM_PER_MILE if metric else 1), 6)

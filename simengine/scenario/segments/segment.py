@@ -1,7 +1,7 @@
 """A fully specified segment, and the quantities that are derived from its settings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from simengine.scenario.sections.defect_types import (
     DefectType,
     defect_types,
     undetectable_share,
+    undetectable_shares,
 )
 from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.sections.policies import Feedback, Repair
@@ -57,7 +58,7 @@ class Segment:
 
     @property
     def rails(self) -> float:
-        """A rate factor acts as more rails would."""
+        """The number of rails, multiplied by the rate factor."""
         return self.line.miles * self.formation.rails_per_mile * self.formation.rate_factor
 
     @property
@@ -78,7 +79,7 @@ class Segment:
 
     @property
     def mature_yearly_defects(self) -> float:
-        """The same for replacement rail, once it is no longer young."""
+        """Under the steady law, the defects a year on replacement rail that is no longer young."""
         rate = models.usual_defects_per_mile(self.line.past_mgt)
         return rate * (self.line.miles * self.formation.rate_factor)
 
@@ -89,7 +90,7 @@ class Segment:
 
     @property
     def varies(self) -> bool:
-        """Whether its rates differ from one replication to the next, weather aside."""
+        """Whether the rates differ between replications for reasons other than weather."""
         return bool(self.uncertain or self.formation.cluster_sigma or self.formation.rate_sigma)
 
     @property
@@ -101,6 +102,16 @@ class Segment:
     def rate_follows_growth(self) -> bool:
         """Whether a steady defect rate rises in proportion to traffic growth."""
         return self.model_revision > 1
+
+    def counts_toward_target(self, type_names: Sequence[str]) -> list[bool]:
+        """For each named type, whether it occurs here and its breaks count toward the target."""
+        counted = {each.name for each in self.types if each.counts_toward_target}
+        return [name in counted for name in type_names]
+
+    @property
+    def undetectable_shares(self) -> tuple[float, ...]:
+        """For each type, the probability that no test can find a defect."""
+        return undetectable_shares(self.behaviours, self.line.past_mgt)
 
     def undetectable(self, kind: Behaviour) -> float:
         """The probability that no test can find a defect of this type on this track."""
@@ -121,7 +132,7 @@ class Segment:
         )
 
     def with_values(self, values: Mapping[str, float]) -> "Segment":
-        """A copy with drawn numbers in place, which are known to be legal."""
+        """A copy with sampled values, which are not validated again."""
         changes: dict[str, Any] = {
             name: getattr(self, name).model_copy(update=own)
             for name in ("formation", "growth", "detection")

@@ -27,7 +27,7 @@ _MUST_AGREE = {
 def with_blanks_filled(
     rows: Sequence[Mapping[str, Any]], default: str | None
 ) -> Sequence[Mapping[str, Any]]:
-    """The table's rows, where a blank takes what another row of its inspection segment states."""
+    """Fill blank schedule cells from other rows of the same inspection segment."""
     names = [row.get(_NAME, default) for row in rows]
     stated: dict[str, dict[str, Any]] = {}
     for name, row in zip(names, rows, strict=True):

@@ -44,7 +44,7 @@ class SegmentTable:
 
     @cached_property
     def source(self) -> str:
-        """A name that tells the table from others in a sweep."""
+        """A name that distinguishes this table from others in a sweep."""
         if self.file:
             return self.file
         rows = (sorted(cell for cell in row.items() if cell[0] != _END) for row in self.rows)
@@ -122,7 +122,7 @@ def _ids(table: "tables.Table", place_columns: FrozenDict) -> list[str]:
 
 
 def _stored(source: Any) -> SegmentTable | None:
-    """Rows just as `as_rows` gives them need no interpreting, and must come back unchanged."""
+    """Read rows that `as_rows` wrote, without changing them. None for any other input."""
     if not isinstance(source, list | tuple) or not 0 < len(source) <= MOST_SEGMENTS:
         return None
     ids, rows = [], []

@@ -111,7 +111,7 @@ def changed(climate: Climate | None, changes: Mapping[str, Any]) -> dict[str, An
 
 
 def _usual_deviation(mean_low: float) -> float:
-    """Assumed: that of a built-in month as cold as this one, in either hemisphere."""
+    """Assumed: the standard deviation of an equally cold month in the built-in climates."""
     months = sorted(each[month::2] for each in _BUILT_IN.values() for month in (0, 1))
     return float(np.interp(mean_low, *np.transpose(months)))
 

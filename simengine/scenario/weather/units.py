@@ -74,10 +74,10 @@ def _converted(readings: Readings, given: Unit | None, source: str) -> Weather:
         )
     unit = unit or fitting[0]
     if fitting and unit not in fitting:
-        mend = "correct the header" if readings.unit else f'give unit = "{fitting[0]}"'
+        advice = "correct the header" if readings.unit else f'give unit = "{fitting[0]}"'
         raise InputError(
             f"{source}: the lows {span}, which is not like real weather in the unit {unit}, but "
-            f"is in {fitting[0]}; {mend}"
+            f"is in {fitting[0]}; {advice}"
         )
     lows = _fahrenheit(readings.lows, unit)
     if len(wild := np.argwhere((lows < _LOWS[0]) | (lows > _LOWS[1]))):
@@ -96,7 +96,7 @@ def _fahrenheit(lows: NDArray[np.float64], unit: Unit) -> NDArray[np.float64]:
 
 
 def _looks_real(lows_f: NDArray[np.float64]) -> bool:
-    """Judged on the bulk of the days, so that one wild value is blamed on its cell."""
+    """Whether the lows are plausible. Outliers are ignored here and reported separately."""
     warmest = max(np.median(lows_f[:, month == MONTH_OF_DAY]) for month in range(12))
     least, most = np.quantile(lows_f, [0.01, 0.99])
     change = np.abs(np.diff(lows_f.clip(least, most))).mean()
