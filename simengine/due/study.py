@@ -185,7 +185,9 @@ def due_dates(
     study = load_scenario(scenario)
     case, *others = resolve(study)
     segments = case.segments
-    if any(_judged(other.segments) != _judged(segments) for other in others):
+    if any(
+        _tracks_and_schedules(other.segments) != _tracks_and_schedules(segments) for other in others
+    ):
         warn(f"the cases differ in track or schedule; these are the dates of '{case.name}'")
     groups = inspection_segments(segments)
     past = [set() for _ in segments] if tests is None else read_past_tests(tests, segments, names)
@@ -206,7 +208,7 @@ def due_dates(
     )
 
 
-def _judged(segments: Sequence[Segment]) -> list[object]:
+def _tracks_and_schedules(segments: Sequence[Segment]) -> list[object]:
     return [(each.line, each.inspection) for each in segments]
 
 

@@ -104,31 +104,31 @@ def expectations(
         models = list(map(exact_model, case.segments))
         if weather_starts is not None or rate_factors is not None:
             pairs = zip(models, rate_factors or repeat(None), strict=False)
-            models = list(_as_drawn(pairs, weather_starts))
+            models = list(_conditioned_on_draws(pairs, weather_starts))
         return exact.expect_each(models, case.run.years, case.run.warmup, threads=thread_count())
     except ValueError as error:
         raise InputError(f"case '{case.name}' cannot be solved: {error}") from None
 
 
-def _as_drawn(
+def _conditioned_on_draws(
     pairs: Iterable[tuple[exact.Model, Array | None]], starts: Array | None
 ) -> Iterator[exact.Model]:
     """A replication's weather counts in proportion to its rate factor."""
 
-    def weighed(weather: exact.Weather | None, factors: Array | None) -> exact.Weather | None:
+    def weighted(weather: exact.Weather | None, factors: Array | None) -> exact.Weather | None:
         if weather is None or starts is None:
             return weather
         years = len(weather.lows_f)
         return weather.with_start_weights(np.bincount((starts * years).astype(int), factors, years))
 
-    evenly = cache(partial(weighed, factors=None))
+    evenly = cache(partial(weighted, factors=None))
     for model, factors in pairs:
         if factors is None:
             yield replace(model, weather=evenly(model.weather))
         else:
             level = model.formation.rate_factor * float(factors.mean())
             formation = replace(model.formation, rate_factor=level)
-            yield replace(model, formation=formation, weather=weighed(model.weather, factors))
+            yield replace(model, formation=formation, weather=weighted(model.weather, factors))
 
 
 @keeps_warnings

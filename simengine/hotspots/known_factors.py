@@ -49,8 +49,7 @@ def _from_keys(scenario: Scenario, segments: Sequence[Segment]) -> pd.DataFrame:
             table and "line.rail_section" in table.rows[index]
         )
         weight = line.rail_weight or (rail.weight_of(line.rail_section) if is_named else None)
-        years = None if line.rail_age_mgt is None else line.rail_age_mgt / line.annual_mgt
-        years = years if line.rail_age_years is None else line.rail_age_years
+        years = line.age_years if line.rail_age_years is None else line.rail_age_years
         rows.append((weight, years, line.annual_mgt))
     return pd.DataFrame(
         rows, columns=["rail_weight_lb", "rail_age_years", "annual_mgt"], dtype=float

@@ -37,7 +37,7 @@ class Case:
 
 def resolve(scenario: Scenario) -> tuple[Case, ...]:
     """Build every combination of named case and sweep values. The result is cached."""
-    # Equal scenarios can differ in which keys follow a change of model.
+    # Equal scenarios can differ in which keys the user gave, which matters if the model varies.
     stated = tuple(frozenset(given(getattr(scenario, name))) for name in models.FIELD_DEFAULTS)
     return _resolve(scenario, stated if "model" in varied_keys(scenario) else ())
 
@@ -67,7 +67,7 @@ def _resolve(scenario: Scenario, _stated: tuple[frozenset[str], ...]) -> tuple[C
             raise InputError(
                 f"case '{name}' must list the same segments, in the same order, as '{first.name}'"
             )
-        shown = {key: _shown(one, key) for key in varied}
+        shown = {key: _table_value(one, key) for key in varied}
         cases[name] = Case(
             name=name, settings=shown, segments=segments, run=one.run, unknowns=unknowns
         )
@@ -102,31 +102,33 @@ def _combinations(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
         if clash := [key for key in settings if key in swept]:
             raise InputError(f"[cases.{name}] sets {clash[0]}, which [sweep] would override")
         for values in itertools.product(*scenario.sweep.values()):
-            words = [f"{label}={_word(value)}" for label, value in zip(labels, values, strict=True)]
+            words = [
+                f"{label}={_label(value)}" for label, value in zip(labels, values, strict=True)
+            ]
             title = ", ".join(filter(None, [name, *words])) or ONLY_CASE
             yield title, {**settings, **dict(zip(scenario.sweep, values, strict=True))}
 
 
-def _word(value: Any) -> str:
+def _label(value: Any) -> str:
     if isinstance(value, SegmentTable | Readings):
         return value.source
     if isinstance(value, tuple):
-        return f"[{' '.join(map(_word, value))}]"
+        return f"[{' '.join(map(_label, value))}]"
     if isinstance(value, Mapping):
-        return f"({' '.join(map(_word, value.values()))})"
+        return f"({' '.join(map(_label, value.values()))})"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _shown(scenario: Scenario, key: str) -> Any:
+def _table_value(scenario: Scenario, key: str) -> Any:
     """A key's value as one cell of a table; None where it differs from segment to segment."""
     section, _, leaf = key.partition(".")
     table = scenario.line.segments
     if table and not table.keys.isdisjoint(keys.displaced([key])):
         return None
     if key in scenario.distributions:
-        return _word(scenario.distributions[key].model_dump(exclude_none=True))
+        return _label(scenario.distributions[key].model_dump(exclude_none=True))
     name, _, own = leaf.partition(".")
     if section == "defects":
         effect, revision = scenario.detection.test_effect, scenario.model_revision
@@ -136,7 +138,7 @@ def _shown(scenario: Scenario, key: str) -> Any:
         value = getattr(scenario.climates.get(name), own, None)
     else:
         value = getattr(getattr(scenario, section), leaf) if leaf else getattr(scenario, key)
-    return value if value is None or isinstance(value, str | int | float) else _word(value)
+    return value if value is None or isinstance(value, str | int | float) else _label(value)
 
 
 def _unknowns(scenario: Scenario, segments: tuple[Segment, ...]) -> Unknowns | None:

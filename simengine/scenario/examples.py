@@ -95,9 +95,10 @@ def _read(path: Path) -> dict:
 
 def _copy(targets: dict[Path, Path], force: bool) -> list[Path]:
     for source, target in targets.items():
-        # Examples share tables, so an identical copy of one is no obstacle.
+        # Examples share tables, so an identical table may already exist.
         shared = source.suffix != ".toml" and target.is_file()
-        if target.exists() and not force and not (shared and _same(source, target)):
+        is_identical = shared and source.read_bytes() == target.read_bytes()
+        if target.exists() and not force and not is_identical:
             raise InputError(f"{target} already exists; choose another place, or use `force=True`")
     for source, target in targets.items():
         try:
@@ -107,7 +108,3 @@ def _copy(targets: dict[Path, Path], force: bool) -> list[Path]:
         with new_file(target, force=True) as file:
             file.write(source.read_bytes())
     return list(targets.values())
-
-
-def _same(one: Path, other: Path) -> bool:
-    return one.read_bytes() == other.read_bytes()

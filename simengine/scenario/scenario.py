@@ -67,7 +67,7 @@ def _sweep(settings: Any, info: Any) -> FrozenDict:
         values = values.tolist() if hasattr(values, "tolist") else values
         if not isinstance(values, list | tuple | range) or not values:
             raise InputError(f"[sweep]: {key} needs a list of values, such as [2, 3, 4]")
-        sweep[key] = tuple(_held(key, value, info) for value in values)
+        sweep[key] = tuple(_frozen_setting(key, value, info) for value in values)
     return FrozenDict(sweep)
 
 
@@ -77,11 +77,11 @@ def _cases(named: Any, info: Any) -> FrozenDict:
     cases = {}
     for name, settings in named.items():
         flat = keys.dotted(_case_settings(settings, f"[cases.{name}]"))
-        cases[str(name)] = FrozenDict({key: _held(key, flat[key], info) for key in flat})
+        cases[str(name)] = FrozenDict({key: _frozen_setting(key, flat[key], info) for key in flat})
     return FrozenDict(cases)
 
 
-def _held(key: str, value: Any, info: Any) -> Any:
+def _frozen_setting(key: str, value: Any, info: Any) -> Any:
     if key.startswith("climates.") and key.endswith(".weather"):
         return climates.readings(value, info)
     return segment_table(value, info) if key == "line.segments" else frozen(value)
@@ -289,7 +289,7 @@ class Scenario(Section):
     cases: Annotated[Mapping[str, Any], PlainValidator(_cases), PlainSerializer(plain)] = Field(
         default_factory=FrozenDict
     )
-    # By key. They are written in place of their numbers, which then hold their medians.
+    # By key. The section's own field holds the distribution's median.
     distributions: Annotated[Mapping[str, Any], PlainValidator(lambda each: FrozenDict(each))] = (
         Field(default_factory=FrozenDict, exclude=True)
     )
@@ -388,7 +388,7 @@ class Scenario(Section):
         """
         values = self.model_dump(mode="json", exclude_none=True)
         if _varies_model(self):
-            # Written out, one model's defaults would hold in the other's cases too.
+            # If one model's defaults were written out, they would apply to the other model too.
             for name, defaults in models.FIELD_DEFAULTS.items():
                 for key in defaults.keys() - given(getattr(self, name)).keys():
                     del values[name][key]
@@ -437,7 +437,7 @@ def without_defaults(scenario: Scenario) -> dict[str, Any]:
     values, defaults = scenario.to_dict(), usual.to_dict()
     defaults |= {"model": "paper", "model_revision": models.REVISION}
     for name in keys.SECTIONS:
-        if name in models.FIELD_DEFAULTS:  # what was stated here outlasts a change of model
+        if name in models.FIELD_DEFAULTS:  # keep every key that the user gave
             stated = given(getattr(scenario, name))
             values[name] = {key: value for key, value in values[name].items() if key in stated}
         if not (name in models.FIELD_DEFAULTS and _varies_model(scenario)):

@@ -154,7 +154,7 @@ def test_a_scenario_saved_on_windows(load):
         ("miles\xa0= 5", "non-breaking"),
         ("miles = 1,5", "decimal point"),
         ("miles = 5 km", "without its unit"),
-        ("hazmat = True", "small letters"),
+        ("hazmat = True", "lower case"),
         ("miles = 1\nmiles = 2", "once"),
         ("miles = 1\0", "NUL byte on line 2"),
         pytest.param("x = " + "[" * 5000, "too deep", id="nested"),

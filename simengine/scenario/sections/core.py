@@ -56,7 +56,7 @@ class Line(Section):
 
     @field_validator("inspection_segment", mode="before")
     @classmethod
-    def _a_name(cls, value: Any) -> Any:
+    def _clean_name(cls, value: Any) -> Any:
         return str(value).strip() or None if type(value) in (str, int) else value
 
     @field_validator("rail_section", mode="before")
@@ -165,7 +165,7 @@ class Formation(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_rate_is_steady(cls, values: Any) -> Any:
+    def _rate_selects_steady_law(cls, values: Any) -> Any:
         if not isinstance(values, dict) or values.get("defects_per_mile") is None:
             return values
         if values.get("law") == "power":

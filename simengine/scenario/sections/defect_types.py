@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from simengine.errors import InputError, suggestion
 from simengine.scenario import keys
@@ -15,7 +15,7 @@ from simengine.scenario.sections.fields import FrozenDict, Section, frozen
 MOST_TYPES = 32
 
 
-@dataclass(frozen=True, slots=True, eq=False)  # by identity, which makes it a quick key
+@dataclass(frozen=True, slots=True, eq=False)  # compared by identity, for fast lookups
 class Behaviour:
     """A defect type without its share, so that segments with other shares can reuse it."""
 
@@ -28,13 +28,6 @@ class Behaviour:
 @dataclass(frozen=True, slots=True, eq=False)
 class DefectType(Behaviour):
     share: float  # of all defects that form
-
-
-class Types(NamedTuple):
-    """The types whose share is above 0, and the behaviour of each."""
-
-    types: tuple[DefectType, ...]
-    behaviours: tuple[Behaviour, ...]
 
 
 def type_settings(given: Any) -> FrozenDict:
@@ -51,18 +44,18 @@ def type_settings(given: Any) -> FrozenDict:
 @lru_cache(maxsize=4096)
 def defect_types(
     model: str, revision: int, settings: FrozenDict, growth: Growth, detection: Detection
-) -> Types:
-    """The model's types after the user's `settings`, without those whose share is 0."""
+) -> tuple[tuple[DefectType, ...], tuple[Behaviour, ...]]:
+    """The types whose share is above 0 after the user's `settings`, and their behaviours."""
     built_in = models.built_in_types(model, revision=revision)
     # A tuple, as the order of the types is part of the key.
-    but_shares = tuple(
+    without_shares = tuple(
         (name, FrozenDict({key: own[key] for key in own if key != "share"}))
         for name, own in settings.items()
     )
     shares = {name: _share(name, settings, built_in, model) for name in built_in | settings}
     if not (total := math.fsum(shares.values())):
         raise InputError("every defect type has a share of 0; give one of them more")
-    behaviours = _behaviours(model, revision, but_shares, growth, detection)
+    behaviours = _behaviours(model, revision, without_shares, growth, detection)
     kept = tuple(each for each in behaviours if shares[each.name])
     types = tuple(
         DefectType(
@@ -74,7 +67,7 @@ def defect_types(
         )
         for each in kept
     )
-    return Types(types=types, behaviours=kept)
+    return types, kept
 
 
 def _share(
@@ -157,11 +150,7 @@ def _section(base: Section, section: str, name: str, own: Mapping[str, Any]) -> 
 @lru_cache(maxsize=4096)
 def undetectable_shares(types: tuple[Behaviour, ...], annual_mgt: float) -> tuple[float, ...]:
     """The probability that a defect of each type is undetectable, at this traffic."""
-    return tuple(undetectable_share(each, annual_mgt) for each in types)
-
-
-def undetectable_share(kind: Behaviour, annual_mgt: float) -> float:
-    detection = kind.detection
-    return models.undetectable_at(
-        detection.undetectable or 0.0, detection.undetectable_exponent, annual_mgt
+    return tuple(
+        models.undetectable_at(x.undetectable or 0.0, x.undetectable_exponent, annual_mgt)
+        for x in (each.detection for each in types)
     )

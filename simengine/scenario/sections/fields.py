@@ -21,17 +21,17 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def changed(self, *keys: str) -> list[str]:
-        """Those of `keys` that are not at their default."""
+        """The `keys` whose values differ from their defaults."""
         fields = type(self).model_fields
         return [key for key in keys if getattr(self, key) != fields[key].default]
 
 
 def given(section: Section) -> dict[str, Any]:
-    """The values that were stated, as against those that are defaults."""
+    """The values that the user gave, without the defaults."""
     return {key: value for key, value in section if key in section.model_fields_set}
 
 
-def _not_a_flag(value: Any) -> Any:
+def _reject_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {str(value).lower()}")
     return value
@@ -67,8 +67,8 @@ def iso_date(value: Any) -> str:
 
 
 Date = Annotated[str, BeforeValidator(iso_date)]
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_reject_bool)]
+Whole = Annotated[int, BeforeValidator(_reject_bool)]
 Monthly = Annotated[tuple[Annotated[Number, Field(ge=0, le=1e9)], ...], AfterValidator(_twelve)]
 Curve = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1), AfterValidator(_rising)]
 

@@ -130,7 +130,7 @@ class Unknowns:
     def extremes(self, section: str) -> list[dict[str, float]]:
         """Every combination of the least and greatest draws of one section's keys.
 
-        Defect types do not bear on one another, so each goes through its own in turn.
+        Defect types are independent, so the keys of each type are combined separately.
         """
         ends = {
             key: law.at([-FURTHEST, FURTHEST], key).tolist()

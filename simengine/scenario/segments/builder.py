@@ -36,7 +36,7 @@ PARTS: dict[str, type[Section]] = {
     for name, section in keys.SECTIONS.items()
     if name not in ("uncertainty", "run", "fit")
 } | {"line": Track}
-_DECIDE_TYPES = ("defects", "growth", "detection")
+_TYPE_SECTIONS = ("defects", "growth", "detection")
 
 
 def segments_of(scenario: Scenario) -> tuple[Segment, ...]:
@@ -80,7 +80,7 @@ class _Builder:
                 self.built[same] = self._section(part, changes)
             parts[part] = self.built[same]
         uncertain = tuple(key for key in self.scenario.distributions if key not in row)
-        same = parts["line"].climate, uncertain, *(id(parts[p]) for p in _DECIDE_TYPES)
+        same = parts["line"].climate, uncertain, *(id(parts[p]) for p in _TYPE_SECTIONS)
         if same not in self.built:
             self.built[same] = self._weather(parts, uncertain)
         made = Segment(
@@ -92,7 +92,7 @@ class _Builder:
             weather=self.built[same],
         )
         if made.line.rail_age_mgt is None and made.formation.law != "steady":
-            raise self._lacking("rail_age_mgt")
+            raise self._missing_key("rail_age_mgt")
         if not (self.table and made.line.inspection_segment):
             (made,) = with_feedback_group(name, [made])
         return made
@@ -104,29 +104,27 @@ class _Builder:
         if part == "line":
             return self._track(changes)
         section = keys.build(PARTS[part], keys.merged(part, self.base[part], changes), part)
-        if part == "inspection" and not section.changed(*SCHEDULE_KEYS):
+        if part != "inspection":
+            return section
+        if not section.changed(*SCHEDULE_KEYS):
             where = "; neither this row nor the scenario gives one" if self.table else ""
             raise InputError(
                 f"inspection needs a schedule: one of {', '.join(SCHEDULE_KEYS)}{where}"
             )
-        if (
-            part == "inspection"
-            and section.changed("past_every_years")
-            and not section.changed(*PAST_KEYS)
-        ):
+        if section.changed("past_every_years") and not section.changed(*PAST_KEYS):
             raise InputError("past_every_years needs past_tests_per_year or past_dates")
         return section
 
     def _track(self, changes: dict[str, Any]) -> Track:
         values = keys.merged("line", self.base["line"], changes)
         start_year = values.pop("start_year")
-        if "start_year" in changes:  # a row's own, which no section has checked
+        if "start_year" in changes:  # from the table, so it has not been validated yet
             start_year = keys.build(Run, {"start_year": start_year}, "run").start_year
         if "milepost_end" in values:
             values |= _between_mileposts(values, stated="miles" not in changes)
         for key in "miles", "annual_mgt":
             if key not in values:
-                raise self._lacking(key)
+                raise self._missing_key(key)
         if "rail_age_years" in values and values.keys().isdisjoint(["rail_age_mgt", "year_laid"]):
             track = keys.build(Track, values, "line")
             values["rail_age_mgt"] = (track.rail_age_years or 0) * track.past_mgt
@@ -149,7 +147,7 @@ class _Builder:
 
     def _weather(self, parts: Mapping[str, Any], uncertain: tuple[str, ...]) -> Weather | None:
         model = self.scenario.model, self.scenario.model_revision
-        types, _ = defect_types(*model, *(parts[name] for name in _DECIDE_TYPES))
+        types, _ = defect_types(*model, *(parts[name] for name in _TYPE_SECTIONS))
         drawn = any(key.endswith(".cold_stress") for key in uncertain)
         if not (drawn or any(each.growth.cold_stress for each in types)):
             return None
@@ -162,7 +160,7 @@ class _Builder:
             self.built[climate,] = climate.record
         return self.built[climate,]
 
-    def _lacking(self, key: str) -> InputError:
+    def _missing_key(self, key: str) -> InputError:
         other = '; or give year_laid, or set model = "field"' if key == "rail_age_mgt" else ""
         if not self.table:
             return InputError(f"line.{key} is missing{other}")
@@ -174,7 +172,7 @@ class _Builder:
 
 
 def _between_mileposts(values: Mapping[str, Any], stated: bool) -> dict[str, float]:
-    """A row's length has been checked against its mileposts; a `stated` one is checked here."""
+    """The length between mileposts. If the scenario `stated` a length, the two must agree."""
     low, high = sorted((values["milepost_start"], values["milepost_end"]))
     route = float(np.round(high - low, 9))
     miles = route * values["tracks"]

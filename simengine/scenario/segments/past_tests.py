@@ -33,7 +33,7 @@ def read_past_tests(
     for row, each in enumerate(segments):
         by_group.setdefault(each.line.inspection_segment or each.id, []).append(row)
     alike: dict[str, list[int]] = {}
-    for name, rows in (by_group | by_id).items():  # a spelling that two names share is neither's
+    for name, rows in (by_group | by_id).items():  # an ambiguous spelling matches nothing
         alike[_plain(name)] = [] if _plain(name) in alike else rows
     ids, groups = (
         table.text(name, blank=True) if name in table else [""] * len(table)

@@ -20,7 +20,6 @@ from simengine.scenario.sections.defect_types import (
     Behaviour,
     DefectType,
     defect_types,
-    undetectable_share,
     undetectable_shares,
 )
 from simengine.scenario.sections.fields import FrozenDict
@@ -86,12 +85,8 @@ class Segment:
     @property
     def is_binomial(self) -> bool:
         """Whether a fixed number of rails each form one defect at most."""
-        return self.formation.law == "weibull" and not self.varies
-
-    @property
-    def varies(self) -> bool:
-        """Whether the rates differ between replications for reasons other than weather."""
-        return bool(self.uncertain or self.formation.cluster_sigma or self.formation.rate_sigma)
+        varies = self.uncertain or self.formation.cluster_sigma or self.formation.rate_sigma
+        return self.formation.law == "weibull" and not varies
 
     @property
     def has_car(self) -> bool:
@@ -115,7 +110,7 @@ class Segment:
 
     def undetectable(self, kind: Behaviour) -> float:
         """The probability that no test can find a defect of this type on this track."""
-        return undetectable_share(kind, self.line.past_mgt)
+        return undetectable_shares((kind,), self.line.past_mgt)[0]
 
     def with_test_effect(self, effect: models.TestEffect) -> "Segment":
         """A copy at the low end, the centre or the high end of the range of a test's effect."""

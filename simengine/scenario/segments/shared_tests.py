@@ -49,7 +49,7 @@ def on_shared_days(segments: Sequence[Segment]) -> tuple[Segment, ...]:
     for group in inspection_segments(segments):
         busiest = segments[group.busiest]
         if busiest.line.inspection_segment:
-            rows = [_following(segments[row], busiest) for row in group.rows]
+            rows = [_scaled_to_busiest(segments[row], busiest) for row in group.rows]
             for row, each in zip(group.rows, with_feedback_group(group.name, rows), strict=True):
                 found[row] = each
         elif group.name in names:
@@ -75,7 +75,7 @@ def with_feedback_group(name: str, rows: Sequence[Segment]) -> Sequence[Segment]
     return [replace(row, feedback_group=x) for row, x in zip(rows, groups, strict=True)]
 
 
-def _following(row: Segment, busiest: Segment) -> Segment:
+def _scaled_to_busiest(row: Segment, busiest: Segment) -> Segment:
     """Scale a row's intervals in MGT, so that its tests fall on the busiest row's test days."""
     if fault := _disagreement(row, busiest):
         one, other = sorted((row.id, busiest.id))

@@ -37,7 +37,7 @@ class SegmentTable:
     rows: tuple[FrozenDict, ...] = field(repr=False)  # by full key; a blank cell is absent
     file: str = field(default="", compare=False)
     places: tuple[str, ...] = field(default=(), compare=False, repr=False)  # for messages
-    # By header, the columns that are no key's. Only a table made from this one uses them.
+    # The columns that are not keys, by header. They are only copied to derived tables.
     others: FrozenDict = field(default_factory=FrozenDict, compare=False, repr=False)
     # Each segment's subdivision, track and the like, from broad to narrow. They change no count.
     place_columns: FrozenDict = field(default_factory=FrozenDict, repr=False)
