@@ -136,7 +136,7 @@ def test_fingerprint_follows_the_code_but_not_its_line_ends(tmp_path, monkeypatc
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     seen = [fresh()]
     assert seen == [ours]
-    for name in "engine/random/draws", "scenario/federal", "scenario/weather", "batch/chunks":
+    for name in "engine/random/draws", "rules/limits", "scenario/weather", "batch/chunks":
         (copy / f"{name}.py").write_text("changed")
         assert fresh() not in seen
         seen.append(fresh())
