@@ -12,7 +12,6 @@ from simengine.planning.budget import Allocation
 from simengine.planning.decisions import named
 from simengine.planning.gains import TOTALLED
 from simengine.planning.planner import Plan
-from simengine.planning.search import LARGE
 from simengine.present.document import KeyFigure, Part
 from simengine.present.rounding import counted, dollars, figure, interval, whole, whole_dollars
 from simengine.scenario.cases import resolve
@@ -223,8 +222,6 @@ def search_note(plan: Plan) -> str:
         causes = " and ".join(reasons.unique())
         how = f"by simulation on {counted(len(reasons), 'segment')}, because of {causes}"
     words = [f"Searched {how}."]
-    if len(rows) > LARGE:
-        words.append("On a network this large, counts above 6 a year are tried in steps.")
     if len(rows) > 1:
         counts = rows["binding"].map(decisions.set_by(plan)).value_counts()
         causes = ", ".join(f"by {cause} on {count:,}" for cause, count in counts.items())

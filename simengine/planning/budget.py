@@ -55,9 +55,9 @@ def spends(option: Option, unit: Unit) -> Array:
     return option.spends[MEANS.index(unit)]
 
 
-def least_fit(curve: Curve, unit: Unit) -> float:
+def least_permitted(curve: Curve, unit: Unit) -> float:
     """The least in any one year that keeps the interval limit and the floor."""
-    return min(float(curve.tried[x].by_year(unit).sum(axis=0).max()) for x in curve.fit)
+    return min(float(curve.tried[x].by_year(unit).sum(axis=0).max()) for x in curve.permitted)
 
 
 def committed_usd(menus: Sequence[Menu]) -> Array:

@@ -8,7 +8,7 @@ from simengine.expectation.intervals import intervals
 from simengine.planning.outcomes import Outcome
 from simengine.planning.schedules import Rows, Tests, scheduled
 
-_LOOK_PAST = 2  # frequencies tried beyond the cheapest
+FLAT = 0.01  # costs within this share of the lowest are nearly equal
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,7 @@ class Limits:
     chance: float
     most_tests: int
     years: int
-    # A large network is spared the schedules that could matter only to a budget that is too small.
-    is_large: bool
+    dates: bool  # whether the plan chooses the test dates too
 
 
 @dataclass(eq=False)
@@ -39,7 +38,6 @@ class Curve:
     at_most: Outcome | None = None  # under the most tests, once the target looks hard to reach
     reached_by_more: bool = False  # whether more than the most tests would give the chance
     _walked: list[Tests] = field(default_factory=list)
-    _costs: dict[Tests, float] = field(default_factory=dict)
     _done: bool = False
 
     def usd(self, outcome: Outcome) -> float:
@@ -52,7 +50,7 @@ class Curve:
         short = np.flatnonzero(outcome.chances[self.first : self.stop] < self.limits.chance)
         return self.first + int(short[0]) if len(short) else self.stop
 
-    def is_fit(self, tests: Tests) -> bool:
+    def permits(self, tests: Tests) -> bool:
         """Whether a schedule that was tried keeps the interval limit and the floor."""
         return tests.rate >= self.floor and self.tried[tests].keeps_interval
 
@@ -60,19 +58,19 @@ class Curve:
         """Whether it is as close as today's, and as the rule asks once a target is exceeded."""
         return tests.rate >= self.today and self.tried[tests].is_remedial
 
-    def could_be_fit(self, tests: Tests) -> bool:
+    def may_permit(self, tests: Tests) -> bool:
         rows = scheduled(self.rows, tests)
         within = (intervals(row, self.limits.years).within_limit for row in rows)
         return tests.rate >= self.floor and all(within)
 
     @property
-    def fit(self) -> list[Tests]:
-        return [tests for tests in self.tried if self.is_fit(tests)]
+    def permitted(self) -> list[Tests]:
+        return [tests for tests in self.tried if self.permits(tests)]
 
     @property
     def reach(self) -> int:
         """The most years for which any schedule gives the chance."""
-        outcomes = [*(self.tried[tests] for tests in self.fit), *filter(None, [self.at_most])]
+        outcomes = [*(self.tried[tests] for tests in self.permitted), *filter(None, [self.at_most])]
         return max(map(self.years_met, outcomes), default=self.first)
 
     @property
@@ -80,54 +78,54 @@ class Curve:
         cheapest = min(self.tried, key=lambda tests: self.usd(self.tried[tests]))
         return cheapest.rate == min(tests.rate for tests in self.tried)
 
-    def applies(self, tests: Tests) -> bool:
-        if tests.every_years == 1:
-            return True
-        room = not self.is_new_rail and tests.every_years <= self.limits.years
-        return room and self.could_be_fit(tests)
-
     def wants(self, tests: Tests) -> bool:
-        """Asked of each frequency in rising order. Once it has had enough, it wants no more."""
-        if self._done:
-            return False
-        may_skip = self.limits.is_large and tests.per_year < self.limits.most_tests
-        if self._walked:
-            self._done = self.tried[self._walked[-1]].falls_behind or self._has_enough()
-        elif may_skip and not self.could_be_fit(tests):
-            return False
+        """Whether to try a frequency. Called for each one in rising order, until the search stops.
+
+        The search starts at the lowest frequency that can be permitted.
+        """
+        if self._walked and not self._done:
+            self._done = self.tried[self._walked[-1]].falls_behind or self._can_stop()
         if self._done or not self.applies(tests):
+            return False
+        # Chosen dates may keep an interval limit that evenly spaced tests exceed.
+        may_skip = not (self._walked or self.limits.dates or tests.rate == self.limits.most_tests)
+        if may_skip and not self.may_permit(tests):
             return False
         self._walked.append(tests)
         return True
 
-    def _has_enough(self) -> bool:
-        fit = [tests for tests in self._walked if self.is_fit(tests)]
-        if not fit:
+    def applies(self, tests: Tests) -> bool:
+        """A test every few years is only for old rail, and only where the limits allow it."""
+        if tests.every_years == 1:
+            return True
+        in_run = not self.is_new_rail and tests.every_years <= self.limits.years
+        return in_run and self.may_permit(tests)
+
+    def _can_stop(self) -> bool:
+        """Whether more tests would neither cost less nor help to meet the target."""
+        permitted = [tests for tests in self._walked if self.permits(tests)]
+        if not permitted or not self._is_past_cheapest(permitted):
             return False
-        costs = [self._usd_under(tests) for tests in fit]
-        cheapest, last = fit[int(np.argmin(costs))], self.tried[fit[-1]]
-        is_smooth = self.limits.is_large and self.rows[0].model == "field"
-        if sum(x.per_year > cheapest.per_year for x in fit) < (1 if is_smooth else _LOOK_PAST):
-            return False
-        if self.rows[0].model == "paper" and not self.limits.is_large:
-            # Its costs rise and fall with where tests meet the winter, so a rise proves nothing.
-            # Stop when one more test would not pay even if it ended every break.
-            testing, breaks = (
-                last.usd_between(self.first, self.limits.years, name)
-                for name in ("testing_usd", "breaks_usd")
-            )
-            if costs[-1] - breaks + testing / fit[-1].per_year < min(costs):
-                return False
-        met = max(self.years_met(self.tried[tests]) for tests in fit)
+        met = max(self.years_met(self.tried[tests]) for tests in permitted)
         goal = self.years_met(self.at_most) if self.at_most else self.stop
         if goal == self.stop:
             return met == self.stop
-        return self.is_remedy(fit[-1]) and (met >= goal or not self.may_renew)
+        return self.is_remedy(permitted[-1]) and (met >= goal or not self.may_renew)
 
-    def _usd_under(self, tests: Tests) -> float:
-        if tests not in self._costs:
-            self._costs[tests] = self.usd(self.tried[tests])
-        return self._costs[tests]
+    def _is_past_cheapest(self, permitted: list[Tests]) -> bool:
+        costs = [self.usd(self.tried[tests]) for tests in permitted]
+        least, last = min(costs), permitted[-1]
+        beyond = sum(x.per_year > permitted[costs.index(least)].per_year for x in permitted)
+        if self.rows[0].model == "field":
+            # Its cost curve is smooth, so one clear rise is enough.
+            return beyond >= (1 if costs[-1] > least + FLAT * abs(least) else 2)
+        # The paper model's cost depends on which tests fall in winter, so a rise proves nothing.
+        # Stop when one more test would not pay even if it prevented every break.
+        testing, breaks = (
+            self.tried[last].usd_between(self.first, self.limits.years, name)
+            for name in ("testing_usd", "breaks_usd")
+        )
+        return beyond >= 2 and costs[-1] - breaks + testing / last.per_year >= least
 
     def backlog_schedules(self) -> list[Tests]:
         """Schedules that fall short in year 1, with the fewest tests in that year that do not."""
@@ -136,10 +134,8 @@ class Curve:
         if self.is_new_rail or self.stop < 2 or not enough:
             return []
         found = []
-        for tests in self.fit:
-            chances = self.tried[tests].chances[: self.stop]
+        for tests in self.permitted:
             more = [count for count in enough if count > tests.per_year]
-            hopeless = self.limits.is_large and chances[1:].max() < chance
-            if chances[0] < chance and more and not hopeless:
+            if more and self.tried[tests].chances[0] < chance:
                 found.append(tests._replace(first_year=min(more)))
         return found

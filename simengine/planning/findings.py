@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from simengine.planning import budget, renewal
+from simengine.planning.curves import FLAT
 from simengine.planning.options import Menu, Option, cheapest
 from simengine.planning.outcomes import AMOUNTS, MEANS, Outcome, why_simulated
 from simengine.rules.inspection_segments import planning_target
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 
-FLAT = 0.01  # costs within this share of the least are as good as equal
 SAME_TESTS = 0.05  # a schedule by tonnage gives no whole number a year
 _OPTIONAL_COUNTS = (
     "first_year_tests",

@@ -124,9 +124,9 @@ class Menu:
         if self.fixed_year:
             self.renewal_years = [self.fixed_year]
         elif old.may_renew:
-            enough = [x for x in old.fit if old.years_met(old.tried[x]) == years]
+            enough = [x for x in old.permitted if old.years_met(old.tried[x]) == years]
             if tests_are_rationed:  # renewal might free tests, unless the fewest already do
-                least = min(tests.rate for tests in old.fit)
+                least = min(tests.rate for tests in old.permitted)
                 enough = [x for x in enough if x.rate == least and x.first_year is None]
             to_beat = min((old.tried[x].total_usd for x in enough), default=np.inf)
             self.renewal_years = [x for x in range(1, years + 1) if self._least_usd(x) < to_beat]
@@ -162,7 +162,7 @@ class Menu:
 
     @cached_property
     def cheapest_on_old_rail(self) -> Outcome:
-        return min((self.old.tried[tests] for tests in self.old.fit), key=self.old.usd)
+        return min((self.old.tried[tests] for tests in self.old.permitted), key=self.old.usd)
 
     @cached_property
     def today(self) -> Option | None:
@@ -254,11 +254,11 @@ class Menu:
         self, curve: Curve, tried: dict[Tests, Outcome], span: slice
     ) -> tuple[list[Tests], float | None]:
         """If no frequency gives the chance: the rule's remedies, and the cheapest's shortfall."""
-        short = (_shortfall(tried[tests], self.limits.chance, span) for tests in curve.fit)
+        short = (_shortfall(tried[tests], self.limits.chance, span) for tests in curve.permitted)
         if curve.reached_by_more or not all(short):
             return [], None
-        remedies = [tests for tests in curve.fit if curve.is_remedy(tests)]
-        remedies = remedies or [max(curve.fit, key=lambda tests: tests.rate)]
+        remedies = [tests for tests in curve.permitted if curve.is_remedy(tests)]
+        remedies = remedies or [max(curve.permitted, key=lambda tests: tests.rate)]
         least = min((tried[tests] for tests in remedies), key=lambda x: self._usd(curve, x, span))
         return remedies, _shortfall(least, self.limits.chance, span)
 

@@ -17,7 +17,7 @@ from simengine.planning.confirmation import confirm
 from simengine.planning.curves import Limits
 from simengine.planning.options import Menu, cheapest
 from simengine.planning.outcomes import Outcome, why_simulated
-from simengine.planning.search import LARGE, Search
+from simengine.planning.search import Search
 from simengine.planning.table import rescheduled, runnable_table
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import whole_dollars
@@ -28,6 +28,8 @@ from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import LENGTH, in_currency, worded
 
+# For up to this many inspection segments, `frequencies` also lists the counts too low to choose.
+_MOST_TABULATED = 50
 _FEWEST_OVER_TARGET = 20  # replications, at the chance asked for
 
 
@@ -123,10 +125,8 @@ def plan(
     if any(map(why_simulated, units)):
         _warn_if_rough(chance, study.run.replications)
 
-    limits = Limits(
-        chance=chance, most_tests=most_tests, years=study.run.years, is_large=len(units) > LARGE
-    )
-    search = Search(study=study, limits=limits, dates=dates, jobs=jobs)
+    limits = Limits(chance=chance, most_tests=most_tests, years=study.run.years, dates=dates)
+    search = Search(study=study, limits=limits, jobs=jobs)
     current = search.evaluate(units)
     menus = [_menu(each, limits, least_tests) for each in current]
     _explore(search, menus, unit, budget)
@@ -194,8 +194,8 @@ def _explore(
         menu.offer_renewal(tests_are_rationed=budget is not None)
     search.walk([curve for menu in menus for curve in menu.new.values()])
     curves = [curve for menu in menus for curve in menu.curves]
-    least = sum(budgeting.least_fit(curve, unit) for curve in old)
-    if budget is not None and budget < least:
+    least = sum(budgeting.least_permitted(curve, unit) for curve in old)
+    if len(menus) <= _MOST_TABULATED or (budget is not None and budget < least):
         search.fill_below(curves)
     else:  # one step lower shows whether it is a limit that binds
         search.fill_below([curve for curve in old if curve.is_cheapest_at_lowest], most=1)
@@ -215,7 +215,7 @@ def _in_order(frame: pd.DataFrame, segments: Sequence[Segment]) -> pd.DataFrame:
 
 
 def _require_legal(menus: Sequence[Menu]) -> None:
-    if stuck := [menu.old for menu in menus if not menu.old.fit]:
+    if stuck := [menu.old for menu in menus if not menu.old.permitted]:
         tests, outcome = list(stuck[0].tried.items())[-1]
         mend = "raise `most_tests`"
         if outcome.falls_behind:

@@ -1,6 +1,5 @@
 """Try each inspection segment at rising frequencies, on its old rail and on new."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,10 +14,7 @@ from simengine.planning.outcomes import (
 from simengine.planning.schedules import Rows, Tests, scheduled, seasonal_patterns
 from simengine.scenario.scenario import Scenario
 
-LARGE = 50  # inspection segments
 WEEKLY = 52
-# Cost is so flat near its least that a large network tries only these counts, and today's.
-_STEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 32, 40, 52, 73, 104, 146, 208)
 _DOUBT_FROM = 12  # tests a year that still fall short
 
 
@@ -26,7 +22,6 @@ _DOUBT_FROM = 12  # tests a year that still fall short
 class Search:
     study: Scenario
     limits: Limits
-    dates: bool
     jobs: int
 
     @property
@@ -51,8 +46,7 @@ class Search:
     def walk(self, curves: Sequence[Curve]) -> None:
         """All curves take each step together, so that alike segments share a solve."""
         for tests in self.frequencies:
-            due = [curve for curve in curves if self._is_step(curve, tests)]
-            self._try([(curve, tests) for curve in due if curve.wants(tests)])
+            self._try([(curve, tests) for curve in curves if curve.wants(tests)])
             if tests.per_year == _DOUBT_FROM:
                 self._leap([x for x in curves if x.reach < x.stop and not x.at_most])
         self._try([(curve, tests) for curve in curves for tests in curve.backlog_schedules()])
@@ -65,10 +59,6 @@ class Search:
             below = [tests for tests in steps if tests.rate < lowest and tests.every_years == 1]
             wanted += [(curve, tests) for tests in below[:most]]
         self._try(wanted)
-
-    def _is_step(self, curve: Curve, tests: Tests) -> bool:
-        ends = 0, math.ceil(curve.floor), self.limits.most_tests
-        return not self.limits.is_large or tests.per_year in _STEPS + ends or tests in curve.known
 
     def _leap(self, curves: Sequence[Curve]) -> None:
         """One try at the most tests shows whether the target is in reach."""
@@ -101,7 +91,7 @@ class Search:
             if tests.first_year is None:
                 curve.first_year_chances[tests.per_year] = float(outcome.chances[0])
             is_plain = tests.per_year and tests.first_year is None and not curve.is_new_rail
-            if self.dates and is_plain:
+            if self.limits.dates and is_plain:
                 outcome = self._with_dates(curve, tests, outcome)
             curve.tried[tests] = outcome
 

@@ -128,12 +128,10 @@ def test_a_field_plan_with_renewals_is_what_its_written_table_gives():
     assert list(rates) == approx(list(found.segments["service_per_mile"]), rel=1e-6)
 
 
-@pytest.mark.parametrize("budget_miles", [None, 150, 40])
-def test_the_search_of_a_large_network_loses_little(monkeypatch, budget_miles):
+@pytest.mark.parametrize("budget_miles", [150, 40])
+def test_a_budget_is_shared_alike_whatever_is_tabulated(monkeypatch, budget_miles):
     full = simengine.plan(network(), budget_miles=budget_miles, capital_usd=0)
-    monkeypatch.setattr(planner, "LARGE", 1)
-    quick = simengine.plan(network(), budget_miles=budget_miles, capital_usd=0)
-    assert quick.allocation.status == full.allocation.status
-    assert list(quick.totals.iloc[1][["total_usd", "segments_over_interval"]]) == approx(
-        list(full.totals.iloc[1][["total_usd", "segments_over_interval"]]), rel=0.01
-    )
+    monkeypatch.setattr(planner, "_MOST_TABULATED", 1)
+    brief = simengine.plan(network(), budget_miles=budget_miles, capital_usd=0)
+    assert brief.allocation.status == full.allocation.status
+    assert list(brief.segments["total_usd"]) == approx(list(full.segments["total_usd"]))
