@@ -79,7 +79,7 @@ PUBLISHED = Prices()
 
 @dataclass(frozen=True)
 class UnitCosts:
-    """Dollars for one of each thing that happens, on a line of a given traffic."""
+    """The cost in dollars of one test-mile, defect, break or derailment, at a given traffic."""
 
     test_mile_usd: float
     defect_repair_usd: float
@@ -97,11 +97,12 @@ class UnitCosts:
 
     @property
     def derailment_usd(self) -> float:
+        """One derailment: damage and delay."""
         return self.derailment_damage_usd + self.derailment_delay_usd
 
     @property
     def derailment_chance(self) -> float:
-        """The chance for a break that is as likely in one month as in another."""
+        """The probability that a break derails a train, averaged over the months."""
         return sum(self.derailment_chance_by_month) / 12
 
     @property
@@ -111,6 +112,7 @@ class UnitCosts:
 
     @property
     def break_usd_by_month(self) -> volpe.Array:
+        """The cost of a break in each month, with its expected derailment."""
         risk_usd = np.multiply(self.derailment_chance_by_month, self.derailment_usd)
         return self.break_repair_usd + self.break_delay_usd + risk_usd
 
@@ -129,6 +131,26 @@ class UnitCosts:
 
 
 def unit_costs(annual_mgt: float, prices: Prices = PUBLISHED) -> UnitCosts:
+    """The cost of each event on a single-track line (Eqs. 7 to 11 and 23).
+
+    Parameters
+    ----------
+    annual_mgt
+        The line's traffic, in MGT a year.
+    prices
+        Prices in dollars, and the delay model.
+
+    Returns
+    -------
+    UnitCosts
+        Dollars per test-mile, detected defect, broken rail and derailment.
+
+    Examples
+    --------
+    >>> from analytic.cost import unit_costs
+    >>> unit_costs(annual_mgt=80).test_mile_usd
+    20.0
+    """
     p = prices
     plug_tons = p.plug_lb_per_yard * p.plug_yards / _POUNDS_PER_TON
     rail_usd = plug_tons * (p.new_rail_ton_usd - p.scrap_share * p.scrap_rail_ton_usd)
@@ -163,7 +185,7 @@ def repair_train_hours(annual_mgt: float, prices: Prices = PUBLISHED) -> tuple[f
 
 
 def inflation(index: Mapping[int, float], from_year: int, to_year: int) -> float:
-    """What a dollar of one year comes to in another. No level of the index is ever guessed."""
+    """The factor that converts dollars of one year to another. Both must be in the index."""
     if from_year == to_year:
         return 1.0
     if missing := [str(year) for year in (from_year, to_year) if year not in index]:
@@ -200,7 +222,7 @@ def cost_by_tests(
 def priced_tests(
     units: UnitCosts, miles: float, tests: Any, detected: Any, breaks: Any, derailments: Any
 ) -> pd.DataFrame:
-    """A row for each number of tests, given arrays of any model's yearly counts for the line."""
+    """A table of costs by number of tests, from any model's yearly counts for the line."""
     bill = units.bill(tests * miles, detected, breaks, derailments)
     best = np.zeros(len(tests), bool)
     best[np.argsort(bill["total_usd"], kind="stable")[:1]] = True

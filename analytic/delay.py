@@ -15,7 +15,7 @@ _HOURS_A_YEAR = 8760  # Table 3's; Eq. 5 counts 8,766
 
 @dataclass(frozen=True)
 class TrainHour:
-    """What a standing train costs. The defaults are Table 3's, in 2006 dollars."""
+    """The hourly cost of a stopped train. The defaults are Table 3's, in 2006 dollars."""
 
     cars_per_train: float = 69.2
     railroad_car_share: float = 0.398
@@ -48,7 +48,7 @@ class TrainHour:
 
 
 def ownership_usd_a_year(price_usd: float, salvage_usd: float, years: float, rate: float) -> float:
-    """The level yearly payment that equals buying an asset now and selling it after `years`."""
+    """The equivalent annual cost of buying an asset now and selling it after `years`."""
     require_positive("years", years)
     require_positive("rate", rate, or_zero=True)
     if rate == 0:
@@ -72,7 +72,7 @@ def headway_hours(annual_mgt: float, train_tons: float = TRAIN_TONS) -> float:
 
 
 def trains_held(outage_hours: float, annual_mgt: float, train_tons: float = TRAIN_TONS) -> int:
-    """The train that meets a closure, and those that follow it before the track reopens."""
+    """The number of trains that arrive while the track is closed, counting the first."""
     require_positive("outage_hours", outage_hours, or_zero=True)
     return math.ceil(outage_hours / headway_hours(annual_mgt, train_tons))
 

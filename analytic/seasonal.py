@@ -112,7 +112,7 @@ def splits(
     )
     ranked = np.lexsort((derailments, tests))
     best = ranked[np.searchsorted(tests, range(2, most_tests + 1))]
-    to_beat = np.minimum.accumulate([np.inf, *derailments[best[:-1]]])
+    best_with_fewer = np.minimum.accumulate([np.inf, *derailments[best[:-1]]])
     rows = np.arange(len(tests))
     return pd.DataFrame(
         {
@@ -128,6 +128,6 @@ def splits(
             "service_per_mile": cold_breaks + warm_breaks,
             "derailments_per_mile": derailments,
             "best": np.isin(rows, best),
-            "pareto": np.isin(rows, best[derailments[best] < to_beat]),
+            "pareto": np.isin(rows, best[derailments[best] < best_with_fewer]),
         }
     )

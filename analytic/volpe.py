@@ -1,7 +1,7 @@
-"""The Volpe formula: broken rails between two tests, and the spacing that gives fewest.
+"""The Volpe formula: broken rails between two tests, and the test spacing that minimizes them.
 
 Equation and table numbers are those of Liu et al. (2014), J. Transp. Eng. 140(10), 04014048.
-Counts are per track-mile. Intervals follow one another, starting from a test at `age_mgt`.
+Counts are per track-mile. The intervals are consecutive, and start from a test at `age_mgt`.
 """
 
 import math
@@ -31,17 +31,30 @@ _ROUNDING = 1e-9
 def require_positive(name: str, value: ArrayLike, or_zero: bool = False) -> None:
     """Raise ValueError unless every number is finite and above 0."""
     numbers = np.asarray(value, float)
-    sound = np.isfinite(numbers) & (numbers >= 0 if or_zero else numbers > 0)
-    if not sound.all():
+    valid = np.isfinite(numbers) & (numbers >= 0 if or_zero else numbers > 0)
+    if not valid.all():
         least = "0 or more" if or_zero else "above 0"
-        raise ValueError(f"{name} must be a finite number, {least}, not {numbers[~sound][0]:g}")
+        raise ValueError(f"{name} must be a finite number, {least}, not {numbers[~valid][0]:g}")
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The Weibull age at which a rail forms its defect, and how well tests find defects.
+    """The parameters of the Volpe formula. The defaults are the published values.
 
-    An interval of X MGT has `slope * (X - theta_mgt)` breaks per detected defect (Eq. 14).
+    Parameters
+    ----------
+    shape, scale_mgt
+        The Weibull distribution of the age, in MGT, at which a rail forms its defect.
+    rails_per_mile
+        Rails per track-mile.
+    slope, theta_mgt
+        An interval of X MGT has `slope * (X - theta_mgt)` breaks per detected defect (Eq. 14).
+
+    Examples
+    --------
+    >>> from analytic import volpe
+    >>> volpe.Parameters(slope=0.02).theta_mgt
+    10.0
     """
 
     shape: float = 3.1
@@ -59,9 +72,9 @@ PUBLISHED = Parameters()
 
 
 def formed(age_mgt: float, intervals_mgt: ArrayLike, parameters: Parameters = PUBLISHED) -> Array:
-    """Defects formed in each interval, at the Weibull density of its middle (Eqs. 15, 16).
+    """Defects formed in each interval, from the Weibull density at its midpoint (Eqs. 15, 16).
 
-    Those that do not break are detected. That difference stays defined at theta; Eq. 20 does not.
+    The defects detected are these minus the breaks. Unlike Eq. 20, that is defined at theta.
     """
     intervals = np.atleast_1d(np.asarray(intervals_mgt, float))
     require_positive("age_mgt", age_mgt, or_zero=True)
@@ -76,7 +89,28 @@ def broken_share(intervals_mgt: ArrayLike, parameters: Parameters = PUBLISHED) -
 
 
 def breaks(age_mgt: float, intervals_mgt: ArrayLike, parameters: Parameters = PUBLISHED) -> Array:
-    """Broken rails in each interval (Eq. 1); 0 at or below theta, where the formula ends."""
+    """The expected broken rails in each interval between tests (Eq. 1).
+
+    Parameters
+    ----------
+    age_mgt
+        The rail's age at the first test, in MGT.
+    intervals_mgt
+        The traffic between consecutive tests, in MGT.
+    parameters
+        The formula's parameters.
+
+    Returns
+    -------
+    numpy.ndarray
+        Breaks per track-mile in each interval; 0 for an interval of `theta_mgt` or less.
+
+    Examples
+    --------
+    >>> from analytic import volpe
+    >>> volpe.breaks(300, [10, 30]).round(2).tolist()
+    [0.0, 0.05]
+    """
     return formed(age_mgt, intervals_mgt, parameters) * broken_share(intervals_mgt, parameters)
 
 
@@ -105,7 +139,7 @@ def infeasibility(
     shortest_mgt: float = SHORTEST_MGT,
     longest_mgt: float = LONGEST_MGT,
 ) -> str:
-    """Why so many tests a year cannot keep to the limits; empty if they can."""
+    """Why this number of tests a year cannot meet the interval limits; empty if it can."""
     feasible = feasible_tests(annual_mgt, shortest_mgt, longest_mgt)
     if tests in feasible:
         return ""
@@ -118,17 +152,18 @@ def infeasibility(
         else f"under the shortest interval allowed, {shortest_mgt:g}"
     )
     if not feasible:
-        mend = "no number of tests fits, so widen the limits"
+        advice = "no number of tests fits, so widen the limits"
     else:
         span = f"{feasible[0]} to {feasible[-1]}" if len(feasible) > 1 else feasible[0]
-        mend = f"use {span} a year, or widen the limits"
+        advice = f"use {span} a year, or widen the limits"
     return (
         f"{tests} test{'' if tests == 1 else 's'} in {annual_mgt:g} MGT would be {mean:.4g} MGT "
-        f"apart, {limit}; {mend}"
+        f"apart, {limit}; {advice}"
     )
 
 
 def constant_intervals(annual_mgt: float, tests: int) -> Array:
+    """The year's traffic, divided into equal intervals."""
     return np.full(int(tests), annual_mgt / tests)
 
 
@@ -140,24 +175,48 @@ def best_intervals(
     shortest_mgt: float = SHORTEST_MGT,
     longest_mgt: float = LONGEST_MGT,
 ) -> Array:
-    """The intervals, summing to the year's traffic, that give fewest breaks (Eqs. 2 to 5).
+    """The intervals between a year's tests that minimize broken rails (Eqs. 2 to 5).
 
-    The last one ends at next year's first test. Where no spacing is better, they are equal.
+    Parameters
+    ----------
+    age_mgt
+        The rail's age at the year's first test, in MGT.
+    annual_mgt
+        The year's traffic, in MGT.
+    tests
+        The number of tests in the year.
+    parameters
+        The formula's parameters.
+    shortest_mgt, longest_mgt
+        The limits on each interval, in MGT.
+
+    Returns
+    -------
+    numpy.ndarray
+        Intervals in MGT that sum to `annual_mgt`. The last ends at next year's first test. They are
+        equal if no other spacing is better.
+
+    Examples
+    --------
+    >>> from analytic import volpe
+    >>> intervals_mgt = volpe.best_intervals(age_mgt=300, annual_mgt=80, tests=4)
+    >>> bool(intervals_mgt[0] > intervals_mgt[-1])  # older rail is tested sooner
+    True
     """
     from scipy.optimize import minimize
 
     if reason := infeasibility(annual_mgt, tests, shortest_mgt, longest_mgt):
         raise ValueError(reason)
     constant = constant_intervals(annual_mgt, tests)
-    mean, to_beat = constant[0], breaks(age_mgt, constant, parameters).sum()
+    mean, constant_breaks = constant[0], breaks(age_mgt, constant, parameters).sum()
     # Nothing is gained below theta, and leaving that side out keeps the objective smooth.
     low, high = max(shortest_mgt, parameters.theta_mgt), min(longest_mgt, annual_mgt)
-    if to_beat == 0 or not low * (1 + _ROUNDING) < mean < high * (1 - _ROUNDING):
+    if constant_breaks == 0 or not low * (1 + _ROUNDING) < mean < high * (1 - _ROUNDING):
         return constant
 
     def objective(relative: Array) -> tuple[float, Array]:
         total, gradient = _total_and_gradient(age_mgt, relative * mean, parameters)
-        return total / to_beat, gradient * mean / to_beat
+        return total / constant_breaks, gradient * mean / constant_breaks
 
     found = minimize(
         objective,
@@ -168,7 +227,7 @@ def best_intervals(
         constraints={"type": "eq", "fun": lambda x: x.sum() - tests, "jac": np.ones_like},
         options={"ftol": 1e-12, "maxiter": 500},
     )
-    # Status 8 is a line search that cannot improve, which at this tolerance means arrival.
+    # Status 8 is a line search that cannot improve, which at this tolerance means convergence.
     if found.status not in (0, 8) or not math.isclose(found.x.sum(), tests, rel_tol=1e-6):
         raise ValueError(f"no best spacing of {tests} tests was found: {found.message}")
     return np.clip(found.x * mean, low, high) if found.fun < 1 else constant

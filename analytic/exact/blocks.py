@@ -1,4 +1,4 @@
-"""The chance of each outcome of a defect, by the day it forms, in blocks of bounded size."""
+"""The probability of each outcome of a defect, by formation day, in blocks of bounded size."""
 
 import math
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from analytic.exact.model import DAYS_PER_YEAR
 from analytic.exact.quadrature import fineness, formation_points, warmup_points
 from analytic.exact.timeline import Timeline, year_and_month
 
-# The outcomes in one year: found in each month, broken in each month, still in the track at its
-# end. Then the breaks if that year is each year of the weather record, the like finds, and the
-# finds under each size that was asked for. Where starting years differ in chance, those breaks and
-# finds are kept apart for each month.
+# The columns of one year's outcomes: detected in each month, broken in each month, and still in
+# the track at the year's end. Then come the breaks under each year of the weather record, the
+# detections likewise, and the detections below each requested size. If the starting years are not
+# equally likely, the columns by weather year are repeated for each month.
 DETECTED, SERVICE, CARRIED, BY_RECORD_YEAR = slice(0, 12), slice(12, 24), 24, 25
 
 _BLOCK_ENTRIES = 2**20  # 8 MB
@@ -27,9 +27,9 @@ _NEGLIGIBLE = 1e-18
 class Block:
     """`chance[y, outcome, point]` is for year `first_year + y` and a defect formed in `year`.
 
-    It also holds for the defects formed each of `shifts_years` later, that much later. `points` is
-    the days of the year that the points are, or [day, point], the share of each day in each.
-    Those days run on through `span_years`.
+    The same probabilities apply, shifted in time, to defects formed each of `shifts_years` later.
+    `points` is either a slice of the formation days, or a [day, point] matrix that shares each day
+    among the quadrature points. The days cover `span_years`.
     """
 
     year: int
@@ -58,7 +58,7 @@ def outcome_blocks(
     timeline: Timeline, defect: Defect, undetectable: float, size_edges: tuple[float, ...]
 ) -> Iterator[Block]:
     """Blocks that between them cover every formation day of the timeline."""
-    # The commonest case needs no compiler, which takes longer to load than that takes to solve.
+    # The commonest case avoids Numba, because loading Numba takes longer than solving it.
     alike = not (defect.scatter or defect.is_masked or defect.weather or size_edges)
     varied = None if alike else _VariedDefects(timeline, defect, undetectable, size_edges)
     outcomes = outcome_count(defect, size_edges)
@@ -185,7 +185,7 @@ class _VariedDefects:
 def _follow_alike(
     timeline: Timeline, defect: Defect, undetectable: float, days: Ints, first_year: int
 ) -> Floats:
-    """Take the defects of each day from test to test, where they all grow and break alike."""
+    """Follow each day's defects from test to test, when all grow and break identically."""
     start_mgt = timeline.clock_mgt[days]
     # A defect that outlives the timeline gets the day after it, in a year that the caller drops.
     break_day = timeline.clock_mgt.searchsorted(start_mgt + defect.critical_mgt)

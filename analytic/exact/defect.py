@@ -66,12 +66,12 @@ class Defect:
         return self.growth.life_mgt * log_growth / _LOG_GROWTH_PER_LIFE
 
     def chance_found(self, gained_mgt: Floats) -> Floats:
-        """The chance at one test, unmasked, from `detectable_mgt` up to `critical_mgt`."""
+        """The probability of detection at one test, without masking, for a detectable defect."""
         return self._chance_at(self._size(gained_mgt))
 
     @cached_property
     def breaking_mgt(self) -> Floats:
-        """[year of the record, day]: the gain at which the rail breaks."""
+        """The equivalent tonnage at which the rail breaks, as [weather year, day]."""
         if self.weather is None:
             return np.full((1, 365), self.critical_mgt)
         degrees = np.maximum(self.growth.cold_below_f - self.weather.lows_f, 0)
@@ -84,7 +84,7 @@ class Defect:
 
     @cached_property
     def inverse_breaking(self) -> Floats:
-        """[day, year]: 1 / `breaking_mgt`, for the record and then whole vectors of it again."""
+        """1 / `breaking_mgt` as [day, year], with the years repeated to fill SIMD vectors."""
         years = len(self.breaking_mgt)
         again = 16 * math.ceil(years / 16) if years > 1 else 1
         inverse = 1 / np.maximum(self.breaking_mgt[np.arange(years + again) % years], 1e-200)
@@ -92,14 +92,14 @@ class Defect:
 
     @cached_property
     def miss_table(self) -> Floats:
-        """The chance that a test misses it, unmasked, in even steps from detectable to critical."""
+        """The probability of a miss without masking, in even steps from detectable to critical."""
         return 1 - self.chance_found(self._even_gains(_PLAIN_ROWS if not self.is_masked else 2))
 
     @cached_property
     def masked_misses(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        """The like table with a column for each degree of masking, and the chance of each.
+        """`miss_table` with a column for each degree of masking, and each column's probability.
 
-        What those chances leave of 1 is masked too deeply ever to be found.
+        The remaining probability is that of a defect masked too deeply ever to be detected.
         """
         if not self.is_masked:
             return np.ones((2, 0), np.float32), np.ones(0, np.float32)
@@ -115,7 +115,7 @@ class Defect:
 
     @cached_property
     def corners_mgt(self) -> Floats:
-        """Where the chance of a find starts or bends most sharply. Masking rounds all these off."""
+        """The tonnages at which the detection curve has its sharpest kinks; none with masking."""
         if self.is_masked or not self.is_findable:
             return np.zeros(0)
         points = [mgt for mgt, _ in self.growth.curve or ()]

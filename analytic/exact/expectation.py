@@ -60,7 +60,7 @@ class Expectation:
 
 
 class Solution:
-    """What becomes of a defect formed on any day. Made by `solve`.
+    """The outcome probabilities of a defect formed on any day. `solve` creates it.
 
     The warm-up is long enough for rail of up to `oldest_age_mgt`, which may be infinite.
     """
@@ -84,7 +84,7 @@ class Solution:
         types = model.types or (DefectType(1, model.growth, model.detection),)
         self.model, self._types = model, []
         for each in types:
-            # The undetectable share goes with traffic, and a defect's tables do not depend on it.
+            # The undetectable share varies with traffic, and a defect's tables do not depend on it.
             detection = replace(each.detection, undetectable=0.0)
             defect = shared_defect(each.growth, detection, model.repair, model.weather, coarse)
             undetectable = each.detection.undetectable
@@ -100,31 +100,33 @@ class Solution:
     def expect(
         self, rail_age_mgt: float | None = None, formation: Formation | None = None
     ) -> Expectation:
-        """The expectation at another age or under another formation law; else the model's own."""
+        """The expectation at a rail age (MGT) and formation law; by default, the model's own."""
         age_mgt = self.model.traffic.rail_age_mgt if rail_age_mgt is None else rail_age_mgt
-        weighed = self._weighed(age_mgt, formation or self.model.formation)
+        weighed = self._weighted_totals(age_mgt, formation or self.model.formation)
         return self._expectation(*weighed, self.model)
 
     def _expect_alike(self, models: Sequence[Model]) -> list[Expectation]:
-        """For models that `_without_weights` makes the same as its own."""
+        """The expectation of each model that can share this solution."""
         by_formation: dict[tuple[float | None, Formation], list[int]] = defaultdict(list)
         for index, model in enumerate(models):
             by_formation[model.traffic.rail_age_mgt, model.formation].append(index)
         found: dict[int, Expectation] = {}
         for key, members in by_formation.items():
-            expect_one = cache(partial(self._expectation, *self._weighed(*key)))
+            expect_one = cache(partial(self._expectation, *self._weighted_totals(*key)))
             found |= {index: expect_one(models[index]) for index in members}
         return [found[index] for index in range(len(models))]
 
-    def _weighed(self, age_mgt: float | None, formation: Formation) -> tuple[Floats, list[Floats]]:
-        """The defects formed each year, and each type's totals if all were of that type."""
+    def _weighted_totals(
+        self, age_mgt: float | None, formation: Formation
+    ) -> tuple[Floats, list[Floats]]:
+        """The defects formed each year, and each type's totals as if it were the only type."""
         traffic, timeline = self.model.traffic, self._types[0].timeline
         needed_mgt = age_to_cover(age_mgt, formation)
         if needed_mgt > self.oldest_age_mgt:
-            mend = f"oldest_age_mgt={needed_mgt:g} or more"
+            advice = f"oldest_age_mgt={needed_mgt:g} or more"
             raise ValueError(
                 f"this solution covers rail up to {self.oldest_age_mgt:g} MGT old; solve it with "
-                + ("steady formation" if formation.law == "steady" else mend)
+                + ("steady formation" if formation.law == "steady" else advice)
             )
         if formation.law == "steady":
             rates = steady_rates(timeline, traffic, age_mgt, formation)
@@ -137,7 +139,7 @@ class Solution:
         return by_year, totals
 
     def _blocks(self) -> Sequence[Iterable[Block]]:
-        # Unless they are kept, each block is dropped once weighed, which bounds memory.
+        # Unless they are kept, each block is dropped after use, which bounds memory.
         return self._kept or [each.blocks() for each in self._types]
 
     @cached_property
@@ -148,7 +150,7 @@ class Solution:
         return [each.weigh_by_year(blocks, share_by_day) for each, blocks in pairs]
 
     def _stack(self, totals: list[Floats], shares: Floats) -> Floats:
-        """Weight types by share. One that the cold does not touch has the same counts any year."""
+        """Weight the types by share. A type unaffected by cold repeats for every weather year."""
         sizes = BY_RECORD_YEAR + 2 * self._starts
         stacked = np.empty((len(totals), *totals[0].shape[:-1], sizes + self._sizes))
         for into, total, share in zip(stacked, totals, shares, strict=True):
@@ -158,11 +160,11 @@ class Solution:
             into[..., BY_RECORD_YEAR:sizes] = total[..., BY_RECORD_YEAR:own].repeat(repeats, -1)
             into[..., sizes:] = total[..., own:]
             into *= share
-        # Interpolating between formation days can leave a trace below 0.
+        # Interpolating between formation days can give tiny negative values.
         return np.maximum(stacked, 0)
 
     def _expectation(self, formed: Floats, by_type: list[Floats], model: Model) -> Expectation:
-        """From totals by row and outcome, under `model`'s shares and chances of each weather."""
+        """Build the result from [row, outcome] totals, with `model`'s type and weather weights."""
         weights = [each.share for each in model.types] or [1.0]
         shares = np.array(weights) / sum(weights)
         chances = model.weather.start_chances if model.weather else None
@@ -203,10 +205,32 @@ class Solution:
 def expect(
     model: Model, years: int, warmup: bool = True, size_edges: Sequence[float] = ()
 ) -> Expectation:
-    """Expected counts per track-mile in each of `years` years.
+    """Expected defects, detections and breaks per track-mile, in each year.
 
-    With `warmup`, year 1 inherits the defects left by earlier years of its own traffic and tests.
-    Without it the rail starts clean, as in Jeong and Gordon (2009).
+    Parameters
+    ----------
+    model
+        The track, its defects and its tests.
+    years
+        The length of the run, in years.
+    warmup
+        Whether year 1 inherits the defects left by earlier traffic and tests. If not, the rail
+        starts without defects, as in Jeong and Gordon (2009).
+    size_edges
+        Boundaries between the classes of `detected_by_size`, in percent of head area.
+
+    Returns
+    -------
+    Expectation
+        Arrays with a row for each year.
+
+    Examples
+    --------
+    >>> from analytic import exact
+    >>> laws = exact.Formation(), exact.Growth(), exact.Detection()
+    >>> model = exact.Model(exact.Traffic(60, 500), *laws, exact.evenly_spaced(4))
+    >>> exact.expect(model, years=3).service.shape
+    (3,)
     """
     return Solution(model, years, warmup, 0.0, size_edges, keep=False).expect()
 
@@ -281,7 +305,7 @@ def solve_in_groups(
 
 
 def _without_weights(model: Model) -> Model:
-    """A model with set values for all that only weighs the outcomes of its defects."""
+    """The model with standard values for everything that does not affect a defect's outcome."""
     traffic, formation, weather = model.traffic, model.formation, model.weather
     if formation.law == "steady":
         traffic, formation = replace(traffic, rail_age_mgt=None), Formation(law="steady")
@@ -294,6 +318,7 @@ def _without_weights(model: Model) -> Model:
 
 
 def age_to_cover(age_mgt: float | None, formation: Formation) -> float:
+    """The rail age, in MGT, that the warm-up must cover; infinite for steady formation."""
     require_age(age_mgt or 0)
     if formation.law == "steady":
         return math.inf

@@ -1,4 +1,4 @@
-"""Compile a function and cache it. The engine has its own way, as the two may share no code."""
+"""Compile and cache a function. The engine has its own version, because the two share no code."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -13,31 +13,31 @@ def cached(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
     except RuntimeError:  # no cache folder is writable
         return numba.njit(**options)(function)
     with suppress(AttributeError):
-        compiled._cache = _MendingCache(compiled._cache)
+        compiled._cache = _TolerantCache(compiled._cache)
     return compiled
 
 
-class _MendingCache:
-    """Numba's cache, but damage to it, or a full disk, only costs one compilation."""
+class _TolerantCache:
+    """Wraps Numba's cache, so that a damaged cache or a full disk only causes recompilation."""
 
     def __init__(self, cache: Any) -> None:
-        self._theirs = cache
+        self._cache_of_numba = cache
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._theirs, name)
+        return getattr(self._cache_of_numba, name)
 
     def load_overload(self, *arguments: Any) -> Any:
         with suppress(Exception):
-            return self._theirs.load_overload(*arguments)
-        self._forget()  # saving reads the index first, so a damaged one would stay for good
+            return self._cache_of_numba.load_overload(*arguments)
+        self._clear()  # saving reads the index first, so a damaged one would never be replaced
         return None
 
     def save_overload(self, *arguments: Any) -> None:
         try:
-            self._theirs.save_overload(*arguments)
+            self._cache_of_numba.save_overload(*arguments)
         except Exception:
-            self._forget()  # the index is written first, and may now name a file of older code
+            self._clear()  # the index is written first, and may now name a file of older code
 
-    def _forget(self) -> None:
+    def _clear(self) -> None:
         with suppress(Exception):
-            self._theirs.flush()
+            self._cache_of_numba.flush()

@@ -42,7 +42,7 @@ class Traffic:
 
     @property
     def past_level(self) -> float:
-        """The same, as a multiple of year 1's."""
+        """`past_mgt` as a multiple of year 1's tonnage."""
         return self.past_mgt / self.annual_mgt
 
     def __post_init__(self) -> None:

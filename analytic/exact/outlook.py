@@ -1,4 +1,4 @@
-"""A run's expected counts, and what later becomes of the cracks that are in the track."""
+"""A run's expected counts, and the later outcomes of the cracks that are still in the track."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,17 +13,18 @@ from analytic.exact.formation import formed_by_day, steady_rates
 from analytic.exact.model import DAYS_PER_YEAR, Model
 from analytic.exact.timeline import mgt_by_day
 
-# Cracks are followed for this much traffic after the run, within these many years.
+# Cracks are followed for this much traffic after the run, but for 3 to 20 years.
 _AFTER_MGT, _AFTER_YEARS = 200, (3, 20)
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Per track-mile. The first five are those of `Expectation`.
+    """Expected counts per track-mile. The first five fields are as in `Expectation`.
 
-    The last three are for the cracks in the track at each moment asked for, if the schedule goes
-    on: their finds as [moment, year after], their breaks as [moment, year after, month], and those
-    still there after the last of these years.
+    The last three describe the cracks in the track at each requested moment, if the schedule
+    continues: their detections as [moment, year after], their breaks as [moment, year after,
+    month],
+    and the cracks that remain after the last of those years.
     """
 
     tests: Ints
@@ -39,9 +40,10 @@ class Outlook:
 def outlooks(
     models: Sequence[Model], years: int, warmup: bool, moments: Sequence[int], threads: int = 1
 ) -> list[Outlook]:
-    """`moments` are years gone by, from 0 to `years`. Solves are shared as in `expect_each`.
+    """An outlook for each model. Models share solutions as in `expect_each`.
 
-    Every starting year of the weather is taken to be as likely as any other.
+    `moments` are in years from the start, from 0 to `years`. All starting years of the weather
+    record are equally likely.
     """
 
     def follow_group(shared: Model, oldest_mgt: float, group: list[Model]) -> list[Outlook]:
@@ -51,7 +53,7 @@ def outlooks(
 
 
 class _Followed(Solution):
-    """A solution that goes on past the run, where no more defects form."""
+    """A solution that continues after the run, with no new defects forming."""
 
     def __init__(
         self, model: Model, years: int, warmup: bool, oldest_mgt: float, moments: Sequence[int]
@@ -93,7 +95,7 @@ class _Followed(Solution):
 
     @cached_property
     def _steady(self) -> tuple[Floats, Floats]:
-        """For one defect a year, by the year that it forms. The warm-up counts with year 1."""
+        """The totals for one defect a year, by formation year. The warm-up is part of year 1."""
         ones = np.ones(len(self._types))
         totals = self._stack([each[: self._years] for each in self._by_year_formed], ones)
         formed_in = np.arange(self._years)[:, None, None]
@@ -115,7 +117,7 @@ class _Followed(Solution):
         return self._stack(totals, np.ones(len(totals)))
 
     def _parts(self, until: dict[int, Floats]) -> tuple[Floats, Floats]:
-        """From [type, year formed, row, outcome] at each moment: the run, and what follows each."""
+        """Split [type, year formed, row, outcome] into the run and the years after each moment."""
         later = [
             until[at][:, :, at + 1 : at + 1 + self._after, :BY_RECORD_YEAR] for at in self._moments
         ]

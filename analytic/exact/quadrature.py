@@ -1,4 +1,4 @@
-"""How finely the sums over formation days and growth factors are taken."""
+"""Quadrature rules for the sums over formation days and growth factors."""
 
 import math
 from functools import lru_cache
@@ -12,9 +12,9 @@ from analytic.exact.timeline import Timeline
 
 
 class Fineness(NamedTuple):
-    """A defect's growth factor is exp(scatter * z), with z standard normal.
+    """The range and step of the quadrature. A growth factor is exp(scatter * z), z standard normal.
 
-    The fast tail reaches further, since it causes nearly all the breaks on well-tested track.
+    The fast tail extends further, because it causes nearly all the breaks on well-tested track.
     """
 
     slowest_z: float
@@ -56,9 +56,10 @@ def formation_points(timeline: Timeline, defect: Defect, year: int) -> tuple[Int
 
 
 def warmup_points(timeline: Timeline, defect: Defect) -> tuple[Ints, Floats, Any] | None:
-    """The like for the whole warm-up, with sparse shares; None where that would spare nothing.
+    """`formation_points` for the whole warm-up, with sparse shares; None if that saves no work.
 
-    A defect that has lasted long is a slow one, whose outcomes vary slowly with its day of forming.
+    A defect that has survived long grows slowly, so its outcomes vary little with its formation
+    day.
     """
     growth_mgt, width_mgt = timeline.growth_mgt[0], _width_mgt(defect)
     if _jumps_at_tests(defect) or not 0 < growth_mgt.sum() < width_mgt * DAYS_PER_YEAR:

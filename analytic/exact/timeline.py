@@ -68,9 +68,9 @@ def build_timeline(
     growth: Growth | None = None,
     growing_years: int | None = None,
 ) -> Timeline:
-    """The run, after a warm-up under the past traffic.
+    """The timeline of the run, after a warm-up under the past traffic.
 
-    Traffic keeps the level of the last of its `growing_years`, if they are given.
+    If `growing_years` is given, traffic stops growing after that many years.
     """
     traffic, schedule, growth = model.traffic, model.schedule, growth or model.growth
     daily_mgt = mgt_by_day(traffic)
@@ -101,7 +101,7 @@ def build_timeline(
 
 
 def _test_days(schedule: Schedule, warmup_years: int, boundary_mgt: Floats) -> NDArray[np.bool_]:
-    """[year, day], if this schedule held throughout."""
+    """Whether each [year, day] has a test, if this schedule applied throughout."""
     if schedule.interval_mgt is not None:
         multiples = np.floor(boundary_mgt / schedule.interval_mgt + TIE)
         return (multiples[1:] > multiples[:-1]).reshape(-1, DAYS_PER_YEAR)
@@ -143,7 +143,7 @@ def mgt_by_day(traffic: Traffic) -> Floats:
 
 
 def _period(growth_mgt: Floats, is_test: NDArray[np.bool_], warmup_years: int) -> tuple[int, int]:
-    """A year from which growth and tests repeat, and their period, that leave the least work."""
+    """The first year and the period of a cycle in growth and tests, chosen to minimize the work."""
     if (growth_mgt == growth_mgt[0]).all() and (is_test == is_test[0]).all():
         return 0, 1
     seen: dict[bytes, int] = {}

@@ -1,4 +1,4 @@
-"""A climate, as the solver needs it."""
+"""A record of daily low temperatures, for the exact solver."""
 
 import copy
 

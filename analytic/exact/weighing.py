@@ -1,7 +1,7 @@
-"""Sum one type's outcomes over formation days, weighted by the defects that form on each.
+"""Sum one defect type's outcomes over formation days, weighted by the defects formed each day.
 
-Totals have a row for each year of the run, after one for the year before it, whose CARRIED is
-carried into year 1.
+Row 0 of the totals is the year before the run; its CARRIED column is carried into year 1. The other
+rows are the years of the run.
 """
 
 import math
@@ -27,7 +27,7 @@ _LONGEST_WARMUP_YEARS, _RARE_Z = 2000, -3.1
 
 
 class TypeSolver:
-    """One type of defect on one track. Its warm-up serves rail of up to `oldest_age_mgt`."""
+    """One defect type on one track. Its warm-up covers rail of up to `oldest_age_mgt`."""
 
     def __init__(
         self,
@@ -91,7 +91,7 @@ class TypeSolver:
         return totals
 
     def over_starts(self, totals: Floats, chances: Floats | None) -> Floats:
-        """Weigh each month's finds and breaks by the chances of the starting years, if unequal."""
+        """Weight each month's detections and breaks by the weather's starting years, if unequal."""
         if chances is None or self._defect.start_chances is None:
             return totals
         rows, sizes = totals.shape[:-1], outcome_count(self._defect, ())
@@ -106,7 +106,7 @@ class TypeSolver:
 
 
 def _warmup(model: Model, defect: Defect, age_mgt: float) -> tuple[int, float]:
-    """The years of warm-up that serve rail of `age_mgt`, and the greatest age that they serve."""
+    """The years of warm-up needed for rail of `age_mgt`, and the greatest age that they cover."""
     annual_mgt, level = model.traffic.past_mgt, model.traffic.past_level
     median_mgt = float(daily_growth_mgt(model.traffic, defect.growth, level).sum())
     life_years = defect.critical_mgt / median_mgt if median_mgt else math.inf

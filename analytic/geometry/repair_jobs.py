@@ -13,7 +13,7 @@ from analytic.logistic import GEOMETRY_DEFECT_LOG_ODDS, SCHAFER_BARKAN
 
 PRICES_YEAR = 2011  # assumed: the paper prices a run of December 2011
 _MOST_USD = 1e9
-_SLACK_MILES = 1e-9  # mileposts 3.3 and 8.3 are five miles apart, whatever their floats say
+_SLACK_MILES = 1e-9  # so that mileposts 3.3 and 8.3 are five miles apart, despite rounding
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class RepairPrices:
 
 
 def miles_to_red(tags: pd.DataFrame) -> Array:
-    """To the nearest red tag of the same type, line and track; infinite where there is none."""
+    """Each tag's distance to the nearest red tag of its type and track; infinite if none."""
     milepost, red = tags["milepost"].to_numpy(float), tags["red"].to_numpy(bool)
     miles = np.empty(len(tags))
     for rows in tags.groupby([*TRACK, "defect_type"], observed=True).indices.values():
@@ -63,9 +63,10 @@ def price_tags(tags: pd.DataFrame, prices: RepairPrices) -> pd.DataFrame:
 
 
 def gather_jobs(tags: pd.DataFrame) -> pd.DataFrame:
-    """A row per `section` and `defect_type` of yellow tag: a `Problem`'s, but for `log_hazard`.
+    """Group yellow tags into the jobs of a `Problem`, one per `section` and `defect_type`.
 
-    `tags` are priced, and also have `section`, `chance_red` and `broken_rail_usd`.
+    `tags` comes from `price_tags`, and also needs `section`, `chance_red` and `broken_rail_usd`.
+    The caller adds `log_hazard` to the result.
     """
     largest = tags.groupby("defect_type", observed=True)["amplitude_inches"].transform("max")
     yellow = tags.assign(
@@ -85,12 +86,12 @@ def gather_jobs(tags: pd.DataFrame) -> pd.DataFrame:
 
 
 def broken_rail_usd(tags: pd.DataFrame, stretches: pd.DataFrame, years: float) -> Array:
-    """The cost of broken rails that goes with each yellow tag, or NaN off the `stretches`.
+    """The cost of broken rails attributed to each yellow tag; NaN outside the `stretches`.
 
-    Each stretch has a `start`, its `miles` and the `usd_per_year` of its breaks. Schafer and
-    Barkan's (2008) Eq. 3 multiplies the odds of a break on a lot with a geometry defect, and odds
-    this small are chances. The stretch's cost is spread over its lots with that weight, and the
-    excess on a tagged lot is shared among its yellow tags.
+    Each stretch has a `start`, its `miles` and the `usd_per_year` of its breaks. In Schafer and
+    Barkan's (2008) Eq. 3, a geometry defect multiplies the odds of a break on its lot of track.
+    Odds this small are nearly probabilities, so the stretch's cost is spread over its lots with
+    that weight. The extra cost on a tagged lot is shared among its yellow tags.
     """
     ratio, lot_miles = math.exp(GEOMETRY_DEFECT_LOG_ODDS), SCHAFER_BARKAN.lot_miles
     stretches = stretches.sort_values("start")
