@@ -10,7 +10,7 @@ def planned(model, size):
     """Segments that differ only in their defect rate, and so share their exact solutions."""
     rows = pd.DataFrame({"segment": [f"s{at}" for at in range(size)], "miles": 20})
     if model == "field":
-        rows["defects_per_mile_year"] = [0.2 + 0.06 * at for at in range(size)]
+        rows["defects_per_mile"] = [0.2 + 0.03 * at for at in range(size)]
     else:
         rows["rail_age_mgt"] = [100 + 25 * at for at in range(size)]
     study = {
