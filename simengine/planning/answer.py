@@ -1,7 +1,8 @@
-"""A plan's answer in plain words: what changes, what it costs and avoids, and how sure that is."""
+"""A plan's summary: what changes, what that costs and avoids, and how certain the figures are."""
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from simengine.costs.ranges import gain_words, range_note, range_of
 from simengine.errors import listed
 from simengine.planning import decisions
 from simengine.planning.budget import Allocation
-from simengine.planning.decisions import named
+from simengine.planning.decisions import goal, on_segments, rule_name
 from simengine.planning.gains import TOTALLED
 from simengine.planning.planner import Plan
 from simengine.present.document import KeyFigure, Part
@@ -17,19 +18,21 @@ from simengine.present.rounding import counted, dollars, figure, interval, whole
 from simengine.scenario.cases import resolve
 from simengine.units.shown import LENGTH, worded
 
+_breaks = partial(figure, digits=2)
+
 
 def answer(plan: Plan) -> Iterator[Part]:
-    rows = decisions.decided(plan)
+    rows = decisions.inspection_rows(plan)
     if not plan.confirmed:
         yield f"Do not rely on this plan: {contradiction(plan)}."
     lost_backtest = plan.scenario.fit.backtest == "worse"
     if lost_backtest:
         yield _backtest(plan)
     yield decisions.changes(rows) if len(rows) > 1 else decisions.decision(plan, rows.iloc[0])
-    yield decisions.uneven(plan)
+    yield decisions.uneven_neighbours(plan)
     yield decisions.renewals(plan, rows)
     yield from _effects(plan, rows)
-    yield decisions.cuts(rows)
+    yield decisions.added_risk(rows)
     yield " ".join(filter(None, [_limits(plan, rows), *decisions.unmet(plan, rows)]))
     if plan.allocation:
         yield " ".join(filter(None, [_budget(plan, plan.allocation), _capital(plan, rows)]))
@@ -76,6 +79,7 @@ def _track_time(plan: Plan) -> str:
 
 
 def contradiction(plan: Plan) -> str:
+    """The message for a plan that its confirming simulation contradicts."""
     failed = plan.confirmation["segment"][~plan.confirmation["confirmed"]]
     return (
         f"the fresh simulation contradicts the forecast for segment {listed(failed)}; plan again "
@@ -111,8 +115,8 @@ def _effects(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
             most = rows.loc[rows["chance_usd"].idxmax()]
             where += f", with {dollars(most['chance_usd'])} of that on {most['segment']}"
         words.append(
-            f"It spends {dollars(extra)} only to reach a {100 * plan.chance:g}% chance of meeting "
-            f"the {named(plan, 'target')}{where}. Asking for a lower chance would spend less."
+            f"It spends {dollars(extra)} only to reach {goal(plan)}{where}. Asking for a lower "
+            "chance would spend less."
         )
     yield " ".join(words)
     yield _range(plan, rows, years)
@@ -136,12 +140,12 @@ def _range(plan: Plan, rows: pd.DataFrame, years: str) -> str:
     if not rows["changed"].any():
         return ""
     gain = plan.totals.iloc[1][TOTALLED]
-    words = [f"The plan {gain_words(gain, f'over {years}')}.", note, *decisions.doubtful(rows)]
+    words = [
+        f"The plan {gain_words(gain, f'over {years}')}.",
+        note,
+        *decisions.unprofitable_changes(rows),
+    ]
     return " ".join(words)
-
-
-def _breaks(count: float) -> str:
-    return figure(count, 2)
 
 
 def _change(saving: float) -> str:
@@ -151,50 +155,41 @@ def _change(saving: float) -> str:
 
 def _limits(plan: Plan, rows: pd.DataFrame) -> str:
     now = plan.totals.iloc[0]
-    too_low = (
-        f"give less than a {100 * plan.chance:g}% chance of meeting the {named(plan, 'target')}"
-    )
     faults = {
-        f"exceed the {named(plan, 'interval limit')}": now["segments_over_interval"],
-        f"{too_low} in the worst year": now["segments_below_chance"],
+        f"exceed the {rule_name(plan, 'interval limit')}": now["segments_over_interval"],
+        f"give less than {goal(plan)} in the worst year": now["segments_below_chance"],
     }
-    found = [
-        f"{fault} on {counted(count, 'segment')}" if len(rows) > 1 else fault
-        for fault, count in faults.items()
-        if count
-    ]
-    overdue = (
-        " A test may be overdue already: see simengine due."
-        if now["segments_over_interval"]
-        else ""
-    )
-    return f"Today's tests {', and '.join(found)}.{overdue}" if found else ""
+    found = [fault + on_segments(count, rows) for fault, count in faults.items() if count]
+    sentence = f"Today's tests {', and '.join(found)}." if found else ""
+    if now["segments_over_interval"]:
+        sentence += " A test may be overdue already: see simengine due."
+    return sentence
 
 
-def _budget(plan: Plan, share: Allocation) -> str:
-    if math.isinf(share.budget):
+def _budget(plan: Plan, allocation: Allocation) -> str:
+    if math.isinf(allocation.budget):
         return ""
 
     def amount(value: float) -> str:
-        if share.unit == "testing_usd":
+        if allocation.unit == "testing_usd":
             return whole_dollars(math.ceil(value - 1e-9))
         return whole(math.ceil(LENGTH(value) - 1e-9))
 
-    given = whole_dollars(share.budget)
-    if share.unit == "test_miles":
-        given = f"{round(LENGTH(share.budget), 1):,.10g} {worded('test-miles')}"
-    budget, spent = f"The budget of {given} a year", amount(share.spent)
-    if share.is_short:
+    given = whole_dollars(allocation.budget)
+    if allocation.unit == "test_miles":
+        given = f"{round(LENGTH(allocation.budget), 1):,.10g} {worded('test-miles')}"
+    budget, spent = f"The budget of {given} a year", amount(allocation.spent)
+    if allocation.is_short:
         return (
-            f"{budget} is too small: the constraints need {amount(share.least)}. This plan is the "
-            f"best for that money, and takes {spent}."
+            f"{budget} is too small: the constraints need {amount(allocation.least)}. This plan "
+            f"is the best for that money, and takes {spent}."
         )
-    # Judged by the best plan of all, since `binding` hides a budget that cuts tests of worn rail.
+    # Compare with the unlimited plan: on worn rail, `binding` does not show a binding budget.
     best = plan.budgets.iloc[-1]
-    if best["chosen"] or (wanted := best[f"first_year_{share.unit}"]) <= share.budget:
+    if best["chosen"] or (wanted := best[f"first_year_{allocation.unit}"]) <= allocation.budget:
         return f"{budget} is enough: the plan takes {spent}, and more would not pay."
     forgone = best[TOTALLED] - plan.totals.iloc[1][TOTALLED]
-    if forgone["saving_usd"] <= 0:  # it forces a cut that saves too little to be made otherwise
+    if forgone["saving_usd"] <= 0:  # the budget forces a change that saves under 1%
         return (
             f"{budget} binds: the plan takes {spent}, and would take {amount(wanted)} without it."
         )
@@ -217,16 +212,17 @@ def _capital(plan: Plan, rows: pd.DataFrame) -> str:
 
 
 def search_note(plan: Plan) -> str:
-    rows, how = decisions.decided(plan), "with the exact solver"
+    """A paragraph on how the plan was found, and which constraints determined it."""
+    rows, how = decisions.inspection_rows(plan), "with the exact solver"
     if len(reasons := rows["simulated_for"][rows["method"] == "simulation"]):
         causes = " and ".join(reasons.unique())
         how = f"by simulation on {counted(len(reasons), 'segment')}, because of {causes}"
     words = [f"Searched {how}."]
     if len(rows) > 1:
-        counts = rows["binding"].map(decisions.set_by(plan)).value_counts()
+        counts = rows["binding"].map(decisions.binding_phrases(plan)).value_counts()
         causes = ", ".join(f"by {cause} on {count:,}" for cause, count in counts.items())
         words.append(f"Of {len(rows):,} segments, tests are set {causes}.")
-    if (share := plan.allocation) and share.status == "optimal":
-        within = f" to within {dollars(share.gap_usd)}" if share.gap_usd >= 1 else ""
+    if (allocation := plan.allocation) and allocation.status == "optimal":
+        within = f" to within {dollars(allocation.gap_usd)}" if allocation.gap_usd >= 1 else ""
         words.append(f"The sharing of the budget is optimal{within}, and was rechecked.")
     return " ".join(words)

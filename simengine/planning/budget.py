@@ -1,8 +1,7 @@
-"""Share the yearly budgets for testing and renewal, and trace risk against the first."""
+"""Allocate the yearly budgets for testing and renewal, and compute risk against the test budget."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,10 @@ import pandas as pd
 from analytic import knapsack
 from simengine.errors import RunError
 from simengine.planning import renewal
-from simengine.planning.curves import Curve
-from simengine.planning.options import Menu, Option, cheapest
-from simengine.planning.outcomes import AMOUNTS, MEANS, Outcome
+from simengine.planning.inputs import Unit
+from simengine.planning.options import Menu, Option
+from simengine.planning.outcomes import renewals_by_year, totals
 from simengine.results.scan import Array
-
-Unit: TypeAlias = Literal["testing_usd", "test_miles"]
 
 UNIT_NAMES = {"testing_usd": "dollars", "test_miles": "test-miles"}
 _MOST_POINTS = 41
@@ -23,12 +20,27 @@ _MOST_POINTS = 41
 
 @dataclass(frozen=True)
 class Allocation:
-    """How the budgets were shared. `budget`, `spent` and `least` are a year's testing, in `unit`.
+    """How a plan's budgets were allocated among its segments.
 
-    `spent` is the dearest year's, and `least` what the constraints need, given the plan's renewals.
-    `status` is "optimal", "time limit", or "infeasible" if the budgets cannot keep every
-    constraint; the plan is then the best for that money. No plan as near to the constraints is
-    cheaper by more than `gap_usd`. `budget` is infinite where only `capital_usd` was given.
+    Attributes
+    ----------
+    unit
+        The unit of the next three amounts: "testing_usd" or "test_miles".
+    budget
+        The yearly budget for testing; infinite if only `capital_usd` was given.
+    spent
+        The testing in the plan's most expensive year.
+    least
+        The smallest yearly budget that satisfies the constraints, given the plan's renewals.
+    status
+        "optimal", "time limit", or "infeasible" if the budgets cannot satisfy every constraint. An
+        infeasible plan is still the best found within the budgets.
+    gap_usd
+        The most that another plan, equally near to the constraints, could save, in dollars.
+    capital_usd
+        The yearly budget for renewal in dollars, if one was given.
+    timed_out
+        Whether the solver reached its time limit.
     """
 
     unit: Unit
@@ -38,59 +50,28 @@ class Allocation:
     status: knapsack.Status
     gap_usd: float
     capital_usd: float | None = None
+    timed_out: bool = False
 
     @property
     def is_short(self) -> bool:
-        """Whether the budget for testing is below the least that will do."""
+        """Whether the budget for testing is less than the constraints need."""
         return self.budget < self.least * (1 - 1e-9)
-
-
-def totals(outcomes: Sequence[Outcome]) -> dict[str, float]:
-    sums = np.vstack([each.amounts for each in outcomes]).sum(axis=0)
-    return dict(zip(AMOUNTS, sums.tolist(), strict=True))
-
-
-def spends(option: Option, unit: Unit) -> Array:
-    """By year."""
-    return option.spends[MEANS.index(unit)]
-
-
-def least_permitted(curve: Curve, unit: Unit) -> float:
-    """The least in any one year that keeps the interval limit and the floor."""
-    return min(float(curve.tried[x].by_year(unit).sum(axis=0).max()) for x in curve.permitted)
-
-
-def committed_usd(menus: Sequence[Menu]) -> Array:
-    """Each year's outlay on the renewals that the scenario already has."""
-    return _outlays([menu.current for menu in menus])
-
-
-def wanted_usd(menus: Sequence[Menu]) -> Array:
-    """Each year's outlay on renewal, if there were no budgets."""
-    return _outlays([cheapest(menu.allowed).outcome for menu in menus])
-
-
-def _outlays(outcomes: Sequence[Outcome]) -> Array:
-    found = np.zeros(outcomes[0].years)
-    for row in (row for each in outcomes for row in each.rows):
-        if year := renewal.year_in_run(row, len(found)):
-            found[year - 1] += renewal.outlay_usd(row)
-    return found
 
 
 def allocate(
     menus: Sequence[Menu], unit: Unit, budget: float, capital_usd: float | None, seconds: float
-) -> tuple[list[Option], Allocation, bool]:
-    """The best option for each segment within both budgets, and whether time ran out."""
+) -> tuple[list[Option], Allocation]:
+    """The best option for each segment, within the budgets for testing and renewal."""
     years = menus[0].limits.years
-    capital = np.full(years, np.inf) if capital_usd is None else capital_usd - committed_usd(menus)
+    _, committed_usd = renewals_by_year([menu.current for menu in menus])
+    capital = (np.inf if capital_usd is None else capital_usd) - committed_usd
     limits = np.append(np.full(years, budget), np.maximum(capital, 0))
     given = np.isfinite(limits)
-    uses = [_spends(menu, unit)[:, given] for menu in menus]
+    uses = [_spending(menu, unit)[:, given] for menu in menus]
     try:
         found = knapsack.choose(
             uses,
-            [np.array([each.losses for each in menu.options]) for menu in menus],
+            [np.array([each.objectives for each in menu.options]) for menu in menus],
             limits[given],
             seconds,
         )
@@ -101,30 +82,33 @@ def allocate(
     status = found.status
     if any(each not in menu.allowed for menu, each in zip(menus, chosen, strict=True)):
         status = "infeasible"
-    thriftiest = [
-        min((spends(each, unit) for each in group), key=np.max)
-        for group in map(with_its_renewal, menus, chosen)
+    least_spending = [
+        min((each.spending(unit) for each in group), key=np.max)
+        for group in map(Menu.with_same_renewal, menus, chosen)
     ]
-    allocation = Allocation(
+    return chosen, Allocation(
         unit=unit,
         budget=budget,
-        spent=float(np.sum([spends(each, unit) for each in chosen], axis=0).max()),
-        least=float(np.sum(thriftiest, axis=0).max()),
+        spent=float(np.sum([each.spending(unit) for each in chosen], axis=0).max()),
+        least=float(np.sum(least_spending, axis=0).max()),
         status=status,
         gap_usd=found.gap,
         capital_usd=capital_usd,
+        timed_out=found.status == "time limit",
     )
-    return chosen, allocation, found.status == "time limit"
 
 
 def _without_needless_changes(
     menus: Sequence[Menu], taken: list[int], uses: Sequence[Array], limits: Array
 ) -> list[int]:
-    """Restore today's schedule wherever it is the better option and the budgets have room.
+    """Restore today's schedule wherever it is the better option and the budgets allow it.
 
-    The solver stops within a share of the network's cost, which can exceed 1% of a segment's.
+    The solver's tolerance is a share of the network's cost, which can exceed 1% of a segment's
+    cost.
     """
-    room = limits * (1 + 1e-9) - np.sum([x[at] for x, at in zip(uses, taken, strict=True)], axis=0)
+    unspent = limits * (1 + 1e-9) - np.sum(
+        [x[at] for x, at in zip(uses, taken, strict=True)], axis=0
+    )
     restored = True
     while restored:
         restored = False
@@ -133,37 +117,34 @@ def _without_needless_changes(
                 continue
             at = menu.options.index(menu.today)
             extra = use[at] - use[taken[index]]
-            if menu.today.losses <= menu.options[taken[index]].losses and (extra <= room).all():
-                taken[index], room, restored = at, room - extra, True
+            if (
+                menu.today.objectives <= menu.options[taken[index]].objectives
+                and (extra <= unspent).all()
+            ):
+                taken[index], unspent, restored = at, unspent - extra, True
     return taken
 
 
-def _spends(menu: Menu, unit: Unit) -> Array:
-    """[option, each year's testing and then each year's renewal]"""
-    testing = np.array([spends(each, unit) for each in menu.options])
+def _spending(menu: Menu, unit: Unit) -> Array:
+    """A row per option: each year's testing, then each year's renewal in dollars."""
+    testing = np.array([each.spending(unit) for each in menu.options])
     years = np.array([[each.renewal_year or 0] for each in menu.options])
     outlay = 0.0 if menu.fixed_year else sum(map(renewal.outlay_usd, menu.rows))
     return np.hstack((testing, outlay * (years == np.arange(1, menu.limits.years + 1))))
 
 
-def with_its_renewal(menu: Menu, chosen: Option) -> list[Option]:
-    """The options that renew when this does, and come nearest to the constraints."""
-    alike = [each for each in menu.options if each.renewal_year == chosen.renewal_year]
-    least = min(each.losses[:-1] for each in alike)
-    return [each for each in alike if each.losses[:-1] == least]
-
-
 def risk_against_budget(
     menus: Sequence[Menu], unit: Unit, chosen: list[Option]
 ) -> tuple[pd.DataFrame, list[Option]]:
-    """Best plans from the least feasible budget to the most that pays, and the chosen one.
+    """A table of the best plan at each budget, and the options of the plan that spends most.
 
-    All have the chosen plan's renewals. The options of the last, which spends most, come too.
+    The budgets run from the smallest feasible one to the largest useful one. The chosen plan is
+    included, and every plan has its renewals.
     """
-    groups = list(map(with_its_renewal, menus, chosen))
+    groups = list(map(Menu.with_same_renewal, menus, chosen))
     hull = knapsack.frontier(
-        [[spends(x, unit).max() for x in group] for group in groups],
-        [[x.losses.usd for x in group] for group in groups],
+        [[x.spending(unit).max() for x in group] for group in groups],
+        [[x.objectives.usd for x in group] for group in groups],
     )
     points = np.arange(len(hull.spend))
     if len(points) > _MOST_POINTS:

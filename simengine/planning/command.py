@@ -32,7 +32,7 @@ def plan(
     output: Annotated[
         Path | None, output_option("FILE", "Write the plan, as .csv or .xlsx.")
     ] = None,
-    chance: Annotated[str, option("SHARE", "Of meeting the federal target, in each year.")] = "90%",
+    chance: Annotated[str, option("SHARE", "Required chance of meeting the target.")] = "90%",
     dates: Annotated[bool, typer.Option("--dates", help="Choose the test dates too.")] = False,
     budget_usd: Annotated[
         str | None,
@@ -43,9 +43,9 @@ def plan(
         str | None, option("DOLLARS", "The most renewal may cost a year.", "--capital-usd")
     ] = None,
     least_tests: Annotated[
-        str, option("N|today", "The fewest a segment can have a year.", "--least-tests")
+        str, option("N|today", "Minimum tests a year on a segment.", "--least-tests")
     ] = "0",
-    most_tests: Annotated[int, typer.Option(help="The most a segment can have a year.")] = 52,
+    most_tests: Annotated[int, typer.Option(help="Maximum tests a year on a segment.")] = 52,
     case: Annotated[
         str | None, option("CASE", "The case to plan, by name or number.", "--case")
     ] = None,
@@ -70,6 +70,9 @@ def plan(
     study = options.scenario_from(scenario, settings, replications=replications, seed=seed)
     require_segment(segment, [each.id for each in resolve(study)[0].segments])
     out.require_outputs(force, (output, out.TABLE), (plot, out.PLOT), page=report)
+    # `plan` itself refuses a floor that is neither a number nor "today".
+    text = least_tests.strip().lower()
+    floor: Any = int(text) if text.isdecimal() else text
     found = simengine.plan(
         study,
         chance=options.fraction(chance, "--chance"),
@@ -77,7 +80,7 @@ def plan(
         budget_usd=None if budget_usd is None else options.dollars(budget_usd, "--budget-usd"),
         budget_miles=budget_miles,
         capital_usd=None if capital_usd is None else options.dollars(capital_usd, "--capital-usd"),
-        least_tests=_floor(least_tests),
+        least_tests=floor,
         most_tests=most_tests,
         case=case,
         solver_seconds=solver_seconds,
@@ -98,11 +101,6 @@ def plan(
         raise RunError(f"{contradiction(found)}, and see --show confirmation")
     if found.allocation and found.allocation.status == "infeasible":
         raise typer.Exit(1)
-
-
-def _floor(text: str) -> Any:
-    """Anything else is left for the library to refuse."""
-    return int(text) if text.strip().isdecimal() else text.strip().lower()
 
 
 def _run_command(scenario: str, settings: list[str] | None, output: Path) -> str:

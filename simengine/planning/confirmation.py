@@ -1,4 +1,4 @@
-"""Simulate a plan on random numbers that the search never saw, and judge its forecasts."""
+"""Check a plan's forecasts against a simulation with random numbers that the search did not use."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,28 +13,28 @@ from simengine.results.scan import NETWORK, Array, Pooling, read_counts
 from simengine.results.statistics import Moments
 from simengine.scenario.scenario import Scenario
 
-# The chance that a sound plan fails any of its checks, however many segments it has.
+# The probability that a correct plan fails any of its checks, however many segments it has.
 FALSE_ALARM = 0.001
 
 
 def confirm(study: Scenario, chosen: Sequence[Outcome], jobs: int | None) -> pd.DataFrame:
     """Forecast against simulation: a row per segment, then one for their total."""
     replications = study.run.replications
-    seed = (study.run.seed + 1) % 2**63  # seeds are hashed, so the next shares nothing
+    seed = (study.run.seed + 1) % 2**63  # seeds are hashed, so the next is independent
     results = run_schedules(study.with_settings({"run.seed": seed}), [x.rows for x in chosen], jobs)
     pairs = list(zip(chosen, simulated_outcomes(results, chosen), strict=True))
     frame = pd.DataFrame([row for pair in pairs for row in _rows(*pair)])
     total = frame.drop(columns=["segment", "meet_chance", "simulated_meet_chance"]).sum().to_dict()
     total["simulated_service_se"] = _network_error(results)
-    # Uncertain parameters move all segments together, so the search's errors may add in full.
+    # Uncertain parameters move all segments together, so the search's errors may be correlated.
     total["service_se"] = min(total["service_se"], total["simulated_service_se"])
     frame = pd.concat([frame, pd.DataFrame([{"segment": NETWORK, **total}])], ignore_index=True)
 
-    # A sample may show too little spread: breaks are rare, and so are hard winters. The least to
-    # expect is Poisson's and the weather's, which in the total adds as if all segments shared it.
+    # A sample can understate the variance, because breaks and hard winters are rare. The lower
+    # bound is the Poisson variance plus the weather's, with the same weather on all segments.
     weather_sd = np.concatenate([each.mean("weather_sd") for each in chosen])
     variance = frame["service"] / study.run.years + np.append(weather_sd, weather_sd.sum()) ** 2
-    # So are high rates, which each segment draws for itself.
+    # High defect rates are rare too, and independent between segments.
     by_rate = np.concatenate([_variance_by_rate(each) for each in chosen])
     variance += np.append(by_rate, by_rate.sum())
     least_se = np.sqrt(variance / replications)
@@ -56,18 +56,18 @@ def _variance_by_rate(forecast: Outcome) -> Array:
     return square * np.expm1([row.formation.rate_sigma**2 for row in forecast.rows])
 
 
-def _rows(forecast: Outcome, seen: Outcome) -> Iterator[dict[str, object]]:
-    # The forecast's worst year, since the least of several noisy shares is biased low.
-    in_worst_year = seen.chances[forecast.chances.argmin()]
+def _rows(forecast: Outcome, simulated: Outcome) -> Iterator[dict[str, object]]:
+    # Use the forecast's worst year: the minimum of several noisy estimates is biased low.
+    in_worst_year = simulated.chances[forecast.chances.argmin()]
     chance, cost = forecast.meet_chance, AMOUNTS.index("discounted_usd")
     service, errors = (
-        [x.mean(name) for x in (forecast, seen)] for name in ("service", "service_se")
+        [x.mean(name) for x in (forecast, simulated)] for name in ("service", "service_se")
     )
     for at, row in enumerate(forecast.rows):
         yield {
             "segment": row.id,
             "discounted_usd": forecast.amounts[at, cost],
-            "simulated_discounted_usd": seen.amounts[at, cost],
+            "simulated_discounted_usd": simulated.amounts[at, cost],
             "meet_chance": chance,
             "simulated_meet_chance": chance if math.isnan(chance) else in_worst_year,
             "service": service[0][at],
@@ -84,15 +84,15 @@ def _network_error(results: Results) -> float:
         return Moments(blocks()).error("service").item() / results.years
 
 
-def _chances_hold(forecast: Outcome, seen: Outcome, replications: int, level: float) -> bool:
-    """Whether no year exceeds its target significantly more often than was forecast.
+def _chances_hold(forecast: Outcome, simulated: Outcome, replications: int, level: float) -> bool:
+    """Whether no year exceeds its target significantly more often than forecast.
 
-    Each replication draws its own weather, so that count is binomial however much winters differ.
+    Each replication draws its own weather, so the count of such replications is binomial.
     """
-    over = np.rint((1 - seen.chances) * replications)
+    over = np.rint((1 - simulated.chances) * replications)
     trials, share = replications, 1 - forecast.chances
     if forecast.sampled:
-        # If both runs have one chance, each year over target is as likely to be in either.
+        # If both runs have the same probability, each exceedance is equally likely in either.
         trials, share = np.rint(over + share * replications).astype(int), np.array(0.5)
     tails = np.where(over > 0, special.bdtrc(np.maximum(over - 1, 0), trials, share), 1)
     return bool(tails.min() >= level / len(tails))

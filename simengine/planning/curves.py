@@ -1,4 +1,4 @@
-"""One inspection segment's outcomes by frequency, and which frequency is worth trying next."""
+"""One inspection segment's outcomes by test frequency, and when to stop trying higher ones."""
 
 from dataclasses import dataclass, field
 
@@ -6,13 +6,15 @@ import numpy as np
 
 from simengine.expectation.intervals import intervals
 from simengine.planning.outcomes import Outcome
-from simengine.planning.schedules import Rows, Tests, scheduled
+from simengine.planning.schedules import SegmentRows, Tests, scheduled
 
 FLAT = 0.01  # costs within this share of the lowest are nearly equal
 
 
 @dataclass(frozen=True)
 class Limits:
+    """The settings of a plan that apply to every segment."""
+
     chance: float
     most_tests: int
     years: int
@@ -21,44 +23,55 @@ class Limits:
 
 @dataclass(eq=False)
 class Curve:
-    """Only the years from `first` up to `stop` are judged: the others are another curve's."""
+    """The schedules tried on one segment's old rail or new rail, and their outcomes.
 
-    rows: Rows
+    Only the years from `first` up to `stop`, counted from 0, are judged. The other years belong to
+    the curve on the other side of the renewal.
+    """
+
+    rows: SegmentRows
     limits: Limits
-    floor: float  # the fewest tests a year
+    floor: float  # the minimum tests a year
     first: int
     stop: int
-    today: float = 0.0  # the tests a year that rail short of the chance keeps
+    today: float = 0.0  # today's tests a year, kept if the target cannot be met
     is_new_rail: bool = False
     may_renew: bool = False
     tried: dict[Tests, Outcome] = field(default_factory=dict)
-    known: dict[Tests, Outcome] = field(default_factory=dict)  # solved before their turn
-    # Year 1's chance by its count of evenly spaced tests, on which alone it depends.
+    presolved: dict[Tests, Outcome] = field(
+        default_factory=dict
+    )  # solved before the search reached them
+    # The chance of meeting the target in year 1, by that year's count of evenly spaced tests.
     first_year_chances: dict[int, float] = field(default_factory=dict)
-    at_most: Outcome | None = None  # under the most tests, once the target looks hard to reach
-    reached_by_more: bool = False  # whether more than the most tests would give the chance
-    _walked: list[Tests] = field(default_factory=list)
+    at_maximum: Outcome | None = None  # tried early if the target is hard to meet
+    needs_more_tests: bool = False  # whether only exceeding `most_tests` meets the target
+    _searched: list[Tests] = field(default_factory=list)
     _done: bool = False
 
-    def usd(self, outcome: Outcome) -> float:
-        if not self.is_new_rail:
-            return outcome.total_usd
-        return outcome.usd_between(self.first, self.stop) + outcome.cracks_at_end_usd(-1)
+    def usd(self, outcome: Outcome, span: slice | None = None) -> float:
+        """The cost of some years, by default the curve's own, with the cracks left at the end."""
+        if self.is_new_rail:
+            first = span.start if span else self.first
+            return outcome.usd_between(first, self.stop) + outcome.cracks_at_end_usd
+        if span and span.stop < self.limits.years:
+            return outcome.usd_between(0, span.stop)
+        return outcome.total_usd
 
     def years_met(self, outcome: Outcome) -> int:
-        """The years gone by before the first that falls short."""
+        """The number of years before the first year that is too unlikely to meet the target."""
         short = np.flatnonzero(outcome.chances[self.first : self.stop] < self.limits.chance)
         return self.first + int(short[0]) if len(short) else self.stop
 
     def permits(self, tests: Tests) -> bool:
-        """Whether a schedule that was tried keeps the interval limit and the floor."""
+        """Whether a schedule that was tried satisfies the interval limit and the floor."""
         return tests.rate >= self.floor and self.tried[tests].keeps_interval
 
     def is_remedy(self, tests: Tests) -> bool:
-        """Whether it is as close as today's, and as the rule asks once a target is exceeded."""
+        """Whether tests are as frequent as today's, and as the rule requires of a missed target."""
         return tests.rate >= self.today and self.tried[tests].is_remedial
 
     def may_permit(self, tests: Tests) -> bool:
+        """`permits` for a schedule not yet tried, assuming that its tests all happen on time."""
         rows = scheduled(self.rows, tests)
         within = (intervals(row, self.limits.years).within_limit for row in rows)
         return tests.rate >= self.floor and all(within)
@@ -68,9 +81,12 @@ class Curve:
         return [tests for tests in self.tried if self.permits(tests)]
 
     @property
-    def reach(self) -> int:
-        """The most years for which any schedule gives the chance."""
-        outcomes = [*(self.tried[tests] for tests in self.permitted), *filter(None, [self.at_most])]
+    def years_attainable(self) -> int:
+        """The highest `years_met` of any permitted schedule."""
+        outcomes = [
+            *(self.tried[tests] for tests in self.permitted),
+            *filter(None, [self.at_maximum]),
+        ]
         return max(map(self.years_met, outcomes), default=self.first)
 
     @property
@@ -83,15 +99,15 @@ class Curve:
 
         The search starts at the lowest frequency that can be permitted.
         """
-        if self._walked and not self._done:
-            self._done = self.tried[self._walked[-1]].falls_behind or self._can_stop()
+        if self._searched and not self._done:
+            self._done = self.tried[self._searched[-1]].falls_behind or self._can_stop()
         if self._done or not self.applies(tests):
             return False
         # Chosen dates may keep an interval limit that evenly spaced tests exceed.
-        may_skip = not (self._walked or self.limits.dates or tests.rate == self.limits.most_tests)
+        may_skip = not (self._searched or self.limits.dates or tests.rate == self.limits.most_tests)
         if may_skip and not self.may_permit(tests):
             return False
-        self._walked.append(tests)
+        self._searched.append(tests)
         return True
 
     def applies(self, tests: Tests) -> bool:
@@ -103,11 +119,11 @@ class Curve:
 
     def _can_stop(self) -> bool:
         """Whether more tests would neither cost less nor help to meet the target."""
-        permitted = [tests for tests in self._walked if self.permits(tests)]
+        permitted = [tests for tests in self._searched if self.permits(tests)]
         if not permitted or not self._is_past_cheapest(permitted):
             return False
         met = max(self.years_met(self.tried[tests]) for tests in permitted)
-        goal = self.years_met(self.at_most) if self.at_most else self.stop
+        goal = self.years_met(self.at_maximum) if self.at_maximum else self.stop
         if goal == self.stop:
             return met == self.stop
         return self.is_remedy(permitted[-1]) and (met >= goal or not self.may_renew)
@@ -128,7 +144,10 @@ class Curve:
         return beyond >= 2 and costs[-1] - breaks + testing / last.per_year >= least
 
     def backlog_schedules(self) -> list[Tests]:
-        """Schedules that fall short in year 1, with the fewest tests in that year that do not."""
+        """Schedules with extra tests in year 1.
+
+        They are for a segment whose existing cracks make year 1 too unlikely to meet the target.
+        """
         chance = self.limits.chance
         enough = [count for count, own in self.first_year_chances.items() if own >= chance]
         if self.is_new_rail or self.stop < 2 or not enough:

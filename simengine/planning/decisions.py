@@ -1,4 +1,4 @@
-"""What a plan changes where, in plain words."""
+"""Sentences that describe a plan's decisions, and the tables behind them."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,14 +10,13 @@ import pandas as pd
 from simengine.costs.ranges import ENDS, range_of
 from simengine.errors import listed
 from simengine.planning import gains
-from simengine.planning.findings import SAME_TESTS
+from simengine.planning.options import SAME_TESTS
 from simengine.planning.outcomes import AMOUNTS
 from simengine.planning.planner import Plan
 from simengine.present.rounding import brief, counted, dollars, figure, track_miles
 from simengine.rules.inspection_segments import planning_target
 from simengine.rules.limits import federal_or_plain
 from simengine.scenario.cases import resolve
-from simengine.scenario.sections.core import Track
 
 _SET_BY = {
     "none": "cost alone",
@@ -41,7 +40,7 @@ _ADJOINING_MILES = 0.05
 _NAMED = 4  # segments in a sentence
 
 
-def named(plan: Plan, noun: str) -> str:
+def rule_name(plan: Plan, noun: str) -> str:
     """A noun such as "target", which is "federal" unless the scenario has limits of its own."""
     segments = resolve(plan.scenario)[0].segments
     if noun == "target" and any(
@@ -51,13 +50,14 @@ def named(plan: Plan, noun: str) -> str:
     return federal_or_plain(noun, (each.line.rules for each in segments))
 
 
-def set_by(plan: Plan) -> dict[str, str]:
-    target = named(plan, "target")
+def binding_phrases(plan: Plan) -> dict[str, str]:
+    """The phrase for each value of the `binding` column."""
+    target = rule_name(plan, "target")
     return {name: words.format(target=target) for name, words in _SET_BY.items()}
 
 
-def pooled(frame: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
-    """Rows that share tests as one: amounts add up, and the worst gap stands for all."""
+def combine_rows(frame: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
+    """Combine rows that share their tests: sum the amounts, and take the longest interval."""
     worst = {"longest_days": "max", "longest_mgt": "max", "keeps_interval": "min"}
     worst |= {f"current_{name}": how for name, how in worst.items()}
     how = {name: "sum" if name in _SUMMED else worst.get(name, "first") for name in frame}
@@ -67,18 +67,18 @@ def pooled(frame: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
     )
 
 
-def decided(plan: Plan) -> pd.DataFrame:
-    """A row for each inspection segment, under its name."""
+def inspection_rows(plan: Plan) -> pd.DataFrame:
+    """The plan's segments, combined into one row for each inspection segment."""
     rows = plan.segments
     if rows["inspection_segment"].duplicated().any():
-        rows = pooled(rows, [rows["inspection_segment"].to_numpy()])
+        rows = combine_rows(rows, [rows["inspection_segment"].to_numpy()])
         rows["segment"] = rows["inspection_segment"]
     rate = rows["tests_per_year"] / rows["every_years"]
     return rows.assign(rate=rate.where(rows["changed"], rows["current_tests_per_year"]))
 
 
 def by_change(rows: pd.DataFrame) -> pd.DataFrame:
-    """The segments whose cost changes most come first."""
+    """The rows, sorted so that the largest change in cost comes first."""
     change = rows["current_total_usd"] - rows["total_usd"]
     return rows.loc[change.abs().sort_values(ascending=False, kind="stable").index]
 
@@ -89,6 +89,7 @@ def how_often(row: Any) -> str:
 
 
 def decision(plan: Plan, row: pd.Series) -> str:
+    """Sentences on one segment's test frequency, and the reason for it."""
     often = f"{counted(row['tests_per_year'], 'time')} a year"
     if row["every_years"] > 1:
         often = f"once every {row['every_years']} years"
@@ -98,14 +99,15 @@ def decision(plan: Plan, row: pd.Series) -> str:
     flat = f" Anything from {row['flat_from']} to {row['flat_to']} costs within 1% of the least."
     if row["binding"] == "small saving":
         return f"Test {often}{dates}, as now: no change would save over 1% of the cost."
+    reason = binding_phrases(plan)[row["binding"]]
     return (
         f"Test {often}{dates}, against {brief(row['current_tests_per_year'])} now. That number is "
-        f"set by {set_by(plan)[row['binding']]}.{flat if row['flat_to'] > row['flat_from'] else ''}"
+        f"set by {reason}.{flat if row['flat_to'] > row['flat_from'] else ''}"
     )
 
 
 def changes(rows: pd.DataFrame) -> str:
-    """On the rail that stays. A renewal's cost says nothing of its tests, so those come last."""
+    """Sentences on the changes to a network's tests. Segments with a renewal are named last."""
     rows, words = by_change(rows[rows["renewal_year"].fillna(0) != 1]), []
     rows = rows.sort_values("renewal_miles", key=lambda miles: miles > 0, kind="stable")
     change = rows["rate"] - rows["current_tests_per_year"]
@@ -115,32 +117,37 @@ def changes(rows: pd.DataFrame) -> str:
             for row in rows[some].itertuples()
         ]:
             moves[0] += " a year"
-            words.append(f"Test {counted(len(moves), 'segment')} {way} often{some_of(moves)}.")
+            words.append(
+                f"Test {counted(len(moves), 'segment')} {way} often{_name_first_few(moves)}."
+            )
     if same := (change.abs() <= SAME_TESTS).sum():
         words.append(f"Test {counted(same, 'segment')} as often as now.")
     if small := (rows["binding"] == "small saving").sum():
         words.append(f"On {small:,} of those, a change would save 1% of the cost or less.")
     redated = rows[(change.abs() <= SAME_TESTS) & rows["changed"] & rows["renewal_year"].isna()]
     if names := redated["segment"][redated["first_year_tests"].isna()].tolist():
-        words.append(f"Change only the dates on {counted(len(names), 'segment')}{some_of(names)}.")
+        words.append(
+            f"Change only the dates on {counted(len(names), 'segment')}{_name_first_few(names)}."
+        )
     backlog = rows[rows["first_year_tests"].notna() & rows["changed"]]
     if more := [f"{row.segment} {row.first_year_tests} times" for row in backlog.itertuples()]:
         words.append(
             f"To clear the cracks that today's tests have left, test "
-            f"{counted(len(more), 'segment')} more in year 1 than later{some_of(more)}."
+            f"{counted(len(more), 'segment')} more in year 1 than later{_name_first_few(more)}."
         )
     return " ".join(words)
 
 
-def uneven(plan: Plan) -> str:
-    """Of rows that adjoin and share their tests today, but would not under the plan."""
+def uneven_neighbours(plan: Plan) -> str:
+    """A note if adjoining rows have the same tests today, but different tests in the plan."""
     segments = resolve(plan.scenario)[0].segments
     if any(each.line.inspection_segment for each in segments):
         return ""
     rows = plan.segments.set_index("segment")
     now, new = (rows[name].to_dict() for name in ("current_tests_per_year", "tests_per_year"))
     if not any(
-        _adjoin(one.line, other.line)
+        abs(one.line.milepost_start + one.line.route_miles - other.line.milepost_start)
+        < _ADJOINING_MILES
         and now[one.id] == now[other.id]
         and new[one.id] != new[other.id]
         for one, other in pairwise(segments)
@@ -152,20 +159,20 @@ def uneven(plan: Plan) -> str:
     )
 
 
-def _adjoin(one: Track, other: Track) -> bool:
-    return abs(one.milepost_start + one.route_miles - other.milepost_start) < _ADJOINING_MILES
-
-
-def some_of(items: list[str]) -> str:
+def _name_first_few(items: list[str]) -> str:
+    """The end of a sentence that names the first few items."""
     return f"{', above all' if len(items) > _NAMED else ':'} {', '.join(items[:_NAMED])}"
 
 
 def renewals(plan: Plan, rows: pd.DataFrame) -> str:
-    new = renewed(rows)
+    """Sentences on the plan's renewals."""
+    new, unpriced = renewed(rows), ""
+    if count := (~rows["renewal_weighed"] & rows["renewal_year"].isna()).sum():
+        unpriced = f" Renewal has no price, and was not weighed, on {counted(count, 'segment')}."
     if new.empty:
         if not rows["renewal_weighed"].any():
             return "Renewal was not weighed: for that, price new rail with cost.renewal_mile_usd."
-        return f"Renew no rail within these years.{_unweighed(rows)}"
+        return f"Renew no rail within these years.{unpriced}"
     size = f"{track_miles(round(new['renewal_miles'].sum(), 1))}"
     price = f" for {dollars(usd)}" if (usd := new["renewal_usd"].sum()) else ""
     own = (new["current_renewal_miles"] > 0).sum()
@@ -180,34 +187,26 @@ def renewals(plan: Plan, rows: pd.DataFrame) -> str:
     where = [f"{row.segment} in year {row.renewal_year}" for row in new.itertuples()]
     first = f"{', first' if len(where) > _NAMED else ':'} {', '.join(where[:_NAMED])}"
     planned = f" The scenario already had {own:,} of them." if own else ""
-    return f"Renew {counted(len(new), 'segment')}, {size}{price}{first}.{planned}{_unweighed(rows)}"
+    return f"Renew {counted(len(new), 'segment')}, {size}{price}{first}.{planned}{unpriced}"
 
 
 def renewed(rows: pd.DataFrame) -> pd.DataFrame:
-    """The soonest first."""
+    """The rows that are renewed, earliest first."""
     return by_change(rows[rows["renewal_miles"] > 0]).sort_values("renewal_year", kind="stable")
 
 
-def _unweighed(rows: pd.DataFrame) -> str:
-    count = (~rows["renewal_weighed"] & rows["renewal_year"].isna()).sum()
-    return (
-        f" Renewal has no price, and was not weighed, on {counted(count, 'segment')}."
-        if count
-        else ""
-    )
-
-
-def cut(rows: pd.DataFrame) -> pd.DataFrame:
-    """The old rail that is tested less than today, with the most breaks added first."""
+def tested_less(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose old rail is tested less than today, sorted by the breaks that this adds."""
     less = rows["rate"] < rows["current_tests_per_year"] - SAME_TESTS
     rows = rows[less & (rows["renewal_year"].fillna(0) != 1) & (rows["added_service"] > 0)]
     return rows.sort_values("added_service", ascending=False, kind="stable")
 
 
-def cuts(rows: pd.DataFrame) -> str:
-    if (less := cut(rows)).empty:
+def added_risk(rows: pd.DataFrame) -> str:
+    """Sentences on the breaks and derailments that testing less adds."""
+    if (less := tested_less(rows)).empty:
         return ""
-    where = f" on {counted(len(less), 'segment')}" if len(rows) > 1 else ""
+    where = on_segments(len(less), rows)
     most = f", most on {less['segment'].iloc[0]}" if len(less) > 1 else ""
     stopped = less["segment"][less["tests_per_year"] == 0]
     stop = f" Testing stops altogether on {listed(stopped, 3)}." if len(stopped) else ""
@@ -226,8 +225,8 @@ def cuts(rows: pd.DataFrame) -> str:
     )
 
 
-def doubtful(rows: pd.DataFrame) -> Iterator[str]:
-    """The changes that would cost more than they save, at either end of the test effect."""
+def unprofitable_changes(rows: pd.DataFrame) -> Iterator[str]:
+    """Sentences on the changes that would lose money at the low or high test effect."""
     judged = rows[rows["pays_at_low"].notna()]
     for end in ENDS:
         losing = judged[~judged[f"pays_at_{end}"].astype(bool)].sort_values(f"saving_usd_{end}")
@@ -243,18 +242,17 @@ def doubtful(rows: pd.DataFrame) -> Iterator[str]:
             why = f" A constraint is the reason for {needed:,} of them." if needed else ""
             yield (
                 f"At the {end} end, {len(losing):,} of {counted(len(judged), 'change')} would not "
-                f"pay{some_of(losing['segment'].tolist())}.{why}"
+                f"pay{_name_first_few(losing['segment'].tolist())}.{why}"
             )
 
 
 def unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:
-    """What the plan leaves short of the constraints, and what would mend it."""
-    goal = f"a {100 * plan.chance:g}% chance of meeting the {named(plan, 'target')}"
+    """Sentences on the constraints that the plan does not satisfy, and on the remedies."""
     short = rows[rows["meet_chance"] < plan.chance].sort_values("meet_chance", kind="stable")
     faults = {
-        f"over the {named(plan, 'interval limit')}": rows[~rows["keeps_interval"]],
+        f"over the {rule_name(plan, 'interval limit')}": rows[~rows["keeps_interval"]],
         "under the fewest tests allowed": rows[rows["under_floor"]],
-        f"short of {goal}": short,
+        f"short of {goal(plan)}": short,
     }
     if left := [
         f"{counted(len(some), 'segment')} {fault} ({listed(some['segment'], 3)})"
@@ -265,14 +263,22 @@ def unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:
     ]:
         yield f"The plan leaves {', and '.join(left)}."
     if len(capped := short[short["binding"] == "most tests"]):
-        yield f"The most tests allowed are too few{_on(capped, rows)}: more would give that chance."
+        where = on_segments(len(capped), rows)
+        yield f"The most tests allowed are too few{where}: more would give that chance."
     worn = short[(short["renew_by_year"].notna()) | (short["binding"] == "renewal")]
     if len(worn):
-        yield f"No frequency gives that chance{_on(worn, rows)}. {_remedies(worn, len(rows) > 1)}"
+        where = on_segments(len(worn), rows)
+        yield f"No frequency gives that chance{where}. {_remedies(worn, len(rows) > 1)}"
 
 
-def _on(some: pd.DataFrame, rows: pd.DataFrame) -> str:
-    return f" on {counted(len(some), 'segment')}" if len(rows) > 1 else ""
+def on_segments(count: int, rows: pd.DataFrame) -> str:
+    """A phrase such as " on 3 segments"; empty if the plan is for a single line."""
+    return f" on {counted(count, 'segment')}" if len(rows) > 1 else ""
+
+
+def goal(plan: Plan) -> str:
+    """A phrase such as "a 90% chance of meeting the federal target"."""
+    return f"a {100 * plan.chance:g}% chance of meeting the {rule_name(plan, 'target')}"
 
 
 def _remedies(worn: pd.DataFrame, is_network: bool) -> str:

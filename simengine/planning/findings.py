@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simengine.planning import budget, renewal
 from simengine.planning.curves import FLAT
 from simengine.planning.options import Menu, Option, cheapest
-from simengine.planning.outcomes import AMOUNTS, MEANS, Outcome, why_simulated
+from simengine.planning.outcomes import (
+    AMOUNTS,
+    MEANS,
+    Outcome,
+    renewals_by_year,
+    totals,
+    why_simulated,
+)
 from simengine.rules.inspection_segments import planning_target
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 
-SAME_TESTS = 0.05  # a schedule by tonnage gives no whole number a year
 _OPTIONAL_COUNTS = (
     "first_year_tests",
     "renewal_year",
@@ -33,16 +38,16 @@ def segments_frame(
 
 
 def frequencies_frame(menus: Sequence[Menu], chosen: Sequence[Option], dates: bool) -> pd.DataFrame:
-    """One option for each frequency, with no renewal but the scenario's; and the chosen one."""
+    """The best option at each frequency, without added renewals, and the chosen option."""
     found = []
     for menu, choice in zip(menus, chosen, strict=True):
         shown: dict[Any, Option] = {}
         own = [x for x in menu.options if x.renewal_year == menu.fixed_year and not x.is_today]
-        for each in [*sorted(own, key=lambda each: each.losses, reverse=True), choice]:
+        for each in [*sorted(own, key=lambda each: each.objectives, reverse=True), choice]:
             shown[each.tests.rate, each.renewal_year or 0] = each
         for _, each in sorted(shown.items()):
             marks = {
-                "allowed": each.losses[:-1] == menu.allowed[0].losses[:-1],
+                "allowed": each.objectives[:-1] == menu.allowed[0].objectives[:-1],
                 "chosen": each is choice,
             }
             pairs = zip(_schedules(each.outcome), _figures(each.outcome), strict=True)
@@ -52,7 +57,7 @@ def frequencies_frame(menus: Sequence[Menu], chosen: Sequence[Option], dates: bo
 
 def totals_row(outcomes: Sequence[Outcome], chance: float) -> dict[str, float]:
     return {
-        **budget.totals(outcomes),
+        **totals(outcomes),
         "segments_over_interval": sum(not each.keeps_interval for each in outcomes),
         "segments_below_chance": sum(each.chance < chance for each in outcomes),
     }
@@ -63,16 +68,13 @@ def years_frame(schedules: Mapping[str, Sequence[Outcome]], chance: float) -> pd
     for name, outcomes in schedules.items():
         years = outcomes[0].years
         sums = np.concatenate([each.yearly[: len(MEANS)] for each in outcomes], axis=1).sum(axis=1)
-        renewed = np.zeros((2, years))
-        for row in (row for each in outcomes for row in each.rows):
-            if year := renewal.year_in_run(row, years):
-                renewed[:, year - 1] += row.line.miles, renewal.outlay_usd(row)
+        renewal_miles, renewal_usd = renewals_by_year(outcomes)
         columns = {
             "schedule": name,
             "year": range(1, years + 1),
             **dict(zip(MEANS, sums, strict=True)),
-            "renewal_miles": renewed[0],
-            "renewal_usd": renewed[1],
+            "renewal_miles": renewal_miles,
+            "renewal_usd": renewal_usd,
             "segments_below_chance": np.sum([each.chances < chance for each in outcomes], axis=0),
         }
         frames.append(pd.DataFrame(columns))
@@ -116,7 +118,7 @@ def _figures(outcome: Outcome) -> Iterator[dict[str, Any]]:
 
 def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dict[str, Any]]:
     outcome, why = chosen.outcome, why_simulated(menu.rows)
-    group = budget.with_its_renewal(menu, chosen)
+    group = menu.with_same_renewal(chosen)
     least_usd = min(each.usd for each in group)
     near = [x.tests.per_year for x in group if x.usd <= least_usd + FLAT * abs(least_usd)]
     near += [chosen.tests.per_year] if chosen.is_today and chosen is cheapest(group) else []
@@ -129,7 +131,9 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
         "renewal_pays": _renewal_pays(menu, chosen),
         "target_per_mile": planning_target(menu.rows).per_mile,
     }
-    for_chance = outcome.amounts[:, -1] - _but_for_target(menu, chosen).outcome.amounts[:, -1]
+    for_chance = (
+        outcome.amounts[:, -1] - _choice_without_target(menu, chosen).outcome.amounts[:, -1]
+    )
     today = menu.current.usual_tests
     parts = _schedules(outcome), _figures(outcome), _figures(menu.current)
     for at, (row, schedule, figures, current) in enumerate(zip(menu.rows, *parts, strict=True)):
@@ -140,7 +144,7 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
             **verdict,
             **figures,
             "chance_usd": for_chance[at],
-            "under_floor": bool(chosen.losses.under_floor),
+            "under_floor": bool(chosen.objectives.under_floor),
             "renewal_weighed": menu.old.may_renew,
             "current_tests_per_year": today[at],
             **{f"current_{name}": value for name, value in current.items()},
@@ -159,7 +163,7 @@ def _is_changed(menu: Menu, chosen: Option) -> bool:
 
 
 def _renewal_pays(menu: Menu, chosen: Option) -> bool:
-    """Whether it costs less than keeping the old rail, under the same tests if it has any."""
+    """Whether the chosen renewal costs less than keeping the old rail under the same tests."""
     kept = [each for each in menu.options if each.renewal_year is None]
     alike = [
         each for each in kept if chosen.renewal_year == 1 or each.old.tests == chosen.old.tests
@@ -167,36 +171,36 @@ def _renewal_pays(menu: Menu, chosen: Option) -> bool:
     return bool(chosen.new and alike) and chosen.usd < min(each.usd for each in alike)
 
 
-def _but_for_target(menu: Menu, chosen: Option) -> Option:
-    """The cheapest option that keeps the other constraints, if the chosen does more than that."""
-    free = min(menu.options, key=lambda each: (*each.losses[:2], each.losses.usd))
-    does_more = chosen.losses.shortfall < free.losses.shortfall
+def _choice_without_target(menu: Menu, chosen: Option) -> Option:
+    """The option that would be chosen without the target, if the target makes it cost more."""
+    free = min(menu.options, key=lambda each: (*each.objectives[:2], each.objectives.usd))
+    does_more = chosen.objectives.shortfall < free.objectives.shortfall
     return free if does_more and free.usd < chosen.usd else chosen
 
 
 def _binding(menu: Menu, chosen: Option, has_capital: bool) -> str:
-    """The constraint that last moved the choice away from the cheapest option."""
+    """The constraint or budget that determined the choice; docs/planning.md lists the values."""
     best = cheapest(menu.allowed)
-    if best.losses.shortfall:
-        return "most tests" if menu.old.reached_by_more else "renewal"
-    if chosen.losses != best.losses:
+    if best.objectives.shortfall:
+        return "most tests" if menu.old.needs_more_tests else "renewal"
+    if chosen.objectives != best.objectives:
         return "capital" if has_capital and chosen.renewal_year != best.renewal_year else "budget"
     if chosen.is_today and any(each.usd < chosen.usd for each in menu.allowed):
         return "small saving"
     for name, kept in ("target", 2), ("floor", 1), ("interval", 0):
-        rivals = [each for each in menu.options if each.losses[:kept] == best.losses[:kept]]
-        if cheapest(rivals).losses.usd < best.losses.usd:
+        rivals = [each for each in menu.options if each.objectives[:kept] == best.objectives[:kept]]
+        if cheapest(rivals).objectives.usd < best.objectives.usd:
             return name
     return "most tests" if chosen.tests.per_year == menu.limits.most_tests else "none"
 
 
 def _remedies(menu: Menu) -> dict[str, Any]:
-    """What would meet the target where no testing can."""
+    """The remedies for a segment where no test frequency can meet the target."""
     old, year, suffices, track_class = menu.old, None, False, None
-    if old.reach < old.stop and not old.reached_by_more:
-        year, track_class = old.reach + 1, _class_without_target(menu)
+    if old.years_attainable < old.stop and not old.needs_more_tests:
+        year, track_class = old.years_attainable + 1, _class_without_target(menu)
         if menu.new:
-            suffices = any(not any(each.losses[:-1]) for each in menu.new_stages(year))
+            suffices = any(not any(each.objectives[:-1]) for each in menu.new_stages(year))
     return {"renew_by_year": year, "renewal_suffices": suffices, "lower_class": track_class}
 
 

@@ -24,7 +24,10 @@ TOTALLED = [name for name in COLUMNS if not name.startswith("added_")]
 
 
 class Gains:
-    """Both schedules are solved again at each end, but only where the plan changes something."""
+    """Compares plans with today's schedules, at the low and high ends of the test effect.
+
+    Only the segments that a plan changes are solved again.
+    """
 
     def __init__(self, search: Search, menus: Sequence[Menu]) -> None:
         self._search, self._menus = search, menus
@@ -69,7 +72,7 @@ class Gains:
 
 
 def _needed(menu: Menu, chosen: Option) -> list[Outcome]:
-    """Today's, the chosen, and the one that values today's cracks if the plan adds a renewal."""
+    """The outcomes to solve again: today's, the chosen, and the old rail's if it is renewed."""
     adds_renewal = chosen.new and not menu.fixed_year
     return [menu.current, chosen.outcome, *([menu.cheapest_on_old_rail] if adds_renewal else [])]
 
@@ -77,7 +80,7 @@ def _needed(menu: Menu, chosen: Option) -> list[Outcome]:
 def _gains(now: Outcome, new: Outcome, renewal_year: int | None) -> Array:
     """[row, gain]"""
     more = [new.by_year(name) - now.by_year(name) for name in ("service", "derailments")]
-    # New rail would hide what fewer tests add on the old.
+    # Years after a renewal are left out, as they would hide the breaks that fewer tests add.
     old_years = max((renewal_year or 0) - 1, 0) or new.years
     avoided = [0 - each.mean(axis=1) for each in more]
     added = [each[:, :old_years].mean(axis=1) for each in more]

@@ -1,4 +1,4 @@
-"""What a plan is asked for, checked before any work."""
+"""Check the arguments of a plan before any work starts."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from typing import Literal, TypeAlias
 from simengine.batch.limits import check_model
 from simengine.costs.units import check_prices
 from simengine.errors import InputError, listed, suggestion
-from simengine.planning import budget as budgeting
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict
 
+Unit: TypeAlias = Literal["testing_usd", "test_miles"]  # of a budget for testing
 Floor: TypeAlias = int | Literal["today"]
 
 _FEWEST_REPLICATIONS = 30  # below this, standard errors are too rough to judge by
@@ -23,18 +23,25 @@ def require_segment(segment: str | None, ids: Sequence[str]) -> None:
         raise InputError(f"there is no segment '{segment}'.{suggestion(segment, ids)}")
 
 
-def check_options(chance: float, most_tests: int, solver_seconds: float) -> None:
+def check_options(
+    chance: float, least_tests: Floor, most_tests: int, solver_seconds: float
+) -> None:
     if not 0 <= chance < 1:
         raise InputError(
             f"`chance` must be at least 0% and below 100%, as in 90% or 0.9, but is {chance:g}"
         )
     if most_tests not in range(1, calendar.DAYS + 1):
         raise InputError(f"`most_tests` must be a whole number from 1 to 365, but is {most_tests}")
+    if least_tests != "today" and least_tests not in range(most_tests + 1):
+        raise InputError(
+            f"`least_tests` must be today, or a whole number from 0 to the {most_tests} of "
+            f"`most_tests`, but is {least_tests}"
+        )
     if not solver_seconds > 0:
         raise InputError(f"`solver_seconds` must be above 0, but is {solver_seconds:g}")
 
 
-def testing_budget(usd: float | None, miles: float | None) -> tuple[budgeting.Unit, float | None]:
+def testing_budget(usd: float | None, miles: float | None) -> tuple[Unit, float | None]:
     if usd is not None and miles is not None:
         raise InputError("give `budget_usd` or `budget_miles`, not both")
     amount = usd if miles is None else miles
@@ -44,6 +51,7 @@ def testing_budget(usd: float | None, miles: float | None) -> tuple[budgeting.Un
 
 
 def one_case(study: Scenario, case: str | int | None) -> Scenario:
+    """The scenario with the settings of the chosen case, and no other cases."""
     if study.sweep:
         key, values = next(iter(study.sweep.items()))
         value = values[0] if type(values[0]) in (int, float) else "VALUE"
@@ -64,7 +72,7 @@ def one_case(study: Scenario, case: str | int | None) -> Scenario:
     return study.model_copy(update={"cases": FrozenDict()}).with_settings(study.cases.get(name, {}))
 
 
-def check_study(study: Scenario, segments: Sequence[Segment]) -> None:
+def check_study(study: Scenario, segments: Sequence[Segment], capital_usd: float | None) -> None:
     if rules := {each.feedback.rule for each in segments} - {"none"}:
         raise InputError(
             f"a plan fixes the schedule, which the feedback rule '{min(rules)}' would change from "
@@ -77,17 +85,6 @@ def check_study(study: Scenario, segments: Sequence[Segment]) -> None:
         )
     check_model(resolve(study))
     check_prices(segments)
-
-
-def check_floor(least_tests: Floor, most_tests: int) -> None:
-    if least_tests != "today" and least_tests not in range(most_tests + 1):
-        raise InputError(
-            f"`least_tests` must be today, or a whole number from 0 to the {most_tests} of "
-            f"`most_tests`, but is {least_tests}"
-        )
-
-
-def check_capital(capital_usd: float | None, segments: Sequence[Segment]) -> None:
     if capital_usd is None:
         return
     if not 0 <= capital_usd < math.inf:

@@ -1,4 +1,4 @@
-"""What a schedule brings on an inspection segment: by the exact solver, or by simulation."""
+"""The expected results of a schedule on an inspection segment: solved exactly, or simulated."""
 
 import math
 import warnings
@@ -16,7 +16,7 @@ from simengine.errors import InputError, InputWarning
 from simengine.expectation.exact import exact_model
 from simengine.expectation.intervals import Intervals, intervals
 from simengine.planning import renewal
-from simengine.planning.schedules import Rows, Tests, scheduled
+from simengine.planning.schedules import SegmentRows, Tests, scheduled
 from simengine.planning.table import rescheduled
 from simengine.results.results import Results
 from simengine.results.scan import Array, Block, Pooling, read_counts
@@ -32,8 +32,8 @@ from simengine.scenario.sections.core import Run
 
 # The figures that are reported as yearly means, and add up over rows.
 MEANS = ("test_miles", "testing_usd", "detected", "service", "federal_service", "derailments")
-# The last two are of the run's mean breaks: its standard error, and its spread between starting
-# years of the weather.
+# The last two describe the run's mean breaks: their standard error, and their standard deviation
+# over the starting years of the weather.
 _YEARLY = (*MEANS, "tests", "usd", "breaks_usd", "service_se", "weather_sd")
 AMOUNTS = (
     *MEANS,
@@ -53,18 +53,19 @@ _MOST_COUNTS = 2**21  # read at once
 class Outcome:
     """Expected results on the rows of an inspection segment."""
 
-    rows: Rows
+    rows: SegmentRows
     yearly: Array  # [figure, row, year]
     chances: Array  # of meeting the target, in each year; 1 where there is none
-    # [row, years gone by]: what the cracks then in the track will cost, if the schedule goes on.
+    # [row, years from the start]: the future cost of the cracks then in the track.
     cracks_usd: Array
     sampled: bool
 
     def by_year(self, name: str) -> Array:
+        """One of the yearly figures, as [row, year]."""
         return self.yearly[_YEARLY.index(name)]
 
     def mean(self, name: str) -> Array:
-        """Each row's, over the years."""
+        """Each row's mean of one figure over the years."""
         return self.by_year(name).mean(axis=1)
 
     @property
@@ -81,25 +82,27 @@ class Outcome:
 
     @property
     def meet_chance(self) -> float:
-        """The worst year's; NaN where there is no target."""
+        """The chance of meeting the target in the worst year; NaN if there is no target."""
         return self.chance if self.target.exists else math.nan
 
     @cached_property
     def discount(self) -> Array:
-        """[row, years gone by]"""
+        """Discount factors, as [row, years from the start]."""
         rates = np.array([[1 + row.cost.discount_rate] for row in self.rows])
         return rates ** -np.arange(self.years + 1)
 
     def usd_between(self, first: int, stop: int, name: str = "usd") -> float:
+        """The discounted cost of the years from `first` up to `stop`, counted from 0."""
         return float((self.by_year(name)[:, first:stop] * self.discount[:, first:stop]).sum())
 
-    def cracks_at_end_usd(self, moment: int) -> float:
-        """The cracks of some moment, as if they were left at the end of the run."""
-        return float(self.discount[:, -1] @ self.cracks_usd[:, moment])
+    @cached_property
+    def cracks_at_end_usd(self) -> float:
+        """The discounted future cost of the cracks in the track at the end of the run."""
+        return float(self.discount[:, -1] @ self.cracks_usd[:, -1])
 
     @cached_property
     def amounts(self) -> Array:
-        """[row, amount]"""
+        """The `AMOUNTS`, as [row, amount]."""
         discounted = (self.by_year("usd") * self.discount[:, :-1]).sum(axis=1)
         carried = self.discount[:, -1] * (self.cracks_usd[:, -1] - self.cracks_usd[:, 0])
         renewals = np.zeros((3, len(self.rows)))
@@ -117,7 +120,7 @@ class Outcome:
 
     @cached_property
     def falls_behind(self) -> bool:
-        """Whether the car is still out when tests fall due, and so makes fewer than planned."""
+        """Whether the detector car is too slow to make all the scheduled tests."""
         return any(self._tests_made(at) is not None for at in range(len(self.rows)))
 
     @cached_property
@@ -134,12 +137,12 @@ class Outcome:
 
     @property
     def is_remedial(self) -> bool:
-        """Whether tests are as close together as the rule asks once a target is exceeded."""
+        """Whether tests are as frequent as the rule requires after a target is exceeded."""
         return max(each.longest_mgt for each in self.intervals) <= REMEDIAL_MGT
 
     @cached_property
     def usual_tests(self) -> list[float]:
-        """Each row's tests a year. A run may end partway through a cycle of years or tonnage."""
+        """Each row's long-run tests a year. The run itself may end partway through a cycle."""
 
         def usual(row: Segment, made: float) -> float:
             tests = row.inspection
@@ -162,7 +165,10 @@ class Outcome:
         return int(made) if made < 0.99 * due else None
 
     def delayed(self, years: int) -> "Outcome":
-        """New rail under steady traffic, laid so much later. The years before mean nothing."""
+        """The outcome of new rail laid `years` later, under constant traffic.
+
+        The figures for the years before the renewal are meaningless.
+        """
         return replace(
             self,
             yearly=np.roll(self.yearly, years, axis=2),
@@ -171,13 +177,28 @@ class Outcome:
         )
 
 
-def why_simulated(rows: Rows) -> str:
-    """What rules out the exact solver; nothing where it applies."""
+def totals(outcomes: Sequence[Outcome]) -> dict[str, float]:
+    """Each of `AMOUNTS`, summed over all rows."""
+    sums = np.vstack([each.amounts for each in outcomes]).sum(axis=0)
+    return dict(zip(AMOUNTS, sums.tolist(), strict=True))
+
+
+def renewals_by_year(outcomes: Sequence[Outcome]) -> Array:
+    """Two rows: the miles renewed in each year, and their price in dollars."""
+    found = np.zeros((2, outcomes[0].years))
+    for row in (row for each in outcomes for row in each.rows):
+        if year := renewal.year_in_run(row, outcomes[0].years):
+            found[:, year - 1] += row.line.miles, renewal.outlay_usd(row)
+    return found
+
+
+def why_simulated(rows: SegmentRows) -> str:
+    """The feature that prevents an exact solution; empty if there is none."""
     if any(row.has_car for row in rows):
         return "the detector car"
     if any(row.uncertain for row in rows):
         return "uncertain parameters"
-    # These keep the mean, so they matter only to the chance of meeting a target.
+    # These features do not change the mean. They affect only the chance of meeting a target.
     if not planning_target(rows).exists:
         return ""
     if any(row.formation.cluster_sigma for row in rows):
@@ -188,11 +209,12 @@ def why_simulated(rows: Rows) -> str:
 
 
 def exact_outcomes(
-    units: Sequence[Rows], run: Run, threads: int = 1, every_moment: bool = False
+    units: Sequence[SegmentRows], run: Run, threads: int = 1, every_moment: bool = False
 ) -> list[Outcome]:
-    """Rows that differ only in length, age or formation share one solve.
+    """The exact outcome of each inspection segment.
 
-    Cracks are valued at the run's start and end, or with `every_moment` at each year's end too.
+    Cracks are valued at the run's start and end. With `every_moment`, they are valued at the end of
+    every year.
     """
     moments = list(range(run.years + 1)) if every_moment else [0, run.years]
     models = [exact_model(row) for rows in units for row in rows]
@@ -203,7 +225,7 @@ def exact_outcomes(
     return [_exact_outcome(rows, list(islice(found, len(rows))), moments) for rows in units]
 
 
-def _exact_outcome(rows: Rows, found: list[Outlook], moments: list[int]) -> Outcome:
+def _exact_outcome(rows: SegmentRows, found: list[Outlook], moments: list[int]) -> Outcome:
     years, yearly, breaks = moments[-1], [], []
     cracks_usd = np.zeros((len(rows), years + 1))
     for at, (row, rates) in enumerate(zip(rows, found, strict=True)):
@@ -220,29 +242,32 @@ def _exact_outcome(rows: Rows, found: list[Outlook], moments: list[int]) -> Outc
             )
         )
         cracks_usd[at, moments] = miles * _cracks_usd(row, rates)
-        if renewal.year_in_run(row, years):  # today's cracks go with the old rail
+        if renewal.year_in_run(row, years):  # renewal removes today's cracks
             cracks_usd[at, 0] = 0
     chances = meet_chances(planning_target(rows), rows, breaks)
     return Outcome(rows, np.stack(yearly, axis=1), chances, cracks_usd, sampled=False)
 
 
 def _cracks_usd(row: Segment, rates: Outlook) -> Array:
-    """At each moment, per mile. A crack that outlasts the years followed counts as a break."""
+    """The future cost per mile of the cracks present at each moment.
+
+    A crack that is still in the track when the solver stops following it counts as a break.
+    """
     units = unit_costs(row)
     usd = rates.later_detected * units.defect_usd + rates.later_service @ units.break_usd_by_month
     usd[:, -1] += rates.never_removed * units.break_usd
     return np.asarray(usd @ (1 + row.cost.discount_rate) ** -np.arange(usd.shape[1]))
 
 
-def run_schedules(study: Scenario, units: Sequence[Rows], jobs: int | None) -> Results:
-    """Simulate some of a study's segments, each under the schedule that it has here."""
+def run_schedules(study: Scenario, units: Sequence[SegmentRows], jobs: int | None) -> Results:
+    """Simulate some of a study's segments, under the schedules that `units` give them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # the study's warnings were given on loading
         return simulate(rescheduled(study, [row for rows in units for row in rows]), jobs=jobs)
 
 
 def simulated_outcomes(results: Results, forecasts: Sequence[Outcome]) -> list[Outcome]:
-    """The forecasts, with the run's figures in place of their own. The cracks' value stays."""
+    """The forecasts, with simulated figures in place of exact ones, except for `cracks_usd`."""
     replications, years = results.replications, results.years
     with results.open() as file:
         tests, detected, service = (

@@ -1,4 +1,4 @@
-"""From a scenario to a plan: search, share the budgets, confirm, and tabulate."""
+"""Make a plan from a scenario: search, allocate the budgets, confirm, and tabulate."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from simengine.planning import findings, gains, inputs
 from simengine.planning.confirmation import confirm
 from simengine.planning.curves import Limits
 from simengine.planning.options import Menu, cheapest
-from simengine.planning.outcomes import Outcome, why_simulated
+from simengine.planning.outcomes import renewals_by_year, why_simulated
 from simengine.planning.search import Search
 from simengine.planning.table import rescheduled, runnable_table
 from simengine.present.result import Result, keeps_warnings
@@ -30,25 +30,47 @@ from simengine.units.shown import LENGTH, in_currency, worded
 
 # For up to this many inspection segments, `frequencies` also lists the counts too low to choose.
 _MOST_TABULATED = 50
-_FEWEST_OVER_TARGET = 20  # replications, at the chance asked for
+_FEWEST_OVER_TARGET = 20  # expected replications over the target, to estimate a chance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Result):
-    """The tests and renewals proposed, and the evidence. docs/planning.md lists the columns.
+    """The proposed tests and renewals, with the evidence for them. `plan` returns it.
 
-    Attributes:
-        scenario: The scenario with the proposed schedules, ready for `simulate`.
-        chance: The chance of meeting the target that was asked for.
-        dollar_year: The year whose dollars costs are in.
-        allocation: How the budgets were shared, if there were any.
-        segments: A row per segment, with the current schedule and the proposed.
-        totals: A row each for the "current" and the "proposed" schedules.
-        frequencies: Cost and risk for each segment and number of tests that was tried.
-        budgets: Cost and risk of the best plan at each of several budgets.
-        confirmation: Forecasts against a simulation on a fresh seed.
-        table: `segments` as a segment table, which `line.segments` accepts.
-        years: Each year's tests, renewals and breaks, under the current and proposed schedules.
+    docs/planning.md lists the columns of each table. `plot` is `plot_frequencies`.
+
+    Attributes
+    ----------
+    scenario
+        The scenario with the proposed schedules, ready for `simulate`.
+    chance
+        The required probability of meeting the target in each year.
+    dollar_year
+        The price year of all costs.
+    allocation
+        How the budgets were allocated; None if there were none.
+    segments
+        A row per segment, with its current and proposed schedules.
+    totals
+        A row each for the "current" and the "proposed" schedules.
+    frequencies
+        Cost and risk for each segment and number of tests that was tried.
+    budgets
+        Cost and risk of the best plan at each of several budgets.
+    confirmation
+        The forecasts, beside a simulation with a new seed.
+    table
+        `segments` as a segment table, which `line.segments` accepts.
+    years
+        Each year's tests, renewals and breaks, under the current and proposed schedules.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+    >>> study = {"line": line, "inspection": {"tests_per_year": 3}, "run": {"years": 2}}
+    >>> simengine.plan(study).totals["schedule"].tolist()
+    ['current', 'proposed']
     """
 
     _view = "simengine.planning.view:plan_document"
@@ -68,12 +90,12 @@ class Plan(Result):
 
     @property
     def confirmed(self) -> bool:
-        """Whether a fresh simulation agrees with the forecast. It does not test the model."""
+        """Whether a new simulation agrees with the forecast. This does not test the model."""
         return bool(self.confirmation["confirmed"].all())
 
     @property
     def has_range(self) -> bool:
-        """Whether its gains have a range, from the low test effect to the high."""
+        """Whether the plan's gains are also given at the low and high test effect."""
         return bool(self.segments["saving_usd_low"].notna().any())
 
 
@@ -92,52 +114,75 @@ def plan(
     solver_seconds: float = 20.0,
     jobs: int | None = None,
 ) -> Plan:
-    """For each segment, the tests and the year of renewal that make expected cost least.
+    """Choose each segment's tests and year of renewal, to minimize the expected cost.
 
-    The plan starts from the cracks that today's tests have left, and keeps the interval limit.
-    Renewal is weighed where `cost.renewal_mile_usd` is given. Under the field model, a segment
-    keeps today's schedule unless a constraint needs a change or the change saves over 1% of its
-    cost, and each gain is also given at the low and high `detection.test_effect`.
+    The plan starts from the cracks that today's tests have left. It satisfies the interval limit,
+    and meets the target with the required probability. Renewal is considered wherever
+    `cost.renewal_mile_usd` is given. Under the field model, a segment keeps today's schedule unless
+    a constraint requires a change or the change saves over 1% of the segment's cost. Each gain is
+    then also given at the low and high `detection.test_effect`.
 
-    Args:
-        scenario: Anything that `load_scenario` takes, with no sweep and no feedback rule.
-        chance: The least chance of meeting the target, in each year; 0 sets it aside.
-        dates: Choose the dates too, where that does better than even spacing.
-        budget_usd: The most to spend on testing in a year, over all segments.
-        budget_miles: The same in test-miles.
-        capital_usd: The most to spend on renewal in a year.
-        least_tests: The fewest tests a year that a segment can have; "today" for its own.
-        most_tests: The most tests a year that a segment can have.
-        case: Which of the scenario's named cases to plan, by its name or its number from 1.
-        solver_seconds: The time limit on sharing a budget.
-        jobs: Cores to use; all of them by default.
+    Parameters
+    ----------
+    scenario
+        Anything that `load_scenario` accepts, with no sweep and no feedback rule.
+    chance
+        The required probability of meeting the target in each year; 0 ignores the target.
+    dates
+        Whether to choose the test dates too, where that is better than even spacing.
+    budget_usd
+        The most to spend on testing in a year over all segments, in dollars.
+    budget_miles
+        The same budget in test-miles. Give at most one of the two.
+    capital_usd
+        The most to spend on renewal in a year, in dollars.
+    least_tests
+        The minimum tests a year on a segment, or "today" for each segment's current number.
+    most_tests
+        The maximum tests a year on a segment.
+    case
+        Which of the scenario's named cases to plan, by name or by number from 1.
+    solver_seconds
+        The time limit on allocating the budgets, in seconds.
+    jobs
+        The number of threads; by default, one for each core.
+
+    Returns
+    -------
+    Plan
+        The proposed schedules, their costs and risks, and the confirming simulation.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+    >>> study = {"line": line, "inspection": {"tests_per_year": 3}, "run": {"years": 2}}
+    >>> found = simengine.plan(study, chance=0.95)
+    >>> bool(found.segments["meet_chance"].iloc[0] >= 0.95)
+    True
     """
-    inputs.check_options(chance, most_tests, solver_seconds)
+    inputs.check_options(chance, least_tests, most_tests, solver_seconds)
     jobs = thread_count(jobs)
-    inputs.check_floor(least_tests, most_tests)
     unit, budget = inputs.testing_budget(budget_usd, budget_miles)
     loaded = load_scenario(scenario)
     study = inputs.one_case(loaded, case)
     segments = resolve(study)[0].segments
-    inputs.check_study(study, segments)
-    inputs.check_capital(capital_usd, segments)
+    inputs.check_study(study, segments, capital_usd)
     units = [tuple(segments[at] for at in each.rows) for each in inspection_segments(segments)]
     if any(map(why_simulated, units)):
-        _warn_if_rough(chance, study.run.replications)
+        _warn_if_too_few_replications(chance, study.run.replications)
 
     limits = Limits(chance=chance, most_tests=most_tests, years=study.run.years, dates=dates)
     search = Search(study=study, limits=limits, jobs=jobs)
     current = search.evaluate(units)
-    menus = [_menu(each, limits, least_tests) for each in current]
+    menus = [Menu.of(each, limits, least_tests) for each in current]
     _explore(search, menus, unit, budget)
     chosen, allocation = [cheapest(menu.allowed) for menu in menus], None
     if budget is not None or capital_usd is not None:
         most = math.inf if budget is None else budget
-        chosen, allocation, timed_out = budgeting.allocate(
-            menus, unit, most, capital_usd, solver_seconds
-        )
+        chosen, allocation = budgeting.allocate(menus, unit, most, capital_usd, solver_seconds)
         with in_currency(study.cost.currency):
-            _warn_of(allocation, timed_out, menus)
+            _warn_of_budgets(allocation, menus)
 
     proposed = [each.outcome for each in chosen]
     schedules = {"current": current, "proposed": proposed}
@@ -183,31 +228,29 @@ def plan(
 
 
 def _explore(
-    search: Search, menus: Sequence[Menu], unit: budgeting.Unit, budget: float | None
+    search: Search, menus: Sequence[Menu], unit: inputs.Unit, budget: float | None
 ) -> None:
     """Try every schedule that could be chosen, on the old rail and then on new."""
     old = [menu.old for menu in menus]
-    search.walk(old)
+    search.scan(old)
     _require_legal(menus)
-    search.try_beyond_most(old)
+    search.try_weekly(old)
     for menu in menus:
-        menu.offer_renewal(tests_are_rationed=budget is not None)
-    search.walk([curve for menu in menus for curve in menu.new.values()])
+        menu.offer_renewal(has_test_budget=budget is not None)
+    search.scan([curve for menu in menus for curve in menu.new.values()])
     curves = [curve for menu in menus for curve in menu.curves]
-    least = sum(budgeting.least_permitted(curve, unit) for curve in old)
+    least = sum(
+        min(curve.tried[x].by_year(unit).sum(axis=0).max() for x in curve.permitted)
+        for curve in old
+    )
     if len(menus) <= _MOST_TABULATED or (budget is not None and budget < least):
         search.fill_below(curves)
-    else:  # one step lower shows whether it is a limit that binds
+    else:  # one frequency lower shows whether the interval limit or the floor binds
         search.fill_below([curve for curve in old if curve.is_cheapest_at_lowest], most=1)
 
 
-def _menu(current: Outcome, limits: Limits, least_tests: inputs.Floor) -> Menu:
-    today = min(max(current.usual_tests) - findings.SAME_TESTS, limits.most_tests)
-    return Menu.of(current, limits, today if least_tests == "today" else least_tests, today)
-
-
 def _in_order(frame: pd.DataFrame, segments: Sequence[Segment]) -> pd.DataFrame:
-    """In that of the table, whose inspection segments need not be runs of rows."""
+    """Sort rows into the segment table's order, where inspection segments can interleave."""
     place = {each.id: at for at, each in enumerate(segments)}
     return frame.sort_values(
         "segment", key=lambda x: x.map(place), kind="stable", ignore_index=True
@@ -215,19 +258,19 @@ def _in_order(frame: pd.DataFrame, segments: Sequence[Segment]) -> pd.DataFrame:
 
 
 def _require_legal(menus: Sequence[Menu]) -> None:
-    if stuck := [menu.old for menu in menus if not menu.old.permitted]:
-        tests, outcome = list(stuck[0].tried.items())[-1]
-        mend = "raise `most_tests`"
+    if infeasible := [menu.old for menu in menus if not menu.old.permitted]:
+        tests, outcome = list(infeasible[0].tried.items())[-1]
+        advice = "raise `most_tests`"
         if outcome.falls_behind:
-            mend = "its detector car is too slow, so speed it up or split the segment"
+            advice = "its detector car is too slow, so speed it up or split the segment"
         kept = "the floor of `least_tests`" if outcome.keeps_interval else "the interval limit"
         raise InputError(
             f"no schedule of up to {tests.per_year} tests a year keeps {kept} on segment "
-            f"{listed(repr(each.rows[0].id) for each in stuck)}; {mend}"
+            f"{listed(repr(each.rows[0].id) for each in infeasible)}; {advice}"
         )
 
 
-def _warn_if_rough(chance: float, replications: int) -> None:
+def _warn_if_too_few_replications(chance: float, replications: int) -> None:
     if (1 - chance) * replications < _FEWEST_OVER_TARGET:
         enough = math.ceil(_FEWEST_OVER_TARGET / (1 - chance) - 1e-6)
         warn(
@@ -236,8 +279,8 @@ def _warn_if_rough(chance: float, replications: int) -> None:
         )
 
 
-def _warn_of(allocation: budgeting.Allocation, timed_out: bool, menus: Sequence[Menu]) -> None:
-    committed = budgeting.committed_usd(menus)
+def _warn_of_budgets(allocation: budgeting.Allocation, menus: Sequence[Menu]) -> None:
+    _, committed = renewals_by_year([menu.current for menu in menus])
     unit, capital = worded(budgeting.UNIT_NAMES[allocation.unit]), allocation.capital_usd
     shown = LENGTH if allocation.unit == "test_miles" else float
     if allocation.status == "infeasible" and allocation.is_short:
@@ -247,7 +290,7 @@ def _warn_of(allocation: budgeting.Allocation, timed_out: bool, menus: Sequence[
             "best for that budget."
         )
     elif allocation.status == "infeasible":
-        wanted = budgeting.wanted_usd(menus).max()
+        wanted = renewals_by_year([cheapest(menu.allowed).outcome for menu in menus])[1].max()
         if capital is not None and wanted > capital:
             warn(
                 "the capital is too little for the renewals that the constraints need; with no "
@@ -260,14 +303,11 @@ def _warn_of(allocation: budgeting.Allocation, timed_out: bool, menus: Sequence[
             f"the scenario's own renewals take {whole_dollars(committed.max())} in year "
             f"{committed.argmax() + 1}, which is over `capital_usd`; they stand"
         )
-    if timed_out and allocation.status == "infeasible":
+    if allocation.timed_out:
+        gap = f"and costs at most {whole_dollars(math.ceil(allocation.gap_usd))} more than the best"
+        if allocation.status == "infeasible":
+            gap = "but another might come nearer to the constraints"
         warn(
-            "the solver reached its time limit. The plan is within the budgets, but another might "
-            "come nearer to the constraints; see `solver_seconds`"
-        )
-    elif timed_out:
-        warn(
-            "the solver reached its time limit. The plan is within the budgets, and at most "
-            f"{whole_dollars(math.ceil(allocation.gap_usd))} dearer than the best; see "
+            f"the solver reached its time limit. The plan is within the budgets, {gap}; see "
             "`solver_seconds`"
         )

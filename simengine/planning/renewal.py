@@ -1,4 +1,4 @@
-"""What new rail costs, once the life left in it at the end of the run is credited."""
+"""The cost of new rail, with a credit for the life that remains at the end of the run."""
 
 from simengine.scenario.cases import Segment
 
@@ -10,9 +10,9 @@ def outlay_usd(segment: Segment) -> float:
 
 
 def net_usd(segment: Segment, year: int, years: int) -> float:
-    """The discounted outlay in `year`, less the value of the life that it adds at the run's end.
+    """The discounted price of renewal in `year`, less the value of the added life that remains.
 
-    Old and new rail alike lose their value in a straight line with tonnage.
+    Both old and new rail depreciate linearly with tonnage.
     """
     line, cost = segment.line, segment.cost
     carried = [line.annual_mgt * (1 + line.traffic_growth) ** each for each in range(years)]

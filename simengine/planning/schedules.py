@@ -1,4 +1,4 @@
-"""Schedules to try, each after the schedule that a segment has had so far."""
+"""Candidate schedules. Each starts in year 1, and keeps the segment's past schedule."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -10,13 +10,13 @@ from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 from simengine.scenario.sections.core import SCHEDULE_KEYS, Inspection
 
-Rows: TypeAlias = tuple[Segment, ...]  # of one inspection segment
+SegmentRows: TypeAlias = tuple[Segment, ...]  # of one inspection segment
 
 _SHIFTS = 8
 
 
 class Tests(NamedTuple):
-    """So many tests a year, evenly spaced unless `days` are given."""
+    """A number of tests a year, evenly spaced unless `days` are given."""
 
     per_year: int
     every_years: int = 1
@@ -29,18 +29,18 @@ class Tests(NamedTuple):
         return self.per_year / self.every_years
 
 
-def scheduled(rows: Rows, tests: Tests) -> Rows:
-    """The rows under these tests from year 1. Their past stays as it was."""
+def scheduled(rows: SegmentRows, tests: Tests) -> SegmentRows:
+    """The rows with this schedule from year 1, and their past schedule unchanged."""
     return tuple(replace(row, inspection=_inspection(tests, row.inspection)) for row in rows)
 
 
-def renewed(rows: Rows, year: int | None) -> Rows:
+def renewed(rows: SegmentRows, year: int | None) -> SegmentRows:
     update = {"renewal_year": year}
     return tuple(replace(row, line=row.line.model_copy(update=update)) for row in rows)
 
 
-def with_past_stated(rows: Rows) -> Rows:
-    """The same schedules, so that editing the written plan does not change their past too."""
+def with_past_stated(rows: SegmentRows) -> SegmentRows:
+    """The rows with an explicit past schedule, so that editing a saved plan cannot change it."""
     return tuple(
         replace(row, inspection=Inspection(**dict(row.inspection) | _past(row.inspection)))
         for row in rows
@@ -65,10 +65,10 @@ def _inspection(tests: Tests, today: Inspection) -> Inspection:
 
 
 def seasonal_patterns(segment: Segment, tests: int) -> list[tuple[int, ...]]:
-    """Test days that share out the year's tonnage, its crack growth, or a blend, equally.
+    """Sets of test days that divide the year's tonnage, crack growth, or a blend, equally.
 
-    Equal growth keeps breaks fewest, and equal tonnage keeps furthest inside the interval limit.
-    Each is tried at several shifts through the year.
+    Equal growth minimizes breaks, and equal tonnage minimizes the longest interval. Each pattern is
+    tried at several offsets within the year.
     """
     traffic = np.array(segment.line.monthly_traffic or [1.0] * 12)
     patterns: dict[tuple[int, ...], None] = {}

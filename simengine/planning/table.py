@@ -1,4 +1,4 @@
-"""A study's segment table with new schedules: to simulate, and to write out."""
+"""A study's segment table with new schedules, for simulating and for saving."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,7 +27,7 @@ _NO_TABLE = SegmentTable((WHOLE_LINE,), (FrozenDict(),), places=("[line]",))
 
 
 def rescheduled(study: Scenario, segments: Sequence[Segment]) -> Scenario:
-    """The study of just these segments, each with the schedule and renewal that it has here."""
+    """The study restricted to `segments`, with their schedules and renewal years."""
     table = _unscheduled(study)
     row_of = {name: row for row, name in enumerate(table.ids)}
     pairs = zip(segments, _decisions(study, segments), strict=True)
@@ -44,7 +44,7 @@ def rescheduled(study: Scenario, segments: Sequence[Segment]) -> Scenario:
 
 
 def runnable_table(source: Scenario, planned: Scenario, findings: pd.DataFrame) -> pd.DataFrame:
-    """The decisions, the columns of `source`, then the findings under a prefix that `run` skips."""
+    """The table to save: decisions, the columns of `source`, then results that `run` ignores."""
     table, decided = _unscheduled(source), planned.line.segments or _NO_TABLE
     first = findings[[name for name in ("segment", "tests_per_year", "dates") if name in findings]]
     # A row that keeps a schedule by tonnage has an interval in place of a count.
@@ -83,7 +83,7 @@ def _decisions(study: Scenario, segments: Sequence[Segment]) -> list[dict[str, A
 
 
 def _schedule(tests: Inspection, fallback: Inspection) -> dict[str, Any]:
-    """A blank cell would take the scenario's value, so those that it has are overruled."""
+    """A row's schedule as cells. A blank cell would inherit from `fallback`, so it is filled."""
     values = {key: getattr(tests, key) for key in tests.changed(*_SCHEDULE)}
     for key in fallback.changed("every_years", "past_every_years"):
         values.setdefault(key, 1)

@@ -11,7 +11,7 @@ import simengine
 from simengine.costs.ranges import ENDS
 from simengine.planning import decisions
 from simengine.planning.answer import answer, search_note
-from simengine.planning.decisions import by_change, decided, decision, how_often
+from simengine.planning.decisions import by_change, decision, how_often, inspection_rows
 from simengine.planning.planner import Plan
 from simengine.present.assumptions import assumptions_section
 from simengine.present.document import Background, Column, Document, Heading, Part, Plot, Table
@@ -32,15 +32,21 @@ _DECIDED = (*SCHEDULE_KEYS, "every_years", "first_year_tests", "new_rail_tests_p
 
 
 def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
-    """The frequencies of `segment` are shown. The default has the largest change in cost."""
-    rows = decided(plan)
+    """The plan as a document. It shows the frequencies of `segment`, if one is given."""
+    rows = inspection_rows(plan)
     is_network = len(rows) > 1
     parts: list[Part] = [*answer(plan), Heading("The plan")]
     if is_network:
         long = len(rows) > _MOST_SEGMENTS
-        each = partial(_segments, by_change(rows) if long else rows, cut=long)
+        each = partial(_segments, by_change(rows) if long else rows, abridged=long)
         parts += [Background(each)] if segment else each()
-    parts += [_totals(plan), *_gains(rows), *_renewals(rows), *_cuts(rows), *_unmet(plan, rows)]
+    parts += [
+        _totals(plan),
+        *_gains(rows),
+        *_renewals(rows),
+        *_tested_less(rows),
+        *_unmet(plan, rows),
+    ]
     by_year = partial(_by_year, plan)
     parts += by_year() if plan.totals["renewal_miles"].any() else [Background(by_year)]
     frequencies, budgets = partial(_how_often, plan, segment), partial(_against_budget, plan)
@@ -65,7 +71,10 @@ def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
 
 def table_document(plan: Plan, name: str, segment: str | None) -> Document:
     """One table in full, or one segment's rows of it."""
-    rows, parts = _holding(plan, segment) if segment else decided(plan), list[Part]()
+    rows, parts = (
+        _rows_containing(plan, segment) if segment else inspection_rows(plan),
+        list[Part](),
+    )
     if name in ("plan", "segments"):
         parts += [*_segments(rows), *_gains(rows, None)]
     elif name == "totals":
@@ -89,37 +98,43 @@ def of_segment(frame: pd.DataFrame, segment: str | None) -> pd.DataFrame:
 
 
 def frequencies_of(plan: Plan, segment: str | None) -> tuple[pd.Series, pd.DataFrame]:
-    """A segment's inspection segment and its frequencies. Default: the largest cost change."""
-    row = (_holding(plan, segment) if segment else by_change(decided(plan))).iloc[0]
+    """The inspection segment that contains `segment`, and the frequencies tried on it.
+
+    By default, it is the inspection segment whose cost changes most.
+    """
+    row = (_rows_containing(plan, segment) if segment else by_change(inspection_rows(plan))).iloc[0]
     ids = plan.segments["segment"][plan.segments["inspection_segment"] == row["inspection_segment"]]
     curve = plan.frequencies[plan.frequencies["segment"].isin(ids)]
-    curve = decisions.pooled(curve, [curve.groupby("segment").cumcount()])
+    curve = decisions.combine_rows(curve, [curve.groupby("segment").cumcount()])
     # Zero tests is evaluated only to find out whether the interval limit binds.
     shown = curve["keeps_interval"] | (curve["tests_per_year"] > 0) | curve["chosen"]
     return row, curve[shown].reset_index(drop=True)
 
 
-def _holding(plan: Plan, segment: str) -> pd.DataFrame:
-    rows, name = decided(plan), of_segment(plan.segments, segment)["inspection_segment"].iloc[0]
+def _rows_containing(plan: Plan, segment: str) -> pd.DataFrame:
+    rows, name = (
+        inspection_rows(plan),
+        of_segment(plan.segments, segment)["inspection_segment"].iloc[0],
+    )
     return rows[rows["inspection_segment"] == name]
 
 
-def _if_any(heading: str, counts: pd.Series) -> Column | None:
+def _optional_column(heading: str, counts: pd.Series) -> Column | None:
     return Column(heading, counts, whole) if counts.notna().any() else None
 
 
-def _segments(rows: pd.DataFrame, cut: bool = False) -> Iterator[Table]:
+def _segments(rows: pd.DataFrame, abridged: bool = False) -> Iterator[Table]:
     tests = rows["tests_per_year"]
     if (rows["every_years"] > 1).any():
         tests = pd.Series(map(how_often, rows.itertuples()), index=rows.index)
     late = rows["current_keeps_interval"].map({True: "", False: "!"})
     flat = rows["flat_from"].astype(str) + "-" + rows["flat_to"].astype(str)
-    is_wide = cut or rows[["first_year_tests", "renewal_year"]].notna().to_numpy().any()
+    is_wide = abridged or rows[["first_year_tests", "renewal_year"]].notna().to_numpy().any()
     costs = [
         Column("Cost now", "current_total_usd", whole, unit=f"({currency()})"),
         Column("Cost in plan", "total_usd", whole, unit=f"({currency()})"),
     ]
-    if cut:  # to leave room for long names
+    if abridged:  # to leave room for long names
         costs = [
             Column(
                 "Saving",
@@ -133,8 +148,8 @@ def _segments(rows: pd.DataFrame, cut: bool = False) -> Iterator[Table]:
         Column("Tests now", "current_tests_per_year", brief),
         Column("", late) if late.any() else None,
         Column("Tests in plan", tests),
-        _if_any("Tests in year 1", rows["first_year_tests"]),
-        _if_any("Renew in year", rows["renewal_year"]),
+        _optional_column("Tests in year 1", rows["first_year_tests"]),
+        _optional_column("Renew in year", rows["renewal_year"]),
         Column("Breaks now", "current_service", partial(_rate, digits=2)),
         Column("Breaks in plan", "service", partial(_rate, digits=2)),
         Column("Chance now", "current_meet_chance", _chance),
@@ -156,9 +171,9 @@ def _segments(rows: pd.DataFrame, cut: bool = False) -> Iterator[Table]:
         notes.append("1/2 is a test every second year.")
     if late.any():
         notes.append("! marks a schedule that exceeds the interval limit.")
-    if cut:
+    if abridged:
         notes.append("The greatest changes in cost come first.")
-    most = _MOST_SEGMENTS // 2 if cut else None
+    most = _MOST_SEGMENTS // 2 if abridged else None
     yield Table(rows, columns, " ".join(notes), brief=most, sortable=True)
     if "dates" in rows:
         yield Table(rows, [Column("Segment", "segment"), Column("Dates", "dates")], brief=most)
@@ -206,8 +221,8 @@ def _renewals(rows: pd.DataFrame) -> Iterator[Part]:
     yield Table(new, columns, caption, brief=_MOST_LISTED, sortable=True)
 
 
-def _cuts(rows: pd.DataFrame) -> Iterator[Part]:
-    if len(rows) < 2 or (less := decisions.cut(rows)).empty:
+def _tested_less(rows: pd.DataFrame) -> Iterator[Part]:
+    if len(rows) < 2 or (less := decisions.tested_less(rows)).empty:
         return
     columns = [
         Column("Segment", "segment"),
@@ -239,8 +254,10 @@ def _unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
         Column("Interval", short["keeps_interval"].map({True: "kept", False: "too long"})),
         Column("Chance now", "current_meet_chance", _chance),
         Column("Chance in plan", "meet_chance", _chance),
-        _if_any("Needs renewal by year", short["renew_by_year"].where(short["renewal_suffices"])),
-        _if_any("Or Class", short["lower_class"]),
+        _optional_column(
+            "Needs renewal by year", short["renew_by_year"].where(short["renewal_suffices"])
+        ),
+        _optional_column("Or Class", short["lower_class"]),
         Column("Set by", "binding"),
     ]
     caption = "The worst first."
@@ -283,8 +300,8 @@ def _totals(plan: Plan) -> Table:
     caption = (
         f"Cost is the run's discounted total, in {plan.dollar_year} {currency_name()}, "
         "with the cracks left at its end and the net cost of any new rail. Chance is that of "
-        f"meeting the {decisions.named(plan, 'target')} in the worst year, counting only the types "
-        "of defect that the rule names. This estimates risk; it does not certify compliance."
+        f"meeting the {decisions.rule_name(plan, 'target')} in the worst year, counting only the "
+        "types of defect that the rule names. This estimates risk; it does not certify compliance."
     )
     return Table(plan.totals, columns, caption)
 
@@ -304,8 +321,8 @@ def _how_often(plan: Plan, segment: str | None) -> Iterator[Part]:
     fault = fault.mask(enough, "under the floor")
     columns = [
         Column("Tests", pd.Series(map(how_often, curve.itertuples())), unit="a year"),
-        _if_any("In year 1", curve["first_year_tests"]),
-        _if_any("Renew in year", curve["renewal_year"]),
+        _optional_column("In year 1", curve["first_year_tests"]),
+        _optional_column("Renew in year", curve["renewal_year"]),
         Column("Longest gap", "longest_mgt", figure, unit=TONNAGE),
         *_amounts(),
         Column("Chance", "meet_chance", _chance),
@@ -364,5 +381,5 @@ def _rate(value: float, digits: int = 3) -> str:
 
 
 def _chance(share: float) -> str:
-    """Rounded down, so that a chance just short of the one asked for does not look enough."""
+    """Format a probability. It rounds down, so that a near miss does not look sufficient."""
     return chance(math.floor(100 * share + 1e-9) / 100 if share <= 0.99 else share)
