@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic.exact.defect import TIE, Defect, Floats, Ints
 from analytic.exact.model import DAYS_PER_YEAR
-from analytic.exact.quadrature import fineness, formation_points, warmup_points
+from analytic.exact.quadrature import fineness, formation_points, pooled_years, warmup_points
 from analytic.exact.timeline import Timeline, year_and_month
 
 # The columns of one year's outcomes: detected in each month, broken in each month, and still in
@@ -62,15 +62,13 @@ def outcome_blocks(
     alike = not (defect.scatter or defect.is_masked or defect.weather or size_edges)
     varied = None if alike else _VariedDefects(timeline, defect, undetectable, size_edges)
     outcomes = outcome_count(defect, size_edges)
-    years, together = list(range(timeline.period_from + timeline.period_years)), None
-    if varied and 0 < timeline.warmup_years <= timeline.period_from:
-        together = warmup_points(timeline, defect)
-    if together:
-        del years[1 : timeline.warmup_years]
+    years = list(range(timeline.period_from + timeline.period_years))
+    pooled = pooled_years(timeline, defect) if varied else 0
+    del years[1:pooled]
     for year in years:
         repeat = timeline.period_years if year >= timeline.period_from else timeline.years
         shifts_years = range(0, timeline.years - year, repeat)
-        is_together = together is not None and year == 0
+        is_pooled = pooled > 0 and year == 0
         # Outcomes before this year fall in the warm-up for every shift.
         counted_year = max(timeline.warmup_years - shifts_years[-1], year)
         # One year earlier, to hold what is carried into the run.
@@ -78,8 +76,8 @@ def outcome_blocks(
         step = max(_BLOCK_ENTRIES // (outcomes * (timeline.years + 1 - first_year)), 1)
         start = year * DAYS_PER_YEAR
         days = np.arange(DAYS_PER_YEAR)
-        if together and is_together:
-            days, gained_mgt, shares = together
+        if is_pooled:
+            days, gained_mgt, shares = warmup_points(timeline, defect, pooled)
         elif varied:
             days, gained_mgt, shares = formation_points(timeline, defect, year)
         for first in range(0, len(days), step):
@@ -99,7 +97,7 @@ def outcome_blocks(
                 first_year=first_year,
                 shifts_years=shifts_years,
                 points=(shares[:, part] if step < len(days) else shares) if varied else part,
-                span_years=timeline.warmup_years if is_together else 1,
+                span_years=pooled if is_pooled else 1,
                 chance=chance,
             )
 

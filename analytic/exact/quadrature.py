@@ -55,17 +55,26 @@ def formation_points(timeline: Timeline, defect: Defect, year: int) -> tuple[Int
     return days, readings_mgt, np.eye(DAYS_PER_YEAR) if shares is None else shares.toarray()
 
 
-def warmup_points(timeline: Timeline, defect: Defect) -> tuple[Ints, Floats, Any] | None:
-    """`formation_points` for the whole warm-up, with sparse shares; None if that saves no work.
+def pooled_years(timeline: Timeline, defect: Defect) -> int:
+    """How many of the warm-up's first years share one set of formation points; 0 if none.
 
     A defect that has survived long grows slowly, so its outcomes vary little with its formation
-    day.
+    day. Where outcomes jump at each test, only the oldest years are pooled: their detectable
+    defects, the only ones affected by the jump, have nearly all been found or broken by year 1.
     """
-    growth_mgt, width_mgt = timeline.growth_mgt[0], _width_mgt(defect)
-    if _jumps_at_tests(defect) or not 0 < growth_mgt.sum() < width_mgt * DAYS_PER_YEAR:
-        return None
+    growth_mgt, years = timeline.growth_mgt[0].sum(), timeline.warmup_years
+    if years > timeline.period_from or not 0 < growth_mgt < _width_mgt(defect) * DAYS_PER_YEAR:
+        return 0
+    if not _jumps_at_tests(defect):
+        return years
+    recent_years = math.ceil(defect.critical_mgt / growth_mgt)  # a median defect's life
+    return max(years - recent_years, 0) if defect.is_coarse else 0
+
+
+def warmup_points(timeline: Timeline, defect: Defect, years: int) -> tuple[Ints, Floats, Any]:
+    """`formation_points` for the first `years` of the warm-up together, with sparse shares."""
     even_mgt = defect.least_breaking_mgt / fineness(defect).widening
-    return _warmup_points(growth_mgt.tobytes(), timeline.warmup_years, width_mgt, even_mgt)
+    return _warmup_points(timeline.growth_mgt[0].tobytes(), years, _width_mgt(defect), even_mgt)
 
 
 def _width_mgt(defect: Defect) -> float:
