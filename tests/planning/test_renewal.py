@@ -52,7 +52,7 @@ def every_option(row, run):
     renewals = [(Schedule(count), 1) for count in counts]
     for tests, year in renewals + [(old._replace(new_rail=n), year) for old, n, year in later]:
         each = solved(tests, year)
-        found.append((each, each.total_usd - credit.cracks_at_end_usd(0)))
+        found.append((each, each.total_usd - credit.discount[:, -1] @ credit.cracks_usd[:, 0]))
     outlay = row.line.miles * row.cost.renewal_mile_usd
     return np.array(
         [
