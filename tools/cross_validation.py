@@ -14,11 +14,11 @@ import pandas as pd
 from analytic import pooling, scores
 from simengine.errors import silenced
 from simengine.fitting.records.backtest import LEVEL, OWN_WEIGHT
-from simengine.fitting.records.histories import read_network, read_study
-from simengine.fitting.records.log_rows import Reading, read_rows
-from simengine.fitting.records.period import Period
-from simengine.fitting.records.rates import youth
-from simengine.fitting.records.records import match_records
+from simengine.fitting.records.field.rates import youth
+from simengine.fitting.records.reading.histories import read_network, read_study
+from simengine.fitting.records.reading.log_rows import Reading, read_rows
+from simengine.fitting.records.reading.period import Period
+from simengine.fitting.records.reading.records import match_records
 from simengine.scenario.sections.models import usual_defects_per_mile
 
 GRID = np.arange(6, 21) / 20

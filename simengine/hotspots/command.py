@@ -8,7 +8,7 @@ import typer
 
 import simengine
 from simengine.errors import InputError
-from simengine.fitting.records import reading_options as reading
+from simengine.fitting.records.reading import options as reading
 from simengine.present import options
 from simengine.present import output as present
 from simengine.present.flags import flag_of, with_flags

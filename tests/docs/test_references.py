@@ -10,7 +10,7 @@ import pytest
 
 import simengine
 from analytic import cost, delay
-from simengine.fitting.records.defect_codes import TYPE_CODES
+from simengine.fitting.records.reading.defect_codes import TYPE_CODES
 from simengine.scenario.keys import KEYS, NAMED, SECTIONS, TYPE_KEYS
 from simengine.scenario.sections import models
 from simengine.scenario.segments.columns import COLUMNS

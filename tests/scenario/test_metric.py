@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import simengine
 from simengine import InputError, load_scenario
-from simengine.fitting.records.log_rows import Reading, read_rows
+from simengine.fitting.records.reading.log_rows import Reading, read_rows
 from simengine.scenario import keys
 from simengine.scenario.cases import resolve
 from simengine.scenario.segments.columns import COLUMNS

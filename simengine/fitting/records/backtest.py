@@ -13,10 +13,10 @@ from analytic.counts import poisson_lognormal_cdf
 from analytic.field_calibration import Floats, Ints
 from simengine.errors import InputError
 from simengine.expectation.exact import exact_model, expectations, type_places
-from simengine.fitting.records.histories import OUTSIDE
-from simengine.fitting.records.mechanism import type_codes
-from simengine.fitting.records.period import Period
-from simengine.fitting.records.records import Records
+from simengine.fitting.records.field.mechanism import type_codes
+from simengine.fitting.records.reading.histories import OUTSIDE
+from simengine.fitting.records.reading.period import Period
+from simengine.fitting.records.reading.records import Records
 from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict

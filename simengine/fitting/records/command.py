@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simengine.errors import InputError
-from simengine.fitting.records import reading_options as reading
+from simengine.fitting.records.reading import options as reading
 from simengine.present import options
 from simengine.present.options import Format, option, output_option
 from simengine.present.output import PLOT, require_outputs, save_page, save_plot, show, tell
@@ -77,10 +77,10 @@ def records(
 
     For tables to try: simengine examples records
     """
-    from simengine.fitting.records.effect_view import source
     from simengine.fitting.records.fit import fit_records
     from simengine.fitting.records.fitted_scenario import scenario_files
-    from simengine.fitting.records.view import dates
+    from simengine.fitting.records.presentation.effect_view import source
+    from simengine.fitting.records.presentation.view import dates
 
     if uncertainty and not output:
         raise InputError("--uncertainty shapes the written scenario; add -o FILE.toml")
@@ -132,7 +132,7 @@ def records(
 
 
 def _frame(fit: "RecordsFit", part: Show) -> "pd.DataFrame":
-    from simengine.fitting.records.backtest_view import shown_tables
+    from simengine.fitting.records.presentation.backtest_view import shown_tables
 
     if part in (Show.years, Show.segments):
         return fit.totals(part.removesuffix("s"))

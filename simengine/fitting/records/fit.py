@@ -6,14 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 from simengine.errors import InputError, listed, silenced, suggestion, warn
-from simengine.fitting.records import derived_segments as derived
-from simengine.fitting.records import field, paper
+from simengine.fitting.records import paper
 from simengine.fitting.records.backtest import earlier_period, is_long_enough, score_forecast
-from simengine.fitting.records.backtest_view import summary
-from simengine.fitting.records.histories import read_network, read_study
-from simengine.fitting.records.log_rows import Reading, read_rows
-from simengine.fitting.records.period import DateLike, Period, period_of
-from simengine.fitting.records.records import Records, match_records
+from simengine.fitting.records.field import fit as field
+from simengine.fitting.records.presentation.backtest_view import summary
+from simengine.fitting.records.reading import derived_segments as derived
+from simengine.fitting.records.reading.histories import read_network, read_study
+from simengine.fitting.records.reading.log_rows import Reading, read_rows
+from simengine.fitting.records.reading.period import DateLike, Period, period_of
+from simengine.fitting.records.reading.records import Records, match_records
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.result import keeps_warnings
 from simengine.scenario.loading import ScenarioLike, read_scenario

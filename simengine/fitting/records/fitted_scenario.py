@@ -16,8 +16,8 @@ from simengine import tables
 from simengine.errors import warn
 from simengine.expectation.exact import exact_model
 from simengine.fitting.records.estimates import Estimates, shortened
-from simengine.fitting.records.histories import AGE, LAID, PAST, YEARS, advanced
-from simengine.fitting.records.records import Records
+from simengine.fitting.records.reading.histories import AGE, LAID, PAST, YEARS, advanced
+from simengine.fitting.records.reading.records import Records
 from simengine.scenario.scenario import Scenario, without_defaults
 from simengine.scenario.sections.core import EffectRange, Fit
 from simengine.scenario.sections.fields import FrozenDict

@@ -15,11 +15,17 @@ from analytic.exact import Traffic
 from simengine.batch.progress import progress_bar
 from simengine.errors import InputError, listed
 from simengine.expectation.exact import exact_model
-from simengine.fitting.records.defect_codes import KINDS
 from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.fitted_scenario import fitted_scenario
-from simengine.fitting.records.histories import KEYS, Network, advanced, carried_mgt, count_table
-from simengine.fitting.records.records import Records
+from simengine.fitting.records.reading.defect_codes import KINDS
+from simengine.fitting.records.reading.histories import (
+    KEYS,
+    Network,
+    advanced,
+    carried_mgt,
+    count_table,
+)
+from simengine.fitting.records.reading.records import Records
 from simengine.fitting.records.result import COUNTS, RecordsFit
 from simengine.present.rounding import counted
 from simengine.scenario.cases import resolve

@@ -10,10 +10,10 @@ import pandas as pd
 
 from simengine.errors import InputError
 from simengine.fitting.records.backtest import Backtest
-from simengine.fitting.records.effect import Effect
 from simengine.fitting.records.estimates import Estimates
+from simengine.fitting.records.field.effect import Effect
 from simengine.fitting.records.fitted_scenario import with_uncertainty, write_scenario
-from simengine.fitting.records.period import Period
+from simengine.fitting.records.reading.period import Period
 from simengine.present.result import Result
 from simengine.scenario.scenario import Scenario
 
@@ -52,8 +52,8 @@ class RecordsFit(Result):
     backtest: Backtest | None = None
     _effect: Effect | None = field(default=None, repr=False)
 
-    _view = "simengine.fitting.records.view:records_document"
-    _plot = "simengine.fitting.records.plots:plot_records"
+    _view = "simengine.fitting.records.presentation.view:records_document"
+    _plot = "simengine.fitting.records.presentation.plots:plot_records"
 
     @property
     def first_year(self) -> int:

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from simengine.errors import InputError, listed, warn
-from simengine.fitting.records.defect_codes import KINDS as KINDS
-from simengine.fitting.records.histories import Network
-from simengine.fitting.records.log_rows import LogRows
-from simengine.fitting.records.log_rows import Reading as Reading
-from simengine.fitting.records.placing import AMBIGUOUS, place_rows
-from simengine.fitting.records.selection import plain
+from simengine.fitting.records.reading.defect_codes import KINDS as KINDS
+from simengine.fitting.records.reading.histories import Network
+from simengine.fitting.records.reading.log_rows import LogRows
+from simengine.fitting.records.reading.log_rows import Reading as Reading
+from simengine.fitting.records.reading.placing import AMBIGUOUS, place_rows
+from simengine.fitting.records.reading.selection import plain
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 
 _COLUMNS = ["place", "date", "segment", "milepost", "kind", "reason", "type", "size", "suspects"]

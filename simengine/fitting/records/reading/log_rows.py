@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from simengine import tables
 from simengine.errors import InputError, listed, warn
-from simengine.fitting.records import defect_codes
-from simengine.fitting.records.selection import selected, several
+from simengine.fitting.records.reading import defect_codes
+from simengine.fitting.records.reading.selection import selected, several
 from simengine.present.rounding import counted
 from simengine.scenario.sections.metric import with_metric
 from simengine.scenario.segments.columns import COLUMNS

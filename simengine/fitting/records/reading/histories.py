@@ -14,8 +14,8 @@ from analytic.calibration import History
 from analytic.exact import Traffic
 from simengine.errors import InputError, listed, warn
 from simengine.expectation.exact import beyond_exact, exact_model
-from simengine.fitting.records.defect_codes import KINDS
-from simengine.fitting.records.period import Period
+from simengine.fitting.records.reading.defect_codes import KINDS
+from simengine.fitting.records.reading.period import Period
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, read_scenario

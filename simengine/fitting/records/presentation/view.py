@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from simengine.fitting.records import backtest_view, effect_view
-from simengine.fitting.records.histories import OUTSIDE
+from simengine.fitting.records.presentation import backtest_view, effect_view
+from simengine.fitting.records.reading.histories import OUTSIDE
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.assumptions import assumptions_table
 from simengine.present.document import (
@@ -102,7 +102,7 @@ def _findings(fit: RecordsFit) -> Iterator[Part]:
 
 
 def _agreement(fit: RecordsFit) -> Iterator[Part]:
-    from simengine.fitting.records.plots import plot_agreement
+    from simengine.fitting.records.presentation.plots import plot_agreement
 
     yield Heading("Observed against fitted")
     caption = "A good fit passes through most intervals."

@@ -75,7 +75,7 @@ def _count(mean: float) -> str:
 
 
 def parts(test: Backtest) -> Iterator[Part]:
-    from simengine.fitting.records.plots import plot_backtest
+    from simengine.fitting.records.presentation.plots import plot_backtest
 
     yield Heading(f"Backtest of {test.forecast}")
     yield score_table(test)

@@ -24,7 +24,7 @@ from analytic.undetectable_share import at_traffic
 from simengine.batch.threads import thread_count
 from simengine.expectation.exact import exact_model
 from simengine.fitting.records.estimates import Estimates
-from simengine.fitting.records.records import Records
+from simengine.fitting.records.reading.records import Records
 from simengine.present.rounding import counted
 from simengine.scenario.cases import Segment
 from simengine.scenario.sections import models

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from analytic.field_calibration import Floats, Ints
 from simengine.errors import warn
-from simengine.fitting.records.records import Records
-from simengine.fitting.records.selection import plain
+from simengine.fitting.records.reading.records import Records
+from simengine.fitting.records.reading.selection import plain
 from simengine.present.rounding import counted
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Segment

@@ -12,16 +12,21 @@ from analytic.field_calibration import MONTHS, SHARE, Floats
 from simengine.batch.progress import progress_bar
 from simengine.errors import InputError
 from simengine.fitting.records.backtest import Spread
-from simengine.fitting.records.defect_codes import KINDS
-from simengine.fitting.records.effect import fit_with_effect
 from simengine.fitting.records.estimates import Estimates
+from simengine.fitting.records.field.effect import fit_with_effect
+from simengine.fitting.records.field.mechanism import PARAMETERS as PARAMETERS
+from simengine.fitting.records.field.mechanism import (
+    SOLVES,
+    UNDETECTABLE,
+    outcome_chances,
+    typed_rows,
+)
+from simengine.fitting.records.field.passes import passes_of
+from simengine.fitting.records.field.rates import Rates, pooled_rates, youth
 from simengine.fitting.records.fitted_scenario import fitted_scenario
-from simengine.fitting.records.histories import RATE, RATE_SIGMA, count_table
-from simengine.fitting.records.mechanism import PARAMETERS as PARAMETERS
-from simengine.fitting.records.mechanism import SOLVES, UNDETECTABLE, outcome_chances, typed_rows
-from simengine.fitting.records.passes import passes_of
-from simengine.fitting.records.rates import Rates, pooled_rates, youth
-from simengine.fitting.records.records import Records
+from simengine.fitting.records.reading.defect_codes import KINDS
+from simengine.fitting.records.reading.histories import RATE, RATE_SIGMA, count_table
+from simengine.fitting.records.reading.records import Records
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.rounding import Z95
 

@@ -11,9 +11,9 @@ from analytic.calibration import poisson_interval
 from analytic.exact.defect import shared_defect
 from analytic.field_calibration import Floats
 from analytic.undetectable_share import SHARES, USUAL_SHARE, Mix, at_traffic, types_of
-from simengine.fitting.records.mechanism import alike, odds_factors, steady_models
-from simengine.fitting.records.passes import DIP_DAYS, NEAREST_DAYS
-from simengine.fitting.records.records import Records
+from simengine.fitting.records.field.mechanism import alike, odds_factors, steady_models
+from simengine.fitting.records.field.passes import DIP_DAYS, NEAREST_DAYS
+from simengine.fitting.records.reading.records import Records
 from simengine.present.rounding import Z95
 from simengine.scenario.sections.models import SUDDEN_TYPE
 

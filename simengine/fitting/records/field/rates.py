@@ -7,7 +7,7 @@ import pandas as pd
 
 from analytic.field_calibration import MONTHS, Floats
 from analytic.pooling import MOST_YEARS, Lines, Pooled, pool
-from simengine.fitting.records.records import Records
+from simengine.fitting.records.reading.records import Records
 from simengine.scenario.sections import models
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simengine.fitting.records.selection import counterparts, plain
+from simengine.fitting.records.reading.selection import counterparts, plain
 from simengine.scenario.cases import Segment
 
 UNKNOWN_ID = "no segment has this id"

@@ -8,7 +8,7 @@ import numpy as np
 
 from simengine import tables
 from simengine.errors import InputError, listed, suggestion, warn
-from simengine.fitting.records.selection import matching, tally
+from simengine.fitting.records.reading.selection import matching, tally
 from simengine.scenario.sections import models
 from simengine.tables.headers import folded
 

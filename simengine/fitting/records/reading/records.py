@@ -12,11 +12,16 @@ from analytic.calibration import History
 from analytic.field_calibration import Floats
 from simengine.errors import warn
 from simengine.expectation.exact import exact_model
-from simengine.fitting.records.defect_log import read_log
-from simengine.fitting.records.histories import Network, advanced, build_histories, opening_age_mgt
-from simengine.fitting.records.left_out import account_for_left_out
-from simengine.fitting.records.log_rows import LogRows
-from simengine.fitting.records.period import DateLike, Period, as_date
+from simengine.fitting.records.reading.defect_log import read_log
+from simengine.fitting.records.reading.histories import (
+    Network,
+    advanced,
+    build_histories,
+    opening_age_mgt,
+)
+from simengine.fitting.records.reading.left_out import account_for_left_out
+from simengine.fitting.records.reading.log_rows import LogRows
+from simengine.fitting.records.reading.period import DateLike, Period, as_date
 
 _NEAR_YEARS = 5
 

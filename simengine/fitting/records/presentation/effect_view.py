@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from simengine.fitting.records.effect import Effect
-from simengine.fitting.records.passes import DIP_DAYS, NEAREST_DAYS
+from simengine.fitting.records.field.effect import Effect
+from simengine.fitting.records.field.passes import DIP_DAYS, NEAREST_DAYS
 from simengine.present.document import Column, Heading, Part, Plot, Table
 from simengine.present.rounding import counted, percent
 
@@ -36,7 +36,7 @@ def source(effect: Effect) -> str:
 
 
 def parts(effect: Effect) -> Iterator[Part]:
-    from simengine.fitting.records.plots import plot_effect
+    from simengine.fitting.records.presentation.plots import plot_effect
 
     yield from (Heading("What a test buys"), table(effect))
     if effect.is_fitted:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simengine.errors import InputError, listed, warn
-from simengine.fitting.records import placing
-from simengine.fitting.records.histories import OUTSIDE, Network
-from simengine.fitting.records.period import Period
-from simengine.fitting.records.selection import plain
+from simengine.fitting.records.reading import placing
+from simengine.fitting.records.reading.histories import OUTSIDE, Network
+from simengine.fitting.records.reading.period import Period
+from simengine.fitting.records.reading.selection import plain
 from simengine.present.rounding import counted
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 from simengine.units.shown import LENGTH, worded

@@ -11,12 +11,12 @@ from analytic import undetectable_share as mixing
 from analytic.field_calibration import MONTHS, SHARE, SIZE_EDGES, Floats
 from analytic.undetectable_share import SHARES, Mix, Mixes
 from simengine.batch.threads import thread_count
-from simengine.fitting.records import mechanism
 from simengine.fitting.records.estimates import Estimates
-from simengine.fitting.records.mechanism import MASKING, UNDETECTABLE
-from simengine.fitting.records.passes import Passes
-from simengine.fitting.records.records import Records
-from simengine.fitting.records.timing import Timing
+from simengine.fitting.records.field import mechanism
+from simengine.fitting.records.field.mechanism import MASKING, UNDETECTABLE
+from simengine.fitting.records.field.passes import Passes
+from simengine.fitting.records.field.timing import Timing
+from simengine.fitting.records.reading.records import Records
 from simengine.present.rounding import percent
 from simengine.scenario.cases import Segment
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from simengine import tables
 from simengine.errors import InputError, listed, warn
-from simengine.fitting.records.inferred_tests import tests_by_segment
-from simengine.fitting.records.log_rows import RAIL_COLUMNS, LogRows
-from simengine.fitting.records.period import Period
-from simengine.fitting.records.selection import plain
+from simengine.fitting.records.reading.inferred_tests import tests_by_segment
+from simengine.fitting.records.reading.log_rows import RAIL_COLUMNS, LogRows
+from simengine.fitting.records.reading.period import Period
+from simengine.fitting.records.reading.selection import plain
 from simengine.present.rounding import counted
 from simengine.scenario import calendar
 from simengine.scenario.scenario import Scenario

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analytic.calibration import poisson_interval
 from simengine.fitting.records.backtest import Backtest
-from simengine.fitting.records.effect import Effect
+from simengine.fitting.records.field.effect import Effect
 from simengine.fitting.records.result import COUNTS, RecordsFit
 from simengine.present.style import BLUE, GREY, RED, new_axes, styled
 from simengine.units.shown import LENGTH, TONNAGE

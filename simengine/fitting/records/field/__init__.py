@@ -1,0 +1,1 @@
+"""Fit the field model to records."""

@@ -1,0 +1,1 @@
+"""Views and plots of a fit to records."""

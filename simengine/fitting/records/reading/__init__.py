@@ -1,0 +1,1 @@
+"""Read a defect log and match its rows to segments."""
