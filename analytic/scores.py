@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import special, stats
 
 from analytic.counts import poisson_lognormal_cdf
 
@@ -36,15 +36,35 @@ def count_quantile(chance: float, mean: Floats, sigma: Floats) -> Floats:
     return np.abs(high)  # not -0
 
 
-def top_share(observed: Counts, forecast: Floats, miles: Floats, share: float = 0.1) -> float:
-    """The share of what was observed on the `share` of miles that have the highest forecast a mile.
+def auc(score: Floats, outcome: NDArray[np.bool_]) -> tuple[float, float]:
+    """The area under the ROC curve and its standard error (DeLong et al. 1988).
 
-    Segments that tie, and the one at the boundary, count in proportion.
+    The area is the Mann-Whitney statistic: the probability that a case scores above a control,
+    with ties counting half. Both results are NaN unless there are cases and controls.
     """
+    if outcome.all() or not outcome.any():
+        return np.nan, np.nan
+    ranks = stats.rankdata(score)
+    cases, controls = (
+        (ranks[group] - stats.rankdata(score[group])) / np.sum(~group)
+        for group in (outcome, ~outcome)
+    )
+    errors = [stats.sem(each) if len(each) > 1 else np.nan for each in (cases, controls)]
+    return float(cases.mean()), float(np.hypot(*errors))
+
+
+def share_in_top(rates: Floats, miles: Floats, share: float) -> Floats:
+    """The part of each segment that lies in the `share` of all miles with the highest rates.
+
+    Segments that tie, and the segment at the boundary, count in proportion.
+    """
+    _, rank = np.unique(-rates.astype(np.float32), return_inverse=True)
+    tied = np.bincount(rank, miles)
+    return np.clip((share * miles.sum() - (tied.cumsum() - tied)) / tied, 0, 1)[rank]
+
+
+def top_share(observed: Counts, forecast: Floats, miles: Floats, share: float = 0.1) -> float:
+    """The share of observed events on the `share` of miles with the highest forecast per mile."""
     if not observed.any():
         return np.nan
-    _, rank = np.unique(-(forecast / miles).astype(np.float32), return_inverse=True)
-    so_far = (
-        np.append(0, np.bincount(rank, each).cumsum()) / each.sum() for each in (miles, observed)
-    )
-    return float(np.interp(share, *so_far))
+    return float(share_in_top(forecast / miles, miles, share) @ observed / observed.sum())

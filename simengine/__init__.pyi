@@ -24,9 +24,9 @@ from .geometry.evaluation import GeometryEvaluation as GeometryEvaluation
 from .geometry.evaluation import evaluate_geometry as evaluate_geometry
 from .geometry.fitting import GeometryFit as GeometryFit
 from .geometry.fitting import fit_geometry as fit_geometry
+from .geometry.fitting import load_geometry_model as load_geometry_model
+from .geometry.fitting import save_geometry_model as save_geometry_model
 from .geometry.model import GeometryModel as GeometryModel
-from .geometry.model_file import load_geometry_model as load_geometry_model
-from .geometry.model_file import save_geometry_model as save_geometry_model
 from .geometry.open_tags import read_open_tags as read_open_tags
 from .geometry.plots import plot_cox_snell as plot_cox_snell
 from .geometry.plots import plot_held_out as plot_held_out

@@ -99,3 +99,12 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     words = [str(name) for name in names]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+@contextmanager
+def as_input_error(before: str = "", after: str = "") -> Iterator[None]:
+    """Report a `ValueError` from the `analytic` package as bad input, with text around it."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{before}{error}{after}") from None

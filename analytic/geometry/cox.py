@@ -9,9 +9,8 @@ import pandas as pd
 from analytic.geometry.derailment import Covariate, Derailment, measures
 from analytic.geometry.linear import varying
 from analytic.geometry.places import SECTION, SECTION_MILES, located
-from analytic.geometry.preparation import Prepared
+from analytic.geometry.preparation import Prepared, with_traffic
 from analytic.geometry.runs import LONGEST_DAYS, latest_tags
-from analytic.geometry.traffic import with_traffic
 
 _RUN = [*SECTION, "run"]
 _FEWEST_DERAILMENTS, _FEWEST_WITH_TYPE = 10, 3  # assumed

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
 from analytic.geometry.linear import Linear, plain, varying
-from analytic.geometry.traffic import TRAFFIC
+from analytic.geometry.preparation import TRAFFIC
 
 FACTORS = [*TRAFFIC, "runs_since_red", "speed_mph"]
 POOLED = "(other)"  # serves the types with too few pairs for a regression of their own

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from analytic.geometry.linear import Linear, plain, varying
 from analytic.geometry.runs import LONGEST_DAYS, SHORTEST_DAYS
+from analytic.scores import auc
 
 _FACTORS = {"gap_to_limit", "log_days", "log_length_feet", "recent_red"}
 _PRIOR_SD = 0.5  # assumed: of a type's offset, and of the effect of one standard deviation
@@ -101,12 +102,10 @@ def _posterior_mode(red: NDArray, factors: pd.DataFrame, kinds: pd.DataFrame) ->
 def scores(chance: ArrayLike, outcome: ArrayLike) -> dict[str, float]:
     """The mean forecast and outcome, the Brier score, and the area under the ROC curve."""
     chance, outcome = np.asarray(chance, float), np.asarray(outcome, bool)
-    reds, others = int(outcome.sum()), int((~outcome).sum())
-    wins = stats.rankdata(chance)[outcome].sum() - reds * (reds + 1) / 2  # Mann and Whitney's U
     return {
         "pairs": len(outcome),
         "predicted": float(chance.mean()),
         "observed": float(outcome.mean()),
         "brier": float(np.mean((chance - outcome) ** 2)),
-        "auc": float(wins / (reds * others)) if reds and others else np.nan,
+        "auc": auc(chance, outcome)[0],
     }

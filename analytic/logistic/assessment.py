@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.special import expit
 from statsmodels.stats.proportion import proportion_confint
 
 from analytic.logistic.model import Array
+from analytic.scores import auc
 
 _GROUPS = 10
 
@@ -32,7 +32,7 @@ class Assessment:
 def assess(log_odds: Array, failed: Array, cut: float = 0.0) -> Assessment:
     """A row is called a failure where its log-odds exceed `cut`."""
     called, truth = log_odds > cut, failed == 1
-    auc, auc_se = _auc(log_odds[truth], log_odds[~truth])
+    area, area_se = auc(log_odds, truth)
     rows = pd.DataFrame({"log_odds": log_odds, "predicted": expit(log_odds), "failed": failed})
     return Assessment(
         rows=len(truth),
@@ -40,20 +40,12 @@ def assess(log_odds: Array, failed: Array, cut: float = 0.0) -> Assessment:
         accuracy=float(np.mean(called == truth)),
         false_positives=float(np.mean(called & ~truth)),
         false_negatives=float(np.mean(~called & truth)),
-        auc=auc,
-        auc_se=auc_se,
+        auc=area,
+        auc_se=area_se,
         brier=float(np.mean((rows["predicted"] - failed) ** 2)),
         roc=_roc(rows),
         calibration=_calibration(rows),
     )
-
-
-def _auc(cases: Array, controls: Array) -> tuple[float, float]:
-    """The chance that a failure outranks a control, ties counting half, with DeLong's error."""
-    ranks = np.split(stats.rankdata(np.concatenate([cases, controls])), [len(cases)])
-    beats = (ranks[0] - stats.rankdata(cases)) / len(controls)
-    beaten = (ranks[1] - stats.rankdata(controls)) / len(cases)
-    return float(beats.mean()), float(np.hypot(stats.sem(beats), stats.sem(beaten)))
 
 
 def _roc(rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """Fit the deterioration and derailment models to a railroad's tables."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
+import pydantic
 
 from analytic.geometry.cox import fit_cox, section_records, with_derailments
 from analytic.geometry.deterioration import POOLED, fit_log_rates
@@ -14,11 +16,12 @@ from analytic.geometry.preparation import Prepared, prepare
 from analytic.geometry.published import table_3_clear_miles
 from analytic.geometry.runs import follow_up
 from analytic.geometry.turning import fit_turn_red
-from simengine.errors import InputError, warn
+from simengine.errors import InputError, as_input_error, warn
 from simengine.geometry.evaluation import checksums, forecast
 from simengine.geometry.inputs import Inputs, read_inputs
 from simengine.geometry.model import GeometryModel
 from simengine.present.result import Result, keeps_warnings
+from simengine.tables.model_files import load_model, save_model
 
 _FEW_PAIRS, _MOST_LINES_HELD_OUT = 200, 12
 _MOST_CHECKSUMS = 500
@@ -60,13 +63,8 @@ class GeometryFit(Result):
             yield "paper", kind, "sigma", rate.sigma, None
         if risk := model.derailment:
             for each in risk.covariates:
-                yield (
-                    "derailment",
-                    each.defect_type,
-                    each.name,
-                    each.coefficient,
-                    each.standard_error,
-                )
+                estimate = each.coefficient, each.standard_error
+                yield "derailment", each.defect_type, each.name, *estimate
             yield "derailment", "", "monthly_mgt", risk.per_monthly_mgt, None
         for row in self.held_out.to_dict("records"):
             line, name = row.pop("line"), row.pop("model")
@@ -99,10 +97,8 @@ def fit_geometry(
     others = {"inspections": inspections, "derailments": derailments, "limits": limits}
     inputs = read_inputs(defects, names, tonnage=tonnage, **others)
     prepared = prepare(inputs.tags, inputs.tonnage, inputs.inspections)
-    try:
+    with as_input_error(f"{inputs.source}: ", ". Give the tags of more runs"):
         model = _deterioration(inputs.tags, prepared.pairs, inputs.limits)
-    except ValueError as error:
-        raise InputError(f"{inputs.source}: {error}. Give the tags of more runs") from None
     _warn_if_implausible(inputs, prepared, model)
 
     dated = [rows["date"].max() for rows in (prepared.days, inputs.derailments) if rows is not None]
@@ -118,10 +114,8 @@ def fit_geometry(
     if inputs.derailments is not None:
         records, unused = with_derailments(records, inputs.derailments)
         counts["derailments"] |= unused
-        try:
+        with as_input_error(after="; give a `derailment_rate` instead, for Table 3"):
             risk, residuals = fit_cox(records)
-        except ValueError as error:
-            raise InputError(f"{error}; give a `derailment_rate` instead, for Table 3") from None
         model = replace(model, derailment=risk)
     elif derailment_rate is not None:
         model = model.at_derailment_rate(derailment_rate)
@@ -136,6 +130,19 @@ def fit_geometry(
         held_out=_held_out(inputs, prepared.pairs),
         residuals=residuals,
     )
+
+
+def save_geometry_model(
+    fit: GeometryFit | GeometryModel, path: str | os.PathLike[str], *, force: bool = False
+) -> None:
+    """Write a fit's model, or a model changed since, as JSON."""
+    model = fit if isinstance(fit, GeometryModel) else fit.model
+    save_model("geometry", pydantic.TypeAdapter(GeometryModel).dump_python(model), path, force)
+
+
+def load_geometry_model(path: str | os.PathLike[str]) -> GeometryModel:
+    """Read a file written by `simengine geometry fit` or `save_geometry_model`."""
+    return load_model("geometry", GeometryModel, path)
 
 
 def _deterioration(

@@ -17,7 +17,7 @@ from simengine.errors import InputError, listed, suggestion, warn
 from simengine.scenario.sections.metric import MILEPOST_SPELLINGS
 from simengine.tables import Table, read_table
 from simengine.tables.headers import folded
-from simengine.tables.totals import Rows, check_totals
+from simengine.tables.totals import group_ends
 
 _TRACK = {
     "line": ("LINE_SEG_NBR", "line_segment", "subdivision"),
@@ -63,6 +63,7 @@ _MONTHS = {
     **{calendar.month_abbr[month].lower(): month for month in range(1, 13)},
     **{calendar.month_name[month].lower(): month for month in range(1, 13)},
 }
+_BLANK, _REPEATED = "a blank in a required column", "repeats another row"
 _FARTHEST_MILEPOST, _LARGEST_INCHES, _USUAL_INCHES = 10_000, 100, 8
 
 
@@ -121,9 +122,9 @@ class _Reader:
         if tags["amplitude_inches"].median() > _USUAL_INCHES:
             warn(f"{table.name}: most amplitudes are over {_USUAL_INCHES}; they must be in inches")
         faults = {
-            "a blank in a required column": tags.iloc[:, :7].isna().any(axis=1),
+            _BLANK: tags.iloc[:, :7].isna().any(axis=1),
             "an amplitude of 0": tags["amplitude_inches"] == 0,
-            "repeats another row": tags.duplicated(),
+            _REPEATED: tags.duplicated(),
         }
         self.source = table.name
         self.tags = self._kept("defects", table, tags, faults).astype({"red": bool})
@@ -138,14 +139,7 @@ class _Reader:
         )
         rows = rows.astype({"month": float})
         faults = self._faults(rows)
-        usable = ~(faults["a blank in a required column"] | faults["repeats another row"])
-        summed = Rows(
-            amounts=rows["monthly_mgt"].where(usable).to_numpy(),
-            names=[""] * len(rows),
-            tracks=(rows["line"] + "/" + rows["track"]).tolist(),
-            posts=rows[["start", "end"]].to_numpy(),
-        )
-        check_totals(table, summed, "tonnage")
+        _warn_of_totals(table, rows[~(faults[_BLANK] | faults[_REPEATED])])
         for unit in ("cars", "trains"):
             parts = [unit] if unit in table else [f"{unit}_east", f"{unit}_west"]
             total = np.nansum([_numbers(table, part, 0) for part in parts], axis=0)
@@ -166,15 +160,13 @@ class _Reader:
     def limits(self, source: Any) -> tuple[Limit, ...]:
         table = self._open("limits", source, ["defect_type", "limit_inches"])
         limits: dict[tuple[str, int | None], Limit] = {}
-        cells = zip(table.text("defect_type"), _classes(table), strict=True)
-        for row, ((kind, grade), inches) in enumerate(
-            zip(cells, table.numbers("limit_inches"), strict=True)
-        ):
+        sizes = table.numbers("limit_inches")
+        table.refuse(sizes <= 0, "a limit must be above 0", "limit_inches")
+        cells = zip(table.text("defect_type"), _classes(table), sizes, strict=True)
+        for row, (kind, grade, inches) in enumerate(cells):
             key = _code(kind).upper(), None if np.isnan(grade) else int(grade)
             if key in limits:
                 raise InputError(f"{table.place(row)}: this type and class come twice; keep one")
-            if inches <= 0:
-                raise InputError(f"{table.place(row, 'limit_inches')}: a limit must be above 0")
             limits[key] = Limit(*key, float(inches))
         if unused := {kind for kind, _ in limits} - set(self.tags["defect_type"]):
             warn(f"{table.name}: no tag in {self.source} is of type {listed(sorted(unused))}")
@@ -210,9 +202,9 @@ class _Reader:
     def _faults(self, rows: pd.DataFrame) -> dict[str, Any]:
         tracks = pd.MultiIndex.from_frame(self.tags[TRACK].drop_duplicates())
         return {
-            "a blank in a required column": rows.isna().any(axis=1),
+            _BLANK: rows.isna().any(axis=1),
             "a range of no length": "end" in rows and rows["start"] == rows["end"],
-            "repeats another row": rows.duplicated(),
+            _REPEATED: rows.duplicated(),
             "on a line and track without tags": ~pd.MultiIndex.from_frame(rows[TRACK]).isin(tracks),
         }
 
@@ -229,10 +221,21 @@ class _Reader:
         return rows[keep].reset_index(drop=True)
 
 
+def _warn_of_totals(table: Table, tonnage: pd.DataFrame) -> None:
+    """Warn of rows that add up the neighbouring rows within their own range, track and month."""
+    totals: set[int] = set()
+    for rows in tonnage, tonnage[::-1]:
+        ends = group_ends(rows["monthly_mgt"].to_numpy())
+        last, same = rows.iloc[ends].set_axis(rows.index), [*TRACK, "year", "month"]
+        inside = (last["start"] >= rows["start"]) & (last["end"] <= rows["end"])
+        is_sum = ends > np.arange(len(rows)) + 1
+        totals.update(rows.index[is_sum & inside & (last[same] == rows[same]).all(axis=1)])
+    if totals:
+        warn(f"{table.place(min(totals))} looks like a total of the tonnage; remove every total")
+
+
 def _numbers(table: Table, column: str, low: float, high: float = np.inf) -> NDArray[np.float64]:
-    if column not in table:
-        return np.full(len(table), np.nan)
-    values = table.numbers(column, blank=True)
+    values = table.optional_numbers(column)
     for row in np.flatnonzero((values < low) | (values > high))[:1]:
         allowed = f"{low:g} or more" if high == np.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{table.place(row, column)}: {values[row]:g} must be {allowed}")
@@ -255,8 +258,7 @@ def _mileposts(table: Table, column: str) -> NDArray[np.float64]:
 
 def _classes(table: Table) -> NDArray[np.float64]:
     classes = _numbers(table, "track_class", 0, 9)
-    for row in np.flatnonzero(classes % 1 > 0)[:1]:
-        raise InputError(f"{table.place(row, 'track_class')}: a class is a whole number")
+    table.refuse(classes % 1 > 0, "a class must be a whole number", "track_class")
     return classes
 
 

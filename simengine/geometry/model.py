@@ -14,7 +14,7 @@ from analytic.geometry.limits import Limit
 from analytic.geometry.published import table_3_model
 from analytic.geometry.runs import LONGEST_DAYS
 from analytic.geometry.turning import TurnRed
-from simengine.errors import InputError, listed, warn
+from simengine.errors import InputError, as_input_error, listed, warn
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,8 @@ class GeometryModel:
     ) -> NDArray[np.float64]:
         """For each open tag, the chance of being red if it is tagged again after so many days."""
         _check_horizon(horizon_days)
-        chance = self.turn_red.chance(tags, horizon_days)
-        if paper:
-            chance = self.paper_chance(tags, horizon_days)
-        return np.where(tags["red"], 1.0, chance)
+        chance = self.paper_chance if paper else self.turn_red.chance
+        return np.where(tags["red"], 1.0, chance(tags, horizon_days))
 
     def paper_chance(
         self, readings: pd.DataFrame, days: float | NDArray, laws: dict[str, LogRate] | None = None
@@ -70,10 +68,8 @@ class GeometryModel:
 
     def at_derailment_rate(self, per_mile_year: float) -> Self:
         """With Table 3's coefficients, scaled to give the fitted track this rate."""
-        try:
+        with as_input_error():
             return replace(self, derailment=table_3_model(per_mile_year, self.table_3_clear_miles))
-        except ValueError as error:
-            raise InputError(str(error)) from None
 
 
 def _check_horizon(days: float) -> None:

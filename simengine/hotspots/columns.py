@@ -25,7 +25,6 @@ _OWN = {
     "bridge": ["near bridge"],
 }
 COLUMNS = _SHARED | with_metric(_OWN)
-LENGTHS = ("miles", "km", "milepost_start", "milepost_end")
 
 _RAIL_TYPES = {"welded": 1.0, "cwr": 1.0, "bolted": 0.0, "jointed": 0.0}
 
@@ -82,11 +81,8 @@ def read_miles(table: Table) -> Array | None:
     if not any(name in table for name in ("miles", "km", "milepost_end")):
         return None
     miles = np.array(segment_columns.read_lengths(table)["line.miles"], float)
-    for row in np.flatnonzero(~((miles > 0) & (miles <= 1e6))).tolist():
-        raise InputError(
-            f"{table.place(row)}: the length must be above 0 and at most 1,000,000 miles; give "
-            "miles, km or both mileposts"
-        )
+    limits = "the length must be above 0 and at most 1,000,000 miles"
+    table.refuse(~((miles > 0) & (miles <= 1e6)), f"{limits}; give miles, km or both mileposts")
     return miles
 
 

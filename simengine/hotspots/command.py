@@ -164,13 +164,8 @@ def score(
     save_plot(lambda: hotspots.plot(top=top), plot, force)
     if style != Format.table:
         tell(total(hotspots))
-    present.show(
-        document_of(hotspots, top=top),
-        shown_terms(hotspots.ranking),
-        style,
-        page=report,
-        force=force,
-    )
+    ranking = shown_terms(hotspots.ranking)
+    present.show(document_of(hotspots, top=top), ranking, style, page=report, force=force)
 
 
 @app.command()

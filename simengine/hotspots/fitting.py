@@ -14,15 +14,8 @@ from analytic.logistic.design import SeparationError
 from analytic.logistic.fitting import Method, fit_logistic
 from analytic.logistic.model import Array, Mask
 from analytic.logistic.published import SCHAFER_BARKAN
-from simengine.errors import InputError, listed, suggestion, warn
-from simengine.hotspots.columns import (
-    COLUMNS,
-    LENGTHS,
-    STAND_INS,
-    read_miles,
-    read_variable,
-    source_of,
-)
+from simengine.errors import InputError, as_input_error, listed, suggestion, warn
+from simengine.hotspots.columns import COLUMNS, STAND_INS, read_miles, read_variable, source_of
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import counted
 from simengine.tables import Table, read_table
@@ -32,6 +25,7 @@ from simengine.units.shown import LENGTH
 _OUTCOME = "failed"
 _OUTCOME_ALIASES = ["failure", "service failure", "service failures", "broken rail", "breaks"]
 _LABELS = {"segment", "id", "lot", "lotid", "location", "milepost", "mp", ""}  # never variables
+_LENGTHS = ("miles", "km", "milepost_start", "milepost_end")
 _COMMON = 0.2  # a share of failed lots that a whole network of short lots does not reach
 
 
@@ -61,10 +55,8 @@ def fit_hotspots(
     `prevalence`, the share of the network's lots that failed, if the table is only a sample.
     `method` takes the fields of `analytic.logistic.fitting.Method`.
     """
-    try:
+    with as_input_error():
         chosen = Method(**method)
-    except ValueError as error:
-        raise InputError(str(error)) from None
     columns = COLUMNS | {_OUTCOME: _OUTCOME_ALIASES}
     table = read_table(source, columns, required=[_OUTCOME], names=names)
     candidates = _candidates(table, Headers(columns, names or {}), variables, exclude)
@@ -113,7 +105,7 @@ def _candidates(
     known = [
         name
         for name in COLUMNS
-        if name not in (*LENGTHS, *derived, *metric) and source_of(table, name)
+        if name not in (*_LENGTHS, *derived, *metric) and source_of(table, name)
     ]
     others = [re.sub(r"\W+", "_", text.lower()).strip("_") for text in table.other_columns]
     present: dict[str, str] = {}
@@ -138,10 +130,8 @@ def _candidates(
 
 
 def _candidate(table: Table, name: str) -> Array:
-    try:
+    with as_input_error(after=f'. To fit without it, use `exclude=["{name}"]`'):
         values = read_variable(table, name)
-    except InputError as error:
-        raise InputError(f'{error}. To fit without it, use `exclude=["{name}"]`') from None
     if np.isnan(values).all():
         raise InputError(f'{table.name}: {name} is blank in every row; use `exclude=["{name}"]`')
     return values
@@ -150,8 +140,7 @@ def _candidate(table: Table, name: str) -> Array:
 def _outcome(table: Table) -> Array:
     """Yes or no, or a count of breaks."""
     counts = read_variable(table, _OUTCOME)
-    for row in np.flatnonzero((counts < 0) | (counts % 1 > 0)).tolist():
-        raise InputError(f"{table.place(row, _OUTCOME)}: write yes, no or a count of breaks")
+    table.refuse((counts < 0) | (counts % 1 > 0), "write yes, no or a count of breaks", _OUTCOME)
     return np.minimum(counts, 1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analytic.logistic import SCHAFER_BARKAN
-from analytic.scores import top_share
+from analytic.scores import share_in_top, top_share
 from simengine.errors import InputError, warn
 from simengine.expectation.exact import beyond_exact, cases_within, expect_cases
 from simengine.fitting.records.result import RecordsFit
@@ -71,7 +71,7 @@ def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
     if fit and (observed := _later_breaks(fit, rows["segment"])).any():
         rows["observed_breaks"] = observed
         top_tenth = {name: top_share(observed, by[name] * miles, miles, TOP) for name in by}
-    in_both = np.minimum(*(_share_in_top(each, miles) for each in by.values()))
+    in_both = np.minimum(*(share_in_top(each, miles, TOP) for each in by.values()))
     ranks = rows[["rank", "logistic_rank"]]
     is_ranked = ranks.nunique().min() > 1
     return HotspotForecast(
@@ -133,13 +133,6 @@ def _forecast(case: Case) -> pd.DataFrame:
 def _ranks(rates: pd.Series) -> pd.Series:
     # Single precision lets segments tie that differ only by rounding.
     return rates.astype(np.float32).rank(method="min", ascending=False).astype(int)
-
-
-def _share_in_top(rates: np.ndarray, miles: np.ndarray) -> np.ndarray:
-    """Of each segment. Those that tie at the boundary are there in proportion."""
-    _, place = np.unique(-rates.astype(np.float32), return_inverse=True)
-    tied = np.bincount(place, miles)
-    return np.clip((TOP * miles.sum() - (tied.cumsum() - tied)) / tied, 0, 1)[place]
 
 
 def _later_breaks(fit: RecordsFit, ids: pd.Series) -> np.ndarray:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from analytic.logistic import SCHAFER_BARKAN, LogisticModel
 from analytic.logistic.model import Array
-from simengine.errors import InputError, listed, suggestion, warn
+from simengine.errors import InputError, as_input_error, listed, suggestion, warn
 from simengine.hotspots import columns
 from simengine.hotspots.comparison import RunComparison, compare_with_run
 from simengine.hotspots.model_file import load_hotspot_model
@@ -117,22 +117,13 @@ def score_hotspots(
     values = _values(table, model, assume or {})
     table.warn_of_ignored()
     _warn_of_unusual(table, model, values, ids, miles)
-    try:
+    with as_input_error(f"{table.name}: "):
         rows = _scores(model, values, ids, miles, years)
-    except ValueError as error:
-        raise InputError(f"{table.name}: {error}") from None
     comparison = None
     if run is not None:
         rows, comparison = compare_with_run(rows, table.name, as_results(run), case, years)
     ranking = rows.sort_values("rank", kind="stable")
-    return Hotspots(
-        ranking=ranking,
-        model=model,
-        horizon_years=years,
-        values=values,
-        beside=comparison,
-        _table=table,
-    )
+    return Hotspots(ranking, model, years, values, comparison, table)
 
 
 def _scores(

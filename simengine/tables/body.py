@@ -73,7 +73,7 @@ def mark_merged(body: Grid, header: list[str]) -> None:
 
 
 def _refuse_labelled_totals(body: Grid) -> None:
-    """A row with a total's label in any column, which lacks a cell that all other rows have."""
+    """Refuse a row that has a total's label in any column and lacks a cell that all others have."""
     labels = {}
     for at, row in enumerate(body.rows):
         if "" in row and "total" in "".join(row if body.delimiter else map(str, row)).lower():

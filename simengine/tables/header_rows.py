@@ -29,15 +29,15 @@ def whole_header(rows: list[Row], at: int, headers: Headers) -> Header:
         named = len(headers.known(header.texts)) + len(header.misfits)
         return named, header.last if _gives_units(rows, header.last) else at
 
-    found = [Header(list(map(as_text, rows[at])), at, [])]
+    found = [Header(_texts(rows[at]), at, [])]
     for first, last in ((at + up, at + down) for up, down in _SPANS):
         if first < 0 or last >= len(rows) - 1:
             continue
         if not all(_names_only(rows[each]) for each in range(first, last + 1)):
             continue
-        header = Header(list(map(as_text, rows[last])), last, [])
+        header = Header(_texts(rows[last]), last, [])
         for above in reversed(rows[first:last]):
-            header = _joined(list(map(as_text, above)), header, rows, headers)
+            header = _joined(_texts(above), header, rows, headers)
         # A title above, or a row of data below, is no part of it for the sake of a misfit.
         known, before = headers.known(header.texts), headers.known(found[0].texts)
         in_unit = first < at and known != before and any(map(_is_unit, _texts(rows[first])))

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from simengine.errors import InputError, listed, warn
 from simengine.tables import dates, numbers
@@ -138,15 +138,22 @@ class Table:
             same = agree(values, other)
             if "milepost" in column:  # to a length's decimals, so that segments meet exactly
                 same, other = posts_agree(values, other), other.round(9)
-            for row in np.flatnonzero(~same & ~np.isnan(values + other)).tolist():
-                raise InputError(
-                    f"{self.place(row)}: '{self.header(first)}' and '{self.header(twin.name)}' "
-                    "are one quantity, but do not agree; correct one, or keep only one column"
-                )
+            both = f"'{self.header(first)}' and '{self.header(twin.name)}' are one quantity"
+            fix = "correct one, or keep only one column"
+            self.refuse(~same & ~np.isnan(values + other), f"{both}, but do not agree; {fix}")
             values = np.where(np.isnan(values), other, values)
         for row in np.flatnonzero(np.isnan(values) & (not blank)).tolist():
             raise self._blank(row, column)
         return values
+
+    def optional_numbers(self, column: str) -> NDArray[np.float64]:
+        """The cells as numbers, with NaN for a blank cell or an absent column."""
+        return self.numbers(column, blank=True) if column in self else np.full(len(self), np.nan)
+
+    def refuse(self, invalid: ArrayLike, reason: str, column: str | None = None) -> None:
+        """Raise `InputError` for the first row that is marked `invalid`, if there is one."""
+        for row in np.flatnonzero(invalid):
+            raise InputError(f"{self.place(row, column)}: {reason}")
 
     def _sources(self, column: str) -> list[str]:
         twins = [twin.name for twin in self._twins.get(column, [])]
@@ -242,7 +249,7 @@ class Table:
 
     def _blank(self, row: int, column: str) -> InputError:
         cells = self.row(row)
-        sparse = cells.count("") >= max(2, len(cells) / 2)
+        sparse = cells.count("") >= len(cells) / 2
         other = ", or remove the row if it is a total or a heading" if sparse else ""
         return InputError(f"{self.place(row, column)}: the cell is blank; fill it in{other}")
 

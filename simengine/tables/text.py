@@ -28,7 +28,8 @@ def decode(raw: bytes, name: object) -> str:
     for start, kind in _NOT_TEXT.items():
         if raw.startswith(start):
             raise InputError(f"{name} is {kind}, not plain text; save it as plain text in UTF-8")
-    encoding = _marked(raw) or _unmarked_utf16(raw)
+    marked = (encoding for mark, encoding in _MARKS.items() if raw.startswith(mark))
+    encoding = next(marked, None) or _unmarked_utf16(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -43,10 +44,6 @@ def decode(raw: bytes, name: object) -> str:
     # Joined files carry marks in the middle, and DOS programs end with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _marked(raw: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS.items() if raw.startswith(mark)), None)
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

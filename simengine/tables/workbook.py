@@ -16,9 +16,9 @@ from simengine.errors import InputError, listed, suggestion
 from simengine.tables.grid import HEAD_ROWS, Grid, MonthOnly, Padded, Row, Unreadable, collect
 from simengine.tables.header_rows import whole_header
 from simengine.tables.headers import Headers
-from simengine.tables.strict import transitional
 
 _MOST_UNPACKED_BYTES = 400_000_000
+_STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
 _SHEET_ROWS = 1_048_576
 _MONTH_AND_YEAR = r"(?i)(\[.*\])?m+\W+y+(;@)?"
 _NOT_CALCULATED = Unreadable(
@@ -39,7 +39,7 @@ def read_workbook(
                     f"{name} unpacks to more than the limit of {_MOST_UNPACKED_BYTES // 10**6} MB; "
                     "save the sheet alone, or as CSV"
                 )
-            raw = transitional(raw, archive)
+            raw = _from_strict_format(raw, archive)
             workbook = _open(raw, results=True)
             page = (
                 _named(workbook, sheet, name)
@@ -160,3 +160,17 @@ def _value(cell: Any) -> Any:
         value = Padded(value)
         value.shown = f"{value:0{len(style)}d}"
     return value
+
+
+def _from_strict_format(raw: bytes, archive: zipfile.ZipFile) -> bytes:
+    """openpyxl cannot read Strict Open XML, which differs only in its namespaces."""
+    if _STRICT not in archive.read("xl/workbook.xml"):
+        return raw
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as copy:
+        for name in archive.namelist():
+            content = archive.read(name)
+            for part in b"spreadsheetml", b"officeDocument", b"drawingml":
+                content = content.replace(_STRICT + part, _USUAL + part + b"/2006")
+            copy.writestr(name, content)
+    return packed.getvalue()

@@ -12,10 +12,9 @@ from analytic.geometry.cox import fit_cox, section_records, with_derailments
 from analytic.geometry.deterioration import FACTORS, fit_log_rates, log_rate_chance
 from analytic.geometry.limits import Limit, complete_limits, with_limits
 from analytic.geometry.places import located, within
-from analytic.geometry.preparation import prepare
+from analytic.geometry.preparation import prepare, with_traffic
 from analytic.geometry.published import table_2_law, table_3_clear_miles, table_3_model
 from analytic.geometry.runs import follow_up
-from analytic.geometry.traffic import with_traffic
 from analytic.geometry.turning import fit_turn_red, scores
 
 quick = settings(derandomize=True, database=None, max_examples=20, deadline=None)

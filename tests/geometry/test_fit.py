@@ -7,9 +7,8 @@ import pytest
 
 from simengine.errors import InputError, InputWarning, collecting_warnings
 from simengine.geometry.evaluation import evaluate_geometry
-from simengine.geometry.fitting import fit_geometry
+from simengine.geometry.fitting import fit_geometry, load_geometry_model, save_geometry_model
 from simengine.geometry.inputs import read_inputs
-from simengine.geometry.model_file import load_geometry_model, save_geometry_model
 from simengine.geometry.open_tags import read_open_tags
 from simengine.geometry.plots import plot_cox_snell, plot_turn_red_calibration
 from simengine.validation.published.geometry import checks

@@ -5,8 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from simengine.geometry.fitting import fit_geometry
-from simengine.geometry.model_file import save_geometry_model
+from simengine.geometry.fitting import fit_geometry, save_geometry_model
 from simengine.tables import write_table
 from tools.geometry_examples import railroad
 

@@ -33,15 +33,12 @@ def read(tmp_path):
         ("East 1,10|East 2,15|East Division,25|West 1,8|West 2,4|West Division,12", [4, 7]),
         ("Ames,10|Boone,15|Iowa,25|Cary,8|Dale,4|Ohio,12", [4, 7]),
         ("Iowa,25|Ames,10|Boone,15|Ohio,12|Cary,8|Dale,4", [2, 5]),
-        ("A,10|B,15|Iowa,25|C,8|D,4|Ohio,12|Midwest,37", [4, 7, 8]),
-        ("Midwest,37|A,10|B,15|Iowa,25|C,8|D,4|Ohio,12", [2, 5, 8]),
-        ("A,10.4|B,15.3|Iowa,26|C,8.2|D,4.1|Ohio,12", [4, 7]),
         ("A,10.4|B,15.3|C,3.3|Iowa,29.1|D,8.2|E,4.1|Ohio,12.2", [5, 8]),
         ("A,1|B,2|C,3|D,5|Iowa,11|E,4|F,4|G,8|Ohio,16", [6, 10]),
-        ("N1,10|N2,10|North,20|S1,9|South Division,9", [4, 6]),
-        ("A,10|B,10|North,20|C,10|D,10|South,20", [4, 7]),
-        ("A,12|B,8|Network,20", [4]),
-        ("Ames,12.3|Boone,7.4|Cary,5.2|Iowa,24.9", [5]),
+        ("Ames,12.3|Boone,7.4|Cary,5.2|Dale,2|Iowa,26.9", [6]),
+        ("Iowa,25|Ames,10|Boone,15|Utah,6|Provo,6|Ohio,12|Cary,8|Dale,4", [2, 5, 7]),
+        ("A,10|B,15|Iowa,25|C,8|D,4|Ohio,12|Grand,37", [4, 7, 8]),
+        ("A,10|B,15|Total Petroleum Spur,2", [4]),
         ("101,12.31|102,7.45|100,19.76|201,3.12|202,9.9|203,4|200,17.02", [4, 8]),
     ],
 )
@@ -50,19 +47,29 @@ def test_totals_are_named(read, rows, totals):
     assert list(map(int, re.findall(r"\(row (\d+)\)", said))) == totals
 
 
+def test_a_total_with_mileposts_is_reported_as_an_overlap(read):
+    assert "overlap" in read("segment,from_mp,to_mp|A,0,10|B,10,20|C,0,20")[1]
+
+
 @pytest.mark.parametrize(
     "text",
     [
-        "segment,km|A,16|B,24|Coast,40|C,7|D,9|Hills,16",
-        "segment,from_mp,to_mp|A,0,10|B,10,20|C,0,20",
-        "segment,division,miles|A,Iowa,5|B,Iowa,5|Iowa,,10|C,Ohio,7",
+        "segment,miles|A,5|B,6|,11",
+        "segment,miles|A,5|B,6|,11|C,7",
+        "segment,miles|Grand,11|A,5|B,6",
+        "segment,miles|A,5|B,6|Grand Total,11",
+        "segment,km|A,16|B,24|Sum:,40",
+        "division,segment,miles|Iowa,A,5|Iowa,B,6|Iowa Total,,11|Ohio,C,7|Ohio Total,,7",
     ],
 )
-def test_totals_show_in_other_columns(read, text):
-    assert re.search(r"\(row 4\).* total", read(text)[1])
+def test_spreadsheet_totals_are_refused(read, text):
+    with pytest.raises(InputError, match=r"row \d.*total"):
+        read(text)
 
 
-@pytest.mark.parametrize("label", ["East Total", "Total East", "East subtotal", "TOTAL_EAST"])
+@pytest.mark.parametrize(
+    "label", ["East Total", "Total East", "East subtotal", "TOTAL_EAST", "Grand", "Sum", "Network"]
+)
 def test_a_labelled_total_is_refused(read, label):
     with pytest.raises(InputError, match=f"row 4: '{label}' is a total"):
         read(f"segment,miles|A,5|B,5|{label},10|C,7")
@@ -72,6 +79,8 @@ def test_a_labelled_total_is_refused(read, label):
     "text",
     [
         "segment,miles|A,1|B,2|C,3",
+        "segment,miles|Ames,12|Boone,8|Grand Island,20|Summit,40|Cary,3",
+        "segment,miles|A1,5|A2,5|B1,7|B2,7|C1,9|C2,9",
         "segment,miles|Ames,1|Boone,2|Cary,3",
         "segment,miles|Ames,12|Boone,8|Cary,20",
         "segment,miles|A,5|B,5|C,10|D,5|E,5|F,10",

@@ -13,7 +13,7 @@ from analytic.cost import PRICES_YEAR, inflation
 from analytic.damages import by_class, by_month, damage_law, sigma_within_classes
 from simengine.costs import units as cost_units
 from simengine.costs.repricing import PricesLike
-from simengine.errors import InputError, listed, warn
+from simengine.errors import as_input_error, listed, warn
 from simengine.fitting.damages.reports import read_reports, select
 from simengine.present.result import Result, keeps_warnings
 from simengine.scenario import keys, loading
@@ -110,11 +110,9 @@ def fit_damages(
     reports = read_reports(sources if isinstance(sources, list | tuple) else [sources])
     accidents, rows = select(reports, [railroads] if isinstance(railroads, str) else railroads)
     accidents["damage_usd"], dollars = _in_one_year(accidents, base)
-    try:
+    left = listed((f"{n:,} {outcome}".replace("_", " ") for outcome, n in rows.items() if n), 9)
+    with as_input_error(after=f"; add more years or railroads. Rows: {left}."):
         law = damage_law(accidents["damage_usd"])
-    except ValueError as error:
-        left = listed((f"{n:,} {outcome}".replace("_", " ") for outcome, n in rows.items() if n), 9)
-        raise InputError(f"{error}; add more years or railroads. Rows: {left}.") from None
     numbers = pd.to_numeric(accidents["track_class"], errors="coerce").fillna(0).astype(int)
     classes = by_class(accidents["damage_usd"], numbers, DAMAGE_CLASS_FACTORS)
     fitted: dict[str, Any] = {
@@ -140,13 +138,9 @@ def _in_one_year(accidents: pd.DataFrame, base: Cost) -> tuple[pd.Series, str]:
         span = " to ".join(map(str, dict.fromkeys(years[:1] + years[-1:])))
         return accidents["reported_usd"], f"dollars of {span} as reported"
     wanted = cost_units.dollar_year(base)
-    try:
+    fix = f"list each of {listed(years, 60)} in cost.price_index"
+    with as_input_error(after=f", to bring the damages to {wanted} dollars; {fix}"):
         factors = {year: inflation(dict(base.price_index or ()), year, wanted) for year in years}
-    except ValueError as error:
-        raise InputError(
-            f"{error}, to bring the damages to {wanted} dollars; list each of {listed(years, 60)} "
-            "in cost.price_index"
-        ) from None
     return accidents["reported_usd"] * accidents["year"].map(factors), f"{wanted} dollars"
 
 

@@ -67,12 +67,9 @@ def _read(source: Any) -> pd.DataFrame:
     table = read_table(source, _REQUIRED | _OPTIONAL, required=_REQUIRED)
     year_column = "IYR" if "YEAR" not in table and "IYR" in table else "YEAR"
     year, month = _four_digits(table.numbers(year_column)), table.numbers("MONTH")
-    for column, wrong, mend in [
-        (year_column, ~np.isin(year, range(_FIRST_YEAR, 2201)), "give a year such as 2021 or 21"),
-        ("MONTH", ~np.isin(month, range(1, 13)), "give a month from 1 to 12"),
-    ]:
-        if wrong.any():
-            raise InputError(f"{table.place(int(wrong.argmax()), column)}: {mend}")
+    years = range(_FIRST_YEAR, 2201)
+    table.refuse(~np.isin(year, years), "give a year such as 2021 or 21", year_column)
+    table.refuse(~np.isin(month, range(1, 13)), "give a month from 1 to 12", "MONTH")
     frame = pd.DataFrame(
         {
             "railroad": [
@@ -95,8 +92,9 @@ def _read(source: Any) -> pd.DataFrame:
     frame["report"] = _report_names(frame["railroad"], frame["incident"].str.upper(), year, month)
     for whose, suffix in ("other", 2), ("track", 3):
         number = _codes(table, f"INCDTNO{suffix}")
-        dated = _four_digits(_or(table, f"IYR{suffix}", year)), _or(table, f"IMO{suffix}", month)
-        names = _report_names(frame[f"{whose}_railroad"], number, *dated)
+        its_year = _four_digits(_numbers_or(table, f"IYR{suffix}", year))
+        its_month = _numbers_or(table, f"IMO{suffix}", month)
+        names = _report_names(frame[f"{whose}_railroad"], number, its_year, its_month)
         # A word such as INDUSTRY, or a row of zeros, stands where no report was made.
         frame[f"{whose}_report"] = names.where(number.str.contains("[1-9]"))
     # Whether a bad damage matters is known only once every file is read.
@@ -115,8 +113,8 @@ def _codes(table: Table, column: str) -> pd.Series:
     return pd.Series(table.text(column, blank=True)).str.upper().mask(table.blanks(column), "")
 
 
-def _or(table: Table, column: str, otherwise: np.ndarray) -> np.ndarray:
-    given = table.numbers(column, blank=True) if column in table else otherwise
+def _numbers_or(table: Table, column: str, otherwise: np.ndarray) -> np.ndarray:
+    given = table.optional_numbers(column)
     return np.where(np.isnan(given), otherwise, given)
 
 

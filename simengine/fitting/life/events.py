@@ -31,8 +31,7 @@ def _word(text: str) -> str:
 
 def read_events(table: Table, column: str, failed: Collection[str]) -> NDArray[np.bool_]:
     texts = table.text(column)
-    if (missing := table.blanks(column)).any():
-        raise InputError(f"{table.place(int(missing.argmax()), column)}: write failed or censored")
+    table.refuse(table.blanks(column), "write failed or censored", column)
     words = {text: _word(text) for text in texts}
     if failed:
         failures = {_word(str(value)) for value in failed}

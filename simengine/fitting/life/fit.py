@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analytic.life import Lives, Weibull, fit_weibull, observed_hazard
-from simengine.errors import InputError, listed, warn
+from simengine.errors import InputError, as_input_error, listed, warn
 from simengine.fitting.life.events import read_events
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import counted, figure
@@ -95,10 +95,8 @@ def fit_life(
         raise InputError(f"{table.name} has ages in {unit} but entries in {other}; use one unit")
     lives = _lives(table, columns, [failed] if isinstance(failed, str) else failed)
     table.warn_of_ignored()
-    try:
+    with as_input_error(f"{table.name}: "):
         fit = LifeFit(source=table.name, unit=unit, lives=lives, law=fit_weibull(lives))
-    except ValueError as error:
-        raise InputError(f"{table.name}: {error}") from None
     _warn_if_implausible(fit)
     return fit
 
@@ -157,15 +155,14 @@ def _lives(table: Table, columns: Mapping[str, str], failed: Collection[str]) ->
         entry = np.nan_to_num(entry)
     if "count" in columns:
         count = table.numbers(columns["count"])
-    for role, wrong, mend in [
+    for role, invalid, reason in [
         ("time", (time < 0) | (time > 1e15), "an age must be from 0 to 1e15"),
         ("entry", entry < 0, "an age cannot be negative"),
         ("count", (count < 0) | (count > 1e9) | (count % 1 > 0), "give a whole number, 0 to 1e9"),
         ("entry", entry > time, "the entry is after the time; measure both from when it was new"),
         ("time", event & (time == entry) & (count > 0), "a failure must come after its entry age"),
     ]:
-        if wrong.any():
-            raise InputError(f"{table.place(int(wrong.argmax()), columns[role])}: {mend}")
+        table.refuse(invalid, reason, columns.get(role))
     watched = (time > entry) & (count > 0)
     if idle := int((~watched).sum()):
         warn(f"{table.name}: left out {counted(idle, 'row')} with no units or no time in service")

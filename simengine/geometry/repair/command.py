@@ -10,7 +10,7 @@ import typer
 
 import simengine
 from simengine import tables
-from simengine.errors import InputError, warn
+from simengine.errors import InputError, as_input_error, warn
 from simengine.present import options
 from simengine.present import output as present
 from simengine.present.options import ColumnOption, Format, option, output_option, pairs
@@ -81,15 +81,13 @@ def repair(
 
     For tables to try: simengine examples geometry
     """
-    from simengine.geometry.repair import inputs as repair_inputs
+    from simengine.geometry.repair.inputs import cost_section
 
     require_outputs(force, (output, TABLE), (plot, PLOT), (plot_work, PLOT), page=report)
     if case is not None and run is None:
         raise InputError("--case chooses among the cases of a stored run; give it with --run")
-    budget_usd, repair_prices = (
-        options.dollars(budget, "--budget-usd"),
-        _repair_prices(yellow_usd, red_usd),
-    )
+    budget_usd = options.dollars(budget, "--budget-usd")
+    repair_prices = _repair_prices(yellow_usd, red_usd)
     mean_usd = (
         None if derailment_usd is None else options.dollars(derailment_usd, "--derailment-usd")
     )
@@ -102,17 +100,17 @@ def repair(
         model = model.at_derailment_rate(derailment_rate)
     rails = None
     if run is not None:
-        rails = repair_inputs.broken_rail_costs(simengine.open_results(run), case, prices, changes)
+        rails = simengine.broken_rail_costs(simengine.open_results(run), case, prices, changes)
     names = pairs(column, "--column")
     tags = simengine.read_open_tags(model, defects, tonnage, inspections, names=names)
     plan = simengine.plan_repairs(
         model,
-        repair_inputs.select_tags(tags, *territory),
+        simengine.select_tags(tags, *territory),
         budget_usd,
         includes_red=includes_red,
         horizon_days=horizon_days,
         repair_prices=repair_prices,
-        cost=rails.cost if rails else repair_inputs.cost_section(prices, changes),
+        cost=rails.cost if rails else cost_section(prices, changes),
         derailment_usd=mean_usd,
         broken_rails=rails,
         seed=seed,
@@ -145,7 +143,5 @@ def _repair_prices(yellow: list[str] | None, red: list[str] | None) -> "RepairPr
         if "" in usd:
             given[f"{tag}_usd"] = usd.pop("")
         given[f"{tag}_usd_by_type"] = usd
-    try:
+    with as_input_error():
         return RepairPrices(**given)
-    except ValueError as error:
-        raise InputError(str(error)) from None
