@@ -1,4 +1,4 @@
-"""The size and the season of derailments, from a sample of them."""
+"""Statistics of derailment damage, by track class, and of derailments by month."""
 
 from collections.abc import Callable
 
@@ -8,20 +8,21 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special, stats
 
 LEAST_ACCIDENTS = 5  # assumed
-# Assumed: a class's own mean and the national pattern weigh the same at this many derailments.
-_EVEN_WEIGHT = 10
+# Assumed: with this many derailments, a class's own mean and the national pattern weigh equally.
+_PRIOR_DERAILMENTS = 10
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_ENDS = (0.025, 0.975)
+_QUANTILES = (0.025, 0.975)
 
 
 def damage_law(damages_usd: ArrayLike, resamples: int = 4000) -> pd.DataFrame:
-    """The lognormal with the sample's mean and median: `estimate`, `low` and `high` by quantity.
+    """Fit the lognormal distribution that has the sample's mean and median.
 
-    Matching the mean keeps expected costs right even where damage is not lognormal, and needs no
-    logarithm of a damage of zero. The 95% intervals have a fixed seed.
+    Returns `estimate`, `low` and `high` for each quantity. Matching the mean keeps expected costs
+    correct even if damage is not lognormal, and allows damages of zero.
 
-    Resampling alone covers too seldom, since it cannot draw the costly accidents that a sample
-    lacks. So the intervals of the mean and of sigma also span those that lognormal samples give.
+    The 95% intervals use a fixed seed. A bootstrap interval alone is too narrow, because resampling
+    cannot draw the expensive accidents that the sample lacks. So the intervals of the mean and of
+    sigma are widened to include those from simulated lognormal samples.
     """
     sample = np.sort(np.asarray(damages_usd, float))
     if not (np.isfinite(sample) & (sample >= 0)).all():
@@ -38,8 +39,8 @@ def damage_law(damages_usd: ArrayLike, resamples: int = 4000) -> pd.DataFrame:
         lambda n: _summary(rng.choice(sample, (n, size))), resamples, size
     )
     pivots = (mean - means) / np.maximum(errors, 1e-9 * mean)
-    mean_ends = mean + error * np.quantile(pivots, _ENDS)
-    sigma_ends = np.quantile(_sigma(means, medians), _ENDS, method="nearest")
+    mean_interval = mean + error * np.quantile(pivots, _QUANTILES)
+    sigma_interval = np.quantile(_sigma(means, medians), _QUANTILES, method="nearest")
 
     spread = np.log(sample[sample > 0]).std(ddof=1)
     means, _, errors = _in_batches(
@@ -47,26 +48,28 @@ def damage_law(damages_usd: ArrayLike, resamples: int = 4000) -> pd.DataFrame:
     )
     pivots = -np.log(means) * means / np.maximum(errors, 1e-9 * means)
     with np.errstate(over="ignore"):
-        tail_means = mean * np.exp(error / mean * np.quantile(pivots, _ENDS))
+        tail_means = mean * np.exp(error / mean * np.quantile(pivots, _QUANTILES))
     shortfalls = _in_batches(lambda n: _shortfalls(rng, spread, (n, size)), resamples, size)
-    tail_sigmas = np.sqrt(2 * np.fmax(np.log(mean / median) + np.quantile(shortfalls, _ENDS), 0))
+    tail_sigmas = np.sqrt(
+        2 * np.fmax(np.log(mean / median) + np.quantile(shortfalls, _QUANTILES), 0)
+    )
 
-    # The median's interval is exact whatever the distribution, from six derailments up.
-    outside = max(int(stats.binom.ppf(_ENDS[0], size, 0.5)) - 1, 0)
+    # The median's interval is exact for any distribution, given six or more derailments.
+    outside = max(int(stats.binom.ppf(_QUANTILES[0], size, 0.5)) - 1, 0)
     rows = {
-        "damage_mean_usd": (mean, *_span(np.maximum(mean_ends, sample[0]), tail_means)),
+        "damage_mean_usd": (mean, *_union(np.maximum(mean_interval, sample[0]), tail_means)),
         "damage_median_usd": (median, sample[outside], sample[-1 - outside]),
-        "damage_sigma": (_sigma(mean, median), *_span(sigma_ends, tail_sigmas)),
+        "damage_sigma": (_sigma(mean, median), *_union(sigma_interval, tail_sigmas)),
     }
     return pd.DataFrame.from_dict(rows, "index", float, ["estimate", "low", "high"])
 
 
-def _span(one: NDArray, other: NDArray) -> tuple[float, float]:
+def _union(one: NDArray, other: NDArray) -> tuple[float, float]:
     return min(one[0], other[0]), max(one[1], other[1])
 
 
 def _shortfalls(rng: np.random.Generator, spread: float, shape: tuple[int, int]) -> NDArray:
-    """How far samples understate log(mean / median), over the sigmas that `spread` allows."""
+    """Simulate how much a sample understates log(mean / median), allowing for uncertain sigma."""
     count, size = shape
     sigmas = spread * np.sqrt((size - 1) / rng.chisquare(size - 1, count))
     logs = sigmas[:, None] * rng.standard_normal(shape)
@@ -93,11 +96,13 @@ def _sigma(mean: NDArray, median: NDArray) -> NDArray:
 def by_class(
     damages_usd: ArrayLike, classes: ArrayLike, national: ArrayLike, resamples: int = 4000
 ) -> pd.DataFrame:
-    """Damage on each class that has a `national` factor. Higher ones count as the last; 0 is none.
+    """Estimate the damage on each track class that has a `national` factor.
 
-    `mean_usd`, `low` and `high` are the class's own mean and its 95% interval. `fitted_usd` gives
-    that mean a `weight`, and the rest to the national pattern at the level of this sample. `factor`
-    is that over the mean of all the damages. What too few derailments cannot settle is NaN.
+    Higher classes count as the last class, and 0 means unknown. `mean_usd`, `low` and `high` are
+    the class's own mean and its 95% interval. `fitted_usd` is a weighted average of that mean, with
+    weight `weight`, and the national pattern scaled to this sample. `factor` is `fitted_usd`
+    divided by the mean of all damages. A value is NaN if there are too few derailments to estimate
+    it.
     """
     damages, classes = np.asarray(damages_usd, float), np.asarray(classes)
     if classes.shape != damages.shape or not np.isin(classes, range(10)).all():
@@ -109,9 +114,9 @@ def by_class(
     fitted = np.full(len(national), np.nan)
     if counts.sum() >= LEAST_ACCIDENTS and totals.any():
         pattern = national * totals.sum() / (national @ counts)
-        fitted = (totals + _EVEN_WEIGHT * pattern) / (counts + _EVEN_WEIGHT)
-        fitted *= totals.sum() / (fitted @ counts)  # so that these accidents cost what they did
-    low, high = np.transpose([_mean_ends(sample, resamples) for sample in samples])
+        fitted = (totals + _PRIOR_DERAILMENTS * pattern) / (counts + _PRIOR_DERAILMENTS)
+        fitted *= totals.sum() / (fitted @ counts)  # preserve the total observed damage
+    low, high = np.transpose([_mean_interval(sample, resamples) for sample in samples])
     return pd.DataFrame(
         {
             "track_class": numbers,
@@ -119,14 +124,14 @@ def by_class(
             "mean_usd": totals / np.where(counts, counts, np.nan),
             "low": low,
             "high": high,
-            "weight": counts / (counts + _EVEN_WEIGHT),
+            "weight": counts / (counts + _PRIOR_DERAILMENTS),
             "fitted_usd": fitted,
             "factor": fitted / damages.mean(),
         }
     )
 
 
-def _mean_ends(sample: NDArray, resamples: int) -> NDArray:
+def _mean_interval(sample: NDArray, resamples: int) -> NDArray:
     if len(sample) < LEAST_ACCIDENTS or not np.median(sample):
         return np.full(2, np.nan)
     return damage_law(sample, resamples).loc["damage_mean_usd", ["low", "high"]].to_numpy()
@@ -135,7 +140,7 @@ def _mean_ends(sample: NDArray, resamples: int) -> NDArray:
 def sigma_within_classes(
     damages_usd: ArrayLike, classes: ArrayLike, fitted_usd: ArrayLike
 ) -> float:
-    """The spread that is left about each class's mean; NaN where most have no damage."""
+    """The lognormal sigma around each class's mean; NaN if most damages are zero."""
     classes, fitted = np.asarray(classes), np.asarray(fitted_usd)
     known = classes > 0
     relative = np.asarray(damages_usd)[known] / fitted[np.minimum(classes[known], len(fitted)) - 1]
@@ -144,9 +149,10 @@ def sigma_within_classes(
 
 
 def by_month(months: ArrayLike) -> pd.DataFrame:
-    """Derailments in months 1 to 12, and the rate a day relative to the year's, over whole years.
+    """Count derailments in months 1 to 12. The data should cover whole years.
 
-    `low` and `high` are the exact binomial 95% interval of `relative_rate`.
+    `relative_rate` is the month's daily rate divided by the year's. `low` and `high` are its exact
+    binomial 95% interval.
     """
     months = np.asarray(months)
     if not (months.size and np.isin(months, range(1, 13)).all()):

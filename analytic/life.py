@@ -1,9 +1,10 @@
-"""Weibull lives by maximum likelihood, with counts, right censoring and late entry.
+"""Maximum-likelihood Weibull fits to lifetimes, with counts, right censoring and late entry.
 
-A unit watched from age e to age t adds H(e) - H(t) to the log-likelihood, and ln h(t) if it failed,
-where H(t) = (t / scale) ** shape and h is its derivative. For a given shape the best scale has a
-closed form, and the log-likelihood that remains is concave in the shape. That profile starts
-lifelines' optimiser, checks its answer, and gives the likelihood-ratio intervals.
+A unit observed from age e to age t adds H(e) - H(t) to the log-likelihood, plus ln h(t) if it
+failed. H(t) = (t / scale) ** shape is the cumulative hazard and h is its derivative. For a given
+shape the best scale has a closed form, and the resulting profile log-likelihood is concave in the
+shape. The profile gives lifelines its starting point, checks its result, and provides the
+likelihood-ratio intervals.
 """
 
 import math
@@ -17,14 +18,33 @@ from scipy import optimize, special, stats
 
 Floats = NDArray[np.float64]
 
-LEAST_FAILURES = 3  # assumed: two parameters would pass through any two
+LEAST_FAILURES = 3  # assumed: two parameters would fit any two failures exactly
 LEAST_SHAPE, MOST_SHAPE = 0.05, 100.0
-_NO_SHAPE = 1e-4  # stands for zero, where an interval is open below
+_ZERO_SHAPE = 1e-4  # represents zero, for an interval with no lower bound
 _DROP = stats.chi2.ppf(0.95, 1) / 2  # of the log-likelihood, at the ends of a 95% interval
 
 
 class Lives:
-    """Rows of `count` units, watched from age `entry` to age `time`, which failed if `event`."""
+    """Lifetime data, with identical rows merged.
+
+    Parameters
+    ----------
+    time : array_like
+        The age at failure, or when last observed. Any unit may be used, such as MGT.
+    event : array_like
+        1 for a failure and 0 for a censored unit.
+    entry : array_like
+        The age when observation began, in the unit of `time`.
+    count : array_like
+        The number of units that each row represents.
+
+    Examples
+    --------
+    >>> from analytic.life import Lives
+    >>> lives = Lives([300, 450, 600], event=[1, 1, 0], count=[1, 1, 98])
+    >>> lives.failures, lives.units
+    (2.0, 100.0)
+    """
 
     def __init__(
         self, time: ArrayLike, event: ArrayLike, entry: ArrayLike = 0, count: ArrayLike = 1
@@ -47,7 +67,7 @@ class Lives:
 
 
 class Profile:
-    """The log-likelihood as a function of the shape alone, up to a constant."""
+    """The profile log-likelihood of the shape, up to a constant."""
 
     def __init__(self, lives: Lives) -> None:
         if lives.failures < LEAST_FAILURES:
@@ -71,25 +91,29 @@ class Profile:
         return float(self._lives.failures * each)
 
     def region(self, points: int = 201) -> tuple[Floats, Floats]:
-        """Shapes and log scales around the edge of the 95% likelihood region.
+        """Shapes and log scales on the boundary of the 95% likelihood region.
 
-        The least and greatest values of any one quantity on it are that quantity's interval.
+        The minimum and maximum of any quantity on this boundary are its confidence interval.
         """
         floor = self(self.shape) - _DROP
 
-        def room(shape: float) -> float:
+        def margin(shape: float) -> float:
             return self(shape) - floor
 
         far = 2 * self.shape
-        while room(far) > 0:
+        while margin(far) > 0:
             far *= 2
-        low = _NO_SHAPE if room(_NO_SHAPE) > 0 else optimize.brentq(room, _NO_SHAPE, self.shape)
-        high = optimize.brentq(room, self.shape, far)
+        low = (
+            _ZERO_SHAPE
+            if margin(_ZERO_SHAPE) > 0
+            else optimize.brentq(margin, _ZERO_SHAPE, self.shape)
+        )
+        high = optimize.brentq(margin, self.shape, far)
         shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, points)) ** 2
-        # A scale that expects r times the failures seen costs failures * (r - 1 - ln r).
-        spare = np.maximum([room(shape) / self._lives.failures for shape in shapes], 1e-12)
+        # Expecting r times the observed failures lowers the fit by failures * (r - 1 - ln r).
+        spare = np.maximum([margin(shape) / self._lives.failures for shape in shapes], 1e-12)
         best = np.array([self._log_scale(shape) for shape in shapes])
-        ratios = [_ratio_costing(spare, side) for side in (-1, 1)]
+        ratios = [_log_ratio_for_drop(spare, side) for side in (-1, 1)]
         return np.tile(shapes, 2), np.concatenate([best - r / shapes for r in ratios])
 
     def _log_exposure(self, shape: float) -> float:
@@ -113,14 +137,14 @@ class Profile:
             )
         if self._slope(LEAST_SHAPE) <= 0:
             raise ValueError(
-                f"no shape down to {LEAST_SHAPE:g} fits, because the failures crowd at the "
-                "youngest ages watched. Check the entry ages, or add rail of other ages"
+                f"no shape down to {LEAST_SHAPE:g} fits, because the failures cluster at the "
+                "youngest observed ages. Check the entry ages, or add rail of other ages"
             )
         return float(optimize.brentq(self._slope, LEAST_SHAPE, MOST_SHAPE))
 
 
-def _ratio_costing(cost: Floats, side: int) -> Floats:
-    """The ln r below (-1) or above (1) zero at which r - 1 - ln r equals `cost`."""
+def _log_ratio_for_drop(cost: Floats, side: int) -> Floats:
+    """Solve r - 1 - ln r = `cost` for ln r, below zero (`side` -1) or above it (1)."""
     return np.asarray(
         optimize.newton(
             lambda x: np.expm1(x) - x - cost, side * np.sqrt(2 * cost), np.expm1, tol=1e-12
@@ -130,7 +154,7 @@ def _ratio_costing(cost: Floats, side: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Weibull:
-    """A fitted law. Ages are in the unit of the lives, and intervals are 95%."""
+    """A fitted Weibull distribution. Ages are in the unit of the data, and intervals are 95%."""
 
     shape: float
     scale: float
@@ -141,10 +165,10 @@ class Weibull:
     @property
     def shape_interval(self) -> tuple[float, float]:
         shapes = self.region[0]
-        return float(shapes[0]) if shapes[0] > _NO_SHAPE else 0.0, float(shapes[-1])
+        return float(shapes[0]) if shapes[0] > _ZERO_SHAPE else 0.0, float(shapes[-1])
 
     def age_at(self, hazard: float) -> tuple[float, float, float]:
-        """The age with this cumulative hazard, and its interval. At 1, that is the scale."""
+        """The age at this cumulative hazard, and its interval. A hazard of 1 gives the scale."""
         shapes, log_scales = self.region
         with np.errstate(over="ignore"):
             edge = np.exp(log_scales + math.log(hazard) / shapes)
@@ -159,17 +183,40 @@ class Weibull:
 
 
 def fit_weibull(lives: Lives) -> Weibull:
-    """Fit by lifelines, and refuse any answer that is not the likelihood's one maximum."""
+    """Fit a Weibull distribution by maximum likelihood.
+
+    Parameters
+    ----------
+    lives : Lives
+        The data, with at least three failures.
+
+    Returns
+    -------
+    Weibull
+        The shape, and the scale in the unit of the ages.
+
+    Raises
+    ------
+    ValueError
+        If the optimizer does not reach the maximum of the likelihood.
+
+    Examples
+    --------
+    >>> from analytic.life import Lives, fit_weibull
+    >>> lives = Lives([300, 450, 520, 600], event=[1, 1, 1, 0], count=[1, 1, 1, 20])
+    >>> round(fit_weibull(lives).shape, 1)
+    3.0
+    """
     from lifelines import WeibullFitter
     from lifelines.exceptions import ConvergenceError
 
     profile = Profile(lives)
-    # From its own start, or with a scale far from 1, lifelines can stop short on heavy censoring.
+    # With heavy censoring, lifelines stops early unless it starts well and the scale is near 1.
     unit = math.exp(profile.log_scale)
     fitter = WeibullFitter()
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # the checks below take their place
+            warnings.simplefilter("ignore")  # the result is checked below
             fitter.fit(
                 lives.time / unit,
                 lives.event,
@@ -179,7 +226,7 @@ def fit_weibull(lives: Lives) -> Weibull:
                 initial_point=np.array([1.0, profile.shape]),
             )
     except ConvergenceError:
-        raise _unsettled(profile) from None
+        raise _not_converged(profile) from None
     shape, scale = float(fitter.rho_), float(fitter.lambda_)
     order = ["rho_", "lambda_"]
     covariance = fitter.variance_matrix_.loc[order, order].to_numpy(float)
@@ -188,7 +235,7 @@ def fit_weibull(lives: Lives) -> Weibull:
     if not (
         at_maximum and np.isfinite(covariance).all() and min(np.linalg.eigvalsh(covariance)) > 0
     ):
-        raise _unsettled(profile)
+        raise _not_converged(profile)
     log_likelihood = float(fitter.log_likelihood_) - lives.failures * profile.log_scale
     return Weibull(
         shape=shape,
@@ -199,19 +246,19 @@ def fit_weibull(lives: Lives) -> Weibull:
     )
 
 
-def _unsettled(profile: Profile) -> ValueError:
+def _not_converged(profile: Profile) -> ValueError:
     return ValueError(
         f"the fit did not converge near a shape of {profile.shape:.2g}, so none is reported. The "
-        "ages say too little about the law; add failures, or rail of other ages"
+        "ages do not determine the distribution; add failures, or rail of other ages"
     )
 
 
 def observed_hazard(lives: Lives, law: Weibull) -> pd.DataFrame:
     """The Nelson-Aalen cumulative hazard at each age with a failure, to plot against `law`.
 
-    A unit is at risk only after its entry. The data say nothing of ages at which none was watched,
-    such as those before the first entry, so `law` supplies the hazard there. `hazard` is taken
-    halfway up each step, and `share_failed` is 1 - exp(-hazard).
+    A unit is at risk only after its entry age. For ages at which no unit was observed, such as
+    those before the first entry, the hazard is taken from `law`. `hazard` is the midpoint of each
+    step, and `share_failed` is 1 - exp(-hazard).
     """
     ages, at = np.unique(np.concatenate([lives.time, lives.entry, [0]]), return_inverse=True)
     ends, starts = at[:-1].reshape(2, -1)

@@ -1,4 +1,4 @@
-"""How well forecasts of counts did."""
+"""Scores that measure the accuracy of forecasts."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,15 @@ Counts = NDArray[np.float64] | NDArray[np.intp]
 
 
 def mean_deviance(observed: Counts, forecast: Floats) -> float:
-    """The mean Poisson deviance: lower is better, and a count forecast at 0 makes it infinite."""
+    """The mean Poisson deviance. Lower is better; an event forecast at 0 makes it infinite."""
     return float(2 * special.kl_div(observed, forecast).mean())
 
 
 def coverage(observed: Counts, forecast: Floats, sigma: Floats, level: float) -> float:
-    """The share of counts inside their central interval.
+    """The share of observed counts that lie inside their central prediction interval.
 
-    A whole count that straddles an end is inside in proportion (Czado, Gneiting and Held 2009), so
-    that honest intervals cover exactly `level`.
+    A count on the edge of its interval is included in proportion (Czado, Gneiting and Held 2009),
+    so that well-calibrated intervals cover exactly `level`.
     """
     below, up_to = (poisson_lognormal_cdf(observed - k, forecast, sigma) for k in (1, 0))
     inside = np.minimum(up_to, (1 + level) / 2) - np.maximum(below, (1 - level) / 2)
@@ -27,7 +27,7 @@ def coverage(observed: Counts, forecast: Floats, sigma: Floats, level: float) ->
 
 
 def count_quantile(chance: float, mean: Floats, sigma: Floats) -> Floats:
-    """The least count that a Poisson-lognormal stays within with this chance."""
+    """The quantile of a Poisson-lognormal count at probability `chance`, by bisection."""
     low, high = np.full(len(mean), -1.0), np.ceil((mean + 10) * np.exp(4 * sigma + 1))
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from analytic.geometry.derailment import Covariate, Derailment, measures
-from analytic.geometry.linear import varying
+from analytic.geometry.linear import varying_factors
 from analytic.geometry.places import SECTION, SECTION_MILES, located
 from analytic.geometry.preparation import Prepared, with_traffic
 from analytic.geometry.runs import LONGEST_DAYS, latest_tags
 
 _RUN = [*SECTION, "run"]
-_FEWEST_DERAILMENTS, _FEWEST_WITH_TYPE = 10, 3  # assumed
-_LEAST_Z = 1.645  # p < 0.1, the round level that every row of Table 3 passes
+_MIN_DERAILMENTS, _MIN_WITH_TYPE = 10, 3  # assumed
+_MIN_Z = 1.645  # p < 0.1, the conventional level that every row of Table 3 meets
 
 
 def section_records(
     prepared: Prepared, tonnage: pd.DataFrame | None, last_day: pd.Timestamp
 ) -> pd.DataFrame:
-    """A row per section and run: its measures, and `days` until the next run or `last_day`."""
+    """A row per section and run, with its covariates and `days` to the next run or `last_day`."""
     runs = prepared.days.groupby(_RUN, as_index=False).first()
     until = runs.groupby(SECTION)["date"].shift(-1).fillna(last_day)
     runs["days"] = (until - runs["date"]).dt.days.clip(upper=LONGEST_DAYS)
@@ -33,9 +33,10 @@ def section_records(
 def with_derailments(
     records: pd.DataFrame, derailments: pd.DataFrame
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The records, each ended by its first derailment, and the derailments unused, by reason.
+    """End each record at its first derailment, and count unused derailments by reason.
 
-    One on the day of a run belongs to the run before, since a derailment often brings the car.
+    A derailment on the day of a run belongs to the previous run, since the geometry car is often
+    sent after a derailment.
     """
     starts = records[[*SECTION, "date", "days"]].assign(record=records.index, start=records["date"])
     found = pd.merge_asof(
@@ -56,24 +57,25 @@ def with_derailments(
 
 
 def fit_cox(records: pd.DataFrame) -> tuple[Derailment, pd.DataFrame]:
-    """The model, and each record's Cox-Snell `residual` beside `derailed`.
+    """Fit the Cox model. Also returns each record's Cox-Snell `residual` and whether it `derailed`.
 
-    The weakest candidate is dropped until all raise the hazard significantly, as in Table 3.
+    The least significant covariate is dropped until all raise the hazard significantly, as in Table
+    3.
     """
     derailed = records["derailed"]
-    if derailed.sum() < _FEWEST_DERAILMENTS:
+    if derailed.sum() < _MIN_DERAILMENTS:
         raise ValueError(
             f"{derailed.sum()} derailments follow a run on their section, and a Cox fit needs at "
-            f"least {_FEWEST_DERAILMENTS}"
+            f"least {_MIN_DERAILMENTS}"
         )
-    factors = varying(records.filter(regex="^(numCII_|amp90_|monthly_mgt$)"))
+    factors = varying_factors(records.filter(regex="^(numCII_|amp90_|monthly_mgt$)"))
     seen = (factors[derailed] > 0).sum().sort_values(ascending=False, kind="stable")
-    kept = list(seen.index[seen >= _FEWEST_WITH_TYPE])
+    kept = list(seen.index[seen >= _MIN_WITH_TYPE])
     while True:
         fit = _partial_likelihood(factors[kept].join(records[["days", "derailed"]]))
         if fit is None:
-            kept.pop()  # the rarest
-        elif ((z := fit.params_ / fit.standard_errors_) < _LEAST_Z).any():
+            kept.pop()  # drop the covariate seen in the fewest derailments
+        elif ((z := fit.params_ / fit.standard_errors_) < _MIN_Z).any():
             kept.remove(z.idxmin())
         else:
             break
@@ -101,12 +103,12 @@ def fit_cox(records: pd.DataFrame) -> tuple[Derailment, pd.DataFrame]:
 
 
 def _partial_likelihood(data: pd.DataFrame) -> Any:
-    """The fit, or None if the covariates are too many or too alike to converge."""
+    """The fit, or None if too many or collinear covariates prevent convergence."""
     from lifelines import CoxPHFitter
     from lifelines.exceptions import ConvergenceError
 
     with warnings.catch_warnings():
-        # A coefficient that runs away has a vast standard error, and is dropped for that.
+        # A diverging coefficient has a very large standard error, so `fit_cox` drops it.
         warnings.simplefilter("ignore")
         try:
             fit = CoxPHFitter().fit(data, "days", "derailed")

@@ -1,4 +1,4 @@
-"""A section's chance of a derailment (He et al. 2012, section 4)."""
+"""The probability of a derailment on a section (He et al. 2012, section 4)."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from analytic.geometry.places import SECTION
 from analytic.geometry.preparation import PERCENTILE
 
 YEAR_DAYS = 365.25
-_LARGEST_TERM = 30.0  # far past certainty, and short of overflow when many types add up
+_MAX_TERM = 30.0  # gives a probability of 1, yet the sum over many types cannot overflow
 
 
 @dataclass(frozen=True)
 class Covariate:
-    """The number of a type's yellow tags in a section, or their 90th-percentile inches."""
+    """The number of a section's yellow tags of one type, or their 90th-percentile amplitude."""
 
     measure: Literal["numCII", "amp90"]
     defect_type: str
@@ -33,30 +33,33 @@ class Covariate:
 
 
 def measures(tags: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Both measures of each type, in columns named as in Table 3, for groups with yellow tags."""
+    """The count and amplitude covariates of each group with yellow tags, named as in Table 3."""
     sizes = tags[~tags["red"]].groupby([*by, "defect_type"])["amplitude_inches"]
     wide = pd.DataFrame({"numCII": sizes.size(), "amp90": sizes.quantile(PERCENTILE)}).unstack()
     return wide.set_axis(["_".join(pair) for pair in wide.columns], axis=1).fillna(0.0)
 
 
 def type_terms(covariates: Iterable[Covariate], measured: pd.DataFrame) -> pd.DataFrame:
-    """Each covered type's share of the linear predictor in Eq. 2b."""
+    """Each modelled defect type's contribution to the linear predictor in Eq. 2b."""
     terms = pd.DataFrame(index=measured.index)
     for each in covariates:
         term = each.coefficient * measured.get(each.name, 0.0)
         terms[each.defect_type] = terms.get(each.defect_type, 0.0) + term
-    return terms.clip(upper=_LARGEST_TERM)
+    return terms.clip(upper=_MAX_TERM)
 
 
 @dataclass(frozen=True)
 class SectionRisk:
-    """Both are indexed by line, track and section."""
+    """The derailment risk of sections. Both fields are indexed by line, track and section."""
 
     clear_hazard: pd.Series  # cumulative over the horizon, with every tag repaired
     terms: pd.DataFrame  # a column per defect type: what it adds to the linear predictor
 
     def chance(self, repaired: Collection[str] | pd.DataFrame = ()) -> pd.Series:
-        """Eq. 2c and 2d. `repaired` is defect types, or flags shaped like `terms`."""
+        """The probability of a derailment (Eq. 2c and 2d) after some repairs.
+
+        `repaired` lists defect types, or is a boolean frame with the shape of `terms`.
+        """
         if isinstance(repaired, pd.DataFrame):
             left = self.terms.mask(repaired.reindex_like(self.terms).eq(True), 0.0)
         else:
@@ -66,7 +69,7 @@ class SectionRisk:
 
 @dataclass(frozen=True)
 class Derailment:
-    """Eq. 2b. The baseline is a section's cumulative hazard with no tags and typical traffic."""
+    """The Cox model (Eq. 2b). Its baseline is a section with no tags and typical traffic."""
 
     source: str
     covariates: tuple[Covariate, ...]
@@ -85,7 +88,7 @@ class Derailment:
         return sorted(set(defect_types) - {each.defect_type for each in self.covariates})
 
     def baseline(self, days: float) -> float:
-        """Straight between the known days, and at the mean rate beyond the last."""
+        """The cumulative baseline hazard, interpolated, and extended at its mean rate."""
         known = np.interp(days, [0, *self.baseline_days], [0, *self.baseline_hazard])
         return float(known) * max(days / self.baseline_days[-1], 1)
 

@@ -1,4 +1,4 @@
-"""The paper's regression of the log rate of growth (He et al. 2012, section 3)."""
+"""The paper's regression for the log growth rate of a defect (He et al. 2012, section 3)."""
 
 from dataclasses import dataclass
 
@@ -7,18 +7,18 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
-from analytic.geometry.linear import Linear, plain, varying
+from analytic.geometry.linear import Linear, as_dict, varying_factors
 from analytic.geometry.preparation import TRAFFIC
 
 FACTORS = [*TRAFFIC, "runs_since_red", "speed_mph"]
-POOLED = "(other)"  # serves the types with too few pairs for a regression of their own
-# Assumed: the paper leaves factors out of Table 2 without saying by what rule.
-_KEEP_BELOW_P, _FEWEST_PAIRS, _PAIRS_PER_FACTOR = 0.05, 10, 10
+POOLED = "(other)"  # the regression for types with too few pairs for a regression of their own
+# Assumed: the paper leaves factors out of Table 2 without stating its rule.
+_KEEP_BELOW_P, _MIN_PAIRS, _PAIRS_PER_FACTOR = 0.05, 10, 10
 
 
 @dataclass(frozen=True)
 class LogRate:
-    """Eq. 1a: ln((y' - y) / (days * y)) is normal about `mean`."""
+    """Eq. 1a: ln((y' - y) / (days * y)) is normal, for successive amplitudes y and y'."""
 
     mean: Linear
     sigma: float
@@ -34,7 +34,10 @@ class LogRate:
 def log_rate_chance(
     log_rates: dict[str, LogRate], readings: pd.DataFrame, days: ArrayLike
 ) -> NDArray[np.float64]:
-    """Eq. 1b, read as the normal tail above h. NaN without a rate, a limit or a factor."""
+    """The probability of turning red: Eq. 1b, read as the normal tail above h.
+
+    It is NaN where the regression, the limit or a factor is missing.
+    """
     size = readings["amplitude_inches"].to_numpy()
     with np.errstate(divide="ignore"):
         h = np.log(np.maximum(readings["limit_inches"].to_numpy() - size, 0) / (size * days))
@@ -46,14 +49,17 @@ def log_rate_chance(
 
 
 def fit_log_rates(pairs: pd.DataFrame) -> dict[str, LogRate]:
-    """By defect type. The logarithm admits only pairs that rose, which biases the model upward."""
+    """Fit Eq. 1a for each defect type.
+
+    The logarithm allows only pairs whose amplitude grew, which biases the model upward.
+    """
     growth = pairs["next_inches"] / pairs["amplitude_inches"] - 1
     rose = pairs[growth > 1e-9]
     log_rate = np.log(growth[rose.index] / rose["days"])
     return {
         kind: _regress(log_rate[group.index], group[FACTORS])
         for kind, group in [*rose.groupby("defect_type"), (POOLED, rose)]
-        if len(group) >= _FEWEST_PAIRS and log_rate[group.index].std() > 1e-9
+        if len(group) >= _MIN_PAIRS and log_rate[group.index].std() > 1e-9
     }
 
 
@@ -61,9 +67,9 @@ def _regress(log_rate: pd.Series, factors: pd.DataFrame) -> LogRate:
     """Least squares, dropping the least significant factor until all are significant."""
     from statsmodels.regression.linear_model import OLS
 
-    factors = varying(factors)
+    factors = varying_factors(factors)
     kept: list[str] = []
-    for name in factors:  # cars and trains may be mere multiples of the tonnage
+    for name in factors:  # cars and trains may be exact multiples of the tonnage
         trial = factors[[*kept, name]]
         independent = np.linalg.matrix_rank(trial.corr(), tol=1e-8) > len(kept)
         if independent and len(factors) >= _PAIRS_PER_FACTOR * (len(kept) + 2):
@@ -75,8 +81,8 @@ def _regress(log_rate: pd.Series, factors: pd.DataFrame) -> LogRate:
         kept.remove(fit.pvalues[kept].idxmax())
     mean = Linear(
         float(fit.params["intercept"]),
-        plain(fit.params[kept]),
-        plain(factors[kept].mean()),
-        plain(fit.bse),
+        as_dict(fit.params[kept]),
+        as_dict(factors[kept].mean()),
+        as_dict(fit.bse),
     )
     return LogRate(mean, float(np.sqrt(fit.scale)), len(log_rate))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 class Linear:
     intercept: float
     coefficients: dict[str, float] = field(default_factory=dict)
-    typical: dict[str, float] = field(default_factory=dict)  # stands in for a missing value
+    typical: dict[str, float] = field(default_factory=dict)  # replaces a missing value
     standard_errors: dict[str, float] = field(default_factory=dict)
 
     def __call__(self, factors: pd.DataFrame) -> NDArray[np.float64]:
@@ -19,11 +19,11 @@ class Linear:
         return self.intercept + values.to_numpy(float) @ np.array([*self.coefficients.values()])
 
 
-def varying(factors: pd.DataFrame) -> pd.DataFrame:
-    """The factors that can be fitted, with their means in place of missing values."""
+def varying_factors(factors: pd.DataFrame) -> pd.DataFrame:
+    """The factors that are not constant, with missing values replaced by their means."""
     usable = factors.loc[:, factors.std() > 1e-9].astype(float)
     return usable.fillna(usable.mean())
 
 
-def plain(values: pd.Series) -> dict[str, float]:
+def as_dict(values: pd.Series) -> dict[str, float]:
     return {str(name): float(value) for name, value in values.items()}

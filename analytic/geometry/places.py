@@ -1,4 +1,4 @@
-"""Lots and sections (He et al. 2012, section 2), and what lies within a range of mileposts."""
+"""Divide track into lots and sections (He et al. 2012, section 2), and match points to ranges."""
 
 import numpy as np
 import pandas as pd
@@ -7,30 +7,30 @@ from numpy.typing import ArrayLike, NDArray
 LOT_MILES, SECTION_MILES = 0.02, 2.0
 TRACK = ["line", "track"]
 SECTION = [*TRACK, "section"]
-SPOT = [*TRACK, "lot", "defect_type"]  # stands in for a defect, which has no lasting id
+SPOT = [*TRACK, "lot", "defect_type"]  # identifies a defect across runs, as tags have no id
 Indices = NDArray[np.intp]
 
 
 def piece(mileposts: ArrayLike, miles: float) -> NDArray[np.int64]:
-    """Which piece of this length, counted from milepost 0. A boundary starts the next piece."""
+    """The index of each milepost's interval of length `miles`. A boundary starts the next one."""
     return np.floor(np.divide(mileposts, miles) + 1e-9).astype(np.int64)
 
 
 def located(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows with the `lot` and `section` of their `milepost`."""
+    """Add the `lot` and `section` of each row's `milepost`."""
     lot = piece(rows["milepost"], LOT_MILES)
     return rows.assign(lot=lot, section=lot // round(SECTION_MILES / LOT_MILES))
 
 
 def spans(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
-    """Every whole number from each `first` up to its `stop`, after the position of its span."""
+    """Expand the ranges [first, stop). Returns the range's index and the value, for each value."""
     sizes = stop - first
     owner = np.repeat(np.arange(len(first)), sizes)
     return owner, first[owner] + np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
 
 
 def within(points: pd.DataFrame, ranges: pd.DataFrame) -> tuple[Indices, Indices]:
-    """Positions of each point and each range on its track with start <= milepost < end."""
+    """The indices of every point and range on the same track with start <= milepost < end."""
     found = [(np.empty(0, np.intp), np.empty(0, np.intp))]
     on_track = ranges.groupby(TRACK).indices
     mileposts, ends = points["milepost"].to_numpy(), ranges[["start", "end"]].to_numpy()

@@ -1,4 +1,4 @@
-"""From tags to readings of a lot, and pairs of readings (He et al. 2012, sections 2 and 3)."""
+"""Turn tags into readings and pairs, with their traffic (He et al. 2012, sections 2 and 3)."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,11 @@ _READING = [*SPOT, "date"]
 
 @dataclass(frozen=True)
 class Prepared:
-    """A reading is a lot's tags of one type on one day; a pair is a yellow one and its next."""
+    """Tags, prepared for the models.
+
+    A reading combines a lot's tags of one type on one day. A pair is a yellow reading and the next
+    reading of the same lot and type.
+    """
 
     tags: pd.DataFrame  # each with its lot, section and run, and its reading's history
     days: pd.DataFrame  # a row per section and day tested
@@ -28,7 +32,7 @@ class Prepared:
 def prepare(
     tags: pd.DataFrame, tonnage: pd.DataFrame | None = None, inspections: pd.DataFrame | None = None
 ) -> Prepared:
-    """`inspections` has `line`, `track`, `date`, and mileposts `start` < `end`."""
+    """Form readings and pairs. `inspections` has `line`, `track`, `date`, and `start` < `end`."""
     tags = located(tags)
     days = section_days(tags, inspections)
     tags = tags.merge(days.drop(columns="miles"), on=[*SECTION, "date"])
@@ -80,13 +84,13 @@ def _next(readings: pd.DataFrame) -> pd.DataFrame:
 
 
 def _history(readings: pd.DataFrame) -> pd.DataFrame:
-    """What was known of a lot on the day of each reading."""
+    """The runs and days since the lot's last red tag, as known on the day of each reading."""
     spot = readings.groupby(SPOT).ngroup()
     reds = readings[["run", "date"]].where(readings["red"])
     last_red = reds.groupby(spot).shift().groupby(spot).ffill()
     return pd.DataFrame(
         {
-            # With no red tag on record, the count starts where the section's record does.
+            # With no red tag on record, count from the section's first run.
             "runs_since_red": readings["run"] - last_red["run"].fillna(0),
             "days_since_red": (readings["date"] - last_red["date"]).dt.days,
         }
@@ -94,10 +98,10 @@ def _history(readings: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_traffic(rows: pd.DataFrame, tonnage: pd.DataFrame | None) -> pd.DataFrame:
-    """The rows with the traffic at their `milepost` in the month of their `date`, or NaN.
+    """Add the traffic at each row's `milepost` in the month of its `date`, or NaN.
 
-    `tonnage` has `line`, `track`, `start`, `end`, `year`, `month` and TRAFFIC. Overlapping ranges
-    are averaged. A missing month takes the latest of the twelve before it, never a later one.
+    `tonnage` has `line`, `track`, `start`, `end`, `year`, `month` and the TRAFFIC columns.
+    Overlapping ranges are averaged. A missing month uses the latest of the twelve months before it.
     """
     if tonnage is None:
         return rows.assign(**dict.fromkeys(TRAFFIC, np.nan))

@@ -40,7 +40,7 @@ TABLE_3 = (
 
 
 def table_2_law(defect_type: str, sigma: float) -> LogRate | None:
-    """A type's row of Table 2, with a residual sigma from elsewhere."""
+    """The regression in Table 2 for a defect type, or None. The paper gives no `sigma`."""
     if not (row := TABLE_2.get("SURF" if defect_type == "SURFACE" else defect_type)):
         return None
     slopes = {name: float(value) for name, value in zip(FACTORS, row[1:], strict=True) if value}
@@ -48,9 +48,10 @@ def table_2_law(defect_type: str, sigma: float) -> LogRate | None:
 
 
 def table_3_clear_miles(records: pd.DataFrame) -> float:
-    """The miles of average track that are as risky as one section without tags.
+    """The miles of average track that have the same risk as one section without tags.
 
-    Times a rate per mile, it is the baseline at which Table 3 gives the records that rate.
+    Multiplied by a derailment rate per mile, this gives the baseline hazard at which Table 3
+    reproduces that rate on the records.
     """
     ratio = np.exp(type_terms(TABLE_3, records).sum(axis=1))
     return float((records["miles"] @ records["days"]) / (ratio @ records["days"]))

@@ -1,22 +1,22 @@
-"""The runs of the geometry car over each section, and what they show of tags that disappear."""
+"""The runs of the geometry car over each section, and the follow-up of yellow tags."""
 
 import numpy as np
 import pandas as pd
 
 from analytic.geometry.places import SECTION, SECTION_MILES, SPOT, piece, spans, within
 
-# Assumed: passes less than a week apart are one run, and after a year a reading says little.
+# Assumed: passes less than a week apart are one run, and a reading is out of date after a year.
 SHORTEST_DAYS, LONGEST_DAYS = 7, 365
 
 
 def section_days(tags: pd.DataFrame, inspections: pd.DataFrame | None) -> pd.DataFrame:
-    """A row per section and day on which it was tested, with its `run` from 1, and its `miles`."""
+    """A row per section and day of testing, with its `run` number from 1 and its `miles`."""
     days = tags[[*SECTION, "date"]].assign(miles=np.nan)
     if inspections is not None:
         days = pd.concat([days, _covered(inspections)])
     days = days.groupby([*SECTION, "date"], as_index=False)["miles"].max()
     days["miles"] = days.groupby(SECTION)["miles"].transform("max").fillna(SECTION_MILES)
-    # A run is measured from its first day, or daily testing would be one endless run.
+    # A run is measured from its first day, so that daily testing is not a single run.
     runs, run, opened = [], 0, 0
     numbers = days["date"].to_numpy("datetime64[D]").astype(int).tolist()
     for same_section, day in zip(days.duplicated(SECTION), numbers, strict=True):
@@ -27,7 +27,7 @@ def section_days(tags: pd.DataFrame, inspections: pd.DataFrame | None) -> pd.Dat
 
 
 def _covered(inspections: pd.DataFrame) -> pd.DataFrame:
-    """The days that covered at least half as much of a section as its fullest day did."""
+    """The days that covered at least half as much of a section as its best-covered day."""
     first = piece(inspections["start"], SECTION_MILES)
     owner, section = spans(first, piece(inspections["end"], SECTION_MILES) + 1)
     parts = inspections.iloc[owner].assign(section=section)
@@ -44,9 +44,10 @@ def latest_tags(tags: pd.DataFrame) -> pd.DataFrame:
 
 
 def follow_up(readings: pd.DataFrame, inspections: pd.DataFrame) -> dict[str, int]:
-    """What the next pass found at each yellow reading that was not read again within the week.
+    """Count the yellow readings by what the next pass found.
 
-    Passes after the line's last tag are ignored, since their tags may not have been exported.
+    Readings that were repeated within a week are skipped. Passes after the line's last tag are
+    ignored, since their tags may not have been exported.
     """
     yellow = readings[~readings["red"] & ~(readings["days"] < SHORTEST_DAYS)]
     last = inspections["line"].map(readings.groupby("line")["date"].max())

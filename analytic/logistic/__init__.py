@@ -1,6 +1,6 @@
 """The logistic model of where rails break (Schafer and Barkan 2008).
 
-Fitting is in `analytic.logistic.fitting`, apart, since statsmodels is slow to import.
+Import `analytic.logistic.fitting` separately: it loads statsmodels, which is slow.
 """
 
 from analytic.logistic.model import Factor, LogisticModel, prevalence_shift

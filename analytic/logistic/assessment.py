@@ -1,4 +1,4 @@
-"""How well log-odds tell lots that failed from lots that did not."""
+"""Measure how well a model separates the lots that failed from the other lots."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,11 @@ _GROUPS = 10
 
 @dataclass(frozen=True)
 class Assessment:
-    """Of one sample. As in the paper's Table 1, the three shares are of all rows and sum to 1."""
+    """A model's performance on one sample.
+
+    As in the paper's Table 1, `accuracy`, `false_positives` and `false_negatives` are shares of all
+    rows, and sum to 1.
+    """
 
     rows: int
     failures: int
@@ -26,11 +30,11 @@ class Assessment:
     auc_se: float
     brier: float
     roc: pd.DataFrame  # false_positive_rate, true_positive_rate
-    calibration: pd.DataFrame  # by tenth of predicted chance, on the sample's own scale
+    calibration: pd.DataFrame  # by decile of predicted probability, at the sample's prevalence
 
 
 def assess(log_odds: Array, failed: Array, cut: float = 0.0) -> Assessment:
-    """A row is called a failure where its log-odds exceed `cut`."""
+    """Assess predictions. A row is classified as a failure if its log-odds exceed `cut`."""
     called, truth = log_odds > cut, failed == 1
     area, area_se = auc(log_odds, truth)
     rows = pd.DataFrame({"log_odds": log_odds, "predicted": expit(log_odds), "failed": failed})

@@ -1,4 +1,4 @@
-"""The candidate terms of a training sample, screened for what cannot be estimated."""
+"""The design matrix of a training sample, without the terms that cannot be estimated."""
 
 import itertools
 import math
@@ -14,14 +14,14 @@ from statsmodels.discrete.discrete_model import Logit
 
 from analytic.logistic.model import TIMES, Array, Mask
 
-MOST_TERMS = 1000
-_MOST_CELLS = 100_000_000
-_REDUNDANT = 1e-9  # the share of a term's variance that earlier terms leave unexplained
-_NEWTON_STEPS = 25  # a sound fit takes under ten
+MAX_TERMS = 1000
+_MAX_CELLS = 100_000_000
+_REDUNDANT = 1e-9  # a term is collinear if earlier terms explain all but this share of it
+_NEWTON_STEPS = 25  # a well-posed fit takes fewer than ten
 
 
 class SeparationError(ValueError):
-    """Some terms tell failures from the rest without error, so the likelihood has no maximum."""
+    """Some terms predict failures without error, so the likelihood has no maximum."""
 
     def __init__(self, terms: Sequence[str], how: str) -> None:
         super().__init__(f"separation: in the training sample, {how}, so no finite estimate exists")
@@ -29,7 +29,7 @@ class SeparationError(ValueError):
 
 
 class Estimate(NamedTuple):
-    """The intercept comes first, then `terms`, all on the design's standard scale."""
+    """A fitted model. `values` has the intercept and then `terms`, on the standardized scale."""
 
     terms: tuple[str, ...]
     values: Array
@@ -53,7 +53,7 @@ class Design:
         return np.array([np.ones(len(self.failed)), *(self.columns[term] for term in terms)]).T
 
     def fit(self, terms: Sequence[str], near: Estimate | None = None) -> Estimate:
-        """Maximum likelihood, starting from a neighbouring model if there is one."""
+        """Fit by maximum likelihood, starting from the similar model `near` if it is given."""
         path = [np.zeros(len(terms) + 1)]
         if near is not None:
             known = dict(zip(near.terms, near.values[1:], strict=True))
@@ -70,17 +70,18 @@ class Design:
                 pass
         if near is not None:  # Newton's method can overshoot from a warm start
             return self.fit(terms)
-        # Under separation the steps never end, and point along the separating combination.
+        # Under separation, Newton's steps diverge in the direction of the separating terms.
         steps = np.abs(np.diff(path, axis=0))[:, 1:]
         drift = [np.ones(len(terms)), *steps[np.isfinite(steps).all(axis=1)]][-1]
-        culprits = [terms[i] for i in np.argsort(-drift) if drift[i] >= 0.2 * drift.max()]
-        how = f"a combination of {', '.join(culprits[:6])} settles the outcome of some or all rows"
-        raise SeparationError(culprits, how)
+        causes = [terms[i] for i in np.argsort(-drift) if drift[i] >= 0.2 * drift.max()]
+        how = f"a combination of {', '.join(causes[:6])} predicts the outcome of some or all rows"
+        raise SeparationError(causes, how)
 
-    def to_own_units(self, terms: Sequence[str]) -> Array:
-        """The matrix that takes an estimate to the variables' own units.
+    def to_original_units(self, terms: Sequence[str]) -> Array:
+        """The matrix that converts standardized coefficients to the variables' units.
 
-        Multiplying out a centred product feeds both its main effects, so they must be in `terms`.
+        Expanding a centred product contributes to both of its main effects, so both must be in
+        `terms`.
         """
         place = {term: i for i, term in enumerate(["", *terms])}
         change = np.zeros((len(place), len(place)))
@@ -104,19 +105,19 @@ def build_design(
     failed: Array,
     offset: Array,
     interactions: bool = False,
-    barred: Collection[str] = (),
+    excluded: Collection[str] = (),
 ) -> Design:
-    """Leave out, with a note, constant and redundant terms and interactions that separate."""
+    """Build the design, and note each constant, collinear or separating term that is left out."""
     constant = [name for name in variables if variables[name].nunique() == 1]
     notes = [f"left out {name}: it never varies in the training sample" for name in constant]
     variables = variables.drop(columns=constant)
     if variables.columns.empty:
         raise ValueError("no variable varies in the training sample; add one that does")
     count = math.comb(variables.shape[1] + 1, 2) if interactions else variables.shape[1]
-    if count > MOST_TERMS or count * len(failed) > _MOST_CELLS:
+    if count > MAX_TERMS or count * len(failed) > _MAX_CELLS:
         raise ValueError(
-            f"{count:,} terms on {len(failed):,} rows are too many (the limits are {MOST_TERMS:,} "
-            f"terms and {_MOST_CELLS:,} cells); use fewer variables or controls"
+            f"{count:,} terms on {len(failed):,} rows are too many (the limits are {MAX_TERMS:,} "
+            f"terms and {_MAX_CELLS:,} cells); use fewer variables or controls"
         )
     _refuse_separating(variables, failed == 1)
     means, scales = variables.mean().to_dict(), variables.std().to_dict()
@@ -130,7 +131,7 @@ def build_design(
         separating = [
             term
             for term, pair in pairs.items()
-            if term in barred or (set(pair) <= flags and _has_pure_cell(variables, pair, failed))
+            if term in excluded or (set(pair) <= flags and _has_pure_cell(variables, pair, failed))
         ]
         columns |= {
             t: columns[a] * columns[b] for t, (a, b) in pairs.items() if t not in separating
@@ -145,7 +146,7 @@ def build_design(
 
 
 def _refuse_separating(variables: pd.DataFrame, failed: Mask) -> None:
-    """Name every variable that separates alone, even if selection might pass it over."""
+    """Refuse any variable that causes separation alone, even if it might not be selected."""
     found = {}
     cases, controls = variables[failed], variables[~failed]
     for name in variables:
@@ -171,10 +172,10 @@ def _has_pure_cell(variables: pd.DataFrame, pair: tuple[str, str], failed: Array
 
 
 def _redundant(columns: dict[str, Array]) -> dict[str, list[str]]:
-    """Each term that earlier ones and a constant add up to, with those terms."""
+    """Map each term that is a linear combination of earlier terms to those terms."""
     names = list(columns)
     covariance = np.atleast_2d(np.cov(list(columns.values())))
-    root = np.zeros_like(covariance)  # Cholesky's factor of the terms kept
+    root = np.zeros_like(covariance)  # the Cholesky factor for the terms kept so far
     kept: list[int] = []
     found = {}
     for i, name in enumerate(names):

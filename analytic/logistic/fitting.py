@@ -1,4 +1,4 @@
-"""Schafer and Barkan's (2008) method, from a table of lots to a model of the whole network."""
+"""Fit a logistic model for a whole network to a table of lots (Schafer and Barkan 2008)."""
 
 import math
 from dataclasses import dataclass
@@ -15,18 +15,42 @@ from analytic.logistic.model import TIMES, Array, Factor, LogisticModel, prevale
 from analytic.logistic.selection import Step, best_of_each_size, select
 
 SELECTIONS = ("full", "forward", "backward", "stepwise", "best")
-_FEWEST_TRAINING, _FEWEST_HELD_OUT = 10, 2  # rows of each outcome
-_FAILURES_A_TERM = 10  # the usual rule of thumb
-_MOST_INFLATION = 10  # likewise
+_MIN_TRAINING, _MIN_HELD_OUT = 10, 2  # rows of each outcome
+_FAILURES_PER_TERM = 10  # the usual rule of thumb
+_MAX_INFLATION = 10  # the usual rule of thumb for the variance inflation factor
 
 
 @dataclass(frozen=True)
 class Method:
-    """The defaults are the paper's."""
+    """How to sample the lots and select the terms. The defaults are those of the paper.
+
+    Parameters
+    ----------
+    selection : {"full", "forward", "backward", "stepwise", "best"}
+        How terms are selected.
+    level : float
+        The significance level for a term to enter the model and to stay in it.
+    size : int, optional
+        The number of terms for "best". By default, the size with the lowest BIC.
+    interactions : bool
+        Also try the products of two variables.
+    controls_per_failure : float
+        The number of lots without a failure to sample for each failed lot.
+    held_out : float
+        The share of the sample that is kept for testing.
+    seed : int
+        The seed for sampling and splitting.
+
+    Examples
+    --------
+    >>> from analytic.logistic.fitting import Method
+    >>> Method(selection="best", size=3).held_out
+    0.4
+    """
 
     selection: str = "stepwise"
-    level: float = 0.05  # for a term to enter, and to stay
-    size: int | None = None  # for "best"; by default, the size with the lowest BIC
+    level: float = 0.05
+    size: int | None = None
     interactions: bool = False
     controls_per_failure: float = 1.0
     held_out: float = 0.4
@@ -34,7 +58,7 @@ class Method:
 
     def __post_init__(self) -> None:
         best = self.selection == "best"
-        for sound, rule in (
+        for valid, rule in (
             (self.selection in SELECTIONS, f"selection must be one of {', '.join(SELECTIONS)}"),
             (0 < self.level < 1, "the significance level must be above 0 and below 1"),
             (self.size is None or best, "a size goes only with the selection 'best'"),
@@ -44,17 +68,17 @@ class Method:
             (0 <= self.held_out < 1, "the held-out share must be from 0 to below 1"),
             (self.seed >= 0, "the seed must be 0 or more"),
         ):
-            if not sound:
+            if not valid:
                 raise ValueError(rule)
 
 
 @dataclass(frozen=True)
 class LogisticFit:
-    """A logistic model fitted to lots of track, how its terms were chosen, and how well it does."""
+    """The result of `fit_logistic`. `simengine.LogisticFit` documents the attributes."""
 
     model: LogisticModel  # fitted to the training sample, and corrected to `prevalence`
     method: Method
-    coefficients: pd.DataFrame  # the corrected intercept, then each term
+    coefficients: pd.DataFrame  # the corrected intercept, and then each term
     steps: pd.DataFrame
     training: Assessment
     held_out: Assessment | None
@@ -69,17 +93,18 @@ class LogisticFit:
 
     @property
     def assessments(self) -> dict[str, Assessment]:
+        """The assessment of the "training" sample, and of any "held out" sample."""
         return {"training": self.training} | ({"held out": self.held_out} if self.held_out else {})
 
     @property
     def performance(self) -> pd.DataFrame:
-        """The figures of each assessment, a row per sample."""
+        """Accuracy, error rates, AUC and Brier score, with a row per sample."""
         rows = [{"sample": name, **vars(each)} for name, each in self.assessments.items()]
         return pd.DataFrame(rows).drop(columns=["roc", "calibration"])
 
     @property
     def calibration(self) -> pd.DataFrame:
-        """Of the held-out sample, or of the training sample if none was held out."""
+        """Predicted and observed shares by decile, held out if possible, else training."""
         name, last = list(self.assessments.items())[-1]
         return last.calibration.assign(sample=name)
 
@@ -94,10 +119,38 @@ def fit_logistic(
     prevalence: float | None = None,
     name: str = "fitted",
 ) -> LogisticFit:
-    """Sample, split, select, assess and correct.
+    """Sample controls, select terms, assess the model, and correct it to the network.
 
-    `prevalence` is the share of the network's lots that failed; without it, the rows are taken
-    for the whole network. Where `miles` differ, a lot's odds are in proportion to its length.
+    Parameters
+    ----------
+    variables : DataFrame
+        A row per lot of track, and a numeric column per candidate variable.
+    failed : array_like
+        1 for each lot that failed, and otherwise 0.
+    method : Method
+        How to sample and select.
+    miles : array_like
+        The length of each lot, in miles. A lot's odds are proportional to its length.
+    period_years : float
+        The years that the records span.
+    prevalence : float, optional
+        The share of the network's lots that failed. By default, the rows are the whole network.
+    name : str
+        The name of the model.
+
+    Returns
+    -------
+    LogisticFit
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from analytic.logistic.fitting import fit_logistic
+    >>> random = np.random.default_rng(1)
+    >>> lots = pd.DataFrame({"age_years": random.uniform(0, 50, 1000)})
+    >>> failed = random.random(1000) < lots["age_years"] / 100
+    >>> list(fit_logistic(lots, failed).model.coefficients)
+    ['age_years']
     """
     failed = np.asarray(failed, float)
     lengths = np.broadcast_to(np.asarray(miles, float), failed.shape)
@@ -111,18 +164,18 @@ def fit_logistic(
     lot_miles = float(np.median(lengths[train]))
     offset = np.log(lengths / lot_miles)
 
-    # Nothing that chooses or scales a term is given a held-out row.
+    # Held-out rows play no part in selecting or scaling the terms.
     design, steps = _search(variables.iloc[train], failed[train], offset[train], method)
     history = _history(design, steps)
     by_bic = method.selection == "best" and method.size is None
     chosen = int(history["bic"].idxmin()) if by_bic else len(steps) - 1
     estimate = steps[chosen].estimate
 
-    change = design.to_own_units(estimate.terms)
+    change = design.to_original_units(estimate.terms)
     values, variances = change @ estimate.values, np.diag(change @ estimate.covariance @ change.T)
     values[0] += shift
-    # The likelihood takes the sample's mix of outcomes for chance, but it was fixed. The mix
-    # that is uncertain is the network's, and only where it is counted from these rows.
+    # The likelihood treats the sample's share of failures as random, but the design fixed it.
+    # The network's share is uncertain instead, if it was estimated from these rows.
     intercept_variance = variances[0] - _log_odds_variance(failed[train])
     intercept_variance += _log_odds_variance(failed) if prevalence is None else 0
     errors = np.sqrt([max(intercept_variance, 0), *variances[1:]])
@@ -132,7 +185,7 @@ def fit_logistic(
         period_years,
         float(values[0]),
         dict(zip(estimate.terms, values[1:].tolist(), strict=True)),
-        {n: _factor(variables[n].iloc[train], failed[train]) for n in _mains(estimate)},
+        {n: _factor(variables[n].iloc[train], failed[train]) for n in _main_effects(estimate)},
     )
 
     log_odds = model.log_odds(variables) + offset
@@ -160,17 +213,17 @@ def fit_logistic(
 
 
 def _samples(failed: Array, method: Method) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Every failure and a random draw of controls, each split in the same proportion."""
+    """Split all failures and a random sample of controls into training and held-out rows."""
     random = np.random.default_rng(method.seed)
     cases, controls = (random.permutation(np.flatnonzero(failed == each)) for each in (1, 0))
     controls = controls[: round(min(method.controls_per_failure * len(cases), len(controls)))]
     train, test = [], []
     for rows, kind in (cases, "with"), (controls, "without"):
         held = round(method.held_out * len(rows))
-        if len(rows) - held < _FEWEST_TRAINING or (method.held_out and held < _FEWEST_HELD_OUT):
+        if len(rows) - held < _MIN_TRAINING or (method.held_out and held < _MIN_HELD_OUT):
             raise ValueError(
                 f"too few rows {kind} a failure: {len(rows) - held} to train on and {held} to hold "
-                f"out, where {_FEWEST_TRAINING} and {_FEWEST_HELD_OUT} are the least; add records, "
+                f"out, where {_MIN_TRAINING} and {_MIN_HELD_OUT} are the minimum; add records, "
                 "or change the held-out share"
             )
         train.append(rows[held:])
@@ -181,10 +234,10 @@ def _samples(failed: Array, method: Method) -> tuple[NDArray[np.intp], NDArray[n
 def _search(
     variables: pd.DataFrame, failed: Array, offset: Array, method: Method
 ) -> tuple[Design, list[Step]]:
-    """An interaction that turns out to separate is barred, and the search begun again."""
-    barred: set[str] = set()
+    """Select terms. If an interaction causes separation, exclude it and search again."""
+    excluded: set[str] = set()
     while True:
-        design = build_design(variables, failed, offset, method.interactions, barred)
+        design = build_design(variables, failed, offset, method.interactions, excluded)
         most = len(design.columns)
         if method.size and method.size > most:
             raise ValueError(f"the size is {method.size}, but only {most} variables are usable")
@@ -195,7 +248,7 @@ def _search(
         except SeparationError as error:
             if not (interactions := {term for term in error.terms if TIMES in term}):
                 raise
-            barred |= interactions
+            excluded |= interactions
 
 
 def _history(design: Design, steps: list[Step]) -> pd.DataFrame:
@@ -238,12 +291,12 @@ def _network_mean(values: Array, failed: Array, prevalence: float) -> float:
     return prevalence * values[failed == 1].mean() + (1 - prevalence) * values[failed == 0].mean()
 
 
-def _mains(estimate: Estimate) -> list[str]:
+def _main_effects(estimate: Estimate) -> list[str]:
     return [term for term in estimate.terms if TIMES not in term]
 
 
 def _factor(values: pd.Series, failed: Array) -> Factor:
-    """Ordinary track is the middle control."""
+    """Describe a variable. Its ordinary value is the median of the controls."""
     ordinary = values[failed == 0].quantile(0.5, interpolation="lower")
     return Factor(float(ordinary), float(values.min()), float(values.max()), is_flag(values))
 
@@ -251,21 +304,23 @@ def _factor(values: pd.Series, failed: Array) -> Factor:
 def _warnings(
     design: Design, estimate: Estimate, training: Assessment, held_out: Assessment | None
 ) -> list[str]:
-    notes, mains = [], _mains(estimate)
-    if not mains:
+    notes, main_effects = [], _main_effects(estimate)
+    if not main_effects:
         notes.append("no variable was selected, so the model gives all track the same risk")
-    if len(mains) > 1:
-        inflation = np.linalg.inv(np.corrcoef([design.columns[name] for name in mains])).diagonal()
-        if names := [n for n, v in zip(mains, inflation, strict=True) if v > _MOST_INFLATION]:
+    if len(main_effects) > 1:
+        inflation = np.linalg.inv(
+            np.corrcoef([design.columns[name] for name in main_effects])
+        ).diagonal()
+        if names := [n for n, v in zip(main_effects, inflation, strict=True) if v > _MAX_INFLATION]:
             notes.append(
                 f"nearly collinear: {', '.join(names)} (variance inflated up to "
                 f"{inflation.max():,.0f} times), so separate effects are hard to tell apart"
             )
-    if min(training.failures, training.rows - training.failures) < _FAILURES_A_TERM * len(
+    if min(training.failures, training.rows - training.failures) < _FAILURES_PER_TERM * len(
         estimate.terms
     ):
         notes.append(
-            f"{len(estimate.terms)} terms rest on fewer than {_FAILURES_A_TERM} failures or "
+            f"{len(estimate.terms)} terms are based on fewer than {_FAILURES_PER_TERM} failures or "
             "controls each, so coefficients are likely to be exaggerated"
         )
     if held_out and training.auc - held_out.auc > 2 * math.hypot(training.auc_se, held_out.auc_se):

@@ -1,7 +1,7 @@
-"""The paper's ways to choose terms. As in SAS, a term enters by score test and leaves by Wald's.
+"""The paper's methods of selecting terms.
 
-An interaction is in a model only together with both its variables, so that the choice does not
-depend on where each variable's zero lies.
+As in SAS, a term enters by the score test and leaves by the Wald test. An interaction is included
+only with both of its variables, so that the selection does not depend on each variable's origin.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 from analytic.logistic.design import Design, Estimate
 from analytic.logistic.model import TIMES, Array
 
-MOST_FOR_BEST = 40  # the search grows exponentially
+MAX_TERMS_FOR_BEST = 40  # the search grows exponentially
 
 
 class Step(NamedTuple):
@@ -35,7 +35,7 @@ def select(design: Design, method: str, level: float) -> list[Step]:
         if step is None and method != "backward":
             step = _add(design, now, level)
             if step and frozenset(step.estimate.terms) in visited:
-                break  # the two tests disagree about a term, which would come and go for ever
+                break  # the two tests disagree about a term, so the search would cycle
         if step is None:
             break
         steps.append(step)
@@ -46,9 +46,9 @@ def select(design: Design, method: str, level: float) -> list[Step]:
 def best_of_each_size(design: Design, largest: int) -> list[Step]:
     """For 1 to `largest` terms, the set with the highest score statistic (the paper's Table 2)."""
     terms = list(design.columns)
-    if len(terms) > MOST_FOR_BEST:
+    if len(terms) > MAX_TERMS_FOR_BEST:
         raise ValueError(
-            f"best-of-size selection takes up to {MOST_FOR_BEST} variables, not {len(terms)}; "
+            f"best-of-size selection takes up to {MAX_TERMS_FOR_BEST} variables, not {len(terms)}; "
             "leave some out, or use stepwise"
         )
     before, steps = design.fit(()), []
@@ -77,7 +77,7 @@ def best_subsets(score: Array, information: Array, largest: int) -> list[list[in
         leading = np.cumsum(solve_triangular(root, score[both], lower=True) ** 2)
         for at in np.flatnonzero(leading[:largest] > best[: len(both)]).tolist():
             best[at], subsets[at] = leading[at], both[: at + 1]
-        # Any other subset skips a first term, and scores no more than the whole without that one.
+        # Bound: a subset that omits a term scores no more than the full set without that term.
         for at in reversed(range(len(fixed), min(len(both) - 1, largest))):
             if leading[-1] - loss[order[at - len(fixed)]] > best[at : len(both) - 1].min():
                 search(both[:at], both[at + 1 :])
@@ -87,7 +87,7 @@ def best_subsets(score: Array, information: Array, largest: int) -> list[list[in
 
 
 def _scores(design: Design, now: Estimate, terms: Sequence[str]) -> tuple[Array, Array]:
-    """The score vector of terms outside the model, and its covariance given those inside."""
+    """The score vector of terms outside the model, and its covariance given the model's terms."""
     inside, outside = design.matrix(now.terms), design.matrix(terms)[:, 1:]
     weighted = outside.T * (now.fitted * (1 - now.fitted))
     shared = weighted @ inside
@@ -110,10 +110,10 @@ def _add(design: Design, now: Estimate, level: float) -> Step | None:
 
 
 def _remove(design: Design, now: Estimate, level: float) -> Step | None:
-    """Drop the least significant term.
+    """Remove the least significant term.
 
-    From 40 terms up a refit is dear, so up to a twentieth go at once, each judged on the normal
-    approximation to the model without those before it.
+    With 40 or more terms a refit is expensive, so up to 5% of the terms are removed at once. Each
+    is tested using the normal approximation to the model without the terms removed before it.
     """
     terms, values, covariance = list(now.terms), now.values, now.covariance
     removed: dict[str, float] = {}

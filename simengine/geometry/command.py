@@ -40,7 +40,7 @@ def fit(
         float | None, option("RATE", "Without records: derailments per track-mile and year.")
     ] = None,
     limits: Annotated[
-        str | None, option("TABLE", "Where red begins.  [default: from the tags]")
+        str | None, option("TABLE", "The red-tag limits.  [default: from the tags]")
     ] = None,
     column: ColumnOption = None,
     plot: Annotated[

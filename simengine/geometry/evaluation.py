@@ -1,4 +1,4 @@
-"""Forecasts of turning red, against what happened."""
+"""Compare forecasts of turning red with the observed outcomes."""
 
 import math
 import zlib
@@ -15,17 +15,34 @@ from analytic.geometry.published import DOUBTFUL_TYPE, table_2_law
 from analytic.geometry.runs import LONGEST_DAYS, SHORTEST_DAYS
 from analytic.geometry.turning import scores
 from simengine.errors import InputError, listed, warn
-from simengine.geometry.inputs import read_inputs
+from simengine.geometry.inputs import Inputs
 from simengine.geometry.model import GeometryModel
-from simengine.geometry.open_tags import for_model, warn_of_dropped
+from simengine.geometry.open_tags import align_with_model
 from simengine.present.result import Result, keeps_warnings
 
 
 @dataclass(frozen=True, repr=False)
 class GeometryEvaluation(Result):
-    """Each model's chance that a yellow tag turns red, beside whether it did."""
+    """Forecasts that yellow tags turn red, and their outcomes, from `evaluate_geometry`.
 
-    forecasts: pd.DataFrame  # a row per pair, and a column per model
+    Attributes
+    ----------
+    forecasts : DataFrame
+        The probability of turning red, with a row per pair of readings and a column per model.
+    turned_red : Series
+        Whether the second reading of each pair was red.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> result = simengine.evaluate_geometry(fit.model, "geometry-other-defects.csv")
+    >>> list(result.forecasts)
+    ['default', 'paper', 'constant']
+    """
+
+    forecasts: pd.DataFrame
     turned_red: pd.Series
 
     _view = "simengine.geometry.view:evaluation_document"
@@ -50,12 +67,43 @@ def evaluate_geometry(
     table_2: bool = False,
     names: Mapping[str, str] | None = None,
 ) -> GeometryEvaluation:
-    """Score the default model, the paper's, and a constant: the share that turned red in fitting.
+    """Score a model's forecasts of turning red, on tags that it was not fitted to.
 
-    `table_2` adds the published coefficients, with the sigmas that were fitted.
+    Three forecasts are scored: the default model, the regression of He et al. (2012), and a
+    constant, which is the share of tags that turned red in the fitted data.
+
+    Parameters
+    ----------
+    model : GeometryModel
+        The fitted model.
+    defects : str, path or DataFrame
+        The red and yellow tags: `milepost`, `date`, `defect_type`, `priority` and
+        `amplitude_inches`.
+    tonnage : str, path or DataFrame, optional
+        Monthly traffic in MGT, by milepost range.
+    inspections : str, path or DataFrame, optional
+        The milepost ranges that each run of the geometry car covered.
+    table_2 : bool
+        Also score the paper's published coefficients, with the fitted sigmas.
+    names : mapping of str to str, optional
+        Your header for a column, such as ``{"date": "RUN_DAY", "tonnage.month": "MO"}``.
+
+    Returns
+    -------
+    GeometryEvaluation
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> result = simengine.evaluate_geometry(fit.model, "geometry-other-defects.csv")
+    >>> brier = result.scores.set_index("model")["brier"]
+    >>> bool(brier["default"] < brier["constant"])
+    True
     """
-    inputs = read_inputs(defects, names, tonnage=tonnage, inspections=inspections)
-    warn_of_dropped(inputs)
+    inputs = Inputs(defects, tonnage, inspections, names=names)
+    inputs.warn_of_dropped()
     pairs = prepare(inputs.tags, inputs.tonnage, inputs.inspections).pairs
     if pairs.empty:
         raise InputError(
@@ -63,7 +111,7 @@ def evaluate_geometry(
             f"{LONGEST_DAYS} days later; give the tags of at least two runs"
         )
     _warn_if_fitted_to(model, pairs, inputs.source)
-    ready = for_model(model, inputs, pairs)
+    ready = align_with_model(model, inputs, pairs)
     result = forecast(model, ready)
     if table_2:
         result.forecasts["table 2"] = _by_table_2(model, pairs.assign(**ready[["limit_inches"]]))
@@ -71,7 +119,7 @@ def evaluate_geometry(
 
 
 def checksums(pairs: pd.DataFrame) -> list[int]:
-    """One for each distinct pair, rising. The lowest few are a random sample of them."""
+    """A checksum for each distinct pair, in ascending order. The first few are a random sample."""
     readings = pairs[["date", "milepost", "defect_type", "amplitude_inches"]].itertuples(False)
     texts = (f"{day:%Y-%m-%d} {post:.4f} {kind} {size:.3f}" for day, post, kind, size in readings)
     return sorted({zlib.crc32(text.encode()) for text in texts})
@@ -90,8 +138,8 @@ def _warn_if_fitted_to(model: GeometryModel, pairs: pd.DataFrame, source: str) -
         )
     if seen:
         warn(
-            f"the model was fitted to {which} in {source}, so these scores flatter it; score it "
-            "on other lines or on later runs"
+            f"the model was fitted to {which} in {source}, so these scores are optimistic; "
+            "score it on other lines or on later runs"
         )
 
 

@@ -18,33 +18,59 @@ from analytic.geometry.runs import follow_up
 from analytic.geometry.turning import fit_turn_red
 from simengine.errors import InputError, as_input_error, warn
 from simengine.geometry.evaluation import checksums, forecast
-from simengine.geometry.inputs import Inputs, read_inputs
+from simengine.geometry.inputs import Inputs
 from simengine.geometry.model import GeometryModel
 from simengine.present.result import Result, keeps_warnings
 from simengine.tables.model_files import load_model, save_model
 
-_FEW_PAIRS, _MOST_LINES_HELD_OUT = 200, 12
-_MOST_CHECKSUMS = 500
+_FEW_PAIRS, _MAX_LINES_HELD_OUT = 200, 12
+_MAX_CHECKSUMS = 500
 
 
 @dataclass(frozen=True, repr=False)
 class GeometryFit(Result):
-    """A fitted geometry `model`, the rows that it rests on, and its scores on held-out lines."""
+    """A fitted geometry model and its diagnostics, from `fit_geometry`.
+
+    Attributes
+    ----------
+    source : str
+        The name of the defects table.
+    model : GeometryModel
+        The fitted model.
+    defect_types : tuple of str
+        The defect types in the data.
+    counts : dict
+        For each table and stage, the number of rows `read` and the numbers dropped, by reason.
+    follow_up : dict of str to int
+        Yellow readings, counted by what the next run found. Empty without inspections.
+    held_out : DataFrame
+        Each line's scores for a model fitted to the other lines. Empty if there is one line.
+    residuals : DataFrame or None
+        The Cox-Snell `residual` of each section and run, and whether it `derailed`.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> fit.defect_types
+    ('DIP', 'GAGE_W1', 'SURFACE')
+    """
 
     source: str
     model: GeometryModel
     defect_types: tuple[str, ...]
-    counts: dict[str, dict[str, int]]  # by stage: the rows `read`, and those dropped, by reason
-    follow_up: dict[str, int]  # what became of yellow readings; empty without inspections
-    held_out: pd.DataFrame  # each line's scores when fitted to the others; empty for one line
-    residuals: pd.DataFrame | None  # Cox-Snell `residual` and `derailed`, for a Cox fit
+    counts: dict[str, dict[str, int]]
+    follow_up: dict[str, int]
+    held_out: pd.DataFrame
+    residuals: pd.DataFrame | None
 
     _view = "simengine.geometry.view:fit_document"
     _plot = "simengine.geometry.plots:plot_fit"
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Every count, limit, coefficient and score, a row each."""
+        """All counts, limits, coefficients and scores, with one in each row."""
         columns = ["part", "group", "term", "value", "standard_error"]
         return pd.DataFrame(self._rows(), columns=columns)
 
@@ -87,15 +113,43 @@ def fit_geometry(
     derailment_rate: float | None = None,
     names: Mapping[str, str] | None = None,
 ) -> GeometryFit:
-    """Fit the models of He et al. (2012), and the default model of turning red.
+    """Fit models of tag deterioration and derailment risk to geometry-car records.
 
-    Each table is a file or a DataFrame. Without `derailments`, a `derailment_rate` per track-mile
-    and year scales the paper's Table 3; with neither, the model has no derailment risk.
+    This fits the models of He et al. (2012), and the default model of turning red. Without
+    `derailments` or `derailment_rate`, the model has no derailment risk.
+
+    Parameters
+    ----------
+    defects : str, path or DataFrame
+        The red and yellow tags: `milepost`, `date`, `defect_type`, `priority` and
+        `amplitude_inches`.
+    tonnage : str, path or DataFrame, optional
+        Monthly traffic in MGT, by milepost range.
+    inspections : str, path or DataFrame, optional
+        The milepost ranges that each run of the geometry car covered.
+    derailments : str, path or DataFrame, optional
+        Derailments by `milepost` and `date`, to fit a Cox model.
+    limits : str, path or DataFrame, optional
+        The `limit_inches` at which each `defect_type` is red. By default, inferred from the tags.
+    derailment_rate : float, optional
+        Derailments per track-mile per year, to scale the paper's Table 3 instead of fitting.
+    names : mapping of str to str, optional
+        Your header for a column, such as ``{"date": "RUN_DAY", "tonnage.month": "MO"}``.
+
+    Returns
+    -------
+    GeometryFit
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> limits = fit.estimates.query("part == 'limit'")
     """
     if derailments is not None and derailment_rate is not None:
         raise InputError("give derailment records or a derailment rate, not both")
-    others = {"inspections": inspections, "derailments": derailments, "limits": limits}
-    inputs = read_inputs(defects, names, tonnage=tonnage, **others)
+    inputs = Inputs(defects, tonnage, inspections, derailments, limits, names)
     prepared = prepare(inputs.tags, inputs.tonnage, inputs.inspections)
     with as_input_error(f"{inputs.source}: ", ". Give the tags of more runs"):
         model = _deterioration(inputs.tags, prepared.pairs, inputs.limits)
@@ -107,7 +161,7 @@ def fit_geometry(
         model,
         table_3_clear_miles=table_3_clear_miles(records),
         runs_from_inspections=inspections is not None,
-        fitted_pairs=tuple(checksums(prepared.pairs)[:_MOST_CHECKSUMS]),
+        fitted_pairs=tuple(checksums(prepared.pairs)[:_MAX_CHECKSUMS]),
     )
     counts = {**inputs.counts, "readings": {"read": len(prepared.readings), **prepared.unpaired}}
     residuals, runs = None, inputs.inspections
@@ -135,13 +189,49 @@ def fit_geometry(
 def save_geometry_model(
     fit: GeometryFit | GeometryModel, path: str | os.PathLike[str], *, force: bool = False
 ) -> None:
-    """Write a fit's model, or a model changed since, as JSON."""
+    """Save a geometry model as JSON.
+
+    Parameters
+    ----------
+    fit : GeometryFit or GeometryModel
+        The fit or model to save.
+    path : str or path
+        The file to write.
+    force : bool
+        Replace an existing file.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> simengine.save_geometry_model(fit, "geometry.json", force=True)
+    """
     model = fit if isinstance(fit, GeometryModel) else fit.model
     save_model("geometry", pydantic.TypeAdapter(GeometryModel).dump_python(model), path, force)
 
 
 def load_geometry_model(path: str | os.PathLike[str]) -> GeometryModel:
-    """Read a file written by `simengine geometry fit` or `save_geometry_model`."""
+    """Load a geometry model.
+
+    Parameters
+    ----------
+    path : str or path
+        A file written by `save_geometry_model` or ``simengine geometry fit``.
+
+    Returns
+    -------
+    GeometryModel
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> simengine.save_geometry_model(fit, "geometry.json", force=True)
+    >>> simengine.load_geometry_model("geometry.json") == fit.model
+    True
+    """
     return load_model("geometry", GeometryModel, path)
 
 
@@ -161,9 +251,9 @@ def _deterioration(
 
 
 def _held_out(inputs: Inputs, pairs: pd.DataFrame) -> pd.DataFrame:
-    """Leave out each of the lines with most pairs in turn."""
+    """Cross-validate by line, leaving out in turn each of the lines with the most pairs."""
     tags, rows = inputs.tags, []
-    for line in sorted(pairs["line"].value_counts().index[:_MOST_LINES_HELD_OUT]):
+    for line in sorted(pairs["line"].value_counts().index[:_MAX_LINES_HELD_OUT]):
         own_tags, own_pairs = tags["line"] == line, pairs["line"] == line
         try:
             model = _deterioration(tags[~own_tags], pairs[~own_pairs], inputs.limits)
@@ -177,11 +267,11 @@ def _held_out(inputs: Inputs, pairs: pd.DataFrame) -> pd.DataFrame:
 def _warn_if_implausible(inputs: Inputs, prepared: Prepared, model: GeometryModel) -> None:
     pairs = prepared.pairs
     if len(pairs) < _FEW_PAIRS:
-        warn(f"only {len(pairs)} yellow tags were read again, so the chances are rough")
+        warn(f"only {len(pairs)} yellow tags were read again, so the probabilities are imprecise")
     if POOLED not in model.log_rates:
-        warn("too few pairs rose for the paper's regression, so the constant stands in for it")
+        warn("too few defects grew to fit the paper's regression, so a constant is used instead")
     if inputs.tonnage is not None and (lacking := pairs["monthly_mgt"].isna().sum()):
-        warn(f"{lacking:,} of {len(pairs):,} pairs have no tonnage, and take the mean traffic")
+        warn(f"{lacking:,} of {len(pairs):,} pairs have no tonnage, so they use the mean traffic")
     tags = with_limits(inputs.tags, model.limits)
     over = tags["amplitude_inches"] - tags["limit_inches"]
     if (wrong := over.where(~tags["red"], -over) > 0).mean() > 0.05:

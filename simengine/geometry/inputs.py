@@ -1,10 +1,8 @@
-"""A railroad's geometry tables, read into the columns that the models use."""
+"""Read a railroad's geometry tables into the columns that the models use."""
 
-import calendar
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from analytic.geometry.places import TRACK
 from simengine.errors import InputError, listed, suggestion, warn
 from simengine.scenario.sections.metric import MILEPOST_SPELLINGS
 from simengine.tables import Table, read_table
+from simengine.tables.dates import MONTHS
 from simengine.tables.headers import folded
 from simengine.tables.totals import group_ends
 
@@ -58,61 +57,55 @@ _RED = {
     **dict.fromkeys(["red", "r", "i", "1", "classi", "class1"], True),
     **dict.fromkeys(["yel", "yellow", "y", "ii", "2", "classii", "class2"], False),
 }
-_MONTHS = {
-    **{text: month for month in range(1, 13) for text in (f"{month}", f"{month:02}")},
-    **{calendar.month_abbr[month].lower(): month for month in range(1, 13)},
-    **{calendar.month_name[month].lower(): month for month in range(1, 13)},
-}
+_MONTHS = MONTHS | {text: month for month in range(1, 13) for text in (f"{month}", f"{month:02}")}
 _BLANK, _REPEATED = "a blank in a required column", "repeats another row"
-_FARTHEST_MILEPOST, _LARGEST_INCHES, _USUAL_INCHES = 10_000, 100, 8
+_MAX_MILEPOST, _MAX_INCHES, _USUAL_INCHES = 10_000, 100, 8
 
 
-@dataclass(frozen=True)
 class Inputs:
-    source: str  # the name of the defects table
-    tags: pd.DataFrame
-    tonnage: pd.DataFrame | None
-    inspections: pd.DataFrame | None
-    derailments: pd.DataFrame | None
-    limits: tuple[Limit, ...]
-    counts: dict[str, dict[str, int]]  # by table: the rows read, and those dropped, by reason
+    """The tables of one study. An optional table that was not given is None.
 
+    `names` maps a column, such as "date" or "tonnage.month", to the user's header for it. `counts`
+    has, for each table, the number of rows read and the numbers dropped, by reason.
+    """
 
-def read_inputs(defects: Any, names: Mapping[str, str] | None = None, **others: Any) -> Inputs:
-    """`names` maps a column, such as "date" or "tonnage.month", to the user's header for it."""
-    reader = _Reader(names or {})
-    tags = reader.defects(defects)
-    tonnage, inspections, derailments, limits = (
-        None if others.get(role) is None else getattr(reader, role)(others[role])
-        for role in ("tonnage", "inspections", "derailments", "limits")
-    )
-    return Inputs(
-        reader.source, tags, tonnage, inspections, derailments, limits or (), reader.counts
-    )
-
-
-class _Reader:
-    def __init__(self, names: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        defects: Any,
+        tonnage: Any = None,
+        inspections: Any = None,
+        derailments: Any = None,
+        limits: Any = None,
+        names: Mapping[str, str] | None = None,
+    ) -> None:
+        self.names = names or {}
         known = [n for role, its in COLUMNS.items() for c in its for n in (c, f"{role}.{c}")]
-        for name in names.keys() - known:
+        for name in self.names.keys() - known:
             hint = suggestion(name, known) or f" A defect has {listed(COLUMNS['defects'], 10)}."
             raise InputError(f"'{name}' is not a column that can be given a name.{hint}")
-        self.names = names
         self.counts: dict[str, dict[str, int]] = {}
-        self.tags = pd.DataFrame()
-        self.source = ""
+        self.source, self.tags = self._defects(defects)
+        self.tonnage = None if tonnage is None else self._tonnage(tonnage)
+        self.inspections = None if inspections is None else self._inspections(inspections)
+        self.derailments = None if derailments is None else self._derailments(derailments)
+        self.limits = () if limits is None else self._limits(limits)
 
-    def defects(self, source: Any) -> pd.DataFrame:
+    def warn_of_dropped(self) -> None:
+        for reason, count in self.counts["defects"].items():
+            if reason != "read":
+                warn(f"{self.source}: dropped {count:,} of its rows: {reason}")
+
+    def _defects(self, source: Any) -> tuple[str, pd.DataFrame]:
         needed = ["milepost", "date", "defect_type", "priority", "amplitude_inches"]
         table = self._open("defects", source, needed)
-        sizes = _numbers(table, "amplitude_inches", -_LARGEST_INCHES, _LARGEST_INCHES)
+        sizes = _numbers(table, "amplitude_inches", -_MAX_INCHES, _MAX_INCHES)
         tags = pd.DataFrame(
             {
                 **{name: _ids(table, name) if name in table else "1" for name in TRACK},
                 "milepost": _mileposts(table, "milepost"),
                 "date": _days(table),
                 "defect_type": _types(table),
-                "red": _coded(table, "priority", _RED, "RED or YEL"),
+                "red": _decoded(table, "priority", _RED, "RED or YEL"),
                 "amplitude_inches": np.abs(sizes),
                 "track_class": _classes(table),
                 "length_feet": _numbers(table, "length_feet", 0),
@@ -126,15 +119,13 @@ class _Reader:
             "an amplitude of 0": tags["amplitude_inches"] == 0,
             _REPEATED: tags.duplicated(),
         }
-        self.source = table.name
-        self.tags = self._kept("defects", table, tags, faults).astype({"red": bool})
-        return self.tags
+        return table.name, self._valid_rows("defects", table, tags, faults).astype({"red": bool})
 
-    def tonnage(self, source: Any) -> pd.DataFrame:
+    def _tonnage(self, source: Any) -> pd.DataFrame:
         table = self._open("tonnage", source, [*_RANGE, "year", "month", "monthly_mgt"])
         rows = self._ranges(table).assign(
             year=_numbers(table, "year", 1900, 2200),
-            month=_coded(table, "month", _MONTHS, "a month from 1 to 12"),
+            month=_decoded(table, "month", _MONTHS, "a month from 1 to 12"),
             monthly_mgt=_numbers(table, "monthly_mgt", 0),
         )
         rows = rows.astype({"month": float})
@@ -143,21 +134,21 @@ class _Reader:
         for unit in ("cars", "trains"):
             parts = [unit] if unit in table else [f"{unit}_east", f"{unit}_west"]
             total = np.nansum([_numbers(table, part, 0) for part in parts], axis=0)
-            # Tonnage that no car carried means that they were not counted.
+            # A count of zero means that cars or trains were not counted.
             rows[f"monthly_{unit}"] = np.where(total > 0, total, np.nan)
-        return self._kept("tonnage", table, rows, faults)
+        return self._valid_rows("tonnage", table, rows, faults)
 
-    def inspections(self, source: Any) -> pd.DataFrame:
+    def _inspections(self, source: Any) -> pd.DataFrame:
         table = self._open("inspections", source, [*_RANGE, "date"])
         rows = self._ranges(table).assign(date=_days(table))
-        return self._kept("inspections", table, rows, self._faults(rows))
+        return self._valid_rows("inspections", table, rows, self._faults(rows))
 
-    def derailments(self, source: Any) -> pd.DataFrame:
+    def _derailments(self, source: Any) -> pd.DataFrame:
         table = self._open("derailments", source, ["milepost", "date"])
         rows = self._tracks(table).assign(milepost=_mileposts(table, "milepost"), date=_days(table))
-        return self._kept("derailments", table, rows, self._faults(rows))
+        return self._valid_rows("derailments", table, rows, self._faults(rows))
 
-    def limits(self, source: Any) -> tuple[Limit, ...]:
+    def _limits(self, source: Any) -> tuple[Limit, ...]:
         table = self._open("limits", source, ["defect_type", "limit_inches"])
         limits: dict[tuple[str, int | None], Limit] = {}
         sizes = table.numbers("limit_inches")
@@ -179,7 +170,7 @@ class _Reader:
                 names[column] = header
             elif header := self.names.get(column):
                 if role != "defects" and column in COLUMNS["defects"]:
-                    columns[column] += (header,)  # the other tables may or may not share it
+                    columns[column] += (header,)  # the other tables may use this header too
                 else:
                     names[column] = header
         return read_table(source, columns, required=required, names=names, label=f"the {role}")
@@ -195,7 +186,7 @@ class _Reader:
         return rows
 
     def _ranges(self, table: Table) -> pd.DataFrame:
-        """Cars run both ways, so either milepost may be the lower."""
+        """The track and milepost range of each row. The mileposts may be in either order."""
         ends = [_mileposts(table, name) for name in _RANGE]
         return self._tracks(table).assign(start=np.minimum(*ends), end=np.maximum(*ends))
 
@@ -208,7 +199,9 @@ class _Reader:
             "on a line and track without tags": ~pd.MultiIndex.from_frame(rows[TRACK]).isin(tracks),
         }
 
-    def _kept(self, role: str, table: Table, rows: pd.DataFrame, faults: dict) -> pd.DataFrame:
+    def _valid_rows(
+        self, role: str, table: Table, rows: pd.DataFrame, faults: dict
+    ) -> pd.DataFrame:
         keep, dropped = np.ones(len(rows), bool), {}
         for reason, faulty in faults.items():
             if count := int(np.sum(keep & faulty)):
@@ -216,7 +209,9 @@ class _Reader:
             keep &= ~np.asarray(faulty)
         if not keep.any():
             reasons = "; ".join(f"{reason} ({count:,})" for reason, count in dropped.items())
-            raise InputError(f"{table.name} has no usable row: {reasons}. Mend it, or give another")
+            raise InputError(
+                f"{table.name} has no usable row: {reasons}. Correct it, or give another"
+            )
         self.counts[role] = {"read": len(rows), **dropped}
         return rows[keep].reset_index(drop=True)
 
@@ -243,17 +238,17 @@ def _numbers(table: Table, column: str, low: float, high: float = np.inf) -> NDA
 
 
 def _ids(table: Table, column: str) -> list[str]:
-    """Track 1.0 in one export is track 1 in another."""
+    """Line or track ids, such that 1.0 in one export matches 1 in another."""
     return [re.sub(r"^(\d+)\.0$", r"\1", _code(text)) for text in table.text(column)]
 
 
 def _code(text: str) -> str:
-    """The same whether or not it was typed in full-width letters."""
+    """Normalize full-width characters to their ordinary forms."""
     return unicodedata.normalize("NFKC", text)
 
 
 def _mileposts(table: Table, column: str) -> NDArray[np.float64]:
-    return _numbers(table, column, -_FARTHEST_MILEPOST, _FARTHEST_MILEPOST)
+    return _numbers(table, column, -_MAX_MILEPOST, _MAX_MILEPOST)
 
 
 def _classes(table: Table) -> NDArray[np.float64]:
@@ -271,8 +266,8 @@ def _types(table: Table) -> list[str | None]:
     return [None if blank else _code(text).upper() for text, blank in cells]
 
 
-def _coded(table: Table, column: str, codes: Mapping[str, Any], wanted: str) -> list[Any]:
-    """What each cell stands for, or None if it is blank."""
+def _decoded(table: Table, column: str, codes: Mapping[str, Any], wanted: str) -> list[Any]:
+    """The meaning of each cell's code, or None for a blank cell."""
     texts, blanks = table.text(column, blank=True), table.blanks(column)
     meanings = {
         text: codes.get(text.removesuffix(".0") if text[:1] in "-0123456789" else folded(text))

@@ -1,4 +1,4 @@
-"""New tags, prepared as a fitted model expects them."""
+"""Read the open tags, and prepare them for a fitted model."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from analytic.geometry.places import SECTION, TRACK
 from analytic.geometry.preparation import prepare
 from analytic.geometry.runs import LONGEST_DAYS, latest_tags
 from simengine.errors import listed, warn
-from simengine.geometry.inputs import Inputs, read_inputs
+from simengine.geometry.inputs import Inputs
 from simengine.geometry.model import GeometryModel
 
 
@@ -23,13 +23,41 @@ def read_open_tags(
     *,
     names: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """The red and yellow tags of the latest run on each section, in milepost order.
+    """Read the red and yellow tags of the latest run on each section.
 
     Earlier runs in the table supply each lot's history. Only `inspections` can show that a later
-    run found a section clear, so tags over a year older than their line's latest run are left out.
+    run found no tags on a section, so tags more than a year older than their line's latest run are
+    left out.
+
+    Parameters
+    ----------
+    model : GeometryModel
+        The model that will be applied to the tags.
+    defects : str, path or DataFrame
+        The red and yellow tags: `milepost`, `date`, `defect_type`, `priority` and
+        `amplitude_inches`.
+    tonnage : str, path or DataFrame, optional
+        Monthly traffic in MGT, by milepost range.
+    inspections : str, path or DataFrame, optional
+        The milepost ranges that each run of the geometry car covered.
+    names : mapping of str to str, optional
+        Your header for a column, such as ``{"date": "RUN_DAY", "tonnage.month": "MO"}``.
+
+    Returns
+    -------
+    DataFrame
+        A row per tag, in milepost order, with the columns that `model` and `plan_repairs` need.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+    >>> yellow = tags.loc[~tags["red"], ["milepost", "defect_type", "amplitude_inches"]]
     """
-    inputs = read_inputs(defects, names, tonnage=tonnage, inspections=inspections)
-    warn_of_dropped(inputs)
+    inputs = Inputs(defects, tonnage, inspections, names=names)
+    inputs.warn_of_dropped()
     prepared = prepare(inputs.tags, inputs.tonnage, inputs.inspections)
     latest = prepared.days.groupby(SECTION, as_index=False)["run"].max()
     tags = latest_tags(prepared.tags).merge(latest)
@@ -39,20 +67,14 @@ def read_open_tags(
             f"{inputs.source}: left out {stale.sum():,} tags on sections whose last known run is "
             "over a year older than their line's"
         )
-    tags = for_model(model, inputs, tags[~stale])
+    tags = align_with_model(model, inputs, tags[~stale])
     return tags.sort_values([*TRACK, "milepost", "defect_type"], ignore_index=True)
 
 
-def for_model(model: GeometryModel, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
-    """Prepared rows with the model's limits, or else with those that the new tags imply."""
+def align_with_model(model: GeometryModel, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+    """Give prepared rows the model's limits, inferring any others from the new tags."""
     if new := set(rows["defect_type"]) - set(model.turn_red.type_offsets):
         warn(f"the model has seen no pair of type {listed(sorted(new))}, and uses an average type")
     if model.runs_from_inspections != (inputs.inspections is not None):
         rows = rows.assign(runs_since_red=np.nan)  # counted differently, so not comparable
     return with_limits(rows, complete_limits(inputs.tags, model.limits))
-
-
-def warn_of_dropped(inputs: Inputs) -> None:
-    for reason, count in inputs.counts["defects"].items():
-        if reason != "read":
-            warn(f"{inputs.source}: dropped {count:,} of its rows: {reason}")

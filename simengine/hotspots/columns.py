@@ -1,4 +1,4 @@
-"""The columns that scoring and fitting share with each other, and with the segment table."""
+"""Read the columns that scoring and fitting share with the segment table."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from simengine.scenario.sections.metric import with_metric
 from simengine.scenario.segments import columns as segment_columns
 from simengine.tables import Table
 
-# The segment table's rail_weight is the model's rail_weight_lb, and a header can be only one.
+# The segment table's rail_weight is the model's rail_weight_lb. A header can match only one name.
 _SHARED = dict(segment_columns.COLUMNS)
 _WEIGHT = _SHARED.pop("rail_weight")
 _OWN = {
@@ -34,34 +34,37 @@ def _weight(section: str) -> float | None:
     return float(weight[1]) if weight else None
 
 
-# A factor that is absent can be read from another column: that column, how, and what it may hold.
-STAND_INS: Mapping[str, tuple[str, Callable[[str], float | None], str]] = {
+# For a factor that is absent: the column to derive it from, its parser, and its valid values.
+SUBSTITUTES: Mapping[str, tuple[str, Callable[[str], float | None], str]] = {
     "rail_weight_lb": ("rail_section", _weight, "a section such as 136RE"),
     "welded": ("rail_type", lambda text: _RAIL_TYPES.get(text.lower()), "welded or bolted"),
 }
 
 
 def source_of(table: Table, name: str) -> str | None:
-    """The column that gives a variable."""
+    """The column that supplies a variable, if there is one."""
     if name in table:
         return name
-    return STAND_INS[name][0] if name in STAND_INS and STAND_INS[name][0] in table else None
+    return SUBSTITUTES[name][0] if name in SUBSTITUTES and SUBSTITUTES[name][0] in table else None
 
 
 def read_variable(table: Table, name: str, flag: bool | None = None) -> Array:
-    """Numbers, or yes and no as 1 and 0; NaN where blank. `flag` says which, if that is known."""
+    """Read numbers, or yes and no as 1 and 0, with NaN for blanks.
+
+    `flag` says whether the variable is yes or no. If it is None, the cells decide.
+    """
     if name not in table and source_of(table, name):
-        return _from_stand_in(table, name)
+        return _from_substitute(table, name)
     try:
         values = table.numbers(name, blank=True)
     except InputError:
         filled = np.array(table.text(name, blank=True))[~table.blanks(name)]
-        # Mostly numbers with a stray word is a faulty column of numbers, not one of flags.
+        # A column of mostly numbers with a stray word is an error, not a column of flags.
         if flag is False or np.char.isalpha(filled).mean() < 0.5:
             raise
         values = np.where(table.blanks(name), np.nan, table.flags(name, blank=True))
     for row in np.flatnonzero(impossible(name, values, flag)).tolist():
-        raise InputError(f"{table.place(row, name)}: {values[row]:g} {rule(flag)}")
+        raise InputError(f"{table.place(row, name)}: {values[row]:g} {why_impossible(flag)}")
     return values
 
 
@@ -70,7 +73,7 @@ def impossible(name: str, values: Array, flag: bool | None) -> Mask:
     return (values < (-1e100 if signed else 0)) | (values > (1 if flag else 1e100))
 
 
-def rule(flag: bool | None) -> str:
+def why_impossible(flag: bool | None) -> str:
     if flag:
         return "is not possible; write yes, no, or the share of the length from 0 to 1"
     return "is not possible; correct it"
@@ -86,8 +89,8 @@ def read_miles(table: Table) -> Array | None:
     return miles
 
 
-def _from_stand_in(table: Table, name: str) -> Array:
-    column, parse, wanted = STAND_INS[name]
+def _from_substitute(table: Table, name: str) -> Array:
+    column, parse, wanted = SUBSTITUTES[name]
     texts, blanks = table.text(column, blank=True), table.blanks(column)
     values = np.array(list(map(parse, texts)), float)
     for row in np.flatnonzero(np.isnan(values) & ~blanks).tolist():

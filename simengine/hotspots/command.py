@@ -176,7 +176,7 @@ def fit(
     size: Annotated[
         int | None, typer.Option(help="Terms, with --selection best.  [default: lowest BIC]")
     ] = None,
-    level: Annotated[float, typer.Option(help="Significance to enter and to stay.")] = 0.05,
+    level: Annotated[float, typer.Option(help="The significance level for a term.")] = 0.05,
     interactions: Annotated[
         bool, typer.Option("--interactions", help="Also try products of two variables.")
     ] = False,
@@ -184,7 +184,7 @@ def fit(
     exclude: Annotated[list[str] | None, option("A,B", "Columns not to try.")] = None,
     column: ColumnOption = None,
     prevalence: Annotated[
-        str | None, option("SHARE", "Of the network's lots, if TABLE is only a sample.")
+        str | None, option("SHARE", "The network's share of failed lots, if TABLE is a sample.")
     ] = None,
     lot_miles: Annotated[
         float | None, typer.Option(help="A row's length, if TABLE has none.  [default: 0.01]")
@@ -193,8 +193,8 @@ def fit(
         float | None, typer.Option(help="The years that the records span.  [default: 4]")
     ] = None,
     controls: Annotated[float, typer.Option(help="Controls per failure; inf for all.")] = 1,
-    held_out: Annotated[str, option("SHARE", "Of the sample, kept for testing.")] = "40%",
-    seed: Annotated[int, typer.Option(help="For the controls and the split.")] = 1,
+    held_out: Annotated[str, option("SHARE", "The share kept for testing.")] = "40%",
+    seed: Annotated[int, typer.Option(help="The seed for sampling and splitting.")] = 1,
     show: Annotated[Part | None, typer.Option(help="Print only this table.")] = None,
     plot: PlotOption = None,
     report: options.ReportOption = None,

@@ -1,4 +1,4 @@
-"""The logistic scores against a stored run's simulated breaks."""
+"""Compare logistic scores with the simulated breaks of a stored run."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from simengine.results.results import Results
 
 @dataclass(frozen=True)
 class RunComparison:
-    """How a table and a run were matched. Totals are of the segments in both."""
+    """How a table and a run compare. The totals cover the segments that are in both."""
 
     case: str
     years: int  # the run's first years, whose average rate is used
@@ -21,7 +21,7 @@ class RunComparison:
     only_in_run: tuple[str, ...]
     logistic_breaks: float
     simulated_breaks: float
-    rank_correlation: float  # Spearman's, of the rates; NaN if either is the same everywhere
+    rank_correlation: float  # Spearman's, of the rates; NaN if either rate is constant
 
 
 def compare_with_run(

@@ -15,7 +15,7 @@ from analytic.logistic.fitting import Method, fit_logistic
 from analytic.logistic.model import Array, Mask
 from analytic.logistic.published import SCHAFER_BARKAN
 from simengine.errors import InputError, as_input_error, listed, suggestion, warn
-from simengine.hotspots.columns import COLUMNS, STAND_INS, read_miles, read_variable, source_of
+from simengine.hotspots.columns import COLUMNS, SUBSTITUTES, read_miles, read_variable, source_of
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import counted
 from simengine.tables import Table, read_table
@@ -26,12 +26,48 @@ _OUTCOME = "failed"
 _OUTCOME_ALIASES = ["failure", "service failure", "service failures", "broken rail", "breaks"]
 _LABELS = {"segment", "id", "lot", "lotid", "location", "milepost", "mp", ""}  # never variables
 _LENGTHS = ("miles", "km", "milepost_start", "milepost_end")
-_COMMON = 0.2  # a share of failed lots that a whole network of short lots does not reach
+_MAX_PLAUSIBLE_PREVALENCE = 0.2  # no whole network of short lots has this share of failures
 
 
 @dataclass(frozen=True, repr=False)
 class LogisticFit(Result, fitting.LogisticFit):
-    """A logistic model fitted to lots of track, how its terms were chosen, and how well it does."""
+    """A logistic model fitted to lots of track, from `fit_hotspots`.
+
+    Attributes
+    ----------
+    model : LogisticModel
+        The model, fitted to the training sample and corrected to `prevalence`.
+    method : Method
+        How the lots were sampled and the terms selected.
+    coefficients : DataFrame
+        Each term's coefficient, standard error, 95% interval, odds ratio and p-value.
+    steps : DataFrame
+        The terms added or removed at each step of the selection.
+    training, held_out : Assessment
+        The performance on each sample. `held_out` is None if no rows were held out.
+    training_rows, held_out_rows : ndarray
+        The positions of each sample's rows, among the complete rows of the table.
+    rows, failures : int
+        The number of complete rows, and the number of them that failed.
+    prevalence : float
+        The share of the network's lots that failed.
+    sample_intercept : float
+        The intercept before the correction to `prevalence` (Z in Schafer and Barkan 2008).
+    implied_prevalence : float
+        The model's mean probability on the held-out rows, weighted to the network.
+    notes : tuple of str
+        Terms that were left out, and warnings about the fit.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("hotspots", force=True)
+    >>> fit = simengine.fit_hotspots(
+    ...     "hotspots-lots.csv", prevalence=0.0096, lot_miles=0.01, period_years=4
+    ... )
+    >>> fit.performance["sample"].tolist()
+    ['training', 'held out']
+    """
 
     _view = "simengine.hotspots.view:fit_document"
     _plot = "simengine:plot_roc_and_calibration"
@@ -49,11 +85,40 @@ def fit_hotspots(
     period_years: float | None = None,
     **method: Any,
 ) -> LogisticFit:
-    """Schafer and Barkan's method, on a table with a row per lot and the outcome `failed`.
+    """Fit a logistic model of broken rails to your records, as Schafer and Barkan (2008) did.
 
-    The candidates are `variables`, or else every column but ids, lengths and `exclude`. Give
-    `prevalence`, the share of the network's lots that failed, if the table is only a sample.
-    `method` takes the fields of `analytic.logistic.fitting.Method`.
+    Parameters
+    ----------
+    source : str, path or DataFrame
+        A row per lot (a short length of track), with `failed` and the candidate variables.
+    variables : collection of str
+        The columns to try. By default, all except ids and lengths.
+    exclude : collection of str
+        The columns not to try.
+    names : mapping of str to str, optional
+        Your header for a column, such as ``{"failed": "BROKE"}``.
+    prevalence : float, optional
+        The share of the network's lots that failed. Give it if the table is only a sample.
+    lot_miles : float, optional
+        The length of a lot in miles, if the table has no lengths. By default 0.01, with a warning.
+    period_years : float, optional
+        The years that the records span. By default 4, with a warning.
+    **method
+        The fields of `analytic.logistic.fitting.Method`, such as `selection` and `seed`.
+
+    Returns
+    -------
+    LogisticFit
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("hotspots", force=True)
+    >>> fit = simengine.fit_hotspots(
+    ...     "hotspots-lots.csv", prevalence=0.0096, lot_miles=0.01, period_years=4
+    ... )
+    >>> fit.model.coefficients["bridge"] > 0
+    True
     """
     with as_input_error():
         chosen = Method(**method)
@@ -87,7 +152,7 @@ def fit_hotspots(
         raise InputError(f"{table.name}: {error}") from None
     for note in fit.notes:
         warn(f"{table.name}: {note}")
-    if fit.prevalence > _COMMON:
+    if fit.prevalence > _MAX_PLAUSIBLE_PREVALENCE:
         warn(
             f"{table.name}: the prevalence is {fit.prevalence:.0%}. If the rows are a sample, give "
             "the network's with `prevalence`, or scores will be far too high. If not, use shorter "
@@ -99,8 +164,8 @@ def fit_hotspots(
 def _candidates(
     table: Table, headers: Headers, wanted: Collection[str], exclude: Collection[str]
 ) -> list[str]:
-    """The variables' names as the model will have them, which any spelling of a header matches."""
-    derived = {column: name for name, (column, *_) in STAND_INS.items()}
+    """The model's names for the candidate variables. Any spelling of a header is accepted."""
+    derived = {column: name for name, (column, *_) in SUBSTITUTES.items()}
     metric = {twin.name for name in COLUMNS for twin in headers.twins(name)}
     known = [
         name
@@ -138,7 +203,7 @@ def _candidate(table: Table, name: str) -> Array:
 
 
 def _outcome(table: Table) -> Array:
-    """Yes or no, or a count of breaks."""
+    """Whether each lot failed, from yes or no, or from a count of breaks."""
     counts = read_variable(table, _OUTCOME)
     table.refuse((counts < 0) | (counts % 1 > 0), "write yes, no or a count of breaks", _OUTCOME)
     return np.minimum(counts, 1)

@@ -1,4 +1,4 @@
-"""Rank segments by the breaks forecast for them, beside the published logistic model's ranking."""
+"""Rank segments by their forecast breaks, and compare with the published logistic model."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,13 +27,29 @@ RANKINGS = {"forecast": "service_per_mile", "logistic": "logistic_ratio"}
 class HotspotForecast(Result):
     """Segments ranked by their forecast rate of broken rails, from `forecast_hotspots`.
 
-    Attributes:
-        ranking: A row per segment, worst first.
-        year: The calendar year that is forecast, if the scenario names it.
-        factors: Each `factor` of the logistic model, its `source`, and the `segments` that have it.
-        rank_correlation: Spearman's, between the two rankings; NaN if either is level.
-        overlap: The share of the forecast's top tenth of miles that is in the logistic model's.
-        top_tenth: Where the log has breaks in `year`, the share in each ranking's top tenth.
+    Attributes
+    ----------
+    ranking : DataFrame
+        A row per segment, worst first. Rates are per mile per year.
+    year : int or None
+        The calendar year of the forecast, if the scenario gives it.
+    factors : DataFrame
+        Each `factor` of the logistic model, its `source`, and the number of `segments` that have
+        it.
+    rank_correlation : float
+        Spearman's correlation between the two rankings; NaN if either has only ties.
+    overlap : float
+        The share of the forecast's worst 10% of miles that is also in the logistic model's.
+    top_tenth : dict of str to float
+        The share of the breaks observed in `year` that fell on each ranking's worst 10% of miles.
+        Empty unless the log has breaks in that year.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> forecast = simengine.forecast_hotspots("hotspots")
+    >>> len(forecast.ranking)
+    24
     """
 
     ranking: pd.DataFrame
@@ -50,10 +66,24 @@ class HotspotForecast(Result):
 
 @keeps_warnings
 def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
-    """Rank segments by their exact expected breaks a mile in year 1.
+    """Rank segments by their exact expected breaks per mile in year 1.
 
-    `source` is a scenario, or what `fit_records` returned. A fit brings its log, which tells the
-    logistic model of recent defects, and scores both rankings if it goes on into year 1.
+    Parameters
+    ----------
+    source : RecordsFit, Scenario, str or path
+        A scenario with two or more segments, or the result of `fit_records`. A fit's defect log
+        gives the logistic model the recent defects. If the log continues into year 1, both rankings
+        are scored against it.
+
+    Returns
+    -------
+    HotspotForecast
+
+    Examples
+    --------
+    >>> import simengine
+    >>> forecast = simengine.forecast_hotspots("hotspots")
+    >>> worst = forecast.ranking[["segment", "service_per_mile", "drivers"]].head(3)
     """
     if isinstance(source, RecordsFit):
         scenario, fit = source.scenario(), source
@@ -99,7 +129,7 @@ def _first_year(scenario: Scenario) -> Case:
 
 
 def _forecast(case: Case) -> pd.DataFrame:
-    """Breaks are the defects that leave the track, times the share that leave by breaking."""
+    """Forecast breaks, and split each rate into a defect rate and the share that break."""
     table, names = expect_cases((case,), by="type"), np.array(case.type_names)
     by_type, found, tests = (
         table[name].to_numpy().reshape(-1, len(names))

@@ -1,4 +1,4 @@
-"""The published logistic model's factors, as far as a scenario and a log give them."""
+"""Derive the factors of the published logistic model from a scenario and a defect log."""
 
 from collections.abc import Sequence
 
@@ -15,22 +15,25 @@ from simengine.scenario.sections import rail
 from simengine.tables import read_table
 
 TABLE, LOG, MISSING = "the segments", "the log", "missing"
-_RECENT_YEARS = 3  # within which the model counts a defect
+_RECENT_YEARS = 3  # the model counts a defect found within this many years
 
 
 def known_factors(
     scenario: Scenario, segments: Sequence[Segment], fit: RecordsFit | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each segment's factors, and where each factor came from.
+    """Each segment's factors, and the source of each factor.
 
-    A segment that lacks one takes the median of the others. One that all lack is held at its
-    ordinary value, where it raises or lowers all segments alike.
+    A segment that lacks a factor gets the median of the other segments. A factor that all segments
+    lack is set to its ordinary value, which does not affect the ranking.
     """
     values = pd.DataFrame(np.nan, range(len(segments)), list(SCHAFER_BARKAN.factors))
     values = values.fillna(_other_columns(scenario)).fillna(_from_keys(scenario, segments))
     sources = {name: TABLE if values[name].count() else MISSING for name in values}
     if fit and sources["ultrasonic_defect"] == MISSING:
-        values["ultrasonic_defect"], sources["ultrasonic_defect"] = _with_finds(fit, segments), LOG
+        values["ultrasonic_defect"], sources["ultrasonic_defect"] = (
+            _share_with_defects(fit, segments),
+            LOG,
+        )
     factors = pd.DataFrame(
         {"factor": list(sources), "source": list(sources.values()), "segments": [*values.count()]}
     )
@@ -44,7 +47,7 @@ def known_factors(
 def _from_keys(scenario: Scenario, segments: Sequence[Segment]) -> pd.DataFrame:
     table, rows = scenario.line.segments, []
     for index, line in enumerate(each.line for each in segments):
-        # The default section says nothing of this railroad's rail.
+        # Use the rail section only if the user gave it; the default is not data.
         is_named = scenario.line.changed("rail_section") or (
             table and "line.rail_section" in table.rows[index]
         )
@@ -57,7 +60,7 @@ def _from_keys(scenario: Scenario, segments: Sequence[Segment]) -> pd.DataFrame:
 
 
 def _other_columns(scenario: Scenario) -> pd.DataFrame:
-    """Those of the segment table that are no key's, read as `score_hotspots` would."""
+    """The factors in the segment table's extra columns, read as by `score_hotspots`."""
     own = scenario.line.segments
     if not (own and own.others):
         return pd.DataFrame()
@@ -72,10 +75,10 @@ def _other_columns(scenario: Scenario) -> pd.DataFrame:
     )
 
 
-def _with_finds(fit: RecordsFit, segments: Sequence[Segment]) -> Array:
-    """The share of each segment's lots in which a test found a defect, in the period's last years.
+def _share_with_defects(fit: RecordsFit, segments: Sequence[Segment]) -> Array:
+    """The share of each segment's lots in which a test recently found a defect.
 
-    A find without a milepost is taken to have a lot of its own.
+    A defect without a milepost is assumed to be alone in its lot.
     """
     rows, lot_miles = fit._used, SCHAFER_BARKAN.lot_miles
     is_recent = rows["date"].dt.year >= fit.first_year - _RECENT_YEARS

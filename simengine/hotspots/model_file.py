@@ -1,4 +1,4 @@
-"""A fitted model as versioned JSON."""
+"""Save and load a fitted logistic model as versioned JSON."""
 
 import os
 from dataclasses import asdict
@@ -15,7 +15,28 @@ if TYPE_CHECKING:
 def save_hotspot_model(
     fit: "LogisticFit", path: str | os.PathLike[str], *, force: bool = False
 ) -> None:
-    """Write the model, and under "fit" a record of how it was found, which scoring ignores."""
+    """Save a fitted logistic model as JSON.
+
+    The file also records how the model was fitted, under the key "fit". Scoring ignores that key.
+
+    Parameters
+    ----------
+    fit : LogisticFit
+        The result of `fit_hotspots`.
+    path : str or path
+        The file to write.
+    force : bool
+        Replace an existing file.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("hotspots", force=True)
+    >>> fit = simengine.fit_hotspots(
+    ...     "hotspots-lots.csv", prevalence=0.0096, lot_miles=0.01, period_years=4
+    ... )
+    >>> simengine.save_hotspot_model(fit, "hotspots.json", force=True)
+    """
     errors = fit.coefficients.set_index("term")["coefficient_se"]
     content = {
         **asdict(fit.model),
@@ -35,5 +56,26 @@ def save_hotspot_model(
 
 
 def load_hotspot_model(path: str | os.PathLike[str]) -> LogisticModel:
-    """Read a model that `save_hotspot_model` wrote, or say what is wrong with it."""
+    """Load a logistic model.
+
+    Parameters
+    ----------
+    path : str or path
+        A file written by `save_hotspot_model` or ``simengine hotspots fit``.
+
+    Returns
+    -------
+    LogisticModel
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("hotspots", force=True)
+    >>> fit = simengine.fit_hotspots(
+    ...     "hotspots-lots.csv", prevalence=0.0096, lot_miles=0.01, period_years=4
+    ... )
+    >>> simengine.save_hotspot_model(fit, "hotspots.json", force=True)
+    >>> simengine.load_hotspot_model("hotspots.json").lot_miles
+    0.01
+    """
     return load_model("hotspots", LogisticModel, path)

@@ -1,4 +1,4 @@
-"""Rank segments by a logistic model, alone or beside a stored run."""
+"""Rank segments with a logistic model, and optionally compare the ranking with a stored run."""
 
 import math
 import os
@@ -23,20 +23,43 @@ from simengine.scenario.segments.counted_twice import check_counted_once
 from simengine.tables import Table, read_table
 from simengine.units.shown import LENGTH, shown_name, shown_value
 
-# True of a spot, not of a whole segment; and not otherwise known to the simulation.
+# Factors that apply to a location within a segment, and that the simulation does not model.
 LOCAL_FACTORS = ("ultrasonic_defect", "geometry_defect", "bridge")
 _LONG_LOTS = 25  # assumed: a defect or a bridge seldom covers more
-_NOTABLE_RATIO, _MOST_DRIVERS = 1.25, 3
+_NOTABLE_RATIO, _MAX_DRIVERS = 1.25, 3
 
 
 @dataclass(frozen=True, repr=False)
 class Hotspots(Result):
-    """Segments ranked by their rate of broken rails, from `score_hotspots`."""
+    """Segments ranked by their rate of broken rails, from `score_hotspots`.
 
-    ranking: pd.DataFrame  # worst first, indexed by the table's rows from 0
+    Attributes
+    ----------
+    ranking : DataFrame
+        A row per segment, worst first, indexed by its position in the table. `service_per_mile` is
+        per year; `expected_breaks` and `break_chance` are over the horizon.
+    model : LogisticModel
+        The model that was used.
+    horizon_years : float
+        The horizon, in years.
+    values : DataFrame
+        The factors that were scored, in the order of the table.
+    beside : RunComparison or None
+        The comparison with a stored run, if one was given.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("hotspots", force=True)
+    >>> hotspots = simengine.score_hotspots("hotspots-line.csv", horizon_years=1)
+    >>> len(hotspots.ranking)
+    24
+    """
+
+    ranking: pd.DataFrame
     model: LogisticModel
     horizon_years: float
-    values: pd.DataFrame  # the factors as scored, in the table's order
+    values: pd.DataFrame
     beside: RunComparison | None
     _table: Table
 
@@ -45,15 +68,28 @@ class Hotspots(Result):
 
     @property
     def expected_breaks(self) -> float:
-        """On the whole line, over the horizon."""
+        """The expected number of breaks on all segments over the horizon."""
         return float(self.ranking["expected_breaks"].sum())
 
     def segment_table(self) -> pd.DataFrame:
-        """The table's columns that `run` takes, with the local factors as `rate_factor`.
+        """Make a segment table for a simulation, with local factors as `rate_factor`.
 
-        A simulation's parameters describe track with its usual defects and bridges, so the
-        factors move risk between segments: they average 1, weighted by the run's breaks if there
-        is a run, and otherwise by length. They are associations, not causes.
+        A simulation's parameters already describe track with its usual defects and bridges, so the
+        rate factors only move risk between segments. Their mean is 1, weighted by the run's breaks
+        if there is a run, and otherwise by length. They are associations, not causes.
+
+        Returns
+        -------
+        DataFrame
+            The table's columns that a scenario accepts, and `rate_factor`.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> _ = simengine.copy_example("hotspots", force=True)
+        >>> hotspots = simengine.score_hotspots("hotspots-line.csv", horizon_years=1)
+        >>> hotspots.segment_table().columns[-1]
+        'rate_factor'
         """
         local = [name for name in LOCAL_FACTORS if name in self.model.factors]
         if not local:
@@ -96,10 +132,35 @@ def score_hotspots(
     run: Results | str | os.PathLike[str] | None = None,
     case: str | int | None = None,
 ) -> Hotspots:
-    """Rank a table's segments by expected breaks a mile, by default with the published model.
+    """Rank segments by their expected breaks per mile, using a logistic model.
 
-    `horizon_years` is by default the model's period. `assume` fills a factor's blank cells
-    or absent column, and `names` gives the table's own header for a column.
+    Parameters
+    ----------
+    source : str, path or DataFrame
+        A row per `segment`, with its length and the model's factors.
+    model : LogisticModel, str or path, optional
+        A model or its file. By default, the published model of Schafer and Barkan (2008).
+    horizon_years : float, optional
+        The horizon, in years. By default, the model's period.
+    assume : mapping of str to float, optional
+        A value for a factor whose column is absent or has blank cells.
+    names : mapping of str to str, optional
+        Your header for a column, such as ``{"segment": "SEG_ID"}``.
+    run : Results, str or path, optional
+        A stored run of the same segments, to compare with.
+    case : str or int, optional
+        The run's case, by name or number. By default, the first.
+
+    Returns
+    -------
+    Hotspots
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("hotspots", force=True)
+    >>> hotspots = simengine.score_hotspots("hotspots-line.csv", horizon_years=1)
+    >>> worst = hotspots.ranking[["segment", "expected_breaks", "drivers"]].head(3)
     """
     if not isinstance(model, LogisticModel):
         model = SCHAFER_BARKAN if model is None else load_hotspot_model(model)
@@ -148,12 +209,12 @@ def _scores(
 
 
 def drivers_of(ratios: Mapping[str, Array]) -> list[str]:
-    """In words, each row's largest ratios of risk."""
+    """Describe each row's largest risk ratios, as in "bridge x1.6"."""
     found = []
     for row in zip(*ratios.values(), strict=True):
         notable = [pair for pair in zip(ratios, row, strict=True) if pair[1] >= _NOTABLE_RATIO]
         notable.sort(key=lambda pair: -pair[1])
-        found.append(", ".join(f"{name} x{ratio:.1f}" for name, ratio in notable[:_MOST_DRIVERS]))
+        found.append(", ".join(f"{name} x{ratio:.1f}" for name, ratio in notable[:_MAX_DRIVERS]))
     return found
 
 
@@ -176,7 +237,7 @@ def _values(table: Table, model: LogisticModel, assume: Mapping[str, float]) -> 
             raise InputError(f"the model has no factor '{name}' to assume.{hint}")
         flag = model.factors[name].flag
         if not math.isfinite(value) or columns.impossible(name, np.array(value), flag):
-            raise InputError(f"the assumed {name} of {value:g} {columns.rule(flag)}")
+            raise InputError(f"the assumed {name} of {value:g} {columns.why_impossible(flag)}")
     sources = {name: columns.source_of(table, name) for name in model.factors}
     if absent := [name for name in sources if not sources[name] and name not in assume]:
         unit = " (rail_age_mgt is tonnage, not years)" if "rail_age_years" in absent else ""

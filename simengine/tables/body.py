@@ -1,4 +1,4 @@
-"""Check that every row below the header is a row of data, with its cells under their headers."""
+"""Check that every row below the header is a row of data, with its cells in the right columns."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from simengine.tables.grid import Grid, Merged, Row, as_text, quoted
 from simengine.tables.numbers import to_number
 
 _TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
-# A short label that begins or ends with the word, as a spreadsheet's "North Total" does.
+# A short label that begins or ends with "total", such as a spreadsheet's "North Total".
 TOTAL_LABEL = re.compile(
     r"^(?=.{,50}$)(\W*(grand |sub[- ]?)?totals?(?![^\W_])|.*(?<![^\W_])(sub)?totals?\W*$)",
     re.IGNORECASE,
@@ -20,45 +20,49 @@ _SUMMARY = re.compile(r"\b(sub)?totals?\b|^(sum|summe|gesamt|average|mean|all):?
 _UNMERGE = "unmerge them and give each its value"
 
 
-def square(body: Grid, header: list[str]) -> None:
-    """Give the header and all rows one width, or refuse a row whose cells may have shifted."""
+def make_rectangular(body: Grid, header: list[str]) -> None:
+    """Pad the header and rows to one width. Refuse a row whose cells may have shifted."""
     widths = Counter(map(len, body.rows))
     if body.delimiter and set(widths) != {len(header)}:
         named = max(at for at, text in enumerate(header, 1) if text)
         usual = widths.most_common(1)[0][0] if len(body.rows) > 1 else 0
         for at, row in enumerate(body.rows):
             spare = len(row) > max(len(header), usual) and body.delimiter == ","
-            if len(row) < named or any(row[len(header) :]) or (spare and _split_number(row)):
-                raise _ragged(body, at, named)
+            if len(row) < named or any(row[len(header) :]) or (spare and _has_split_number(row)):
+                raise _width_error(body, at, named)
     width = len(header) if body.delimiter else max(len(header), *widths)
     if set(widths) != {width}:
         body.rows = [(row + [""] * (width - len(row)))[:width] for row in body.rows]
     header += [""] * (width - len(header))
 
 
-def refuse_strays(body: Grid, header: list[str]) -> None:
-    """Totals, notes and repeated headers would pass for data."""
+def refuse_non_data_rows(body: Grid, header: list[str]) -> None:
+    """Refuse totals, notes and repeated headers, which would be read as data."""
     for at, row in enumerate(body.rows):
-        first = row[0] or _first(row)
+        first = row[0] or _first_filled(row)
         if row == header:
-            raise _fault(body, at, "repeats the header; remove it, and keep one table to a file")
+            raise _row_error(
+                body, at, "repeats the header; remove it, and keep one table to a file"
+            )
         if isinstance(first, str) and _TOTAL.fullmatch(first):
-            raise _total(body, at)
+            raise _total_error(body, at)
     _refuse_labelled_totals(body)
     last, at = body.rows[-1], len(body.rows) - 1
     filled = [column for column, cell in enumerate(last) if cell != ""]
     if at == 0 or len(filled) == len(last):
         return
-    label = as_text(_first(last))
+    label = as_text(_first_filled(last))
     if _SUMMARY.search(label) or _sums_the_rest(body, filled[0]):
-        raise _total(body, at)
+        raise _total_error(body, at)
     apart = body.row_numbers[at] > body.row_numbers[at - 1] + 1
     if len(filled) == 1 and (apart or re.search(r"^[#*]|: |(\S+\s+){3}", label)):
-        raise _fault(body, at, f"holds only {quoted(label)}, like a note; remove it or fill it in")
+        raise _row_error(
+            body, at, f"holds only {quoted(label)}, like a note; remove it or fill it in"
+        )
 
 
 def mark_merged(body: Grid, header: list[str]) -> None:
-    """The cells that a merged one covers would pass for blank."""
+    """Mark the cells that a merged cell covers, so that they are not read as blank."""
     for top, bottom, left, right in body.merges:
         first, end = bisect_left(body.row_numbers, top), bisect_right(body.row_numbers, bottom)
         if first == end or left >= len(header):
@@ -86,14 +90,17 @@ def _refuse_labelled_totals(body: Grid) -> None:
     full = [at for at, cells in enumerate(zip(*others, strict=True)) if "" not in cells]
     for at, label in labels.items():
         if any(body.rows[at][column] == "" for column in full):
-            raise _fault(body, at, f"has {quoted(label)} and blank cells, like a total; remove it")
+            raise _row_error(
+                body, at, f"has {quoted(label)} and blank cells, like a total; remove it"
+            )
 
 
-def _first(row: Row) -> object:
+def _first_filled(row: Row) -> object:
     return next((cell for cell in row if cell != ""), "")
 
 
-def _split_number(row: Row) -> bool:
+def _has_split_number(row: Row) -> bool:
+    """Whether a thousands separator, as in 1,234, may have split a number in two."""
     return any(
         re.fullmatch(r"-?\d{1,3}", one) and re.fullmatch(r"\d{3}(\.\d+)?", other)
         for one, other in pairwise(row)
@@ -101,7 +108,7 @@ def _split_number(row: Row) -> bool:
 
 
 def _sums_the_rest(body: Grid, column: int) -> bool:
-    """A total without a label: the last row lacks the cells on its left that all others have."""
+    """Whether the last row is an unlabelled total: it has no name and sums the other rows."""
     *rows, last = body.rows
     if column == 0 or len(rows) < 2:
         return False
@@ -112,21 +119,23 @@ def _sums_the_rest(body: Grid, column: int) -> bool:
     return bool(total) and math.isclose(sum(parts), total or 0.0, rel_tol=1e-4)
 
 
-def _fault(body: Grid, at: int, why: str) -> InputError:
+def _row_error(body: Grid, at: int, why: str) -> InputError:
     return InputError(f"{body.name}, row {body.row_numbers[at]}: the row {why}")
 
 
-def _total(body: Grid, at: int) -> InputError:
-    return _fault(body, at, f"starts with {quoted(_first(body.rows[at]))}, like a total; remove it")
+def _total_error(body: Grid, at: int) -> InputError:
+    return _row_error(
+        body, at, f"starts with {quoted(_first_filled(body.rows[at]))}, like a total; remove it"
+    )
 
 
-def _ragged(body: Grid, at: int, named: int) -> InputError:
+def _width_error(body: Grid, at: int, named: int) -> InputError:
     row = body.rows[at]
-    mend = (
+    fix = (
         "give every column a cell, even an empty one, or remove the row if it is a note"
         if len(row) < named
         else f"put quotes around any value that holds {body.delimiter!r}, or add the missing header"
     )
     cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
     shown = quoted(body.delimiter.join(row))
-    return _fault(body, at, f"{shown} has {cells}, but the header has {named}; {mend}")
+    return _row_error(body, at, f"{shown} has {cells}, but the header has {named}; {fix}")

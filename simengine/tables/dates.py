@@ -1,4 +1,4 @@
-"""Dates as people write them. The order of day and month is never guessed."""
+"""Parse dates in the common formats. The order of day and month is never guessed."""
 
 import datetime as dt
 import re
@@ -9,7 +9,7 @@ from simengine.tables.grid import EXCEL_EPOCH, CellError
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
-_MONTHS = {
+MONTHS = {
     name[:letters]: number
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for letters in (3, 4, 9)
@@ -20,7 +20,7 @@ _TIME = re.compile(
     r" ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _DAY, _NAME, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"[-/., ]"
-_CERTAIN = [
+_UNAMBIGUOUS = [
     re.compile(form)
     for form in (
         r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
@@ -30,10 +30,10 @@ _CERTAIN = [
         rf"(?P<y>\d{{4}}){_GAP}*{_NAME}{_GAP}*{_DAY}",
     )
 ]
-# Not 13-01-25, which is as often year first.
+# Excludes 13-01-25, which is just as likely to have the year first.
 _EITHER_ORDER = re.compile(r"(\d\d?)(?:[/.]|-(?=.*\d{4}))(\d\d?)[-/.](\d{4}|\d\d)")
 _EXCEL_SERIAL = re.compile(r"[3-6]\d{4}(\.\d+)?")  # 1982 to 2091; SAS's day numbers are lower
-_MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
+_MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
 _NAMED_DAY = re.compile(
     rf"(?<![\w/-])(?:(\d\d?)(?:st|nd|rd|th)?[-/. ]*({_MONTH})\.?"
     rf"|({_MONTH})[-/. ]*(\d\d?)(?:st|nd|rd|th)?)(?![\w/-])",
@@ -41,17 +41,17 @@ _NAMED_DAY = re.compile(
 )
 
 
-def _split(text: str) -> tuple[str, re.Match[str] | None]:
+def _split_time(text: str) -> tuple[str, re.Match[str] | None]:
     plain = _WEEKDAY.sub("", " ".join(text.lower().split()))
     time = _TIME.search(plain)
     return plain[: time.start()] if time else plain, time
 
 
-def orders_shown(texts: Iterable[str]) -> dict[bool, str]:
-    """For day first (True) and month first (False), a date that can only be that way."""
+def date_orders_in(texts: Iterable[str]) -> dict[bool, str]:
+    """An example date that proves each order in use: day first (True) or month first (False)."""
     proofs: dict[bool, str] = {}
     for text in texts:
-        if len(text) < 50 and (parts := _EITHER_ORDER.fullmatch(_split(text)[0])):
+        if len(text) < 50 and (parts := _EITHER_ORDER.fullmatch(_split_time(text)[0])):
             first, second = int(parts[1]), int(parts[2])
             if min(first, second) <= 12 < max(first, second) <= 31:
                 proofs.setdefault(first > 12, text)
@@ -64,16 +64,16 @@ def parse_dates(
     orders_elsewhere: Callable[[], set[bool]],
     epoch: dt.datetime = EXCEL_EPOCH,
 ) -> list[dt.datetime]:
-    """The dates of one column. `orders_elsewhere` gives the evidence of the whole table."""
+    """Parse one column. `orders_elsewhere` returns the date orders used in the whole table."""
     if day_first is None:
-        proofs = orders_shown(texts)
+        proofs = date_orders_in(texts)
         if len(proofs) == 2:
             earlier, later = proofs.values()
             raise CellError(
                 later, f"and '{earlier}' above it differ in the order of day and month; use one"
             )
         orders = set(proofs)
-        if not orders and any(_EITHER_ORDER.match(_split(text)[0]) for text in texts):
+        if not orders and any(_EITHER_ORDER.match(_split_time(text)[0]) for text in texts):
             orders = orders_elsewhere()
         day_first = orders.pop() if len(orders) == 1 else None
     return [_parse(text, day_first, epoch) for text in texts]
@@ -86,29 +86,29 @@ def order_stated(header: str) -> bool | None:
 
 
 def listed_days(text: str) -> list[str]:
-    """The items of a list of days. Those with a month's name and no year become MM-DD."""
+    """Split a list of days. A day with a month's name and no year becomes MM-DD."""
 
-    def in_figures(day: re.Match[str]) -> str:
-        return f"{_MONTHS[(day[2] or day[3]).lower()]:02}-{int(day[1] or day[4]):02}"
+    def as_month_day(day: re.Match[str]) -> str:
+        return f"{MONTHS[(day[2] or day[3]).lower()]:02}-{int(day[1] or day[4]):02}"
 
     if is_whole_date(text):
         return [text]
     items: list[str] = []
     for part in re.split(r"""[,;|\[\]"'\n]""", text):
         whole = is_whole_date(part.strip())
-        items += [part.strip()] if whole else _NAMED_DAY.sub(in_figures, part).split()
+        items += [part.strip()] if whole else _NAMED_DAY.sub(as_month_day, part).split()
     return items
 
 
 def is_whole_date(text: str) -> bool:
-    date = _split(text)[0]
-    return any(form.fullmatch(date) for form in (_EXCEL_SERIAL, _EITHER_ORDER, *_CERTAIN))
+    date = _split_time(text)[0]
+    return any(form.fullmatch(date) for form in (_EXCEL_SERIAL, _EITHER_ORDER, *_UNAMBIGUOUS))
 
 
 def _parse(text: str, day_first: bool | None, epoch: dt.datetime) -> dt.datetime:
     if _EXCEL_SERIAL.fullmatch(text):
         return epoch + dt.timedelta(seconds=round(float(text) * 86_400))
-    date, time = _split(text)
+    date, time = _split_time(text)
     unknown = CellError(text, "is not a date; write it year first, such as 2020-06-15")
     if parts := _EITHER_ORDER.fullmatch(date):
         month, day, year = parts.groups()
@@ -120,21 +120,21 @@ def _parse(text: str, day_first: bool | None, epoch: dt.datetime) -> dt.datetime
             )
         if day_first:
             month, day = day, month
-    elif parts := next(filter(None, (form.fullmatch(date) for form in _CERTAIN)), None):
+    elif parts := next(filter(None, (form.fullmatch(date) for form in _UNAMBIGUOUS)), None):
         year, month, day = parts.group("y", "m", "d")
     else:
         raise unknown
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # the POSIX rule
     try:
         return dt.datetime(
-            century + int(year), _MONTHS.get(month) or int(month), int(day), *_clock(time)
+            century + int(year), MONTHS.get(month) or int(month), int(day), *_clock(time)
         )
     except ValueError:
         raise unknown from None
 
 
 def _clock(time: re.Match[str] | None) -> tuple[int, int, int]:
-    """The time as written: a zone is dropped, so that the day stays the one in the file."""
+    """The time as written. The time zone is ignored, so that the date does not change."""
     if not time:
         return 0, 0, 0
     hour = int(time[1])

@@ -1,4 +1,4 @@
-"""Split CSV and its relatives into cells."""
+"""Split CSV, TSV and similar text into cells."""
 
 import csv
 import io
@@ -25,18 +25,18 @@ def read_delimited(text: str, name: str, headers: Headers, most_rows: int) -> Gr
         delimiter, text = declared[1], text[declared.end() :]
     else:
         sample = text[:_SAMPLE_CHARACTERS]
-        delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each, headers))
-    if '"' not in text:  # then separators can be counted, which refuses a huge file at once
+        delimiter = max(_DELIMITERS, key=lambda each: _delimiter_score(sample, each, headers))
+    if '"' not in text:  # counting separators then rejects a huge file quickly
         check_size(name, 0, text.count(delimiter), most_rows)
     try:
         grid = collect(name, _rows(text, delimiter, name), most_rows)
     except _QuoteError:
-        # Columns lined up with spaces put some after the closing quote, which `csv` refuses.
+        # Aligned columns have spaces after the closing quote, which `csv` rejects.
         tight = re.sub(rf'"[ \xa0]+(?={re.escape(delimiter)}|\n|\Z)', '"', text)
         grid = collect(name, _rows(tight, delimiter, name), most_rows)
     grid.delimiter = delimiter
     if '"' in text:
-        _refuse_swallowed_rows(grid)
+        _refuse_joined_rows(grid)
     return grid
 
 
@@ -60,8 +60,8 @@ def _rows(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator
         ) from None
 
 
-def _fit(sample: str, delimiter: str, headers: Headers) -> tuple[int, ...]:
-    """How much like a table the text is, when split on `delimiter`."""
+def _delimiter_score(sample: str, delimiter: str, headers: Headers) -> tuple[int, ...]:
+    """Score how much the text resembles a table when it is split on `delimiter`."""
     filled = (row for _, row in _rows(sample, delimiter, "", strict=False) if any(row))
     try:
         rows = list(islice(filled, HEAD_ROWS))
@@ -75,8 +75,8 @@ def _fit(sample: str, delimiter: str, headers: Headers) -> tuple[int, ...]:
     return known, bool(known) and width > 1, alike if known or width > 1 else 0, width
 
 
-def _refuse_swallowed_rows(grid: Grid) -> None:
-    """Two stray quotes, such as ditto marks, join the rows between them into one cell."""
+def _refuse_joined_rows(grid: Grid) -> None:
+    """Refuse rows that two stray quotes, such as ditto marks, have joined into a cell."""
     for number, row in zip(grid.row_numbers, grid.rows, strict=True):
         gaps = len(row) - 1
         if gaps < 2:
@@ -87,5 +87,5 @@ def _refuse_swallowed_rows(grid: Grid) -> None:
         if joined or (row[-1].endswith(grid.delimiter) and row[-1].count(grid.delimiter) == gaps):
             raise InputError(
                 f'{grid.name}, row {number}: a quote (") here pairs with one on a later row, and '
-                "makes one cell of all between; remove them, or write the value they stand for"
+                "joins the rows between into one cell; remove both, or write the value they mean"
             )

@@ -1,4 +1,4 @@
-"""Write a file whole or not at all, and never over another unless forced."""
+"""Write files atomically, and never replace an existing file unless forced."""
 
 import errno
 import os
@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from simengine.errors import InputError, RunError
 
-# The files that a command has read or written, each with what to call it.
+# The files that a command has read or written, each with its description for messages.
 _in_use: ContextVar[dict[Path, str] | None] = ContextVar("in_use", default=None)
 _BAD_NAME = (
     errno.EEXIST,
@@ -25,7 +25,7 @@ _BAD_NAME = (
 
 @contextmanager
 def protecting_inputs() -> Iterator[None]:
-    """Within this, a file that has been read or written cannot be replaced, even by force."""
+    """In this context, a file that was read or written cannot be replaced, even by force."""
     token = _in_use.set({})
     try:
         yield
@@ -34,23 +34,23 @@ def protecting_inputs() -> Iterator[None]:
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
-    """With ~ as the home folder, which neither Python nor every shell sees to."""
+    """The path with ~ expanded to the home folder, which not every shell does."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's raises on a name like ~$a.xlsx)
 
 
 def identity(path: str | os.PathLike[str]) -> tuple[object, ...]:
-    """Equal for all names of one file: through links, and in any letter case that a disk allows."""
+    """A key that is equal for all names of one file, including links and other letter cases."""
     real = Path(os.path.realpath(expanded(path)))
     with suppress(OSError):
-        if (status := real.stat()).st_ino:  # some network drives number no file
+        if (status := real.stat()).st_ino:  # some network drives have no inode numbers
             return status.st_dev, status.st_ino
     folder = identity(real.parent) if real.name else (os.path.normcase(real),)
     return *folder, os.path.normcase(real.name)
 
 
 def as_input(path: str | os.PathLike[str]) -> Path:
-    """Note that a user's file is being read."""
-    _note(path := expanded(path), "the input")
+    """Record that a user's file is being read, so that no output replaces it."""
+    _record_use(path := expanded(path), "the input")
     return path
 
 
@@ -61,7 +61,7 @@ def require_unused(path: str | os.PathLike[str]) -> None:
 
 
 def require_free(path: str | os.PathLike[str] | None, force: bool) -> None:
-    """Refuse an output that cannot be written now, rather than after the work."""
+    """Check that an output can be written, so that a command fails before it does the work."""
     if path is None:
         return
     require_unused(path := expanded(path))
@@ -70,7 +70,7 @@ def require_free(path: str | os.PathLike[str] | None, force: bool) -> None:
             kind = "a folder" if path.is_dir() else "a device or pipe, not a file"
             raise InputError(f"cannot write {path}: it is {kind}")
         if not force and os.path.lexists(path):
-            raise _taken(path)
+            raise _exists_error(path)
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     except OSError as error:
@@ -79,52 +79,52 @@ def require_free(path: str | os.PathLike[str] | None, force: bool) -> None:
 
 @contextmanager
 def new_file(path: str | os.PathLike[str], force: bool = False) -> Iterator[BinaryIO]:
-    """A file that takes its name only once it is complete."""
+    """Open a temporary file, and rename it to `path` once it is complete."""
     require_free(path := expanded(path), force)
-    aside = path.with_name(f".{uuid.uuid4().hex}.part")
+    temporary = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with aside.open("xb") as file:
+        with temporary.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        _publish(aside, path, force)
-        _note(path, "another output")
+        _publish(temporary, path, force)
+        _record_use(path, "another output")
     except FileExistsError:
-        raise _taken(path) from None
+        raise _exists_error(path) from None
     except OSError as error:
         raise write_error(path, error) from None
     finally:
         with suppress(OSError):
-            aside.unlink()
+            temporary.unlink()
 
 
 def write_error(target: object, error: OSError) -> InputError | RunError:
-    """A name that cannot be is bad input. Any other failed write is the machine's doing."""
+    """An `InputError` for an invalid file name, or a `RunError` for any other failure."""
     kind = InputError if error.errno in _BAD_NAME else RunError
     return kind(f"cannot write {target}: {cause_of(error)}")
 
 
 def cause_of(error: OSError) -> str:
     cause = os.strerror(error.errno) if error.errno else str(error)
-    is_held = isinstance(error, PermissionError) and os.name == "nt"
-    return f"{cause} (is it open in another program?)" if is_held else cause
+    is_locked = isinstance(error, PermissionError) and os.name == "nt"
+    return f"{cause} (is it open in another program?)" if is_locked else cause
 
 
-def _note(path: Path, role: str) -> None:
+def _record_use(path: Path, role: str) -> None:
     if (in_use := _in_use.get()) is not None:
         in_use[path.absolute()] = role
 
 
-def _taken(path: object) -> InputError:
+def _exists_error(path: object) -> InputError:
     return InputError(f"{path} already exists; choose another name, or use `force=True`")
 
 
-def _publish(aside: Path, path: Path, force: bool) -> None:
+def _publish(temporary: Path, path: Path, force: bool) -> None:
     if not force:
         # Unlike a rename, a link fails if the name was taken meanwhile. Not every disk has links.
         with suppress(OSError):
-            os.link(aside, path)
+            os.link(temporary, path)
             return
         if os.path.lexists(path):
             raise FileExistsError
-    aside.replace(path)
+    temporary.replace(path)

@@ -1,4 +1,4 @@
-"""Rows of cells as a source holds them, before any is known to be the header."""
+"""The rows of cells in a source, before the header is identified, and the size limits."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -7,11 +7,11 @@ from typing import Any
 
 from simengine.errors import InputError
 
-MOST_BYTES = 200_000_000
-MOST_ROWS = 2_000_000
-MOST_COLUMNS = 2_000
-MOST_CELLS = 30_000_000
-HEAD_ROWS = 50  # the header is among this many filled rows
+MAX_BYTES = 200_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 30_000_000
+HEAD_ROWS = 50  # the header must be within this many non-empty rows
 EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 
 Row = list[Any]  # text is stripped, and a blank cell is ""
@@ -19,14 +19,14 @@ Row = list[Any]  # text is stripped, and a blank cell is ""
 
 @dataclass(frozen=True)
 class Unreadable:
-    """A cell with no value to give. It is an error only if its column is used."""
+    """A cell that has no usable value. It is an error only if its column is read."""
 
     why: str
 
 
 @dataclass(frozen=True)
 class Merged(Unreadable):
-    """A cell that a merged one covers. A label holds for them all, but a number may not."""
+    """A cell covered by a merged cell. A merged label applies to each row, but a number may not."""
 
     label: str = ""
 
@@ -44,16 +44,16 @@ class Padded(int):
 @dataclass
 class Grid:
     name: str
-    rows: list[Row]  # without the empty ones
+    rows: list[Row]  # without the empty rows
     row_numbers: list[int]
     delimiter: str = ""  # none for a workbook or a DataFrame
     epoch: dt.datetime = EXCEL_EPOCH  # day number 0
-    # The merged ranges: the first and last row's numbers, and the first and last column from 0.
+    # Each merged range: its first and last row numbers, then its first and last column indices.
     merges: list[tuple[int, int, int, int]] = field(default_factory=list)
 
 
 def collect(name: str, rows: Iterable[tuple[int, Row]], most_rows: int) -> Grid:
-    """The filled rows; reading stops as soon as a limit is passed."""
+    """Collect the non-empty rows, and stop as soon as a size limit is exceeded."""
     grid, cells = Grid(name, [], []), 0
     for number, row in rows:
         if row.count("") == len(row):
@@ -61,7 +61,7 @@ def collect(name: str, rows: Iterable[tuple[int, Row]], most_rows: int) -> Grid:
         grid.rows.append(row)
         grid.row_numbers.append(number)
         cells += len(row)
-        if len(grid.rows) > most_rows + HEAD_ROWS or cells > MOST_CELLS:
+        if len(grid.rows) > most_rows + HEAD_ROWS or cells > MAX_CELLS:
             check_size(name, len(grid.rows), cells, most_rows)
     return grid
 
@@ -69,14 +69,14 @@ def collect(name: str, rows: Iterable[tuple[int, Row]], most_rows: int) -> Grid:
 def check_size(name: str, rows: int, cells: int, most_rows: int) -> None:
     if rows > most_rows:
         raise InputError(f"{name} has more than the limit of {most_rows:,} rows; split it")
-    if cells > MOST_CELLS:
+    if cells > MAX_CELLS:
         raise InputError(
-            f"{name} has more than the limit of {MOST_CELLS:,} cells; split it or drop columns"
+            f"{name} has more than the limit of {MAX_CELLS:,} cells; split it or drop columns"
         )
 
 
 def as_text(cell: Any) -> str:
-    """A cell as a person would type it: 12.0 is 12, and a date has no midnight."""
+    """A cell as a person would type it: 12.0 becomes 12, and a date omits the time 00:00:00."""
     if isinstance(cell, str):
         return cell
     if isinstance(cell, Padded):
@@ -91,13 +91,13 @@ def as_text(cell: Any) -> str:
 
 
 def quoted(cell: Any) -> str:
-    """A cell, short enough for a message."""
+    """A cell in quotes, shortened for use in a message."""
     text = as_text(cell)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
 class CellError(ValueError):
-    """One value cannot be read. The table adds where it is."""
+    """A value cannot be read. `Table` adds the row and column to the message."""
 
     def __init__(self, cell: str, why: str) -> None:
         super().__init__(f"{quoted(cell)} {why}")

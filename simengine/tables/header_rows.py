@@ -1,4 +1,4 @@
-"""A header over several rows: a group above the names, units beneath them, or both."""
+"""Headers that span several rows: group names above the column names, units below, or both."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from simengine.tables.headers import Headers
 from simengine.tables.numbers import to_number
 
 _SAMPLE_ROWS = 20
-# The first and last rows of a header, counted from the one with most known names.
+# The possible first and last rows of a header, relative to the row with the most expected names.
 _SPANS = ((0, 1), (-1, 0), (-1, 1), (0, 2), (-2, 0))
 
 
@@ -18,15 +18,15 @@ _SPANS = ((0, 1), (-1, 0), (-1, 1), (0, 2), (-2, 0))
 class Header:
     texts: list[str]
     last: int  # the index of its last row
-    # Known names, each with a text beneath that may be a unit, but is not that column's.
-    misfits: list[tuple[str, str]]
+    # Expected names, each with the text below it, where that may be a unit that does not apply.
+    unit_conflicts: list[tuple[str, str]]
 
 
 def whole_header(rows: list[Row], at: int, headers: Headers) -> Header:
-    """Row `at`, with the rows next to it that name more columns or give units."""
+    """Join row `at` with any adjacent rows that name more columns or give units."""
 
-    def worth(header: Header) -> tuple[int, int]:
-        named = len(headers.known(header.texts)) + len(header.misfits)
+    def score(header: Header) -> tuple[int, int]:
+        named = len(headers.known(header.texts)) + len(header.unit_conflicts)
         return named, header.last if _gives_units(rows, header.last) else at
 
     found = [Header(_texts(rows[at]), at, [])]
@@ -38,14 +38,14 @@ def whole_header(rows: list[Row], at: int, headers: Headers) -> Header:
         header = Header(_texts(rows[last]), last, [])
         for above in reversed(rows[first:last]):
             header = _joined(_texts(above), header, rows, headers)
-        # A title above, or a row of data below, is no part of it for the sake of a misfit.
+        # A unit conflict alone is no reason to include a title above or a row of data below.
         known, before = headers.known(header.texts), headers.known(found[0].texts)
         in_unit = first < at and known != before and any(map(_is_unit, _texts(rows[first])))
         if len(known) + in_unit > len(before) or (
             first == at and last == at + 1 and _gives_units(rows, last)
         ):
             found.append(header)
-    return max([*found[1:], found[0]], key=worth)
+    return max([*found[1:], found[0]], key=score)
 
 
 def _names_only(row: Row) -> bool:
@@ -66,22 +66,22 @@ def _below(rows: list[Row], at: int, column: int) -> list[str]:
 
 
 def _gives_units(rows: list[Row], at: int) -> bool:
-    """Whether a unit stands on top of figures. Beside data, a dash is a missing value."""
+    """Whether a row holds units above columns of numbers. In a data row, a dash is a blank."""
     if all(re.fullmatch(r"[(\[]?[-\u2013\u2014]*[)\]]?", text) for text in _texts(rows[at])):
         return True
     found = False
     for column, text in enumerate(_texts(rows[at])):
         unit = unit_of(text)
-        on_figures = any(re.match(r"[-+$.]*\d", cell) for cell in _below(rows, at, column))
-        if not (unit or on_figures or text.startswith(("(", "["))):
+        above_numbers = any(re.match(r"[-+$.]*\d", cell) for cell in _below(rows, at, column))
+        if not (unit or above_numbers or text.startswith(("(", "["))):
             return False  # an id, so the row is data
-        found |= bool(unit and on_figures and (unit is not PLAIN or "yy" in text.lower()))
+        found |= bool(unit and above_numbers and (unit is not PLAIN or "yy" in text.lower()))
     return found
 
 
 def _joined(above: list[str], below: Header, rows: list[Row], headers: Headers) -> Header:
     pairs = list(zip_longest(above, below.texts, fillvalue=""))
-    texts, misfits, group = [], list(below.misfits), ""
+    texts, unit_conflicts, group = [], list(below.unit_conflicts), ""
     for at, (top, bottom) in enumerate(pairs):
         group = top or (group if bottom else "")  # a merged cell's text is in its first column
         if not (group and bottom):
@@ -97,10 +97,10 @@ def _joined(above: list[str], below: Header, rows: list[Row], headers: Headers) 
             if not unit and headers.column(bottom):
                 text = bottom
             elif any(to_number(cell) is not None for cell in _below(rows, below.last, at)):
-                misfits.append((top, bottom))
+                unit_conflicts.append((top, bottom))
             else:
                 text = top
         if not text and top and unit:
             text = top if unit is PLAIN else forms[0]
         texts.append(text or bottom)
-    return Header(texts, below.last, misfits)
+    return Header(texts, below.last, unit_conflicts)

@@ -1,4 +1,4 @@
-"""Units as they stand beneath a header, or in brackets after it."""
+"""Units that are written below a header, or in brackets after it."""
 
 import re
 import unicodedata
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Unit:
-    words: str  # as a column's spelling would end
-    written: str  # a pattern for the text, without its spaces and stops
+    words: str  # the unit as it appears at the end of a column name
+    written: str  # a pattern for the unit's text, without spaces and full stops
     columns: str  # a pattern for the names of the columns that are in this unit
 
 
@@ -18,7 +18,7 @@ _MT = r"(mt|mgtonnes|mtonnes|million(gross)?tonnes)"
 _AGE = r"^(time|age|life|lifetime|duration|exit|stop|entry|start|truncation)(_age|_time)?$"
 _LENGTH = r"^miles$|^milepost|(?<!per)_miles$"
 
-# Says what a cell holds, and nothing of its size.
+# Notes such as "text" or "date", which describe a column but do not scale its values.
 PLAIN = Unit(
     "",
     r"[-\u2013\u2014#]*|text|id|name|code|no|number|count|date|y/n|yes/no|n/?a|none"
@@ -66,7 +66,7 @@ def unit_of(text: str) -> Unit | None:
 
 
 def split_unit(header: str) -> tuple[str, Unit] | None:
-    """`Length (mi)` as its name and its unit."""
+    """Split a header such as `Length (mi)` into its name and its unit."""
     parts = _BRACKETED.fullmatch(header) if len(header) < 200 else None
     unit = unit_of(parts[2]) if parts else None
     return (parts[1], unit) if parts and unit else None

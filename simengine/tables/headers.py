@@ -1,4 +1,4 @@
-"""Which row is the header, and which of its cells are the columns that the caller knows."""
+"""Find the header row, and match its cells to the columns that the caller expects."""
 
 import difflib
 import re
@@ -19,7 +19,7 @@ def folded(header: object) -> str:
 
 
 class Headers:
-    """The caller's columns, by every spelling of their names."""
+    """The columns that the caller expects, indexed by every spelling of their names."""
 
     def __init__(self, columns: Mapping[str, Iterable[str]], names: Mapping[str, str]) -> None:
         self.spellings: dict[str, str] = {}
@@ -34,7 +34,7 @@ class Headers:
         self._columns = set(columns)
 
     def twins(self, column: str) -> list[Twin]:
-        """The caller's columns that give this one in metric units."""
+        """The expected columns that hold the same quantity in metric units."""
         twin = metric_twin(column)
         if twin is None or column == "miles":  # a length has several sources, and its own check
             return []
@@ -42,8 +42,9 @@ class Headers:
         return [each for each in (twin, tonnes) if each.name in self._columns]
 
     def column(self, header: object) -> str | None:
+        """The expected column that a header names, if any."""
         word, parts = folded(header), split_unit(header) if isinstance(header, str) else None
-        # Folding drops a percent sign, which would pass 2% for a fraction of 2.
+        # `folded` drops a percent sign, so 2% could be misread as a fraction of 2.
         percent = parts and parts[1].words == "pct" and folded(parts[0]) == word
         if word in self.spellings and (not percent or "%" in self._written[word]):
             return self.spellings[word]
@@ -56,16 +57,16 @@ class Headers:
             return column
         if column and re.search(unit.columns, column):
             return column
-        if spelt := self.spellings.get(folded(name + unit.words)):
-            return spelt
-        # Posts are called mileposts in any unit, but a name such as annual_mgt states its own.
+        if spelled := self.spellings.get(folded(name + unit.words)):
+            return spelled
+        # "Milepost" is used with any unit, but a name such as annual_mgt fixes its unit.
         if column and ("milepost" in column or not units_named(name)):
             twins = (twin.name for twin in self.twins(column))
             return next((twin for twin in twins if re.search(unit.columns, twin)), None)
         return None
 
     def given_a_unit(self, header: str, among: Iterable[str]) -> list[str]:
-        """The columns of `among` that a header could be, if only it named its unit."""
+        """The columns in `among` that a header would match if it named a unit."""
         if not folded(header) or units_named(header):
             return []
         found = dict.fromkeys(self.spellings.get(folded(header + unit.words)) for unit in UNITS)
@@ -75,9 +76,10 @@ class Headers:
         return {column for cell in row if cell != "" and (column := self.column(cell))}
 
     def nearest(self, header: str, among: Iterable[str]) -> str | None:
-        """The column of `among` that a header was perhaps meant to be.
+        """The column in `among` that a header was probably meant to name.
 
-        It is in the header's own unit, since renaming a column does not convert its numbers.
+        Only columns in the header's own unit are suggested, since renaming a column does not
+        convert its numbers.
         """
         if _MULTIPLE.search(header):
             return None
@@ -88,7 +90,11 @@ class Headers:
             if column in wanted
             and not (word in key and column.endswith(("_start", "_end")))  # it names neither end
             and units_named(self._written[key]) == units
-            and (units or not (units_named(column) or metric_twin(column)) or _slip(word, key))
+            and (
+                units
+                or not (units_named(column) or metric_twin(column))
+                or _is_transposed(word, key)
+            )
         ]
         close = difflib.get_close_matches(word, spellings, n=1, cutoff=0.75) or [
             key
@@ -99,15 +105,19 @@ class Headers:
         return self.spellings[close[0]] if close else None
 
     def find(self, rows: list[Row]) -> int:
-        """The index of the row with most known names, or else of the first as wide as the data."""
+        """The index of the header row.
+
+        It is the row with the most expected names, or else the first row that is as wide as the
+        data.
+        """
         head = rows[:HEAD_ROWS]
         filled = [len(row) - row.count("") for row in head]
         known = [len(self.known(row)) for row in head]
         if most := max(known):
             best = [i for i, count in enumerate(known) if count == most]
-            # A title can be one of the names, such as "Segment".
+            # Skip a one-cell title that happens to be a column name, such as "Segment".
             return next((i for i in best if filled[i] > 1), best[0])
-        # One fewer allows for an index column without a name.
+        # Allow one cell fewer, for an index column that has no name.
         least = max(statistics.median_high(filled) - 1, min(2, statistics.median_high(filled)))
         at = next(i for i, count in enumerate(filled) if count >= least)
         while at + 1 < len(head) and filled[at] < filled[at + 1] and _all_words(head[at + 1]):
@@ -117,11 +127,11 @@ class Headers:
 
 def unit_hint(header: str, columns: list[str]) -> str:
     names = " or ".join(f"'{column}'" for column in columns)
-    return f"'{header}' names no unit; if its numbers are in that of {names}, name it so."
+    return f"'{header}' names no unit; if it is in the unit of {names}, rename it."
 
 
-def _slip(word: str, spelling: str) -> bool:
-    """Whether it is the spelling mistyped, rather than one that leaves out the unit."""
+def _is_transposed(word: str, spelling: str) -> bool:
+    """Whether a word is the spelling with its letters in the wrong order."""
     return len(word) == len(spelling) and sorted(word) == sorted(spelling)
 
 

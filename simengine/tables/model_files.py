@@ -1,4 +1,4 @@
-"""Fitted models as versioned JSON. `kind` is the group of commands that fits them."""
+"""Save and load fitted models as versioned JSON. `kind` is "geometry" or "hotspots"."""
 
 import os
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from simengine.tables.text import decode
 M = TypeVar("M")
 
 FORMAT_VERSION = 1
-_MOST_BYTES = 100_000_000
+_MAX_BYTES = 100_000_000
 
 
 def save_model(
@@ -25,22 +25,22 @@ def save_model(
 
 
 def load_model(kind: str, model: type[M], path: str | os.PathLike[str]) -> M:
-    mend = f"write one with 'simengine {kind} fit -o FILE.json'"
+    fix = f"write one with 'simengine {kind} fit -o FILE.json'"
     try:
         with as_input(path).open("rb") as file:
-            text = decode(file.read(_MOST_BYTES), str(path))
+            text = decode(file.read(_MAX_BYTES), str(path))
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; {mend}") from None
+        raise InputError(f"cannot read {path}: {error.strerror}; {fix}") from None
     try:
         content = pydantic_core.from_json(text)
     except ValueError as error:
-        raise InputError(f"{path} is not JSON ({error}); {mend}") from None
+        raise InputError(f"{path} is not JSON ({error}); {fix}") from None
     if not isinstance(content, dict) or content.pop("format", None) != f"simengine-{kind}":
-        raise InputError(f"{path} is not a {kind} model; {mend}")
+        raise InputError(f"{path} is not a {kind} model; {fix}")
     if (version := content.pop("format_version", None)) != FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this simengine reads {FORMAT_VERSION}; "
-            f"upgrade rail-simengine, or {mend}"
+            f"upgrade rail-simengine, or {fix}"
         )
     try:
         return pydantic.TypeAdapter(model).validate_python(content)
@@ -48,4 +48,4 @@ def load_model(kind: str, model: type[M], path: str | os.PathLike[str]) -> M:
         first = errors.errors()[0]
         key, why = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
         where = f"{path}, key '{key}'" if key else path
-        raise InputError(f"{where}: {why}; mend it, or {mend}") from None
+        raise InputError(f"{where}: {why}; correct it, or {fix}") from None

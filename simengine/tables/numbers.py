@@ -1,4 +1,4 @@
-"""Numbers as people write them, with either decimal mark."""
+"""Parse numbers with a decimal point or comma, and with thousands separators."""
 
 import math
 import re
@@ -20,7 +20,7 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 _PATTERNS = {mark: _pattern(mark) for mark in _OTHER}
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
-_EITHER_WAY = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
+_AMBIGUOUS = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
 
 
 def _read(text: str, mark: str) -> float | None:
@@ -32,13 +32,13 @@ def _read(text: str, mark: str) -> float | None:
 
 
 def to_number(text: str) -> float | None:
-    """Either reading of the text, for checks that only need to know roughly."""
+    """The value with either decimal mark, for checks that need only an approximate value."""
     value = _read(text, ".")
     return _read(text, ",") if value is None else value
 
 
-def marks_shown(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that a column proves to be in use; none unless it is all numbers."""
+def decimal_marks_in(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that a column certainly uses; none unless it is all numbers."""
     marks = set()
     for text in texts:
         fitting = [mark for mark, form in _PATTERNS.items() if form.fullmatch(text)]
@@ -52,14 +52,14 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
 def parse_numbers(
     texts: list[str], delimiter: str, marks_elsewhere: Callable[[], set[str]]
 ) -> list[float]:
-    """The values of one column. `marks_elsewhere` gives the evidence of the whole table."""
+    """Parse one column. `marks_elsewhere` returns the decimal marks used in the whole table."""
     joined = "\n".join(texts)
     if not _NOT_PLAIN.search(joined):
         try:
             values = list(map(float, texts))
         except ValueError:
             values = [math.nan]
-        ambiguous = len(_EITHER_WAY.findall(joined))
+        ambiguous = len(_AMBIGUOUS.findall(joined))
         settled = ambiguous == 0 or ambiguous < joined.count(".")
         if settled and all(map(math.isfinite, values)):
             return values
@@ -69,7 +69,7 @@ def parse_numbers(
     for text, both in readings.items():
         fitting = [mark for mark, value in both.items() if value is not None]
         if not fitting or both[fitting[0]] in (math.inf, -math.inf):
-            raise CellError(text, _why_not(text))
+            raise CellError(text, _why_not_a_number(text))
         if len(fitting) == 1:
             proofs.setdefault(fitting[0], text)
             if len(proofs) == 2:
@@ -78,18 +78,22 @@ def parse_numbers(
     mark = next(iter(proofs), "")
     if not mark:
         ambiguous_texts = [text for text, both in readings.items() if both["."] != both[","]]
-        mark = _settle(ambiguous_texts, delimiter, marks_elsewhere()) if ambiguous_texts else "."
+        mark = (
+            _resolve_decimal_mark(ambiguous_texts, delimiter, marks_elsewhere())
+            if ambiguous_texts
+            else "."
+        )
     return [readings[text][mark] or 0.0 for text in texts]
 
 
-def _settle(ambiguous_texts: list[str], delimiter: str, elsewhere: set[str]) -> str:
-    """The decimal mark of a column whose own values, such as 1,234, do not show it."""
+def _resolve_decimal_mark(ambiguous_texts: list[str], delimiter: str, elsewhere: set[str]) -> str:
+    """The decimal mark of a column whose own values, such as 1,234, are ambiguous."""
     written = {mark for mark in _OTHER if any(mark in text for text in ambiguous_texts)}
     usual = {",": ".", ";": ","}.get(delimiter)
     if len(elsewhere) == 1:
         (mark,) = elsewhere
-        # Ids like 4.1 and lists like 1,2 look like evidence, so against the separator's custom it
-        # never multiplies a value by a thousand.
+        # Ids such as 4.1 and lists such as 1,2 are false evidence. So a mark that is unusual for
+        # this delimiter is accepted only if it cannot multiply a value by a thousand.
         if usual in (None, mark) or written == {mark}:
             return mark
     elif written == {"."} and (usual == "." or not (delimiter or elsewhere)):
@@ -103,7 +107,7 @@ def _settle(ambiguous_texts: list[str], delimiter: str, elsewhere: set[str]) -> 
     )
 
 
-def _why_not(text: str) -> str:
+def _why_not_a_number(text: str) -> str:
     if text.endswith("%"):
         return "is a percentage; write a plain number in the column's own unit"
     return "is not a number; write one number, with no unit or remark"

@@ -1,4 +1,4 @@
-"""From a file or a DataFrame to a `Table`."""
+"""Read a file or a DataFrame into a `Table`."""
 
 import os
 import re
@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from simengine.errors import InputError, listed, suggestion
-from simengine.tables.body import mark_merged, refuse_strays, square
+from simengine.tables.body import make_rectangular, mark_merged, refuse_non_data_rows
 from simengine.tables.delimited import read_delimited
 from simengine.tables.files import as_input
-from simengine.tables.grid import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, Grid, check_size
+from simengine.tables.grid import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Grid, check_size, collect
 from simengine.tables.guard import unguarded
 from simengine.tables.header_rows import whole_header
 from simengine.tables.headers import Headers, is_word
@@ -27,14 +27,37 @@ def read_table(
     unless: Collection[str] = (),
     names: Mapping[str, str] | None = None,
     label: str = "the table",
-    most_rows: int = MOST_ROWS,
+    most_rows: int = MAX_ROWS,
 ) -> Table:
-    """Read a CSV, TSV or xlsx file (or one sheet: `book.xlsx#Sheet`), a DataFrame or row dicts.
+    """Read a table from a CSV, TSV or xlsx file, a DataFrame or a list of dicts.
 
-    `columns` maps each column that the caller knows to its other spellings; case, spacing and
-    punctuation never matter. `names` is the user's own word on which header a column has, and
-    overrides the spellings. `label` stands for the source in messages, where it is not a file.
-    A table that has one of the columns in `unless` may lack the `required` ones.
+    Parameters
+    ----------
+    source : str, path, DataFrame or list of dict
+        The table. Write ``book.xlsx#Sheet`` to choose a sheet of a workbook.
+    columns : mapping of str to list of str, optional
+        Each expected column and its other spellings. Case, spacing and punctuation are ignored.
+    required : collection of str
+        The columns that must be present.
+    unless : collection of str
+        If the table has any of these columns, it may lack the `required` columns.
+    names : mapping of str to str, optional
+        The user's header for a column. It replaces that column's spellings.
+    label : str
+        What messages call the source, if it is not a file.
+    most_rows : int
+        The maximum number of rows.
+
+    Returns
+    -------
+    Table
+
+    Examples
+    --------
+    >>> from simengine.tables import read_table
+    >>> table = read_table([{"Length": "1,200.5"}], {"miles": ["length"]})
+    >>> table.numbers("miles").tolist()
+    [1200.5]
     """
     columns, names = {**dict.fromkeys(required, ()), **(columns or {})}, names or {}
     for column in names:
@@ -46,18 +69,16 @@ def read_table(
     if is_file:
         grid = _read_file(os.fspath(source), headers, required, most_rows)
     else:
-        from simengine.tables.frames import read_frame
-
-        grid = read_frame(source, label, most_rows)
+        grid = _read_frame(source, label, most_rows)
     if not grid.rows:
         raise InputError(f"{grid.name} is empty; it needs a header and at least one row")
 
     whole = whole_header(grid.rows, headers.find(grid.rows) if is_file else 0, headers)
     at, header = whole.last, [unguarded(text) if grid.delimiter else text for text in whole.texts]
-    for name, unit in whole.misfits:
+    for name, unit in whole.unit_conflicts:
         raise InputError(
             f"{grid.name}, row {grid.row_numbers[at]}: '{name}' cannot be read in '{unit}', which "
-            "stands beneath it; convert the column, or correct the unit or the name"
+            "is written below it; convert the column, or correct the unit or the name"
         )
     needed = required if headers.known(header).isdisjoint(unless) else names
     _check_header(grid, at, header, headers, {column: names.get(column) for column in needed})
@@ -65,13 +86,13 @@ def read_table(
     if not body.rows:
         raise InputError(f"{grid.name} has a header but no rows below it")
     widest = max(len(header), *map(len, body.rows))
-    if widest > MOST_COLUMNS:
+    if widest > MAX_COLUMNS:
         raise InputError(
-            f"{grid.name} has {widest:,} columns; the limit is {MOST_COLUMNS:,}. Drop unused ones."
+            f"{grid.name} has {widest:,} columns; the limit is {MAX_COLUMNS:,}. Drop unused ones."
         )
     check_size(grid.name, len(body.rows), len(body.rows) * widest, most_rows)
-    square(body, header)
-    refuse_strays(body, header)
+    make_rectangular(body, header)
+    refuse_non_data_rows(body, header)
     mark_merged(body, header)
     return Table(body, header, headers)
 
@@ -80,8 +101,8 @@ def _read_file(name: str, headers: Headers, required: Collection[str], most_rows
     sheet = ""
     if parts := re.fullmatch(r"(.+\.xls[xm])#(.+)", name, re.IGNORECASE):
         name, sheet = parts.groups()
-    raw = _bytes(name)
-    if raw.startswith(b"PK\x03\x04"):  # by content, since files get renamed
+    raw = _read_bytes(name)
+    if raw.startswith(b"PK\x03\x04"):  # detect a workbook by content, since files get renamed
         from simengine.tables.workbook import read_workbook
 
         return read_workbook(raw, name, sheet, headers, required, most_rows)
@@ -93,21 +114,49 @@ def _read_file(name: str, headers: Headers, required: Collection[str], most_rows
     return read_delimited(decode(raw, name), name, headers, most_rows)
 
 
-def _bytes(name: str) -> bytes:
+def _read_frame(source: Any, name: str, most_rows: int) -> Grid:
+    """A DataFrame, or a list of dicts. The header is row 0, so the data counts from 1."""
+    import pandas as pd
+
+    if isinstance(source, list | tuple) and all(isinstance(row, dict) for row in source):
+        source = pd.DataFrame(list(source), dtype=object)
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(
+            f"{name} should be the path of a CSV or xlsx file, a DataFrame or a list of rows, but "
+            f"is of type {type(source).__name__}"
+        )
+    check_size(name, len(source), source.size, most_rows)
+    if named := [level for level in source.index.names if level and level not in source.columns]:
+        source = source.reset_index(named)
+    columns = [_cells(column) for _, column in source.items()]
+    rows = [[str(header).strip() for header in source.columns]]
+    rows += map(list, zip(*columns, strict=True))
+    return collect(name, enumerate(rows), most_rows)
+
+
+def _cells(column: Any) -> list[Any]:
+    cells = column.astype(object).where(column.notna(), "").tolist()
+    if column.dtype.kind in "biufc":
+        return cells
+    plain = (cell.tolist() if hasattr(cell, "tolist") else cell for cell in cells)
+    return [cell.strip() if isinstance(cell, str) else cell for cell in plain]
+
+
+def _read_bytes(name: str) -> bytes:
     path = Path(name)
     try:
         with as_input(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MOST_BYTES
-            raw = b"" if too_large else file.read(MOST_BYTES + 1)  # a pipe has no size
+            too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
+            raw = b"" if too_large else file.read(MAX_BYTES + 1)  # a pipe has no size
     except FileNotFoundError:
         neighbours = (each.name for each in path.parent.glob("*.*"))
         raise InputError(f"there is no file {name}.{suggestion(path.name, neighbours)}") from None
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
     except (ValueError, RuntimeError):
-        raise InputError(f"{name!r} is not a possible file name") from None
-    if too_large or len(raw) > MOST_BYTES:
-        raise InputError(f"{name} is over the limit of {MOST_BYTES // 10**6} MB; split it")
+        raise InputError(f"{name!r} is not a valid file name") from None
+    if too_large or len(raw) > MAX_BYTES:
+        raise InputError(f"{name} is over the limit of {MAX_BYTES // 10**6} MB; split it")
     return raw
 
 
@@ -120,9 +169,9 @@ def _check_header(
     for column, given in required.items():
         if column not in known:
             near = [t for t in filled if not headers.column(t) and headers.nearest(t, [column])]
-            mend = f"If '{near[0]}' is that column, rename it." if near else "Add or rename one."
+            fix = f"If '{near[0]}' is that column, rename it." if near else "Add or rename one."
             raise InputError(
-                f"{grid.name} has no column '{given or column}'; {where} has {found}. {mend}"
+                f"{grid.name} has no column '{given or column}'; {where} has {found}. {fix}"
             )
     if not filled or (grid.row_numbers[at] and not known and not any(map(is_word, filled))):
         raise InputError(f"{grid.name} starts with {found}; add a row of column names above it")

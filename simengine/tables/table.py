@@ -1,4 +1,4 @@
-"""A table that has been read. Its cells take a type only when a column is asked for."""
+"""A table that has been read. Cells are converted to a type only when their column is requested."""
 
 import copy
 import itertools
@@ -18,7 +18,7 @@ from simengine.tables.guard import unguarded
 from simengine.tables.headers import Headers, folded, unit_hint
 from simengine.units.names import agree, key_suggestion, posts_agree
 
-# Not "-" or "none", which stand for zero as often as for unknown.
+# "-" and "none" are not included, because they mean zero as often as unknown.
 _MISSING = frozenset(
     spelling
     for word in ("", "NA", "N/A", "N.A.", "NaN", "NaT", "NULL", "<NA>", "\\N")
@@ -31,10 +31,11 @@ _FLAGS = {
 
 
 class Table:
-    """Columns by the caller's names, or by their own headers if they are `other_columns`.
+    """A table from `read_table`.
 
-    A blank cell is an error unless `blank=True`; then it is "", NaN or NaT. Where the caller
-    knows a column's metric twin too, either one gives that column's `numbers`, in US units.
+    Expected columns are accessed by the names given to `read_table`, and `other_columns` by their
+    headers. A blank cell is an error unless ``blank=True``; it is then "", NaN or NaT. If the
+    caller also expects a column's metric equivalent, `numbers` reads either and returns US units.
     """
 
     def __init__(self, body: Grid, header: list[str], headers: Headers) -> None:
@@ -42,14 +43,14 @@ class Table:
         self._row_numbers, self._delimiter = body.row_numbers, body.delimiter
         self._header, self._headers, self._epoch = header, headers, body.epoch
         self._cells: list[Sequence[Any]] = list(zip(*body.rows, strict=True))
-        self._all_cells = self._cells  # a subset goes by the whole table's way of writing
+        self._all_cells = self._cells  # a subset infers formats from the whole table
         self._known: dict[str, int] = {}
         self._others: dict[str, list[int]] = {}
         self._used: set[int] = set()
         for at, text in enumerate(header):
             column = headers.column(text) if text else None
             if column in self._known:
-                raise self._twice(self._known[column], at)
+                raise self._duplicate_error(self._known[column], at)
             if column:
                 self._known[column] = at
             elif text:
@@ -68,7 +69,7 @@ class Table:
 
     @property
     def other_columns(self) -> list[str]:
-        """The headers that are none of the caller's columns, as the file spells them."""
+        """The headers that match no expected column, as the file spells them."""
         return list(self._others)
 
     def header(self, column: str) -> str:
@@ -76,49 +77,49 @@ class Table:
         return self._header[self._index(column)]
 
     def column_headed(self, header: str) -> str:
-        """The column that the user means by a header, whether or not the caller knows it."""
+        """The name by which to access the column that has this header."""
         known = self._headers.column(header)
         return known if known in self._known else self.header(header)
 
     def subset(self, rows: NDArray[np.bool_]) -> "Table":
-        """Only these rows, which keep their numbers."""
+        """A table of the marked rows. Messages still give their original row numbers."""
         part, kept = copy.copy(self), rows.tolist()
         part._row_numbers = list(itertools.compress(self._row_numbers, kept))
         part._cells = [tuple(itertools.compress(cells, kept)) for cells in self._cells]
         return part
 
     def repeats(self) -> NDArray[np.bool_]:
-        """Which rows are the same as an earlier one in every column that has a header."""
+        """Mark the rows that equal an earlier row in every column that has a header."""
         named = [cells for text, cells in zip(self._header, self._cells, strict=True) if text]
         rows = zip(*(map(as_text, cells) for cells in named), strict=True)
         first: dict[tuple[str, ...], int] = {}
         return np.array([first.setdefault(row, at) != at for at, row in enumerate(rows)])
 
     def row(self, row: int) -> list[str]:
-        """A row's cells (from 0) as they are written."""
+        """The cells of a row, as text. Rows are indexed from 0."""
         return [as_text(cells[row]) for cells in self._cells]
 
     def place(self, row: int, column: str | None = None) -> str:
-        """Where a row (from 0) or a cell is, as the user sees it, to begin a message with."""
+        """The location of a row (indexed from 0) or a cell, as the start of a message."""
         where = f"{self.name}, row {self._row_numbers[row]}"
         return f"{where}, column '{self._header[self._index(column)]}'" if column else where
 
     def blanks(self, column: str) -> NDArray[np.bool_]:
-        """Which cells are empty, or say NA or the like."""
+        """Mark the cells that are empty or hold a missing-value code such as NA."""
         each = [[text in _MISSING for text in self._texts(name)] for name in self._sources(column)]
         return np.logical_and.reduce(np.array(each, bool))
 
     def text(self, column: str, *, blank: bool = False, merged: bool = False) -> list[str]:
-        """The cells as they are written: 007 stays 007, and NA is a word like any other.
+        """The cells as they are written: 007 stays 007, and NA is ordinary text.
 
-        With `merged`, a cell that is merged downwards gives its text to each of its rows.
+        With `merged`, a cell that is merged over several rows gives its text to each of them.
         """
         texts = self._texts(column, merged)
         if not blank and "" in texts:
-            raise self._blank(texts.index(""), column)
+            raise self._blank_error(texts.index(""), column)
         if self._delimiter:
             texts = list(map(unguarded, texts))
-        # Ids that look the same must be the same.
+        # Normalize Unicode, so that ids that look equal are equal.
         return [
             text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
             for text in texts
@@ -127,7 +128,7 @@ class Table:
     def numbers(
         self, column: str, *, blank: bool = False, missing: Collection[str] = ()
     ) -> NDArray[np.float64]:
-        """The cells as finite numbers. `missing` has the source's own words for a blank."""
+        """The cells as finite numbers. `missing` lists any further codes that mean blank."""
         if column not in self._twins:
             return self._as_written(column, blank, missing)
         values, first = np.full(len(self), np.nan), self._sources(column)[0]
@@ -136,14 +137,14 @@ class Table:
         for twin in self._twins[column]:
             other = twin.to_us(self._as_written(twin.name, True, missing))
             same = agree(values, other)
-            if "milepost" in column:  # to a length's decimals, so that segments meet exactly
+            if "milepost" in column:  # round as lengths are, so that segments meet exactly
                 same, other = posts_agree(values, other), other.round(9)
             both = f"'{self.header(first)}' and '{self.header(twin.name)}' are one quantity"
             fix = "correct one, or keep only one column"
             self.refuse(~same & ~np.isnan(values + other), f"{both}, but do not agree; {fix}")
             values = np.where(np.isnan(values), other, values)
         for row in np.flatnonzero(np.isnan(values) & (not blank)).tolist():
-            raise self._blank(row, column)
+            raise self._blank_error(row, column)
         return values
 
     def optional_numbers(self, column: str) -> NDArray[np.float64]:
@@ -156,6 +157,7 @@ class Table:
             raise InputError(f"{self.place(row, column)}: {reason}")
 
     def _sources(self, column: str) -> list[str]:
+        """The columns that supply this column: itself, its metric equivalents, or both."""
         twins = [twin.name for twin in self._twins.get(column, [])]
         return [column, *twins] if column in self._known or not twins else twins
 
@@ -167,7 +169,7 @@ class Table:
             texts = ["" if text in missing else text for text in texts]
         if self._delimiter:
             return np.array(self._convert(column, texts, self._numbers, blank))
-        # A stored number has no decimal mark to doubt, and is no evidence of one.
+        # A cell stored as a number needs no parsing, and says nothing about the decimal mark.
         stored = [_is_number(cell) for cell in cells]
         texts = ["0" if s else text for s, text in zip(stored, texts, strict=True)]
         values = self._convert(column, texts, self._numbers, blank)
@@ -176,13 +178,13 @@ class Table:
         )
 
     def flags(self, column: str, *, blank: bool = False) -> NDArray[np.bool_]:
-        """The cells as true or false. An allowed blank is false; `blanks` tells them apart."""
+        """The cells as booleans. An allowed blank is false; use `blanks` to identify it."""
         return np.array(self._convert(column, self._texts(column), _flags, blank)) == 1
 
     def dates(
         self, column: str, *, blank: bool = False, day_first: bool | None = None
     ) -> NDArray[np.datetime64]:
-        """The cells as dates, to the second. `day_first` settles dates such as 03/04/2020."""
+        """The cells as dates, to the second. `day_first` resolves dates such as 03/04/2020."""
         if day_first is None:
             day_first = dates.order_stated(self.header(column))
 
@@ -194,9 +196,9 @@ class Table:
         return values.astype("datetime64[s]")
 
     def days_of_year(self, column: str) -> list[tuple[str, ...]]:
-        """Each cell's list of days. What a spreadsheet has made of an MM-DD is turned back."""
+        """Each cell's list of MM-DD days, undoing a spreadsheet's conversion to dates."""
         cells = zip(self._cells[self._index(column)], self.text(column, blank=True), strict=True)
-        # Where the day comes first, a spreadsheet takes 06-15 for June 2015.
+        # In a day-first locale, a spreadsheet converts 06-15 to June 2015.
         texts = [f"{cell:%m-%y}" if isinstance(cell, MonthOnly) else text for cell, text in cells]
         lists = {text: dates.listed_days(text) for text in texts}
         whole = [day for days in lists.values() for day in days if dates.is_whole_date(day)]
@@ -216,7 +218,7 @@ class Table:
         return [tuple(lists[text]) for text in texts]
 
     def warn_of_ignored(self) -> None:
-        """Name the filled columns that are neither known nor read so far, and any near misses."""
+        """Warn of non-empty columns that are neither expected nor read, and suggest names."""
         absent = [name for name in self._headers.spellings.values() if name not in self]
         ignored, hints = [], []
         for at, (text, cells) in enumerate(zip(self._header, self._cells, strict=True)):
@@ -244,16 +246,16 @@ class Table:
             hint = key_suggestion(column, self._header)
             raise InputError(f"{self.name} has no column '{column}'.{hint}")
         if len(found) > 1:
-            raise self._twice(*found[:2])
+            raise self._duplicate_error(*found[:2])
         return found[0]
 
-    def _blank(self, row: int, column: str) -> InputError:
+    def _blank_error(self, row: int, column: str) -> InputError:
         cells = self.row(row)
         sparse = cells.count("") >= len(cells) / 2
         other = ", or remove the row if it is a total or a heading" if sparse else ""
         return InputError(f"{self.place(row, column)}: the cell is blank; fill it in{other}")
 
-    def _twice(self, one: int, other: int) -> InputError:
+    def _duplicate_error(self, one: int, other: int) -> InputError:
         return InputError(
             f"{self.name}: the headers of columns {one + 1} ('{self._header[one]}') and "
             f"{other + 1} ('{self._header[other]}') mean the same; remove or rename one"
@@ -290,7 +292,7 @@ class Table:
                 raise
         except CellError as error:
             if not error.cell:
-                raise self._blank(texts.index(""), column) from None
+                raise self._blank_error(texts.index(""), column) from None
             raise InputError(f"{self.place(texts.index(error.cell), column)}: {error}") from None
         return list(map(values.__getitem__, texts))
 
@@ -303,10 +305,10 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        return {mark for texts in self._written() for mark in numbers.marks_shown(texts)}
+        return {mark for texts in self._written() for mark in numbers.decimal_marks_in(texts)}
 
     def _date_orders(self) -> set[bool]:
-        return {order for texts in self._written() for order in dates.orders_shown(texts)}
+        return {order for texts in self._written() for order in dates.date_orders_in(texts)}
 
 
 def _is_number(cell: Any) -> bool:

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its text, whatever program saved it."""
+"""Decode a text file, whichever program saved it."""
 
 import codecs
 import re
@@ -41,13 +41,13 @@ def decode(raw: bytes, name: object) -> str:
         _refuse_binary(raw.decode("latin-1"), name)
         text = _code_page(raw, name)
     _refuse_binary(text, name)
-    # Joined files carry marks in the middle, and DOS programs end with Ctrl-Z.
+    # Concatenated files have byte-order marks in the middle, and DOS programs end with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
-    """Digits, separators and Latin letters put a zero in every other byte."""
+    """Detect UTF-16 without a byte-order mark: Latin text has a zero in every other byte."""
     head = raw[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) <= max(len(head) // 8, 4 * min(even, odd)):
@@ -65,7 +65,7 @@ def _refuse_binary(text: str, name: object) -> None:
 
 
 def _code_page(raw: bytes, name: object) -> str:
-    """Only the bytes that are not UTF-8, since an older program may have edited a UTF-8 file."""
+    """Decode as Windows-1252 only the bytes that are not UTF-8, since a file may mix the two."""
     escaped = raw.decode("utf-8", "surrogateescape")
     text = escaped.translate(_WINDOWS_1252)
     at = next(re.finditer("[\udc80-\udcff]", escaped)).start()

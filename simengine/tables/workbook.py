@@ -17,7 +17,7 @@ from simengine.tables.grid import HEAD_ROWS, Grid, MonthOnly, Padded, Row, Unrea
 from simengine.tables.header_rows import whole_header
 from simengine.tables.headers import Headers
 
-_MOST_UNPACKED_BYTES = 400_000_000
+_MAX_UNPACKED_BYTES = 400_000_000
 _STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
 _SHEET_ROWS = 1_048_576
 _MONTH_AND_YEAR = r"(?i)(\[.*\])?m+\W+y+(;@)?"
@@ -25,7 +25,7 @@ _NOT_CALCULATED = Unreadable(
     "holds a formula with no stored result; open the workbook in a spreadsheet, recalculate and "
     "save it"
 )
-_FETCHES = re.compile(r"(LOOKUP|INDEX|IF\w*|TRIM)\(|^=(.*!)?[$A-Z]+[$\d]+$", re.IGNORECASE)
+_LOOKUP = re.compile(r"(LOOKUP|INDEX|IF\w*|TRIM)\(|^=(.*!)?[$A-Z]+[$\d]+$", re.IGNORECASE)
 
 
 def read_workbook(
@@ -33,24 +33,24 @@ def read_workbook(
 ) -> Grid:
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            warnings.simplefilter("ignore")  # openpyxl remarks on every feature that it skips
-            if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
+            warnings.simplefilter("ignore")  # openpyxl warns of every feature that it skips
+            if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
                 raise InputError(
-                    f"{name} unpacks to more than the limit of {_MOST_UNPACKED_BYTES // 10**6} MB; "
+                    f"{name} unpacks to more than the limit of {_MAX_UNPACKED_BYTES // 10**6} MB; "
                     "save the sheet alone, or as CSV"
                 )
             raw = _from_strict_format(raw, archive)
             workbook = _open(raw, results=True)
             page = (
-                _named(workbook, sheet, name)
+                _named_sheet(workbook, sheet, name)
                 if sheet
-                else _chosen(workbook, headers, required, name)
+                else _choose_sheet(workbook, headers, required, name)
             )
             if len(workbook.worksheets) > 1:
                 name = f"{name}#{page.title}"
             xml = archive.read(page._worksheet_path)  # read-only sheets do not report merged cells
-            lacking = _not_calculated(raw, xml, archive.read("xl/workbook.xml"), page)
-            grid = collect(name, _rows(page, lacking), most_rows)
+            uncalculated = _not_calculated(raw, xml, archive.read("xl/workbook.xml"), page)
+            grid = collect(name, _rows(page, uncalculated), most_rows)
             grid.merges, grid.epoch = _merges(xml), workbook.epoch
     except (InputError, MemoryError):
         raise
@@ -70,7 +70,7 @@ def _open(raw: bytes, results: bool) -> Any:
     return workbook
 
 
-def _named(workbook: Any, sheet: str, name: str) -> Any:
+def _named_sheet(workbook: Any, sheet: str, name: str) -> Any:
     for page in workbook.worksheets:
         if page.title.strip().casefold() == sheet.strip().casefold():
             return page
@@ -78,8 +78,8 @@ def _named(workbook: Any, sheet: str, name: str) -> Any:
     raise InputError(f"{name} has no sheet '{sheet}'.{hint}")
 
 
-def _chosen(workbook: Any, headers: Headers, required: Collection[str], name: str) -> Any:
-    """The one visible sheet that looks like the table."""
+def _choose_sheet(workbook: Any, headers: Headers, required: Collection[str], name: str) -> Any:
+    """The only visible sheet that has the expected columns. Several are an error."""
     pages = [
         page for page in workbook.worksheets if page.sheet_state == "visible"
     ] or workbook.worksheets
@@ -90,7 +90,7 @@ def _chosen(workbook: Any, headers: Headers, required: Collection[str], name: st
         filled = (row for _, row in _rows(page, {}) if row.count("") < len(row))
         if head := list(islice(filled, HEAD_ROWS)):
             known = headers.known(whole_header(head, headers.find(head), headers).texts)
-            # Beyond two, more names do not make a sheet likelier: it may be last year's table.
+            # Count at most two names: the sheet with more of them may be last year's table.
             fits[page] = (known.issuperset(required), min(len(known), 2))
     best = [page for page in fits if fits[page] == max(fits.values())] or pages[:1]
     if len(best) > 1 and fits[best[0]][0]:
@@ -108,7 +108,7 @@ def _merges(xml: bytes) -> list[tuple[int, int, int, int]]:
 
 
 def _not_calculated(raw: bytes, xml: bytes, book_xml: bytes, page: Any) -> dict[int, list[int]]:
-    """By row, the columns of the formulas that would pass for blank or zero."""
+    """For each row, the columns whose formulas have no stored result."""
     found: dict[int, list[int]] = {}
     if not re.search(rb"<(\w+:)?f[ />]", xml):
         return found
@@ -122,9 +122,9 @@ def _not_calculated(raw: bytes, xml: bytes, book_xml: bytes, page: Any) -> dict[
                 continue
             unset = cell.value in (None, "") or (stale and cell.value in (0, "0"))
             if unset and not stale and cell.data_type in ("s", "str"):
-                # Empty text is a true result of IF(..., ""), or of a formula that fetches it.
+                # Empty text is a valid result of IF(..., ""), or of a lookup or reference.
                 text = str(getattr(formula.value, "text", formula.value))
-                unset = not ('""' in text or (has_results and _FETCHES.search(text)))
+                unset = not ('""' in text or (has_results and _LOOKUP.search(text)))
             if unset:
                 found.setdefault(formula.row, []).append(formula.column)
     return found
@@ -146,7 +146,7 @@ def _value(cell: Any) -> Any:
     if value is None:
         return ""
     if cell.data_type == "e":
-        return Unreadable(f"holds the error {value}; mend its formula, or clear it")
+        return Unreadable(f"holds the error {value}; correct its formula, or clear it")
     if isinstance(value, str):
         return value.replace("\u200b", "").strip()
     if isinstance(value, dt.datetime) and re.fullmatch(_MONTH_AND_YEAR, cell.number_format):

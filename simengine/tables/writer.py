@@ -29,7 +29,24 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 def csv_text(frame: pd.DataFrame) -> str:
-    """The frame as CSV, without its index. Floats read back exactly; a missing value is blank."""
+    """Format a DataFrame as CSV, without its index.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table. Floats keep full precision, and a missing value is written as a blank.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simengine.tables import csv_text
+    >>> csv_text(pd.DataFrame({"segment": ["A"], "miles": [1.5]})).splitlines()
+    ['segment,miles', 'A,1.5']
+    """
     blocks = [",".join(_csv_cell(str(header)) for header in frame.columns)]
     for start in range(0, len(frame), _BLOCK_ROWS):
         block = frame.iloc[start : start + _BLOCK_ROWS]
@@ -39,7 +56,29 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], force: bool = False) -> Path:
-    """Write CSV or xlsx, by the suffix, in the units shown. A file under its name is whole."""
+    """Write a DataFrame as CSV or xlsx, in the current display units.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table. Its index is not written.
+    path : str or path
+        The file, ending in .csv or .xlsx. It appears only when it is complete.
+    force : bool
+        Replace an existing file.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from simengine.tables import write_table
+    >>> write_table(pd.DataFrame({"miles": [1.5]}), "segments.csv", force=True).name
+    'segments.csv'
+    """
     path = expanded(path)
     write = {".csv": _write_csv, ".xlsx": _write_workbook}.get(path.suffix.lower())
     if write is None:
@@ -76,7 +115,7 @@ def _csv_cell(value: Any) -> str:
 
 def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
     text = csv_text(frame)
-    # Without the mark, Excel takes UTF-8 for the local code page.
+    # Without a byte-order mark, Excel reads UTF-8 as the local code page.
     file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
@@ -106,14 +145,14 @@ def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
     def cell(value: Any) -> Any:
         if not isinstance(value, str | float):
             return value
-        # openpyxl would take =A1 for a formula, and round a float to 16 digits.
+        # openpyxl would treat =A1 as a formula, and round a float to 16 digits.
         typed = WriteOnlyCell(sheet, str(value))
         typed.data_type = "s" if isinstance(value, str) else "n"
         if isinstance(value, str) and guarded(value) != value:
             typed.quotePrefix = True  # it stays text when the user edits it
         return typed
 
-    # openpyxl leaves what it was writing open when a write fails, to fail again when collected.
+    # Build in memory: after a failed write, openpyxl fails again during garbage collection.
     whole = io.BytesIO()
     try:
         for row in zip(*columns, strict=True):
@@ -128,7 +167,7 @@ def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def _storable(value: Any) -> Any:
-    """The value if a sheet has a type for it, or else its text."""
+    """The value if a worksheet can store its type, and otherwise its text."""
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
     if isinstance(value, int):

@@ -8,7 +8,7 @@ import pytest
 from simengine.errors import InputError, InputWarning, collecting_warnings
 from simengine.geometry.evaluation import evaluate_geometry
 from simengine.geometry.fitting import fit_geometry, load_geometry_model, save_geometry_model
-from simengine.geometry.inputs import read_inputs
+from simengine.geometry.inputs import Inputs
 from simengine.geometry.open_tags import read_open_tags
 from simengine.geometry.plots import plot_cox_snell, plot_turn_red_calibration
 from simengine.validation.published.geometry import checks
@@ -135,7 +135,7 @@ def test_dropped_rows_are_counted_and_headers_can_be_mapped(other):
     defects = pd.concat([defects, defects[-1:]]).rename(columns={"date": "Tested"})
     ranges = {"milepost_start": [9, 3], "milepost_end": [4, 3], "Tested": "2021-01-11"}
     inspections = pd.DataFrame(ranges).assign(track="1.0")
-    inputs = read_inputs(defects, {"date": "Tested"}, inspections=inspections)
+    inputs = Inputs(defects, inspections=inspections, names={"date": "Tested"})
     assert list(inputs.counts["defects"].values()) == [21, 1, 1, 1]
     assert inputs.tags["amplitude_inches"][0] == 1.1
     assert inputs.inspections[["start", "end"]].to_numpy().tolist() == [[4, 9]]
@@ -177,4 +177,4 @@ def test_a_total_in_the_tonnage_is_warned_of(other):
         {"Begin MP": [0, 20, 0], "End MP": [20, 60, 60], "year": 2021, "month": 1}
     ).assign(mgt=[2.55, 5.26, 7.81])
     with pytest.warns(InputWarning, match="row 3 looks like a total of the tonnage"):
-        read_inputs(other["defects"], tonnage=rows)
+        Inputs(other["defects"], tonnage=rows)

@@ -1,4 +1,4 @@
-"""Derailment damage for [cost], from the Federal Railroad Administration's form 6180.54 files."""
+"""Fit derailment damage for [cost] to the Federal Railroad Administration's form 6180.54 files."""
 
 import textwrap
 from collections.abc import Collection, Mapping
@@ -24,11 +24,34 @@ _FEW_ACCIDENTS = 30  # assumed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DamageFit(Result):
-    """Broken-rail derailments on main track, and the [cost] section that they give.
+    """The damage of broken-rail derailments on main track, from `fit_damages`.
 
-    `accidents` has `damage_usd` in the dollars that `dollars` names, and `reported_usd`. `rows`
-    counts every row read by what became of it. `law` holds the estimates and their 95% intervals,
-    for all classes of track together, and `classes` the damage on each.
+    Attributes
+    ----------
+    accidents : DataFrame
+        A row per derailment, with `reported_usd`, and `damage_usd` in the fit's `dollars`.
+    rows : mapping of str to int
+        The number of rows used, and the numbers left out, by reason.
+    law : DataFrame
+        The mean and median damage and the lognormal sigma for all track classes, with 95%
+        intervals.
+    cost : Cost
+        The prices, with the fitted damage.
+    dollars : str
+        Which year's dollars the amounts are in.
+    classes : DataFrame
+        The damage on each track class.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import simengine
+    >>> reports = pd.DataFrame({"INCDTNO": range(1, 37), "MONTH": [*range(1, 13)] * 3})
+    >>> reports["ACCDMG"] = 1000 * reports["INCDTNO"] ** 2  # synthetic
+    >>> codes = {"TYPE": 1, "TYPTRK": 1, "JOINTCD": 1, "CAUSE": "T207"}
+    >>> fit = simengine.fit_damages(reports.assign(RAILROAD="AB", YEAR=2021, **codes))
+    >>> fit.rows["used"]
+    36
     """
 
     accidents: pd.DataFrame
@@ -43,7 +66,7 @@ class DamageFit(Result):
 
     @property
     def months(self) -> pd.DataFrame:
-        """Derailments by month. They follow breaks, so they are no measure of the risk of one."""
+        """Derailments by month. This does not measure the derailment risk per break."""
         return by_month(self.accidents["month"])
 
     @property
@@ -99,17 +122,39 @@ class DamageFit(Result):
 def fit_damages(
     sources: Any, *, prices: PricesLike | None = None, railroads: Collection[str] = ()
 ) -> DamageFit:
-    """Fit the damage of a broken-rail derailment to one accident file, or a list of them.
+    """Fit the damage of a broken-rail derailment to federal accident reports.
 
-    `prices` is a `Cost`, or a scenario, whose other keys are kept. Its `price_index` brings each
-    accident to one year's dollars. `railroads` keeps the accidents that involve those, as "UP".
+    Parameters
+    ----------
+    sources : str, path, DataFrame or list of these
+        Downloads of the Federal Railroad Administration's form 6180.54.
+    prices : Cost, str or path, optional
+        Prices, or a scenario, whose other cost keys are kept. Its `price_index` converts each
+        accident to one year's dollars.
+    railroads : collection of str
+        Keep only the accidents that involve these railroads, such as "UP".
+
+    Returns
+    -------
+    DamageFit
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import simengine
+    >>> reports = pd.DataFrame({"INCDTNO": range(1, 37), "MONTH": [*range(1, 13)] * 3})
+    >>> reports["ACCDMG"] = 1000 * reports["INCDTNO"] ** 2  # synthetic
+    >>> codes = {"TYPE": 1, "TYPTRK": 1, "JOINTCD": 1, "CAUSE": "T207"}
+    >>> fit = simengine.fit_damages(reports.assign(RAILROAD="AB", YEAR=2021, **codes))
+    >>> round(fit.cost.damage_mean_usd)
+    450167
     """
     base = prices or Cost()
     if not isinstance(base, Cost):
         base = loading.read_scenario(base).cost
     reports = read_reports(sources if isinstance(sources, list | tuple) else [sources])
     accidents, rows = select(reports, [railroads] if isinstance(railroads, str) else railroads)
-    accidents["damage_usd"], dollars = _in_one_year(accidents, base)
+    accidents["damage_usd"], dollars = _in_constant_dollars(accidents, base)
     left = listed((f"{n:,} {outcome}".replace("_", " ") for outcome, n in rows.items() if n), 9)
     with as_input_error(after=f"; add more years or railroads. Rows: {left}."):
         law = damage_law(accidents["damage_usd"])
@@ -125,14 +170,14 @@ def fit_damages(
         if np.isfinite(sigma):
             fitted["damage_sigma"] = round(sigma, 3)
     cost = keys.build(Cost, dict(base) | fitted, "cost")
-    cost_units.prices(cost)  # refuses now what pricing would refuse later
+    cost_units.prices(cost)  # report invalid prices now, not when they are first used
     _warn_if_implausible(reports, accidents, cost)
     return DamageFit(
         accidents=accidents, rows=rows, law=law, cost=cost, dollars=dollars, classes=classes
     )
 
 
-def _in_one_year(accidents: pd.DataFrame, base: Cost) -> tuple[pd.Series, str]:
+def _in_constant_dollars(accidents: pd.DataFrame, base: Cost) -> tuple[pd.Series, str]:
     years = sorted(set(accidents["year"]))
     if not (base.price_index or base.dollar_year):
         span = " to ".join(map(str, dict.fromkeys(years[:1] + years[-1:])))

@@ -1,4 +1,4 @@
-"""From the rows of form 6180.54 downloads, in either layout, to one row for each accident."""
+"""Reduce form 6180.54 downloads, in either layout, to one row per accident."""
 
 import os
 from collections.abc import Collection, Iterable
@@ -42,12 +42,12 @@ _OPTIONAL = {
     "IYR3": ["Maintenance Accident Year"],
     "IMO3": ["Maintenance Accident Month"],
 }
-_FIRST_YEAR = 1975  # of the form's records, which settles the century of a two-digit year
+_FIRST_YEAR = 1975  # the first year of the records; it fixes the century of a two-digit year
 _WANTED = ["derailment", "main_track", "broken_rail"]
 
 
 def read_reports(sources: Iterable[Any]) -> pd.DataFrame:
-    """Every row of the files. Those of one accident share a number in `accident`."""
+    """Read every row of the files. Rows of the same accident have the same `accident` number."""
     frames: list[pd.DataFrame] = []
     seen = set()
     for source in sources:
@@ -95,9 +95,9 @@ def _read(source: Any) -> pd.DataFrame:
         its_year = _four_digits(_numbers_or(table, f"IYR{suffix}", year))
         its_month = _numbers_or(table, f"IMO{suffix}", month)
         names = _report_names(frame[f"{whose}_railroad"], number, its_year, its_month)
-        # A word such as INDUSTRY, or a row of zeros, stands where no report was made.
+        # A word such as INDUSTRY, or all zeros, means that no report was made.
         frame[f"{whose}_report"] = names.where(number.str.contains("[1-9]"))
-    # Whether a bad damage matters is known only once every file is read.
+    # An invalid damage is an error only if its row is used, which depends on the other files.
     faulty = frame[_WANTED].all(axis=1) & ~frame["reported_usd"].between(0, 1e12)
     frame["fault"] = [table.place(row, "ACCDMG") if bad else "" for row, bad in enumerate(faulty)]
     return frame
@@ -128,9 +128,9 @@ def _report_names(
 
 
 def _accidents(reports: pd.DataFrame) -> np.ndarray:
-    """Reports are of one accident if one names the other, or both name a third."""
+    """Number the accidents. Two reports are linked if one names the other or both name a third."""
     links = reports[["other_report", "track_report"]].copy()
-    # A joint report that names none is known by its damage, which is the whole accident's.
+    # A joint report that names no other is matched by its damage, which is the accident's total.
     alone = links.isna().all(axis=1) & (reports["joint_code"] != 1)
     alike = reports.sort_values(["joint_code", "report"]).groupby(["year", "month", "reported_usd"])
     links["alike"] = alike["report"].transform("first").where(alone)
@@ -144,7 +144,7 @@ def select(
     reports: pd.DataFrame, railroads: Collection[str]
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """The accidents to fit, and the rows counted under the first reason for leaving them out."""
-    # Reports disagree and get amended, cause and all, so one is chosen before the other filters.
+    # Reports can disagree, even on the cause, so choose one per accident before filtering.
     ranked = reports.sort_values(
         ["joint_code", "file", "reported_usd", "cause", "report"],
         ascending=[True, False, False, False, True],
@@ -171,7 +171,7 @@ def select(
 
 
 def _involve(reports: pd.DataFrame, railroads: Collection[str]) -> pd.Series:
-    """Which rows are of an accident that one of the railroads reported, or is named in."""
+    """Mark the rows of accidents that one of the railroads reported or is named in."""
     named = reports[["railroad", "other_railroad", "track_railroad"]]
     marks, present = [mark.strip().upper() for mark in railroads], set(named.stack()) - {""}
     for mark in marks:

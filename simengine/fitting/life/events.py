@@ -1,4 +1,4 @@
-"""Which rows of a table of lives are failures, and which are censored."""
+"""Decide which rows of a table of lifetimes are failures and which are censored."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -17,8 +17,8 @@ _CENSORED = {
 }
 _YES, _NO = {"1", "yes", "y", "true", "t"}, {"0", "no", "n", "false"}
 _FILLERS = r"is|was|has|flag|flg|fl|ind|indicator|status|code|yn|right|rt"
-# "Censored", "suspended" and "survived" with letters left out.
-_SHORTENED = r"r?c(e?ns?o?r?e?d?|so?re?d?)|susp\w*|sspn?d|surv\w*|rc|c"
+# Abbreviations of "censored", "suspended" and "survived".
+_ABBREVIATIONS = r"r?c(e?ns?o?r?e?d?|so?re?d?)|susp\w*|sspn?d|surv\w*|rc|c"
 
 
 def _word(text: str) -> str:
@@ -50,44 +50,44 @@ def read_events(table: Table, column: str, failed: Collection[str]) -> NDArray[n
                     "failure; write failed or censored, or name the failures with `failed`"
                 )
         failures = {word for word, is_failure in meanings.items() if is_failure}
-        _say_what_failed(table, column, words, failures)
+        _warn_of_guess(table, column, words, failures)
     return np.array([words[text] in failures for text in texts])
 
 
-def _asks(header: str) -> tuple[bool | None, bool]:
-    """Whether a yes under this header is a failure, and whether the header settles that."""
+def _header_meaning(header: str) -> tuple[bool | None, bool]:
+    """Whether "yes" under this header means a failure (None if unknown), and if that is certain."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
     word = re.sub(rf"^({_FILLERS})+(?=.)|(?<=.)({_FILLERS})+$", "", "".join(words))
     negated = re.fullmatch(r"(?:not|non|un|no)(.+)", word)
-    if negated and (sense := _asks(negated[1])) != (True, False):
+    if negated and (sense := _header_meaning(negated[1])) != (True, False):
         return None if sense[0] is None else not sense[0], sense[1]
     # Statistics packages disagree on whether a "censor" of 1 is a failure.
     if word in ("censor", "censoring"):
         return None, False
     if word in _CENSORED - {"c", "s", "cens"}:
         return False, True
-    if re.fullmatch(_SHORTENED, word):
+    if re.fullmatch(_ABBREVIATIONS, word):
         return False, False
-    if "cens" in word or any(len(w) > 2 and re.fullmatch(_SHORTENED, w) for w in words):
+    if "cens" in word or any(len(w) > 2 and re.fullmatch(_ABBREVIATIONS, w) for w in words):
         return None, False
     return True, word in (_FAILED - {"f"}) | {"observed", "eventobserved"}
 
 
 def _meanings(header: str, words: set[str]) -> dict[str, bool]:
-    """Whether each word is a failure. Yes and no answer the question that the header asks."""
+    """Map each word to whether it means a failure. For yes and no, that depends on the header."""
     meanings = dict.fromkeys(_FAILED, True) | dict.fromkeys(_CENSORED, False)
-    meanings |= {word: False for word in words if re.fullmatch(_SHORTENED, word)}
-    if (yes_fails := _asks(header)[0]) is None:
+    meanings |= {word: False for word in words if re.fullmatch(_ABBREVIATIONS, word)}
+    if (yes_fails := _header_meaning(header)[0]) is None:
         return meanings
     no = _NO | {"f"} if "t" in words else _NO
     return meanings | dict.fromkeys(_YES, yes_fails) | dict.fromkeys(no, not yes_fails)
 
 
-def _say_what_failed(
+def _warn_of_guess(
     table: Table, column: str, words: Mapping[str, str], failures: Collection[str]
 ) -> None:
     header = table.header(column)
-    if _asks(header)[1] or (_YES | _NO).isdisjoint(words.values()):
+    if _header_meaning(header)[1] or (_YES | _NO).isdisjoint(words.values()):
         return
     failed = listed(f"'{text}'" for text, word in words.items() if word in failures)
     censored = listed(f"'{text}'" for text, word in words.items() if word not in failures)

@@ -1,4 +1,4 @@
-"""A Weibull law of defect formation, from a table of lives."""
+"""Fit a Weibull distribution of defect formation to a table of lifetimes."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -18,7 +18,7 @@ from simengine.tables import Table, read_table
 from simengine.tables.header_units import split_unit
 from simengine.tables.headers import folded
 
-_FEW_FAILURES = 20  # assumed: under heavy censoring, it gives the shape to about 45% either way
+_FEW_FAILURES = 20  # assumed: with heavy censoring, this gives the shape to within about 45%
 
 _UNITS = {"mgt": "MGT"} | {
     unit: unit for unit in ("hours", "days", "weeks", "months", "years", "cycles")
@@ -44,9 +44,26 @@ _SPELLINGS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeFit(Result):
-    """A Weibull law fitted to lives, with its intervals.
+    """A Weibull distribution fitted to lifetimes, from `fit_life`.
 
-    `unit` is what the age column's header names, such as "MGT" or "hours", or else empty.
+    Attributes
+    ----------
+    source : str
+        The name of the table.
+    unit : str
+        The unit in the header of the age column, such as "MGT" or "hours"; empty if it has none.
+    lives : Lives
+        The data that was fitted.
+    law : Weibull
+        The fitted `shape` and `scale`, and their 95% likelihood region.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("rail-lives", force=True)
+    >>> fit = simengine.fit_life("rail-lives-records.csv")
+    >>> fit.estimates["quantity"].tolist()
+    ['shape', 'scale', 'b1_life', 'b10_life', 'b50_life']
     """
 
     source: str
@@ -68,12 +85,12 @@ class LifeFit(Result):
 
     @property
     def points(self) -> pd.DataFrame:
-        """The observed share failed at each age with a failure, as the probability plot shows."""
+        """The observed share failed at each failure age: the points of the probability plot."""
         return observed_hazard(self.lives, self.law)
 
     @property
     def formation(self) -> dict[str, float]:
-        """The keys of a scenario's [formation]; none if the ages are in another unit than MGT."""
+        """The keys for a scenario's [formation]; empty if the ages are not in MGT."""
         if self.unit not in ("MGT", ""):
             return {}
         return {"shape": self.law.shape, "scale_mgt": self.law.scale}
@@ -83,10 +100,31 @@ class LifeFit(Result):
 def fit_life(
     source: Any, *, names: Mapping[str, str] | None = None, failed: Collection[str] = ()
 ) -> LifeFit:
-    """Fit a Weibull law to a table of `time` and `event`, and optionally `entry` and `count`.
+    """Fit a Weibull distribution to lifetimes, allowing for censoring and late entry.
 
-    `names` gives the table's own header for any of the four. `failed` lists the values of `event`
-    that mean a failure, where they are not the usual ones; any other value is then censored.
+    Parameters
+    ----------
+    source : str, path or DataFrame
+        A table with `time`, the age at failure or when last observed (in MGT for rail), and
+        `event`, failed or censored. It may also have `entry`, the age when observation began, and
+        `count`, the number of units in the row.
+    names : mapping of str to str, optional
+        Your header for any of those four columns.
+    failed : collection of str
+        The values of `event` that mean a failure. Any other value then means censored. By default,
+        the usual words and codes are recognized.
+
+    Returns
+    -------
+    LifeFit
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("rail-lives", force=True)
+    >>> fit = simengine.fit_life("rail-lives-records.csv")
+    >>> sorted(fit.formation)
+    ['scale_mgt', 'shape']
     """
     table, columns = _read(source, names or {})
     unit = _unit(table.header(columns["time"]))
@@ -102,7 +140,7 @@ def fit_life(
 
 
 def _read(source: Any, names: Mapping[str, str]) -> tuple[Table, dict[str, str]]:
-    """The table, and the spelling that each column has there, which can tell its unit or sense."""
+    """Read the table, and find each column's spelling, which can give its unit or meaning."""
     if unknown := [role for role in names if role not in _SPELLINGS]:
         raise InputError(f"'{unknown[0]}' is not one of the columns {listed(_SPELLINGS)}")
     taken = set(map(folded, names.values()))
@@ -164,8 +202,8 @@ def _lives(table: Table, columns: Mapping[str, str], failed: Collection[str]) ->
     ]:
         table.refuse(invalid, reason, columns.get(role))
     watched = (time > entry) & (count > 0)
-    if idle := int((~watched).sum()):
-        warn(f"{table.name}: left out {counted(idle, 'row')} with no units or no time in service")
+    if unused := int((~watched).sum()):
+        warn(f"{table.name}: left out {counted(unused, 'row')} with no units or no time in service")
     return Lives(time[watched], event[watched], entry[watched], count[watched])
 
 
@@ -178,10 +216,10 @@ def _warn_if_implausible(fit: LifeFit) -> None:
             f"similar rail, or use a longer record, to reach {_FEW_FAILURES} or more."
         )
     elif high > 3 * low:
-        warn(f"the ages watched span too little to fix the law: {between}. Add rail of other ages.")
+        warn(f"the observed ages span too little: {between}. Add rail of other ages.")
     if fit.lives.failures == fit.lives.units:
         warn(
-            "every unit failed. If others are still in service, add them, or lives come out short."
+            "every unit failed. If others are still in service, add them, or lives will be short."
         )
     for key, value in fit.formation.items():
         least, most = legal_range(f"formation.{key}")

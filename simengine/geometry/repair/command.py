@@ -36,7 +36,7 @@ def repair(
     model_file: Annotated[Path, typer.Argument(metavar="MODEL.json", help="From 'geometry fit'.")],
     defects: Annotated[str, option("TABLE", "Tags. Each section's latest run is planned.")],
     budget: Annotated[
-        str, option("DOLLARS", "For the repair of yellow tags.", "--budget-usd", "--budget")
+        str, option("DOLLARS", "The budget for yellow tags.", "--budget-usd", "--budget")
     ],
     includes_red: Annotated[
         bool, typer.Option("--includes-red", help="The budget also pays for the red tags.")
@@ -51,14 +51,14 @@ def repair(
         datetime | None,
         typer.Option(metavar="YYYY-MM-DD", formats=["%Y-%m-%d"], help="Leave out older tags."),
     ] = None,
-    horizon_days: Annotated[float, option("N", "Until the next run of the geometry car.")] = 90,
+    horizon_days: Annotated[float, option("N", "Days until the geometry car's next run.")] = 90,
     derailment_rate: Annotated[
-        float | None, option("RATE", "Use Table 3, at so many a track-mile and year.")
+        float | None, option("RATE", "Use Table 3, at this rate per track-mile per year.")
     ] = None,
     yellow_usd: Annotated[list[str] | None, _price("yellow", 50)] = None,
     red_usd: Annotated[list[str] | None, _price("red", 100)] = None,
     derailment_usd: Annotated[
-        str | None, option("DOLLARS", "Of one derailment.  [default: the damage in [cost]]")
+        str | None, option("DOLLARS", "The cost of a derailment.  [default: the damage in [cost]]")
     ] = None,
     prices: Annotated[str | None, option("SCENARIO", "Use this file's [cost].")] = None,
     settings: options.SetOption = None,
@@ -66,7 +66,7 @@ def repair(
         Path | None, option("FILE.h5", "Credit the broken-rail cost in this run of the line.")
     ] = None,
     case: Annotated[str | None, option("CASE", "The run's case, by name or number.")] = None,
-    seed: Annotated[int, option("S", "For the sampled costs of a derailment.")] = 1,
+    seed: Annotated[int, option("S", "The seed for sampling derailment costs.")] = 1,
     output: Annotated[
         Path | None, output_option("TABLE", "Write the work list, as CSV or xlsx.")
     ] = None,

@@ -1,4 +1,4 @@
-"""What a repair plan starts from: a territory's tags, prices, and a stored run's broken rails."""
+"""The inputs of a repair plan: a territory's tags, prices, and the cost of broken rails."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from simengine.results.results import Results
 from simengine.scenario import keys, loading
 from simengine.scenario.sections.costs import Cost
 
-_OF_BREAKS = [
+_BREAK_COSTS = [
     "break_repair_usd",
     "break_delay_usd",
     "derailment_damage_usd",
@@ -28,7 +28,26 @@ _ROUNDING_MILES = 0.011  # segments whose lengths were rounded may overlap by th
 
 @dataclass(frozen=True, eq=False)
 class BrokenRails:
-    """A row per `segment` of a run: its `start`, `miles` and breaks' `usd_per_year` a track."""
+    """The annual cost of broken rails along a line, from `broken_rail_costs`.
+
+    Attributes
+    ----------
+    source : str
+        The name of the run's file.
+    stretches : DataFrame
+        A row per `segment`, with its `start` milepost, its route `miles`, and `usd_per_year`, the
+        cost of breaks on one track.
+    cost : Cost
+        The prices that were used.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> run = simengine.simulate(simengine.load_scenario("geometry", {"run.replications": 100}))
+    >>> rails = simengine.broken_rail_costs(run)
+    >>> rails.stretches["miles"].tolist()
+    [100.0]
+    """
 
     source: str
     stretches: pd.DataFrame
@@ -39,7 +58,32 @@ class BrokenRails:
         return f"BrokenRails of {self.source}: ${usd:,.0f} a year on {miles:,.6g} miles of a track"
 
     def credit_usd(self, tags: pd.DataFrame, years: float) -> pd.Series:
-        """What goes with each tag over so many years. Every track is taken to be like the run's."""
+        """The broken-rail cost associated with each tag.
+
+        Every track is assumed to have the same cost per mile as the simulated track.
+
+        Parameters
+        ----------
+        tags : DataFrame
+            Tags of one line, from `read_open_tags`.
+        years : float
+            The horizon, in years.
+
+        Returns
+        -------
+        Series
+            Dollars for each tag; 0 for a tag outside the run's segments.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> _ = simengine.copy_example("geometry", force=True)
+        >>> fit = simengine.fit_geometry("geometry-defects.csv")
+        >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+        >>> run = simengine.simulate(simengine.load_scenario("geometry", {"run.replications": 100}))
+        >>> rails = simengine.broken_rail_costs(run)
+        >>> tags["credit_usd"] = rails.credit_usd(tags, years=0.25)
+        """
         if len(lines := tags["line"].unique()) > 1:
             raise InputError(
                 f"{self.source} is a run of one line, but the tags are on lines {listed(lines)}; "
@@ -65,7 +109,30 @@ def broken_rail_costs(
     prices: PricesLike | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> BrokenRails:
-    """What breaks and their derailments cost in a run's first year, priced as by `price_run`."""
+    """Price the breaks and derailments in a run's first year, for use in `plan_repairs`.
+
+    Parameters
+    ----------
+    results : Results
+        A run of one line, whose segments do not overlap.
+    case : str or int, optional
+        The case, by name or number. Required if the run has several.
+    prices : Cost, str or path, optional
+        Prices to use instead of the run's, as for `price_run`.
+    settings : mapping, optional
+        Cost keys to change, as for `price_run`.
+
+    Returns
+    -------
+    BrokenRails
+
+    Examples
+    --------
+    >>> import simengine
+    >>> run = simengine.simulate(simengine.load_scenario("geometry", {"run.replications": 100}))
+    >>> rails = simengine.broken_rail_costs(run)
+    >>> usd_per_year = rails.stretches["usd_per_year"].sum()
+    """
     source = results.path.name
     if case is None and len(results.cases) > 1:
         raise InputError(
@@ -74,7 +141,7 @@ def broken_rail_costs(
     index = 0 if case is None else results.case_index(case)
     segments = repriced_cases(results.scenario, prices, settings)[index].segments
     priced = price_run(results, prices, settings, years=(1, 1))
-    usd = priced.loc[priced["case"] == results.cases[index], _OF_BREAKS].sum(axis=1).to_numpy()
+    usd = priced.loc[priced["case"] == results.cases[index], _BREAK_COSTS].sum(axis=1).to_numpy()
     stretches = pd.DataFrame(
         {
             "segment": [each.id for each in segments],
@@ -97,7 +164,7 @@ def cost_section(prices: loading.ScenarioLike | None, settings: Mapping[str, Any
     """The [cost] of a scenario, or the published one, with some keys changed."""
     changes = keys.dotted(settings)
     if others := [key for key in changes if not key.startswith("cost.")]:
-        raise InputError(f"{others[0]} has no part in a repair plan; only cost keys do")
+        raise InputError(f"{others[0]} has no part in a repair plan; set only cost keys")
     base = Cost() if prices is None else loading.read_scenario(prices).cost
     return keys.build(Cost, dict(base) | keys.within("cost", changes), "cost")
 
@@ -109,7 +176,33 @@ def select_tags(
     mileposts: tuple[float, float] | None = None,
     since: dt.date | None = None,
 ) -> pd.DataFrame:
-    """The tags of one territory. `mileposts` includes both of its ends, and `since` its day."""
+    """Select the tags of one territory. It is an error if there are none.
+
+    Parameters
+    ----------
+    tags : DataFrame
+        Tags from `read_open_tags`.
+    line, track : str, optional
+        Keep only this line, or this track.
+    mileposts : (float, float), optional
+        Keep only this range of mileposts, including both ends.
+    since : date, optional
+        Keep only tags from this day or later.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> fit = simengine.fit_geometry("geometry-defects.csv")
+    >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+    >>> near = simengine.select_tags(tags, mileposts=(0, 50))
+    >>> bool(near["milepost"].max() <= 50)
+    True
+    """
     for name, wanted in {"line": line, "track": track}.items():
         if wanted is not None:
             known = sorted(tags[name].unique())

@@ -1,4 +1,4 @@
-"""The best repairs for a budget, beside the two rules of thumb of He et al. (2012)."""
+"""Find the best repairs for a budget, and compare the two heuristics of He et al. (2012)."""
 
 import math
 from dataclasses import dataclass
@@ -27,22 +27,61 @@ STRATEGIES = {
 }
 SAMPLES = 10_000
 _PERCENTILES = (5, 50, 95)
-_MOST_USD = 1e12
+_MAX_USD = 1e12
 _PUBLISHED = RepairPrices()
 _JOB = ["section", "defect_type"]
-_OF_TAG = [*TRACK, "milepost", "section_start", "defect_type", "tag", "amplitude_inches", "date"]
-_OF_REPAIR = ["repair_usd", "red_usd", "chance_red", "risk_removed", "broken_rail_usd"]
+_TAG_COLUMNS = [
+    *TRACK,
+    "milepost",
+    "section_start",
+    "defect_type",
+    "tag",
+    "amplitude_inches",
+    "date",
+]
+_REPAIR_COLUMNS = ["repair_usd", "red_usd", "chance_red", "risk_removed", "broken_rail_usd"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RepairPlan(Result):
-    """The repairs chosen, beside rules of thumb and other budgets.
+    """The chosen repairs, compared with heuristics and other budgets, from `plan_repairs`.
 
-    Costs are those expected by the next run, on the sections that have a tag.
+    Costs are the expected dollars until the next run, on the sections that have a tag.
 
-    `tags` has every open tag, and whether to `repair` it. `strategies` has a row each for
-    `optimal`, `distance`, `severity` and `none`, whose `saving_usd` is what the optimal plan saves
-    over it. `budgets` has the first three's total cost against `budget_usd`.
+    Attributes
+    ----------
+    tags : DataFrame
+        Every open tag, and whether to `repair` it.
+    strategies : DataFrame
+        The costs of the `optimal`, `distance`, `severity` and `none` strategies. `saving_usd` is
+        how much the optimal plan saves compared with each.
+    budgets : DataFrame
+        The total cost of the first three strategies at each `budget_usd`.
+    budget_usd, includes_red, horizon_days, repair_prices
+        As given to `plan_repairs`.
+    derailment_usd, damage_sigma : float
+        The mean cost of a derailment in dollars, and its lognormal sigma.
+    uncovered : tuple of str
+        The defect types whose repair does not reduce the modelled derailment risk.
+    risk_source : str
+        The origin of the derailment model.
+    broken_rail_source : str or None
+        The run that supplied the cost of broken rails.
+    status : str
+        "optimal", unless the solver ran out of time.
+    gap_usd : float
+        The most that a better plan could save, in dollars.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> defects, runs = "geometry-defects.csv", "geometry-inspections.csv"
+    >>> model = simengine.fit_geometry(defects, inspections=runs, derailment_rate=0.002).model
+    >>> tags = simengine.read_open_tags(model, defects, inspections=runs)
+    >>> plan = simengine.plan_repairs(model, tags, budget_usd=500)
+    >>> plan.strategies["strategy"].tolist()
+    ['optimal', 'distance', 'severity', 'none']
     """
 
     tags: pd.DataFrame
@@ -54,7 +93,7 @@ class RepairPlan(Result):
     repair_prices: RepairPrices
     derailment_usd: float
     damage_sigma: float
-    uncovered: tuple[str, ...]  # types whose repair removes no derailment risk
+    uncovered: tuple[str, ...]
     risk_source: str
     broken_rail_source: str | None
     status: Status
@@ -84,10 +123,48 @@ def plan_repairs(
     seed: int = 1,
     solver_seconds: float = 20.0,
 ) -> RepairPlan:
-    """Choose among the open `tags`. With `includes_red`, the budget pays for red tags first.
+    """Choose the yellow tags to repair within a budget, minimizing the expected total cost.
 
-    A derailment costs `derailment_usd`, or else the damage in `cost`, whose `damage_sigma` spreads
-    it. `broken_rails` credits each repair with the broken-rail cost associated with its tag.
+    Parameters
+    ----------
+    model : GeometryModel
+        A model that has derailment risk.
+    tags : DataFrame
+        Tags from `read_open_tags` or `select_tags`.
+    budget_usd : float
+        The budget for yellow tags, in dollars. Red tags are always repaired.
+    includes_red : bool
+        Pay for the red tags from the budget first.
+    horizon_days : float
+        The days until the next run of the geometry car.
+    repair_prices : RepairPrices
+        The dollars to repair a tag. By default, those of He et al. (2012).
+    cost : Cost, optional
+        Supplies the mean derailment damage and `damage_sigma`. By default, the prices of
+        `broken_rails`, or else the published prices.
+    derailment_usd : float, optional
+        The mean cost of a derailment in dollars, instead of the damage in `cost`.
+    broken_rails : BrokenRails, optional
+        Credit each repair with the broken-rail cost associated with its tag.
+    seed : int
+        The seed for sampling derailment costs. It affects percentiles, not the plan.
+    solver_seconds : float
+        The solver's time limit, in seconds.
+
+    Returns
+    -------
+    RepairPlan
+
+    Examples
+    --------
+    >>> import simengine
+    >>> _ = simengine.copy_example("geometry", force=True)
+    >>> defects, runs = "geometry-defects.csv", "geometry-inspections.csv"
+    >>> model = simengine.fit_geometry(defects, inspections=runs, derailment_rate=0.002).model
+    >>> tags = simengine.read_open_tags(model, defects, inspections=runs)
+    >>> plan = simengine.plan_repairs(model, tags, budget_usd=500)
+    >>> bool(plan.work["repair_usd"].sum() <= 500)
+    True
     """
     cost = cost or (broken_rails.cost if broken_rails else Cost())
     if derailment_usd is None:
@@ -133,8 +210,8 @@ def plan_repairs(
     budgets = problem.curve() + np.array([reserved, red_usd, red_usd, red_usd])
     assert model.derailment  # or section_risk would have refused
     return RepairPlan(
-        tags=_mark(tags, problem, best.chosen),
-        strategies=_compare(problem, choices, red_usd, cost.damage_sigma, seed),
+        tags=_tags_with_repairs(tags, problem, best.chosen),
+        strategies=_compare_strategies(problem, choices, red_usd, cost.damage_sigma, seed),
         budgets=budgets.rename(columns={name: f"{name}_usd" for name in choices}),
         budget_usd=budget_usd,
         includes_red=includes_red,
@@ -154,8 +231,8 @@ def _check(tags: pd.DataFrame, budget_usd: float, derailment_usd: float, seed: i
     if tags.empty:
         raise InputError("there are no open tags, so there is nothing to repair")
     for name, usd in {"the budget": budget_usd, "a derailment's cost": derailment_usd}.items():
-        if not 0 <= usd <= _MOST_USD:
-            raise InputError(f"{name} must be from $0 to ${_MOST_USD:,.0f}, not {usd:g}")
+        if not 0 <= usd <= _MAX_USD:
+            raise InputError(f"{name} must be from $0 to ${_MAX_USD:,.0f}, not {usd:g}")
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
 
@@ -172,8 +249,8 @@ def _warn_of_prices(tags: pd.DataFrame, prices: RepairPrices, cost: Cost) -> Non
         )
 
 
-def _mark(tags: pd.DataFrame, problem: Problem, chosen: Mask) -> pd.DataFrame:
-    """A job's fall in risk is shared evenly among its tags."""
+def _tags_with_repairs(tags: pd.DataFrame, problem: Problem, chosen: Mask) -> pd.DataFrame:
+    """Mark the tags to repair. A job's risk reduction is shared equally among its tags."""
     jobs = problem.jobs[_JOB].assign(
         red=False, chosen=chosen, risk_removed=problem.risk_removed(chosen) / problem.jobs["tags"]
     )
@@ -186,13 +263,13 @@ def _mark(tags: pd.DataFrame, problem: Problem, chosen: Mask) -> pd.DataFrame:
         date=tags["date"].dt.date,
         repair_usd=tags["repair_usd"].mask(red, 0.0),
         red_usd=tags["red_usd"].where(red, 0.0),
-    )[[*_OF_TAG, *_OF_REPAIR]].assign(saving_usd=saving.where(done), repair=red | done)
+    )[[*_TAG_COLUMNS, *_REPAIR_COLUMNS]].assign(saving_usd=saving.where(done), repair=red | done)
 
 
-def _compare(
+def _compare_strategies(
     problem: Problem, choices: dict[str, Mask], red_usd: float, sigma: float, seed: int
 ) -> pd.DataFrame:
-    """Plans are made for the mean cost of a derailment (Eq. 4), then all meet the same draws."""
+    """Cost each strategy at the mean derailment cost (Eq. 4) and on common random draws."""
     jobs, rows = problem.jobs, []
     for name, chosen in choices.items():
         outcome = problem.outcome(chosen)
