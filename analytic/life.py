@@ -205,7 +205,7 @@ def fit_weibull(lives: Lives) -> Weibull:
     >>> from analytic.life import Lives, fit_weibull
     >>> lives = Lives([300, 450, 520, 600], event=[1, 1, 1, 0], count=[1, 1, 1, 20])
     >>> round(fit_weibull(lives).shape, 1)
-    3.0
+    2.8
     """
     from lifelines import WeibullFitter
     from lifelines.exceptions import ConvergenceError

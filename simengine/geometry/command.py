@@ -9,17 +9,10 @@ import simengine
 from simengine.errors import InputError
 from simengine.geometry.repair import command as geometry_repair
 from simengine.present import options
-from simengine.present.options import (
-    ColumnOption,
-    Format,
-    command_group,
-    option,
-    output_option,
-    pairs,
-)
+from simengine.present.options import ColumnOption, Format, option, output_option, pairs
 from simengine.present.output import PLOT, require_outputs, save_plot, show, tell
 
-app = command_group("Track geometry: deterioration, derailment risk and repairs.")
+app = options.command_group("Track geometry: deterioration, derailment risk and repairs.")
 
 
 DefectsOption = Annotated[str, option("TABLE", "The geometry car's red and yellow tags.")]

@@ -54,7 +54,7 @@ class GeometryFit(Result):
     >>> _ = simengine.copy_example("geometry", force=True)
     >>> fit = simengine.fit_geometry("geometry-defects.csv")
     >>> fit.defect_types
-    ('DIP', 'GAGE_W1', 'SURFACE')
+    ('DIP', 'GAGE_W1', 'SURFACE', 'XLEVEL')
     """
 
     source: str

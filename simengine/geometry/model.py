@@ -47,7 +47,7 @@ class GeometryModel:
     >>> _ = simengine.copy_example("geometry", force=True)
     >>> fit = simengine.fit_geometry("geometry-defects.csv")
     >>> sorted(fit.model.turn_red.type_offsets)
-    ['DIP', 'GAGE_W1', 'SURFACE']
+    ['DIP', 'GAGE_W1', 'SURFACE', 'XLEVEL']
     """
 
     __pydantic_config__: ClassVar = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False)
@@ -91,7 +91,8 @@ class GeometryModel:
         >>> import simengine
         >>> _ = simengine.copy_example("geometry", force=True)
         >>> fit = simengine.fit_geometry("geometry-defects.csv")
-        >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+        >>> runs = "geometry-inspections.csv"
+        >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv", inspections=runs)
         >>> tags["turns_red"] = fit.model.turn_red_chance(tags, horizon_days=90)
         """
         _check_horizon(horizon_days)
@@ -123,7 +124,8 @@ class GeometryModel:
         >>> import simengine
         >>> _ = simengine.copy_example("geometry", force=True)
         >>> fit = simengine.fit_geometry("geometry-defects.csv")
-        >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+        >>> runs = "geometry-inspections.csv"
+        >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv", inspections=runs)
         >>> tags["turns_red"] = fit.model.paper_chance(tags, days=90)
         """
         chance = log_rate_chance(self.log_rates if laws is None else laws, readings, days)

@@ -53,7 +53,8 @@ def read_open_tags(
     >>> import simengine
     >>> _ = simengine.copy_example("geometry", force=True)
     >>> fit = simengine.fit_geometry("geometry-defects.csv")
-    >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+    >>> runs = "geometry-inspections.csv"
+    >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv", inspections=runs)
     >>> yellow = tags.loc[~tags["red"], ["milepost", "defect_type", "amplitude_inches"]]
     """
     inputs = Inputs(defects, tonnage, inspections, names=names)

@@ -12,19 +12,12 @@ from simengine.fitting.records.reading import options as reading
 from simengine.present import options
 from simengine.present import output as present
 from simengine.present.flags import flag_of, with_flags
-from simengine.present.options import (
-    ColumnOption,
-    Format,
-    command_group,
-    option,
-    output_option,
-    pairs,
-)
+from simengine.present.options import ColumnOption, Format, option, output_option, pairs
 from simengine.present.output import PLOT, TABLE, require_outputs, save_plot, tell
 from simengine.present.result import document_of
 from simengine.tables.files import as_input
 
-app = command_group("Rank segments by their chance of a broken rail.")
+app = options.command_group("Rank segments by their chance of a broken rail.")
 
 
 class Selection(StrEnum):

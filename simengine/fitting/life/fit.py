@@ -218,9 +218,7 @@ def _warn_if_implausible(fit: LifeFit) -> None:
     elif high > 3 * low:
         warn(f"the observed ages span too little: {between}. Add rail of other ages.")
     if fit.lives.failures == fit.lives.units:
-        warn(
-            "every unit failed. If others are still in service, add them, or lives will be short."
-        )
+        warn("every unit failed. If others are still in service, add them, or lives will be short.")
     for key, value in fit.formation.items():
         least, most = legal_range(f"formation.{key}")
         if not least <= value <= most:

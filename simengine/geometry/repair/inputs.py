@@ -79,7 +79,8 @@ class BrokenRails:
         >>> import simengine
         >>> _ = simengine.copy_example("geometry", force=True)
         >>> fit = simengine.fit_geometry("geometry-defects.csv")
-        >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+        >>> runs = "geometry-inspections.csv"
+        >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv", inspections=runs)
         >>> run = simengine.simulate(simengine.load_scenario("geometry", {"run.replications": 100}))
         >>> rails = simengine.broken_rail_costs(run)
         >>> tags["credit_usd"] = rails.credit_usd(tags, years=0.25)
@@ -198,7 +199,8 @@ def select_tags(
     >>> import simengine
     >>> _ = simengine.copy_example("geometry", force=True)
     >>> fit = simengine.fit_geometry("geometry-defects.csv")
-    >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv")
+    >>> runs = "geometry-inspections.csv"
+    >>> tags = simengine.read_open_tags(fit.model, "geometry-defects.csv", inspections=runs)
     >>> near = simengine.select_tags(tags, mileposts=(0, 50))
     >>> bool(near["milepost"].max() <= 50)
     True
