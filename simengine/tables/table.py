@@ -47,6 +47,7 @@ class Table:
         self._known: dict[str, int] = {}
         self._others: dict[str, list[int]] = {}
         self._used: set[int] = set()
+        self._expected = set(headers.spellings.values())
         for at, text in enumerate(header):
             column = headers.column(text) if text else None
             if column in self._known:
@@ -57,7 +58,7 @@ class Table:
                 self._others.setdefault(text, []).append(at)
         self._twins = {
             column: twins
-            for column in set(headers.spellings.values())
+            for column in self._expected
             if (twins := [twin for twin in headers.twins(column) if twin.name in self._known])
         }
 
@@ -234,7 +235,7 @@ class Table:
             warn(f"{self.name}: ignored the {noun} {listed(ignored, 12)}.{''.join(hints)}")
 
     def _other(self, column: str) -> list[int]:
-        if column in self._others or column in self._headers.spellings.values():
+        if column in self._others or column in self._expected:
             return self._others.get(column, [])
         word = folded(column)
         return [at for text, ats in self._others.items() if folded(text) == word for at in ats]
