@@ -1,5 +1,6 @@
 """The last steps of a run: earlier replications, totals and the defect log join the counts."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -13,6 +14,7 @@ from simengine.batch.store import Store
 from simengine.engine.driver import counts_of_others
 from simengine.engine.histories import defect_histories
 from simengine.engine.inputs.records import Array
+from simengine.engine.inputs.workload import workload
 from simengine.engine.outputs.names import TYPE_FORMED
 from simengine.engine.random.draws import draw_unknowns, draw_weather, drawn_segments
 from simengine.engine.tiles import tiles
@@ -116,12 +118,16 @@ def _stories(cases: tuple[Case, ...], logged: int) -> Iterator[dict[str, Array]]
         replications = range(min(logged, case.run.replications))
         others = counts_of_others(case, replications)
         for s, given in enumerate(case.segments):
-            drawn = drawn_segments(replace(case, segments=(given,)), replications)
-            for replication, segment in enumerate(drawn):
-                alone = replace(case, segments=(segment,))
-                story = defect_histories(alone, replication, others[s, replication])
-                labels = {"case": c, "segment": s, "replication": replication}
-                yield story | {key: np.full(len(story["day"]), labels[key]) for key in labels}
+            alone = replace(case, segments=(given,))
+            step = 1 if given.uncertain else math.ceil(_LOG_BATCH_ROWS / workload([alone]).item())
+            for first in replications[::step]:
+                some = replications[first : first + step]
+                drawn = replace(case, segments=tuple(drawn_segments(alone, some[:1])))
+                story = defect_histories(drawn, some, others[s, first : some.stop])
+                yield story | {
+                    "case": np.full_like(story["day"], c),
+                    "segment": np.full_like(story["day"], s),
+                }
 
 
 def _append(file: h5py.File, batch: list[dict[str, Array]]) -> None:

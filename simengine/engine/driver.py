@@ -12,7 +12,7 @@ from simengine.engine.inputs.records import Array
 from simengine.engine.inputs.workload import workload
 from simengine.engine.outputs.tally import Tally, empty_feedback, empty_tally
 from simengine.engine.random.draws import drawn_segments
-from simengine.engine.routing import BY_DAY, Kernel, prepare, run, slowest_route
+from simengine.engine.routing import Kernel, prepare, run
 from simengine.engine.tiles import tied_rows, tiles
 from simengine.scenario.cases import Case
 
@@ -23,10 +23,9 @@ _DAILY_SLOWDOWN = 50
 
 def effort(cases: Sequence[Case], work: Array, kernel: Kernel) -> Array:
     """Each segment's `workload` over all cases, weighted by how slow its features are."""
-    by_day = [[slowest_route(each, kernel) == BY_DAY for each in case.segments] for case in cases]
     is_slow = any(case.unknowns for case in cases) and not _only_lives_are_drawn(cases, kernel)
     set_up = _DEFECTS_PER_DRAW if is_slow else 0
-    return (work * np.where(by_day, _DAILY_SLOWDOWN, 1) + set_up).sum(axis=0)
+    return (work * (_DAILY_SLOWDOWN if kernel == "daily" else 1) + set_up).sum(axis=0)
 
 
 def simulate_cases(

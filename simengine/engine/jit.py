@@ -15,6 +15,7 @@ import platformdirs
 from llvmlite.binding import get_host_cpu_name
 from numba.extending import register_jitable
 
+from simengine.engine import compiler
 from simengine.rules import limits
 from simengine.scenario import calendar
 from simengine.scenario.sections import models
@@ -25,22 +26,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _COMPILED_IN = (calendar, limits, models)
 
 
-def _if_known(**options: bool) -> dict[str, bool]:
-    """Those of Numba's undocumented options that this version has. They only save time."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
-
-
 # No fastmath: every CPU must round alike. NumPy's error model keeps division free of branches.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", **_if_known(no_cfunc_wrapper=True)}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 
 
 def helper(function: Function) -> Function:
     """Let compiled code call a function, which itself stays plain Python."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_OPTIONS, **compiler.HELPER)(function)
 
 
 def loop(function: Function) -> Function:
@@ -48,7 +40,7 @@ def loop(function: Function) -> Function:
 
     It may hand an array back only to another `loop`, as a `helper` would release it once too often.
     """
-    return register_jitable(**_OPTIONS, **_if_known(_nrt=False))(function)
+    return register_jitable(**_OPTIONS, **compiler.LOOP)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -58,7 +50,9 @@ def kernel(function: Function) -> Function:
     folder, theirs = _cache_folder(), settings.CACHE_DIR
     settings.CACHE_DIR = str(folder)
     try:
-        compiled: Any = numba.njit(**_OPTIONS, nogil=True, cache=bool(folder))(function)
+        compiled: Any = numba.njit(**_OPTIONS, **compiler.KERNEL, nogil=True, cache=bool(folder))(
+            function
+        )
     except RuntimeError:  # the folder has just become unwritable
         compiled = numba.njit(**_OPTIONS, nogil=True)(function)
     finally:
@@ -84,7 +78,9 @@ class _KernelCache:
         except Exception:
             # Saving reads the index first, so a damaged one would stay for good.
             self._forget()
-        logging.getLogger(__name__).info("Compiling for this machine. It is needed only once.")
+        logging.getLogger(__name__).info(
+            "Compiling the simulator for this CPU. This takes 10 to 30 s, and happens only once."
+        )
         return None
 
     def _load(self, *arguments: Any) -> Any:

@@ -18,7 +18,6 @@ from simengine.engine.kernels.feedback import follow_with_feedback
 from simengine.engine.kernels.in_blocks import follow_in_blocks
 from simengine.engine.outputs.tally import Tally, empty_tally
 from simengine.scenario.calendar import MONTH_LENGTHS
-from simengine.scenario.cases import Segment
 
 Kernel = Literal["event", "daily"]
 
@@ -83,14 +82,13 @@ def run(job: Job, types: int, dtype: DTypeLike, feedback: Array) -> Tally:
     tally = empty_tally(cases, segments, len(draws.numbers), draws.years, types, dtype)
     counts = np.moveaxis(tally.counts, 2, 0)
     short, long = (counts if counts.dtype == w else np.empty((0,) * 5, w) for w in ("i2", "i4"))
+    rows = feedback.reshape(-1, *feedback.shape[3:])
     for route, chosen in job.chosen.items():
-        KERNELS[route](job.chunk, chosen, Output(short, long, *tally[1:]), feedback)
+        # These two kernels are seldom used, so each is compiled in one form only.
+        is_used = route in (WITH_CAR, BY_DAY) or job.chunk.tracks["rule"][chosen].any()
+        output = Output(short, long, *tally[1:])
+        KERNELS[route](job.chunk, chosen, output, rows if is_used else None)
     return tally
-
-
-def slowest_route(segment: Segment, kernel: Kernel) -> int:
-    by_day = kernel == "daily" or (segment.has_car and segment.feedback.rule != "none")
-    return BY_DAY if by_day else IN_BLOCKS
 
 
 def _routes(packed: Packed, work: Array, kernel: Kernel, years: int, is_alike: bool) -> Array:
@@ -113,7 +111,7 @@ def _routes(packed: Packed, work: Array, kernel: Kernel, years: int, is_alike: b
     busy = (work >= _BUSY_YEAR * years) & (first["life_mgt"] < _LONGEST_LIFE_YEARS * growth_mgt)
     has_car, adapts = tracks["has_car"] == 1, tracks["rule"] != records.NO_FEEDBACK
     routes = {
-        BY_DAY: (has_car & adapts) | (kernel == "daily"),
+        BY_DAY: np.full_like(has_car, kernel == "daily"),
         WITH_CAR: has_car,
         BY_TABLE: by_table & ~adapts,
         WITH_FEEDBACK: by_table & busy,

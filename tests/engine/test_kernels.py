@@ -134,7 +134,7 @@ def test_histories_follow_the_growth_law_and_the_schedule():
         line={"miles": 3000, "milepost_start": 50}, growth={"monthly_factor": [1] * 12}
     )
     (case,) = resolve(study)
-    log = defect_histories(case, replication=2)
+    log = defect_histories(case, range(2, 3))
     found, broken = log["fate"] == DETECTED, log["fate"] == SERVICE
     age_mgt = (log["day"] - log["day_formed"]) * 80 / 365
 

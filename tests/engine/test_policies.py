@@ -25,7 +25,7 @@ def exact(study):
 
 def history(study):
     (case,) = resolve(study)
-    return defect_histories(case, 0)
+    return defect_histories(case, range(1))
 
 
 @pytest.mark.parametrize(

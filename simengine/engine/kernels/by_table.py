@@ -19,6 +19,7 @@ from simengine.engine.time.timeline import (
     build_timeline,
     horizon_of,
     own_lifespan,
+    planned_tests,
     stage_at,
     waits,
 )
@@ -43,11 +44,14 @@ class Outcomes(NamedTuple):
 
 @helper
 def follow_by_table(
-    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
+    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: None
 ) -> None:
     """Simulate a batch of one segment's replications."""
     cells, sums = np.empty(BLOCK, np.uint32), np.empty(BLOCK + 1, np.uint64)
-    timeline, span = build_timeline(track, tables, defects.years), track.warmup + defects.years
+    timeline, span = (
+        build_timeline(track, tables, defects.years, feedback),
+        track.warmup + defects.years,
+    )
     # Twice the span leaves room for outcomes after the run, which are never read.
     removed = np.zeros((defects.replications, 4 * span + LANES), np.int32)
     totals = new_totals(timeline, defects)
@@ -61,8 +65,7 @@ def follow_by_table(
         at = cohort(defects, year)
         count(table, defects, at, defects.replications, removed, 2 * elapsed, cells, sums)
         move_hits(totals, year, table)
-        days = timeline.tests[timeline.first_test[elapsed] : timeline.first_test[elapsed + 1]]
-        count_tests(tally, year, days, 0, defects.replications)
+        count_tests(tally, year, planned_tests(timeline, elapsed), 0, defects.replications)
     finish(tally, totals, track, timeline, defects, removed)
 
 

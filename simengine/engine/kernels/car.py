@@ -2,6 +2,7 @@
 
 How far the car gets depends on what it finds, so a replication's defects are followed together.
 They lie in order of position, and a bit marks each one that is large enough to matter.
+This kernel also makes the defect log, since it keeps a record for each defect.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.engine.defects.cohorts import Defects, defects_in, first_year
-from simengine.engine.inputs.records import Array, Record, Tables, signed
+from simengine.engine.inputs.records import NO_FEEDBACK, Array, Record, Tables, signed
 from simengine.engine.jit import helper, loop
 from simengine.engine.kernels.breaking import (
     UNBROKEN,
@@ -28,8 +29,22 @@ from simengine.engine.outputs.names import (
 )
 from simengine.engine.outputs.tally import Tally
 from simengine.engine.outputs.totals import BROKEN, Totals, add_totals, new_totals
-from simengine.engine.time.calendars import Calendar, build_calendar, counted_month, month_of
-from simengine.engine.time.timeline import Timeline, build_timeline, horizon_of, stage_at, waits
+from simengine.engine.time.calendars import (
+    Calendar,
+    build_calendar,
+    counted_month,
+    first_day_of,
+    month_of,
+)
+from simengine.engine.time.schedule import AS_PLANNED, choose_tests, list_tests
+from simengine.engine.time.timeline import (
+    Timeline,
+    breaks_in_cold,
+    build_timeline,
+    horizon_of,
+    stage_at,
+    waits,
+)
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
 _ONE, _SIX, _BITS = np.uint64(1), np.uint64(6), np.uint64(63)
@@ -51,19 +66,24 @@ class _Segment(NamedTuple):
 
 @helper
 def follow_with_car(
-    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
-) -> None:
-    """Simulate a batch of the replications of one segment, which must have no feedback."""
-    timeline, earliest = (
-        build_timeline(track, tables, defects.years),
-        first_year(rail, track.warmup),
-    )
+    rail: Record,
+    track: Record,
+    tables: Tables,
+    defects: Defects,
+    tally: Tally,
+    feedback: Array,
+    log: Array | None = None,
+) -> Timeline:
+    """Simulate a batch of one segment's replications.
+
+    `log` receives each replication's cracks as they ended, in the order in which they were drawn.
+    """
+    timeline = build_timeline(track, tables, defects.years, feedback)
     calendar, totals = build_calendar(track, timeline), new_totals(timeline, defects)
-    own = _Segment(
-        track, tables, timeline, calendar, np.empty(defects.replications, np.uint32), totals
-    )
-    find_weather(rail, track, defects, timeline, own.weather_rows)
-    most = 0
+    weather_rows, days = np.empty(defects.replications, np.uint32), np.empty(DAYS, np.int32)
+    find_weather(rail, track, defects, timeline, weather_rows)
+    own = _Segment(track, tables, timeline, calendar, weather_rows, totals)
+    earliest, most, logged = first_year(rail, track.warmup), 0, 0
     for one in range(defects.replications):
         most = max(most, defects_in(defects, earliest, one))
     side = Lineside(
@@ -76,48 +96,78 @@ def follow_with_car(
     marks = np.zeros(most // 64 + 1, np.uint64)
     for one in range(defects.replications):
         count = lay_out_cracks(side, rail, track, tables, timeline, calendar, defects, one)
-        _run_tests(
-            own, side, marks[: count // 64 + 1], one, tally.counts[TESTS, one], tally.by_month
-        )
+        _run_tests(own, side, marks[: count // 64 + 1], one, tally, feedback[one], days)
+        if log is not None:
+            for place in side.links[0, :count]:
+                if side.cracks[place].outcome == SERVICE:
+                    _find_day_of_break(own, side.cracks[place], one)
+                log[logged] = side.cracks[place]
+                logged += 1
     add_totals(tally, totals, track, timeline, defects, earliest)
+    return timeline
 
 
 @loop
 def _run_tests(
-    own: _Segment, side: Lineside, marks: Array, one: int, tests: Array, by_month: Array
+    own: _Segment,
+    side: Lineside,
+    marks: Array,
+    one: int,
+    tally: Tally,
+    feedback: Array,
+    days: Array,
 ) -> None:
-    """The old rail's days, and then the new rail's. A test that falls due waits for the car."""
-    track, planned = own.track, own.timeline.tests
-    today = due = marked = at = horizon = 0
-    car = 1.0  # its position; at 1 it is parked
-    while horizon < own.timeline.days:
-        horizon = horizon_of(track, own.timeline, horizon)
-        while True:
-            if car >= 1 and due < len(planned):
-                today = max(today, planned[due])
-            if today >= horizon or (car >= 1 and due == len(planned)):
-                break
-            year, month = today // DAYS - track.warmup, MONTH_OF_DAY[today % DAYS]
+    """Run one replication's tests, a year at a time. A test that falls due waits for the car."""
+    track, timeline = own.track, own.timeline
+    today = marked = at = years_over = 0
+    car, chosen, is_overdue = 1.0, AS_PLANNED, False  # at position 1 the car is parked
+    for elapsed in range(timeline.days // DAYS):
+        year, end = elapsed - track.warmup, (elapsed + 1) * DAYS
+        count, due = list_tests(timeline, elapsed, chosen, days), 0
+        horizon = horizon_of(track, timeline, end - 1)
+        while today < end and (car < 1 or is_overdue or due < count):
+            if car >= 1 and not is_overdue:
+                today = max(today, days[due])
+            month = MONTH_OF_DAY[today % DAYS]
             if car >= 1:
-                car, at = 0.0, 0
-                while due < len(planned) and planned[due] <= today:
+                car, at, is_overdue = 0.0, 0, False
+                while due < count and days[due] <= today:
                     due += 1
                 if year >= 0:
-                    tests[year] += 1
-                    by_month[TESTS, year, month] += 1
+                    tally.counts[TESTS, one, year] += 1
+                    tally.by_month[TESTS, year, month] += 1
             marked = _mark(side, marks, marked, month_of(today))
             stop, at = _test_one_day(own, side.cracks, marks, at, car, today, horizon, one)
             if year >= 0:
                 feet = (min(stop, 1.0) - car) * track.miles * FEET_PER_MILE
-                by_month[CAR_DAYS, year, month] += 1
-                by_month[CAR_FEET, year, month] += int(feet + 0.5)
+                tally.by_month[CAR_DAYS, year, month] += 1
+                tally.by_month[CAR_FEET, year, month] += int(feet + 0.5)
             car, today = stop, today + 1
-        marked = _mark(side, marks, marked, month_of(horizon - 1))
-        for word in range(len(marks)):
-            while marks[word]:
-                crack = side.cracks[(np.uint64(word) << _SIX) + _lowest(marks[word])]
-                marks[word] &= marks[word] - _ONE
-                _has_broken(own, crack, horizon - 1, one)
+        today, is_overdue = end, is_overdue or due < count
+
+        chooses = track.rule != NO_FEEDBACK and year >= 0 and end < timeline.days
+        if chooses or end == horizon:
+            marked = _mark(side, marks, marked, month_of(end - 1))
+            _count_breaks(own, side.cracks, marks, end, horizon, one)
+        if chooses:
+            counts = own.totals.by_replication[1, :, year + 1, one]
+            chosen, years_over = choose_tests(
+                track, timeline, year, counts[DETECTED], counts[SERVICE], feedback[year], years_over
+            )
+
+
+@loop
+def _count_breaks(
+    own: _Segment, cracks: Array, marks: Array, end: int, horizon: int, one: int
+) -> None:
+    """Count the breaks before the day `end`. At the horizon, the other cracks leave too."""
+    for word in range(len(marks)):
+        bits = marks[word]
+        while bits:
+            crack, rest = cracks[(np.uint64(word) << _SIX) + _lowest(bits)], bits & (bits - _ONE)
+            if _has_broken(own, crack, end - 1, one) or end == horizon:
+                marks[word] ^= bits ^ rest
+            bits = rest
 
 
 @loop
@@ -182,8 +232,10 @@ def _test_one_day(
         if track.delay_days and is_found and waits(urgent_stage, grown, crack.stages_per_tick):
             day = today + track.delay_days
             if not _has_broken(own, crack, min(day, horizon - 1), one) and day < horizon:
-                _count(own, crack, DETECTED, month_of(day), signed(column), one)
+                _count(own, crack, DETECTED, day, signed(column), one)
             continue
+        crack.outcome = DETECTED if is_found else crack.outcome
+        crack.ended_on = today if is_found else crack.ended_on
         totals.by_month[crack.type, month, column] += is_found
         totals.by_replication[np.uint64(kind.is_federal), DETECTED, year, replication] += is_found
         repairs -= signed(is_found)
@@ -209,12 +261,27 @@ def _has_broken(own: _Segment, crack: Record, last_day: int, one: int) -> bool:
             clock, ends, weakest, strength, defect, month, own.weather_rows[one]
         )
     if month != UNBROKEN:
-        _count(own, crack, SERVICE, month, signed(BROKEN), one)
+        _count(own, crack, SERVICE, first_day_of(month), signed(BROKEN), one)
     return month != UNBROKEN
 
 
 @loop
-def _count(own: _Segment, crack: Record, outcome: int, month: int, column: int, one: int) -> None:
-    counted, is_federal = counted_month(own.track, month), own.timeline.types[crack.type].is_federal
+def _find_day_of_break(own: _Segment, crack: Record, one: int) -> None:
+    """Advance `ended_on` from the start of the break's month to its day."""
+    kind, first = own.timeline.types[crack.type], crack.ended_on
+    month = (month_of(first) + own.weather_rows[one]) % max(12 * kind.weather_years, 1)
+    clock, strength = own.timeline.clocks[kind.clock], own.tables.strength[kind.first_month + month]
+    while clock[crack.ended_on] < crack.critical:
+        grown, today = clock[crack.ended_on] - crack.formed, strength[crack.ended_on - first]
+        if kind.weather_years and breaks_in_cold(grown, crack.life, today):
+            return
+        crack.ended_on += 1
+
+
+@loop
+def _count(own: _Segment, crack: Record, outcome: int, day: int, column: int, one: int) -> None:
+    crack.outcome, crack.ended_on = outcome, day
+    counted = counted_month(own.track, month_of(day))
+    is_federal = own.timeline.types[crack.type].is_federal
     own.totals.by_month[crack.type, counted, column] += 1
     own.totals.by_replication[is_federal, outcome, counted // 12, one] += 1

@@ -1,7 +1,7 @@
 """The compiled entry point of a kernel: one call draws, follows and counts a whole chunk."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from simengine.engine.outputs.names import COUNTS
 from simengine.engine.outputs.tally import Tally
 
 # Simulates one case of one segment: rail, track, tables, defects, tally and feedback's counts.
-Follow: TypeAlias = Callable[[Record, Record, Tables, Defects, Tally, Array], object]
+Follow: TypeAlias = Callable[[Record, Record, Tables, Defects, Tally, Any], object]
 
 
 class Chunk(NamedTuple):
@@ -41,11 +41,15 @@ class Output(NamedTuple):
     by_type: Array
 
 
-def chunk_kernel(follow: Follow) -> Callable[[Chunk, Array, Output, Array], None]:
+def chunk_kernel(follow: Follow) -> Callable[[Chunk, Array, Output, Array | None], None]:
     """Compile `follow` inside the loop over a chunk's segments, replications and cases."""
 
-    def simulate(chunk: Chunk, chosen: Array, output: Output, feedback: Array) -> None:
-        """`chosen` marks the cases and segments that take this kernel."""
+    def simulate(chunk: Chunk, chosen: Array, output: Output, feedback: Array | None) -> None:
+        """`chosen` marks the cases and segments that use this kernel.
+
+        `feedback` has a row for each case, segment and replication. When it is None, Numba skips
+        the code under `if feedback is not None`, so the usual study compiles sooner.
+        """
         cases, segments = chosen.shape
         replications, years = len(chunk.draws.numbers), chunk.draws.years
         for segment in range(segments):
@@ -66,8 +70,11 @@ def chunk_kernel(follow: Follow) -> Callable[[Chunk, Array, Output, Array], None
                             output.by_size[case, segment],
                             output.by_type[case, segment],
                         )
-                        track, counted = chunk.tracks[case, segment], feedback[case, segment]
-                        follow(rail, track, chunk.tables, defects, tally, counted[first:last])
+                        track, counted = chunk.tracks[case, segment], feedback
+                        if feedback is not None:
+                            at = (case * segments + segment) * replications
+                            counted = feedback[at + first : at + last]
+                        follow(rail, track, chunk.tables, defects, tally, counted)
                         _store(tally.counts, output.short_counts, case, segment, first)
                         _store(tally.counts, output.long_counts, case, segment, first)
 

@@ -14,7 +14,6 @@ from simengine.engine.defects.cohorts import (
 )
 from simengine.engine.inputs.records import STEADY, Array, Record, Tables
 from simengine.engine.jit import helper, loop
-from simengine.engine.outputs.names import IN_TRACK
 from simengine.engine.random.streams import MILEPOSTS, YEARS, child, uniform
 from simengine.engine.time.timeline import Timeline, masked_stages, own_lifespan
 from simengine.scenario.calendar import DAYS
@@ -37,7 +36,6 @@ CRACK = np.dtype(
         ("uniform", "f4"),
         ("life_factor", "f4"),
         ("formed_on", "i4"),
-        ("ended_on", "i4"),
         ("outcome", "i4"),
         ("position", "f8"),  # as a share of the segment's length
     ],
@@ -76,8 +74,7 @@ def list_cracks(
             crack = cracks[slots[today]]
             slots[today] += 1
             _set_traits(crack, tables, timeline, defects, i)
-            crack.formed_on, crack.ended_on = today, timeline.days - 1
-            crack.outcome, crack.repaired_on = IN_TRACK, NOT_FOUND
+            crack.formed_on, crack.repaired_on = today, NOT_FOUND
             crack.position = uniform(child(mileposts, i - defects.starts[at]))
     cluster_positions(rail, key, cracks["position"])
     return cracks

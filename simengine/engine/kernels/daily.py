@@ -5,7 +5,7 @@ import numpy as np
 from simengine.engine.defects.cohorts import Defects, weather_start
 from simengine.engine.inputs.records import Array, Record, Tables
 from simengine.engine.jit import helper, loop
-from simengine.engine.kernels.cracks import CRACK, NOT_FOUND, list_cracks
+from simengine.engine.kernels.cracks import NOT_FOUND, list_cracks
 from simengine.engine.outputs.names import (
     CAR_DAYS,
     CAR_FEET,
@@ -15,7 +15,6 @@ from simengine.engine.outputs.names import (
     FEDERAL_SERVICE,
     FEET_PER_MILE,
     FORMED,
-    RENEWED,
     SERVICE,
     TESTS,
     TYPE_FORMED,
@@ -31,12 +30,9 @@ _PARKED = 2.0  # the car's position between tests; on the line it is from 0 to 1
 @helper
 def follow_daily(
     rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
-) -> tuple[Array, Array]:
-    """Simulate a batch of one segment's replications.
-
-    Returns the last one's cracks as they ended, in order of forming, and each type's lifespan.
-    """
-    timeline, cracks = build_timeline(track, tables, defects.years), np.empty(0, CRACK)
+) -> None:
+    """Simulate a batch of one segment's replications."""
+    timeline = build_timeline(track, tables, defects.years, feedback)
     test_days, starts = np.empty(DAYS, np.int32), np.empty(len(timeline.types), np.int64)
     for one in range(defects.replications):
         cracks = list_cracks(rail, track, tables, timeline, defects, one)
@@ -47,7 +43,6 @@ def follow_daily(
         _step_through_days(
             track, tables, timeline, starts, cracks, in_track, test_days, own, counted
         )
-    return cracks, timeline.lifespans
 
 
 @loop
@@ -67,9 +62,6 @@ def _step_through_days(
     for elapsed in range(timeline.days // DAYS):
         year, federal_found = elapsed - track.warmup, 0
         if year == track.renewal:
-            for i in range(live):
-                cracks[in_track[i]].outcome = RENEWED
-                cracks[in_track[i]].ended_on = elapsed * DAYS
             live = 0
         if year >= 0:
             tally.counts[CARRIED_IN, year] = live
@@ -108,7 +100,7 @@ def _step_through_days(
                     in_track[kept] = in_track[i]
                     kept += 1
                     continue
-                crack.outcome, crack.ended_on = SERVICE if crack.is_broken else DETECTED, today
+                crack.outcome = SERVICE if crack.is_broken else DETECTED
                 kind = timeline.types[crack.type]
                 federal_found += kind.is_federal * (crack.outcome == DETECTED)
                 _record_outcome(tally, tables, kind, crack, year, day)

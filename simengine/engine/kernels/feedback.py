@@ -25,7 +25,10 @@ def follow_with_feedback(
     rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
 ) -> None:
     """Simulate a batch of one segment's replications."""
-    plan, span = build_timeline(track, tables, defects.years), track.warmup + defects.years
+    plan, span = (
+        build_timeline(track, tables, defects.years, feedback),
+        track.warmup + defects.years,
+    )
     removed = np.zeros((defects.replications, 4 * span + LANES), np.int32)
     choices = np.zeros((defects.replications, span), np.int32)
     choices[:] = AS_PLANNED

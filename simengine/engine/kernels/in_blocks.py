@@ -18,7 +18,13 @@ from simengine.engine.outputs.tally import Tally
 from simengine.engine.outputs.totals import Totals, add_totals, count_tests, new_totals
 from simengine.engine.time.calendars import Calendar, build_calendar, enter_choices
 from simengine.engine.time.schedule import AS_PLANNED, choose_tests, list_tests
-from simengine.engine.time.timeline import Timeline, build_timeline, drawn_lifespans, horizon_of
+from simengine.engine.time.timeline import (
+    Timeline,
+    build_timeline,
+    drawn_lifespans,
+    horizon_of,
+    planned_tests,
+)
 from simengine.scenario.calendar import DAYS
 
 _POOL = 32_768  # defects over all years: enough for long loops, few enough to stay in cache
@@ -28,10 +34,15 @@ _STRIDE = 16
 
 @helper
 def follow_in_blocks(
-    rail: Record, track: Record, tables: Tables, defects: Defects, tally: Tally, feedback: Array
+    rail: Record,
+    track: Record,
+    tables: Tables,
+    defects: Defects,
+    tally: Tally,
+    feedback: Array | None,
 ) -> None:
     """Simulate a batch of one segment's replications."""
-    timeline = build_timeline(track, tables, defects.years)
+    timeline = build_timeline(track, tables, defects.years, feedback)
     calendar, totals = build_calendar(track, timeline), new_totals(timeline, defects)
     earliest = first_year(rail, track.warmup)
     adapts, kinds = track.rule != NO_FEEDBACK, len(timeline.types)
@@ -50,7 +61,7 @@ def follow_in_blocks(
     first = 0
     while first < defects.replications:
         last, size = defects.replications, 0
-        if adapts:
+        if feedback is not None and adapts:
             last, size = _fill_pool(defects, earliest, first)
         pools = np.empty((kinds, size), CARRIED)
         for year in range(earliest, defects.years):
@@ -59,7 +70,7 @@ def follow_in_blocks(
             if adapts:
                 until_day = min(horizon, (track.warmup + max(year, 0) + 1) * DAYS)
             is_chosen = adapts and year > 0
-            if is_chosen:
+            if feedback is not None and is_chosen:
                 some = slice(first, last)
                 enter_choices(
                     calendar, track, timeline, elapsed, choices[some], first_tests[some], scratch
@@ -88,7 +99,7 @@ def follow_in_blocks(
                         count, live[index] = live[index], 0
                     for done in range(0, count, BLOCK):
                         part, block = slice(done, min(done + BLOCK, count)), blocks[0]
-                        if is_carried:
+                        if feedback is not None and is_carried:
                             steps.load_carried(block, pool[part])
                         else:
                             clock, new_year = timeline.clocks[kind.clock], elapsed * DAYS
@@ -113,7 +124,9 @@ def follow_in_blocks(
                         )
                 low, is_carried = run.stop, False
 
-            if year >= 0:
+            if not adapts:
+                count_tests(tally, year, planned_tests(timeline, elapsed), first, last)
+            elif feedback is not None and year >= 0:
                 _end_year(
                     track, timeline, totals, tally, feedback, year, first, last, state, scratch[1]
                 )
@@ -234,10 +247,6 @@ def _end_year(
 ) -> None:
     """Count a year's tests, and let feedback choose the next year's."""
     choices, years_over, elapsed = state[0], state[1], track.warmup + year
-    if track.rule == NO_FEEDBACK:
-        tests = list_tests(timeline, elapsed, AS_PLANNED, days)
-        count_tests(tally, year, days[:tests], first, last)
-        return
     for one in range(first, last):
         tests = list_tests(timeline, elapsed, signed(choices[one]), days)
         count_tests(tally, year, days[:tests], one, one + 1)

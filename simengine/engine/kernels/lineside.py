@@ -16,7 +16,7 @@ from simengine.engine.defects.cohorts import (
 )
 from simengine.engine.inputs.records import STEADY, Array, Record, Tables, signed
 from simengine.engine.jit import helper, loop
-from simengine.engine.outputs.names import TYPE_FORMED
+from simengine.engine.outputs.names import IN_TRACK, RENEWED, TYPE_FORMED
 from simengine.engine.random.streams import MILEPOSTS, YEARS, child, uniform
 from simengine.engine.time.calendars import Calendar
 from simengine.engine.time.timeline import (
@@ -39,12 +39,16 @@ PLACED = np.dtype(
         ("detectable", "i4"),
         ("at_risk", "i4"),  # of breaking in the coldest weather
         ("critical", "i4"),
+        ("life_factor", "f4"),
         ("life", "f4"),
         ("stages_per_tick", "f4"),
         ("undetected", "f4"),
         ("uniform", "f4"),
         ("masked", "i4"),
         ("type", "u4"),
+        ("formed_on", "i4"),
+        ("ended_on", "i4"),  # for a break, the first day of its month
+        ("outcome", "i4"),
     ],
     align=True,
 )
@@ -142,7 +146,7 @@ def _describe(
 ) -> None:
     """Fill in one cohort's cracks, and list each under the month from which it matters."""
     new_year = (track.warmup + year) * DAYS
-    last_day = np.uint64(horizon_of(track, timeline, new_year) - 1)
+    horizon = horizon_of(track, timeline, new_year)
     earliest, counted = 12 * (track.warmup + year) * (year >= 0), np.uint64(max(year, 0))
     places, positions, links = side.links[0][done:], side.positions[0][done:], side.links[1]
     for i in range(high - low):
@@ -160,13 +164,15 @@ def _describe(
         spans = median.detectable, median.life, median.stages_per_tick
         detectable, life, crack.stages_per_tick = own_lifespan(spans, factor)
         crack.detectable, crack.critical = formed + detectable, formed + life
-        crack.life = median.life * factor
+        crack.life_factor, crack.life = factor, median.life * factor
+        crack.formed_on, crack.ended_on = day, min(horizon, timeline.days - 1)
+        crack.outcome = IN_TRACK if horizon == timeline.days else RENEWED
         crack.at_risk = at_risk = formed + whole_ticks(crack.life * weakest_share(kind))
         z = tables.half_normal[masking_rank_of(traits)]
         crack.masked, crack.type = masked_stages(np.float32(kind.masking), z), index
         crack.undetected, crack.uniform = 1, uniform_of(defects.draw[at], kind.undetectable)
         crack.position, matters = positions[i], min(formed + detectable, at_risk)
-        if matters <= timeline.clocks[clock, last_day]:
+        if matters <= timeline.clocks[clock, np.uint64(horizon - 1)]:
             cell = np.uint32(matters) >> calendar.guide_bits
             month = np.uint64(max(np.int64(calendar.month_guide[clock, cell]), earliest))
             links[place], side.by_month[month] = side.by_month[month], place

@@ -47,7 +47,7 @@ class Timeline(NamedTuple):
 
 
 @helper
-def build_timeline(track: Record, tables: Tables, years: int) -> Timeline:
+def build_timeline(track: Record, tables: Tables, years: int, feedback: Array | None) -> Timeline:
     span, types = track.warmup + years, tables.types[track.first_type : track.last_type]
     count = 0
     for each in types:
@@ -67,8 +67,16 @@ def build_timeline(track: Record, tables: Tables, years: int) -> Timeline:
     tests, first_test = np.empty(span * DAYS + 1, np.int32), np.empty(span + 1, np.int32)
     mgt = running_total(track.daily_share, track.annual_mgt)
     _plan_tests(track, mgt, tests, first_test)
-    planned, remedial = tests[: first_test[span]], remedial_tests(track, mgt, tests, first_test)
+    planned, remedial = tests[: first_test[span]], tests[:0]
+    if feedback is not None:
+        remedial = remedial_tests(track, mgt, tests, first_test)
     return Timeline(span * DAYS, clocks, planned, first_test, types, lifespans, mgt, remedial)
+
+
+@helper
+def planned_tests(timeline: Timeline, elapsed: int) -> Array:
+    """The days of the planned tests in one year of the timeline."""
+    return timeline.tests[timeline.first_test[elapsed] : timeline.first_test[elapsed + 1]]
 
 
 @helper
