@@ -9,7 +9,7 @@ from simengine.engine.inputs.packing import pack
 from simengine.engine.inputs.records import Array, Record, Tables
 from simengine.engine.jit import kernel
 from simengine.engine.kernels.car import follow_with_car
-from simengine.engine.kernels.lineside import PLACED
+from simengine.engine.kernels.cracks import CRACK
 from simengine.engine.outputs.names import RENEWED
 from simengine.engine.outputs.tally import Tally, empty_feedback, empty_tally
 from simengine.scenario.calendar import DAYS
@@ -22,7 +22,7 @@ def _log_cracks(
 ) -> tuple[Array, Array, Array, Array]:
     """The cracks, their number in each replication, the clocks, and each type's lifespan."""
     defects = form(rail, track.warmup, draws, 0, len(draws.numbers))
-    cracks, sizes = np.empty(len(defects.draw), PLACED), np.empty(len(draws.numbers), np.int64)
+    cracks, sizes = np.empty(len(defects.draw), CRACK), np.empty(len(draws.numbers), np.int64)
     for one in range(len(sizes)):
         sizes[one] = defects_in(defects, first_year(rail, track.warmup), one)
     timeline = follow_with_car(rail, track, tables, defects, tally, feedback, cracks)

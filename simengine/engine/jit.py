@@ -36,18 +36,18 @@ def helper(function: Function) -> Function:
 
 
 def loop(function: Function) -> Function:
-    """A helper that allocates nothing, and so is spared Numba's atomic reference counts.
+    """A helper that allocates nothing, and so needs no atomic reference counting.
 
-    It may hand an array back only to another `loop`, as a `helper` would release it once too often.
+    It may return an array only to another `loop`: a `helper` would release it once too often.
     """
     return register_jitable(**_OPTIONS, **compiler.LOOP)(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, keeping the machine code between runs."""
-    # Numba reads this setting as it makes a cache; its other users get theirs back.
+    # Numba reads this setting as it makes a cache; it is restored for other libraries.
     settings: Any = numba.config
-    folder, theirs = _cache_folder(), settings.CACHE_DIR
+    folder, previous = _cache_folder(), settings.CACHE_DIR
     settings.CACHE_DIR = str(folder)
     try:
         compiled: Any = numba.njit(**_OPTIONS, **compiler.KERNEL, nogil=True, cache=bool(folder))(
@@ -56,27 +56,27 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # the folder has just become unwritable
         compiled = numba.njit(**_OPTIONS, nogil=True)(function)
     finally:
-        settings.CACHE_DIR = theirs
-    with suppress(AttributeError):  # a Numba that keeps its cache elsewhere uses it unaided
+        settings.CACHE_DIR = previous
+    with suppress(AttributeError):  # a Numba that keeps its cache elsewhere keeps its own behaviour
         compiled._cache = _KernelCache(compiled._cache)
     return cast(Function, compiled)
 
 
 class _KernelCache:
-    """Numba's cache, but any trouble with it only costs one compilation."""
+    """Numba's cache, except that any error in it only causes a recompilation."""
 
     def __init__(self, cache: Any) -> None:
-        self._theirs = cache
+        self._cache = cache
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._theirs, name)
+        return getattr(self._cache, name)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
             if found := self._load(*arguments):
                 return found
         except Exception:
-            # Saving reads the index first, so a damaged one would stay for good.
+            # Saving reads the index first, so a damaged one would never be replaced.
             self._forget()
         logging.getLogger(__name__).info(
             "Compiling the simulator for this CPU. This takes 10 to 30 s, and happens only once."
@@ -89,26 +89,26 @@ class _KernelCache:
             from numba.core.runtime import rtsys
 
             rtsys.initialize(arguments[1])
-            return self._theirs._load_overload(*arguments)
-        return self._theirs.load_overload(*arguments)
+            return self._cache._load_overload(*arguments)
+        return self._cache.load_overload(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:
         try:
-            self._theirs.save_overload(*arguments)
+            self._cache.save_overload(*arguments)
         except Exception:
             # The index is written first, and may now name a file of other code.
             self._forget()
 
     def _forget(self) -> None:
         with suppress(Exception):
-            self._theirs.flush()
+            self._cache.flush()
 
 
 @cache
 def fingerprint() -> str:
     """A hash of all the code that takes a scenario to its counts."""
     package = Path(__file__).parents[1]
-    scenario = (package / "scenario").rglob("*.py")
+    scenario = [path for name in ("rules", "scenario") for path in (package / name).rglob("*.py")]
     return _hash([*_engine_sources(), *scenario, package / "batch" / "chunks.py"])
 
 

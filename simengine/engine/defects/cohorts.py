@@ -1,7 +1,7 @@
 """The defects of a batch, as every kernel receives them.
 
 A batch is some replications of one segment. A cohort is the defects of one year and replication.
-Cohorts lie in that order, so a year's defects are contiguous and short segments fill long loops.
+Cohorts are stored by year, so even a short segment gives the kernels a long array.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Defects(NamedTuple):
     draw: Array  # day of the year << UNIFORM_BITS | the uniform that decides its tests
     growth_rank: Array
     traits: Array  # the draw of its type * MASKING_RANKS + the rank of its |z|
-    years_back: Array  # in a steady warm-up's one cohort: whole years before that cohort's
+    years_back: Array  # under the steady law: a warm-up defect's years before the last warm-up year
     starts: Array  # where each cohort begins, and where the last one ends
     year_one: int  # the first cohort of year 1
     numbers: Array  # of the batch's replications

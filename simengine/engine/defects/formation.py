@@ -35,7 +35,7 @@ from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
 
 _BLOCK = 1024
 _STRIDE = 16
-_SMOOTH = 0.25  # with less bend than this, a cubic fits a month to 1e-6 of the year's defects
+_SMOOTH = 0.25  # with less curvature than this, a cubic fits a month to 1e-6 of the year's defects
 
 
 class Draws(NamedTuple):
@@ -110,7 +110,7 @@ def _draw_counts(
         left = 1.0  # the share of rails that has formed no defect in the years drawn so far
         purpose = RENEWED_COUNT if renewed else COUNT
         for turn in range(rail.renewal * renewed, years + warmup * (1 - renewed)):
-            # Counted years draw first, then the warm-up backwards: its length changes no count.
+            # Drawing the warm-up last, and backwards, keeps counts independent of its length.
             year = turn if turn < years else years - 1 - turn
             age_mgt, year_mgt = ageing(rail, year, renewed == 1)
             before = _hazard(rail, age_mgt)
@@ -203,13 +203,13 @@ def _tabulate_days(rail: Record, share: Array, year: int, limits: Array, guide: 
         first, length = MONTH_STARTS[month], MONTH_LENGTHS[month]
         start_mgt = age_mgt + year_mgt * share[first]
         month_mgt = year_mgt * (share[first + length] - share[first])
-        bend = month_mgt * (rail.shape * (1 + before) + 3)
-        if not bend < _SMOOTH * start_mgt:
+        curvature = month_mgt * (rail.shape * (1 + before) + 3)
+        if not curvature < _SMOOTH * start_mgt:
             for day in range(first, first + length):
                 formed = _formed_by(rail, age_mgt + year_mgt * share[day + 1], before)
                 limits[day] = int(formed * scale + 0.5)
             continue
-        # Newton's cubic through four exact points spares most of the powers.
+        # Newton's cubic through four exact points avoids most calls of pow.
         a = _formed_by(rail, start_mgt, before) * scale
         b = _formed_by(rail, start_mgt + month_mgt / 3, before) * scale
         c = _formed_by(rail, start_mgt + month_mgt * 2 / 3, before) * scale
@@ -230,7 +230,7 @@ def _seed(starts: Array, keys: Array, at: int, low: int, high: int, states: Arra
         end = starts[np.uint64(at + 1)]
         stop = min(end, high)
         state = keys[np.uint64(at)] + GAMMA * np.uint64(here - starts[np.uint64(at)])
-        # Whole strides may overshoot; the next cohort writes over that.
+        # A stride may write past the end; the next cohort overwrites that.
         while True:
             for lane in range(_STRIDE):
                 state += GAMMA

@@ -40,7 +40,7 @@ def yearly_defects(rail: Record, year: int) -> float:
 
 @loop
 def _surviving_ranks(rail: Record, years: int) -> int:
-    """How many of the growth ranks can outlast so many years; a few too many, never too few."""
+    """An upper bound on the number of growth ranks that survive for `years` years."""
     lives = 0.999 * years / rail.life_years
     scatter = rail.most_scatter if lives > 1 else rail.least_scatter
     if years == 0 or scatter == 0:

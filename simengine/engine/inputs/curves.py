@@ -17,7 +17,7 @@ STAGES = 4096  # equal steps of tonnage from detectable to broken
 GROWTH_RANKS = 65_536  # equally likely values of a defect's own growth factor, slowest first
 MASKING_RANKS = 4096  # and of its |z|
 MONTH_ROW = 32  # a month's days, padded to a whole number of vectors
-_FAINTEST = 0.01  # %HA; a defect that looks smaller than this is never found
+_SMALLEST_APPARENT = 0.01  # %HA; a defect that looks smaller than this is never found
 
 
 class Stages(NamedTuple):
@@ -43,7 +43,7 @@ def size_after(growth: Growth, equivalent_mgt: ArrayLike) -> NDArray[np.float64]
 
 
 def mgt_to_reach(growth: Growth, size: float) -> float:
-    """The inverse of `size_after`; 0 for a size that a defect is born with."""
+    """The inverse of `size_after`; 0 for a size at or below the initial size."""
     if growth.curve:
         points = np.array(growth.curve)
         return float(np.interp(size, points[:, 1], points[:, 0]))
@@ -83,7 +83,7 @@ def stage_tables(growth: Growth, detection: Detection) -> Stages:
     seen = sizes = size_after(growth, detectable + (life - detectable) * middles)
     classes = np.minimum(sizes // SIZE_CLASS_WIDTH, SIZE_CLASSES - 1)
     apparent, masking, is_even = np.arange(STAGES), 0.0, True
-    smallest = max(_smallest(detection), _FAINTEST)
+    smallest = max(_smallest(detection), _SMALLEST_APPARENT)
     if detection.masking and smallest < growth.critical_size:
         step = math.log(growth.critical_size / smallest) / STAGES
         masking, is_even = detection.masking / step, not growth.curve

@@ -1,6 +1,6 @@
 """Replications that differ only in the drawn life of their defects, simulated together.
 
-A life scales a type's spans in tonnage and leaves its tables alone. It also sets the length of the
+A drawn life scales a type's tonnages without changing its tables. It also sets the length of the
 warm-up, and so the size of a tick; replications with equally long warm-ups make one batch.
 """
 

@@ -1,6 +1,6 @@
-"""One block of defects of one type, taken from forming through their tests.
+"""Follow a block of defects of one type from their formation through their tests.
 
-Table look-ups and arithmetic stand in separate loops, so that the arithmetic runs in vector
+Table look-ups and arithmetic are in separate loops, so that the arithmetic runs in vector
 registers. Each round gives every defect its own next test, with no branch on the result.
 """
 
@@ -12,7 +12,7 @@ from simengine.engine.defects.cohorts import day_of, masking_rank_of, uniform_of
 from simengine.engine.inputs.curves import STAGES
 from simengine.engine.inputs.records import Array, Record, Tables, signed
 from simengine.engine.jit import loop
-from simengine.engine.time.calendars import Calendar
+from simengine.engine.time.calendar import Calendar
 from simengine.engine.time.timeline import (
     masked_stages,
     own_lifespan,
@@ -22,11 +22,11 @@ from simengine.engine.time.timeline import (
 )
 from simengine.scenario.calendar import DAYS
 
-BLOCK = 256  # defects; few enough to stay in the first cache
-_VECTOR = 32  # arithmetic runs on whole multiples of this, which spares it a scalar tail
-_FEW = 8  # once under one defect in so many has a test left, they are taken one by one
+BLOCK = 256  # defects; few enough to stay in the L1 cache
+_VECTOR = 32  # arithmetic runs on whole multiples of this, so that no scalar loop is needed
+_FEW = 8  # when under 1/8 of a block has a test left, the rest are tested one by one
 
-# All that is needed to take a defect up again in a later year.
+# The state that a defect carries into a later year.
 _GIVEN = {
     "formed": "i4",  # a reading of its type's clock
     "factor": "f4",  # on its life
@@ -57,7 +57,7 @@ _DERIVED = {
     "flag": "i4",
 }
 CARRIED = np.dtype(list(_GIVEN.items()))
-# One record, so that LLVM sees that no two fields overlap. The spares stagger them in the cache.
+# One record, so that LLVM sees that no two fields overlap. The padding avoids cache conflicts.
 LANES = np.dtype([(name, kind, BLOCK + 16) for name, kind in (_GIVEN | _DERIVED).items()])
 
 
@@ -137,8 +137,8 @@ def set_medians(block: Record, count: int, medians: Array) -> None:
 def set_lives(
     block: Record, count: int, kind: Record, last_tick: np.int32, bits: np.uint32
 ) -> None:
-    """Work out each defect's life, and leave in `index` the guide's cell for its first test."""
-    # The margin covers rounding, so that skipping stages only ever spares work.
+    """Compute each defect's life, and set `index` to the guide table's cell for its first test."""
+    # The margin covers rounding, so that skipping stages never changes a result.
     weakest, skipped = weakest_share(kind), np.float32(kind.is_even * 0.9999)
     masking, cell = np.float32(kind.masking), np.uint32(bits & 31)
     undetectable = kind.undetectable
@@ -162,7 +162,7 @@ def set_lives(
 
 @loop
 def use_chosen_tests(block: Record, count: int, month_guide: Array, rows: Array, year: int) -> None:
-    """Under feedback, turn `index` into a place in the guide to that year's chosen tests."""
+    """Under feedback, point `index` into the guide table of the tests chosen for that year."""
     for i in range(count):
         month = max(signed(month_guide[block.index[i]]) - 12 * year, 0)
         block.index[i] = rows[block.replication[i]] + month
@@ -203,7 +203,7 @@ def run_tests(block: Record, count: int, kind: Record, tables: Tables, calendar:
 
 @loop
 def _prepare_test(block: Record, i: int) -> np.int32:
-    """Flag a defect that has a test left, and leave in `index` how large it will look there."""
+    """Flag a defect that has a test left, and set `index` to its apparent stage at that test."""
     grown = np.int32(block.tick[i] - block.detectable[i])
     is_going = (block.tick[i] <= block.until[i]) & (block.undetected[i] >= block.uniform[i])
     block.stage[i] = stage = stage_at(grown, block.stages_per_tick[i])
@@ -214,7 +214,7 @@ def _prepare_test(block: Record, i: int) -> np.int32:
 
 @loop
 def _apply_masking(block: Record, i: int, apparent: Array) -> None:
-    """For a type whose stages do not rise evenly in log size."""
+    """Look up the apparent stage, for a type whose stages are not evenly spaced in log size."""
     is_met = block.flag[i] & (block.tick[i] >= block.detectable[i])
     block.index[i] = is_met * min(
         max(signed(apparent[block.stage[i]]) - block.masked[i] + 1, 0), STAGES

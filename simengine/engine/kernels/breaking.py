@@ -6,7 +6,7 @@ from simengine.engine.defects.cohorts import Defects, weather_start
 from simengine.engine.inputs.curves import MONTH_ROW
 from simengine.engine.inputs.records import Array, Record, signed
 from simengine.engine.jit import loop
-from simengine.engine.time.calendars import first_day_of
+from simengine.engine.time.calendar import first_day_of
 from simengine.engine.time.timeline import Timeline, breaks_in_cold
 
 UNBROKEN = -1
@@ -49,7 +49,7 @@ def month_of_cold_break(
     """Search from `month` on. Month 0 has the weather of `first_row`.
 
     `defect` holds the tick of forming, the life, the critical tick and the last tick in track.
-    Only a month whose coldest night could do it, at the month's last size, is searched by day.
+    A month is searched by day only if its coldest night would break the defect at its final size.
     """
     formed, life, critical, last_tick = defect
     now, rows, stop = np.uint64(month), np.uint64(len(weakest)), min(critical, last_tick)

@@ -1,4 +1,4 @@
-"""The event kernel where all defects are alike: those of one day share a table of outcomes.
+"""The event kernel for identical defects: all that form on one day share a table of outcomes.
 
 A row of the table lists the tests that such a defect meets while it can be found, each with the
 chance that it is still undetected, and then its break. A defect's uniform picks the column.
@@ -20,8 +20,8 @@ from simengine.engine.time.timeline import (
     horizon_of,
     own_lifespan,
     planned_tests,
+    repair_is_delayed,
     stage_at,
-    waits,
 )
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
@@ -55,7 +55,7 @@ def follow_by_table(
     # Twice the span leaves room for outcomes after the run, which are never read.
     removed = np.zeros((defects.replications, 4 * span + LANES), np.int32)
     totals = new_totals(timeline, defects)
-    # Where every year is like the last, so is the table.
+    # If all years are the same, one table serves them all.
     changes = track.interval_mgt[USUAL] or track.traffic_growth or track.renewal < defects.years
     repeats = track.is_regular and track.past_traffic == 1 and not changes
     for elapsed in range(span):
@@ -98,7 +98,7 @@ def tabulate(track: Record, timeline: Timeline, tables: Tables, elapsed: int) ->
             table.limit[cell] = (day << UNIFORM_BITS) + int(undetected * 2.0**UNIFORM_BITS)
             table.size_class[cell] = size_class[stage]
             ended_on, outcome = tests[k], DETECTED
-            if waits(median.urgent_stage, age, stages_per_tick):
+            if repair_is_delayed(median.urgent_stage, age, stages_per_tick):
                 ended_on, outcome = _end_of_wait(track, timeline, tests[k], born + life)
             table.outcome[cell] = 2 * (ended_on // DAYS - elapsed) + outcome
             table.month[cell] = MONTH_OF_DAY[ended_on % DAYS]
@@ -146,7 +146,7 @@ def _find_windows(
 def _end_of_wait(
     track: Record, timeline: Timeline, found_on: int, critical: int
 ) -> tuple[int, int]:
-    """The day and outcome of a defect left for later, which breaks at the tick `critical`."""
+    """The day and outcome of a defect with a delayed repair, which breaks at the tick `critical`."""
     repaired_on, clock = found_on + track.delay_days, timeline.clocks[0]
     last = horizon_of(track, timeline, found_on) - 1
     low, high = found_on, min(repaired_on, last)
@@ -176,7 +176,7 @@ def count(
     for low in range(starts[at], end, BLOCK):
         high = min(low + BLOCK, end)
         _find_cells(table, defects.draw[low:high], cells)
-        _add_up(table, cells[: high - low], sums)
+        _count_hits(table, cells[: high - low], sums)
         here = low
         while here < high:
             stop = min(starts[at + replication + 1], high, here + _LANE_MAX)
@@ -210,10 +210,11 @@ def _find_cells(table: Outcomes, draws: Array, cells: Array) -> None:
 
 
 @loop
-def _add_up(table: Outcomes, cells: Array, sums: Array) -> None:
-    """Count hits, and keep running totals of the lanes, whose differences give any cohort's.
+def _count_hits(table: Outcomes, cells: Array, sums: Array) -> None:
+    """Count hits, and keep running totals of the outcomes, so that a difference gives a cohort's.
 
-    Most defects share a few outcomes, whose counters in memory would wait on one another.
+    The totals stay in a register: most defects share a few outcomes, and repeated writes to the
+    same counter in memory are slow.
     """
     if not len(table.lane):
         for i in range(len(cells)):

@@ -1,7 +1,7 @@
 """The event kernel for a detector car, which takes days over a test and stops for repairs.
 
 How far the car gets depends on what it finds, so a replication's defects are followed together.
-They lie in order of position, and a bit marks each one that is large enough to matter.
+They are sorted by position, and a bit marks each one that is large enough to be found or to break.
 This kernel also makes the defect log, since it keeps a record for each defect.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simengine.engine.defects.cohorts import Defects, defects_in, first_year
+from simengine.engine.defects.cohorts import Defects, first_year
 from simengine.engine.inputs.records import NO_FEEDBACK, Array, Record, Tables, signed
 from simengine.engine.jit import helper, loop
 from simengine.engine.kernels.breaking import (
@@ -18,7 +18,7 @@ from simengine.engine.kernels.breaking import (
     find_weather,
     month_of_cold_break,
 )
-from simengine.engine.kernels.lineside import NO_CRACK, PLACED, Lineside, lay_out_cracks
+from simengine.engine.kernels.cracks import NO_CRACK, CrackList, list_cracks, new_crack_list
 from simengine.engine.outputs.names import (
     CAR_DAYS,
     CAR_FEET,
@@ -29,7 +29,7 @@ from simengine.engine.outputs.names import (
 )
 from simengine.engine.outputs.tally import Tally
 from simengine.engine.outputs.totals import BROKEN, Totals, add_totals, new_totals
-from simengine.engine.time.calendars import (
+from simengine.engine.time.calendar import (
     Calendar,
     build_calendar,
     counted_month,
@@ -42,13 +42,13 @@ from simengine.engine.time.timeline import (
     breaks_in_cold,
     build_timeline,
     horizon_of,
+    repair_is_delayed,
     stage_at,
-    waits,
 )
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY
 
 _ONE, _SIX, _BITS = np.uint64(1), np.uint64(6), np.uint64(63)
-# De Bruijn's sequence gives each single bit its own six top bits of the product.
+# Multiplying a single bit by this de Bruijn sequence gives six top bits that identify the bit.
 _SEQUENCE = 0x03F79D71B4CB0A89
 _PLACE_OF_BIT = np.argsort([(_SEQUENCE << bit) % 2**64 >> 58 for bit in range(64)]).astype(
     np.uint64
@@ -83,25 +83,17 @@ def follow_with_car(
     weather_rows, days = np.empty(defects.replications, np.uint32), np.empty(DAYS, np.int32)
     find_weather(rail, track, defects, timeline, weather_rows)
     own = _Segment(track, tables, timeline, calendar, weather_rows, totals)
-    earliest, most, logged = first_year(rail, track.warmup), 0, 0
+    earliest, logged = first_year(rail, track.warmup), 0
+    listed = new_crack_list(defects, earliest, timeline, tally)
+    marks = np.zeros(len(listed.cracks) // 64 + 1, np.uint64)
     for one in range(defects.replications):
-        most = max(most, defects_in(defects, earliest, one))
-    side = Lineside(
-        np.empty(most, PLACED),
-        np.empty(timeline.days // DAYS * 12, np.uint32),
-        np.empty((2, most), np.float64),
-        np.empty((2, most + 1), np.uint32),
-        tally.by_type,
-    )
-    marks = np.zeros(most // 64 + 1, np.uint64)
-    for one in range(defects.replications):
-        count = lay_out_cracks(side, rail, track, tables, timeline, calendar, defects, one)
-        _run_tests(own, side, marks[: count // 64 + 1], one, tally, feedback[one], days)
+        count = list_cracks(listed, rail, track, tables, timeline, calendar, defects, one)
+        _run_tests(own, listed, marks[: count // 64 + 1], one, tally, feedback[one], days)
         if log is not None:
-            for place in side.links[0, :count]:
-                if side.cracks[place].outcome == SERVICE:
-                    _find_day_of_break(own, side.cracks[place], one)
-                log[logged] = side.cracks[place]
+            for place in listed.links[0, :count]:
+                if listed.cracks[place].outcome == SERVICE:
+                    _find_day_of_break(own, listed.cracks[place], one)
+                log[logged] = listed.cracks[place]
                 logged += 1
     add_totals(tally, totals, track, timeline, defects, earliest)
     return timeline
@@ -110,7 +102,7 @@ def follow_with_car(
 @loop
 def _run_tests(
     own: _Segment,
-    side: Lineside,
+    listed: CrackList,
     marks: Array,
     one: int,
     tally: Tally,
@@ -136,8 +128,8 @@ def _run_tests(
                 if year >= 0:
                     tally.counts[TESTS, one, year] += 1
                     tally.by_month[TESTS, year, month] += 1
-            marked = _mark(side, marks, marked, month_of(today))
-            stop, at = _test_one_day(own, side.cracks, marks, at, car, today, horizon, one)
+            marked = _mark(listed, marks, marked, month_of(today))
+            stop, at = _test_one_day(own, listed.cracks, marks, at, car, today, horizon, one)
             if year >= 0:
                 feet = (min(stop, 1.0) - car) * track.miles * FEET_PER_MILE
                 tally.by_month[CAR_DAYS, year, month] += 1
@@ -147,8 +139,8 @@ def _run_tests(
 
         chooses = track.rule != NO_FEEDBACK and year >= 0 and end < timeline.days
         if chooses or end == horizon:
-            marked = _mark(side, marks, marked, month_of(end - 1))
-            _count_breaks(own, side.cracks, marks, end, horizon, one)
+            marked = _mark(listed, marks, marked, month_of(end - 1))
+            _count_breaks(own, listed.cracks, marks, end, horizon, one)
         if chooses:
             counts = own.totals.by_replication[1, :, year + 1, one]
             chosen, years_over = choose_tests(
@@ -171,13 +163,13 @@ def _count_breaks(
 
 
 @loop
-def _mark(side: Lineside, marks: Array, first: int, last: int) -> int:
-    """Mark the cracks that come to matter in these months, and return the month after."""
+def _mark(listed: CrackList, marks: Array, first: int, last: int) -> int:
+    """Mark the cracks that become large enough in these months, and return the next month."""
     for month in range(first, last + 1):
-        at = np.uint64(side.by_month[month])
+        at = np.uint64(listed.by_month[month])
         while at != NO_CRACK:
             marks[at >> _SIX] |= _ONE << (at & _BITS)
-            at = np.uint64(side.links[1, at])
+            at = np.uint64(listed.links[1, at])
     return max(first, last + 1)
 
 
@@ -229,7 +221,11 @@ def _test_one_day(
         is_found, column = np.uint64(left < crack.uniform), tables.size_class[row, stage]
         marks[word] ^= bit * is_found
         urgent_stage = timeline.lifespans[crack.type].urgent_stage
-        if track.delay_days and is_found and waits(urgent_stage, grown, crack.stages_per_tick):
+        if (
+            track.delay_days
+            and is_found
+            and repair_is_delayed(urgent_stage, grown, crack.stages_per_tick)
+        ):
             day = today + track.delay_days
             if not _has_broken(own, crack, min(day, horizon - 1), one) and day < horizon:
                 _count(own, crack, DETECTED, day, signed(column), one)
@@ -245,7 +241,7 @@ def _test_one_day(
 
 @loop
 def _has_broken(own: _Segment, crack: Record, last_day: int, one: int) -> bool:
-    """Whether it breaks the rail by that day, in which case the break is counted."""
+    """Return whether a crack breaks the rail by `last_day`, and count the break if so."""
     kind, calendar = own.timeline.types[crack.type], own.calendar
     clock, ends = own.timeline.clocks[kind.clock], calendar.month_ends[kind.clock]
     if clock[last_day] < crack.at_risk:

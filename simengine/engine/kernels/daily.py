@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from simengine.engine.defects.cohorts import Defects, weather_start
+from simengine.engine.defects.cohorts import Defects, first_year, weather_start
 from simengine.engine.inputs.records import Array, Record, Tables
 from simengine.engine.jit import helper, loop
-from simengine.engine.kernels.cracks import NOT_FOUND, list_cracks
+from simengine.engine.kernels.cracks import list_cracks, new_crack_list
 from simengine.engine.outputs.names import (
     CAR_DAYS,
     CAR_FEET,
@@ -17,11 +17,17 @@ from simengine.engine.outputs.names import (
     FORMED,
     SERVICE,
     TESTS,
-    TYPE_FORMED,
 )
 from simengine.engine.outputs.tally import Tally
+from simengine.engine.time.calendar import build_calendar
 from simengine.engine.time.schedule import AS_PLANNED, choose_tests, list_tests
-from simengine.engine.time.timeline import Timeline, breaks_in_cold, build_timeline, stage_at, waits
+from simengine.engine.time.timeline import (
+    Timeline,
+    breaks_in_cold,
+    build_timeline,
+    repair_is_delayed,
+    stage_at,
+)
 from simengine.scenario.calendar import DAYS, MONTH_OF_DAY, MONTH_STARTS
 
 _PARKED = 2.0  # the car's position between tests; on the line it is from 0 to 1
@@ -33,16 +39,33 @@ def follow_daily(
 ) -> None:
     """Simulate a batch of one segment's replications."""
     timeline = build_timeline(track, tables, defects.years, feedback)
+    calendar = build_calendar(track, timeline)
+    listed = new_crack_list(defects, first_year(rail, track.warmup), timeline, tally)
     test_days, starts = np.empty(DAYS, np.int32), np.empty(len(timeline.types), np.int64)
     for one in range(defects.replications):
-        cracks = list_cracks(rail, track, tables, timeline, defects, one)
+        count = list_cracks(listed, rail, track, tables, timeline, calendar, defects, one)
         own = Tally(tally.counts[:, one], tally.by_month, tally.by_size, tally.by_type)
         for i in range(len(starts)):
             starts[i] = weather_start(rail, defects, one, timeline.types[i].weather_years)
-        in_track, counted = np.empty(len(cracks), np.uint32), feedback[one]
+        cracks = listed.cracks[:count]
+        queue = _in_order_of_forming(cracks, timeline.days)
         _step_through_days(
-            track, tables, timeline, starts, cracks, in_track, test_days, own, counted
+            track, tables, timeline, starts, cracks, queue, test_days, own, feedback[one]
         )
+
+
+@helper
+def _in_order_of_forming(cracks: Array, days: int) -> Array:
+    """The cracks' indices, by a counting sort."""
+    slots, order = np.zeros(days + 1, np.int64), np.empty(len(cracks), np.uint32)
+    for crack in cracks:
+        slots[crack.formed_on + 1] += 1
+    for day in range(days):
+        slots[day + 1] += slots[day]
+    for i in range(len(cracks)):
+        order[slots[cracks[i].formed_on]] = i
+        slots[cracks[i].formed_on] += 1
+    return order
 
 
 @loop
@@ -57,6 +80,7 @@ def _step_through_days(
     tally: Tally,
     feedback: Array,
 ) -> None:
+    """`in_track[:live]` lists the cracks in track, and `in_track[formed:]` those still to form."""
     live = formed = years_over = 0
     chosen, car, test_is_due = AS_PLANNED, _PARKED, False
     for elapsed in range(timeline.days // DAYS):
@@ -72,11 +96,11 @@ def _step_through_days(
             _grow(timeline, cracks, in_track[:live], today)
             _break_in_cold(tables, timeline, weather_starts, cracks, in_track[:live], year, day)
 
-            while formed < len(cracks) and cracks[formed].formed_on == today:
+            while formed < len(cracks) and cracks[in_track[formed]].formed_on == today:
                 if year >= 0:
                     tally.counts[FORMED, year] += 1
-                    tally.by_type[year, timeline.types[cracks[formed].type].index, TYPE_FORMED] += 1
-                in_track[live] = formed
+                in_track[live] = in_track[formed]
+                cracks[in_track[live]].tick = cracks[in_track[live]].formed
                 live, formed = live + 1, formed + 1
 
             if made < tests and test_days[made] == today:
@@ -96,11 +120,12 @@ def _step_through_days(
             kept = 0
             for i in range(live):
                 crack = cracks[in_track[i]]
-                if not crack.is_broken and crack.repaired_on != today:
+                if crack.outcome != SERVICE and (
+                    crack.outcome != DETECTED or crack.ended_on > today
+                ):
                     in_track[kept] = in_track[i]
                     kept += 1
                     continue
-                crack.outcome = SERVICE if crack.is_broken else DETECTED
                 kind = timeline.types[crack.type]
                 federal_found += kind.is_federal * (crack.outcome == DETECTED)
                 _record_outcome(tally, tables, kind, crack, year, day)
@@ -120,8 +145,10 @@ def _grow(timeline: Timeline, cracks: Array, in_track: Array, today: int) -> Non
     now, before = timeline.clocks[:, today], timeline.clocks[:, max(today - 1, 0)]
     for i in range(len(in_track)):
         crack = cracks[in_track[i]]
-        crack.grown += now[crack.clock] - before[crack.clock]
-        crack.is_broken = crack.grown >= crack.life
+        clock = timeline.types[crack.type].clock
+        crack.tick += now[clock] - before[clock]
+        if crack.tick >= crack.critical:
+            crack.outcome = SERVICE
 
 
 @loop
@@ -144,9 +171,10 @@ def _break_in_cold(
         strength = tables.strength[row, day - MONTH_STARTS[month]]
         for i in range(len(in_track)):
             crack = cracks[in_track[i]]
-            life = timeline.lifespans[index].life * crack.life_factor
-            if breaks_in_cold(crack.grown, life, strength) and crack.type == index:
-                crack.is_broken = True
+            if crack.type == index and breaks_in_cold(
+                crack.tick - crack.formed, crack.life, strength
+            ):
+                crack.outcome = SERVICE
 
 
 @loop
@@ -173,18 +201,18 @@ def _record_outcome(
 @loop
 def _is_exposed(crack: Record) -> bool:
     """Large enough to find, not broken today, and not already waiting for its repair."""
-    return (
-        crack.detectable <= crack.grown and not crack.is_broken and crack.repaired_on == NOT_FOUND
-    )
+    return crack.detectable <= crack.tick and crack.outcome not in (SERVICE, DETECTED)
 
 
 @loop
 def _after_a_test(tables: Tables, timeline: Timeline, crack: Record) -> tuple[int, float, bool]:
-    """A crack's stage, its chance of being undetected, and whether a find would be left to wait."""
-    row, ticks = timeline.types[crack.type].stages, crack.grown - crack.detectable
+    """A crack's stage, its probability of being undetected, and whether its repair would wait."""
+    row, ticks = timeline.types[crack.type].stages, crack.tick - crack.detectable
     stage = stage_at(ticks, crack.stages_per_tick)
     seen = max(tables.apparent[row, stage] - crack.masked + 1, 0)
-    delayed = waits(timeline.lifespans[crack.type].urgent_stage, ticks, crack.stages_per_tick)
+    delayed = repair_is_delayed(
+        timeline.lifespans[crack.type].urgent_stage, ticks, crack.stages_per_tick
+    )
     return int(stage), crack.undetected * tables.undetected[row, seen], delayed
 
 
@@ -204,7 +232,7 @@ def _test(
         if start <= crack.position < stop and _is_exposed(crack):
             crack.stage, crack.undetected, delayed = _after_a_test(tables, timeline, crack)
             if crack.undetected < crack.uniform:
-                crack.repaired_on = today + track.delay_days * delayed
+                crack.outcome, crack.ended_on = DETECTED, today + track.delay_days * delayed
 
 
 @loop

@@ -1,8 +1,8 @@
-"""The event kernel for feedback on a long line of like defects.
+"""The event kernel for feedback on a long line of identical defects.
 
 Replications with the same recent tests share tables of outcomes. Each year, every cohort still in
-track is settled against the tests made so far, and only that year's outcomes are kept. A defect's
-uniform is fixed, so its earlier years come out as they did.
+track is evaluated against the tests made so far, and only that year's outcomes are kept. A defect's
+uniform is fixed, so its earlier years do not change.
 """
 
 import numpy as np
@@ -68,7 +68,7 @@ def _follow_year(
     for one in range(len(order)):
         order[one] = one
     while done < len(order):
-        group = order[done : _gather_alike(order, done, choices[:, oldest : elapsed + 1])]
+        group = order[done : _group_same_choices(order, done, choices[:, oldest : elapsed + 1])]
         done, made = done + len(group), 0
         for each in range(oldest, elapsed + 1):
             first_test[each] = made
@@ -104,8 +104,8 @@ def _is_gone(timeline: Timeline, formed_in: int, elapsed: int) -> bool:
 
 
 @loop
-def _gather_alike(order: Array, first: int, choices: Array) -> int:
-    """Move up the replications whose choices are those of `order[first]`; return their end."""
+def _group_same_choices(order: Array, first: int, choices: Array) -> int:
+    """Move the replications with the same choices as `order[first]` next to it; return the end."""
     end = first + 1
     for i in range(first + 1, len(order)):
         alike = True

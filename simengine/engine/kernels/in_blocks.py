@@ -1,7 +1,7 @@
 """The event kernel for any mix of types, scatter, masking, cold and feedback.
 
-With all tests known, a block of defects is followed to its end at once. Under feedback it is
-followed a year at a time, and what is still in track waits in a pool.
+When all test dates are known, a block of defects is followed to its end in one step. Under feedback
+it is followed a year at a time, and the defects still in track wait in a pool.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from simengine.engine.kernels.outcomes import Counters, Reach, count_others, cou
 from simengine.engine.outputs.names import DETECTED, SERVICE, TYPE_FORMED
 from simengine.engine.outputs.tally import Tally
 from simengine.engine.outputs.totals import Totals, add_totals, count_tests, new_totals
-from simengine.engine.time.calendars import Calendar, build_calendar, enter_choices
+from simengine.engine.time.calendar import Calendar, build_calendar, enter_choices
 from simengine.engine.time.schedule import AS_PLANNED, choose_tests, list_tests
 from simengine.engine.time.timeline import (
     Timeline,
@@ -76,7 +76,7 @@ def follow_in_blocks(
                     calendar, track, timeline, elapsed, choices[some], first_tests[some], scratch
                 )
 
-            # Those carried over come first, and then each run of the year's new defects.
+            # First the defects carried over from last year, then the new ones in groups.
             at = cohort(defects, year)
             low, end, owner = defects.starts[at + first], defects.starts[at + last], first
             is_carried = is_chosen
@@ -180,7 +180,7 @@ def _follow_block(
 
 @loop
 def _fill_pool(defects: Defects, earliest: int, first: int) -> tuple[int, int]:
-    """The end of a run of replications that fills a pool, and how many defects they hold."""
+    """The end of a range of replications that fills a pool, and their number of defects."""
     last, size = first, 0
     while last < defects.replications and size < _POOL:
         last, size = last + 1, size + defects_in(defects, earliest, last)
@@ -194,7 +194,7 @@ def _find_owners(starts: Array, replication: int, low: int, count: int, owners: 
     while here < count:
         end = starts[np.uint64(replication + 1)] - low
         stop = min(end, count)
-        # Whole strides may overshoot; the next replication writes over that.
+        # A stride may write past the end; the next replication overwrites that.
         while True:
             for lane in range(_STRIDE):
                 owners[np.uint64(here + lane)] = replication

@@ -1,7 +1,7 @@
-"""Count what became of a block's defects once their tests are run.
+"""Count the outcomes of a block's defects, after their tests.
 
-Tests do not depend on the weather, so whether the rail broke first is asked only now, and only of
-the few defects that grew large enough.
+Tests do not depend on the weather, so cold breaks are checked only now, and only for the few
+defects that grew large enough.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from simengine.engine.kernels.block import save_carried, whole_vectors
 from simengine.engine.kernels.breaking import UNBROKEN, earliest_month, month_of_cold_break
 from simengine.engine.outputs.names import DETECTED, SERVICE
 from simengine.engine.outputs.totals import BROKEN, COLUMNS
-from simengine.engine.time.calendars import Calendar, counted_month, month_of
-from simengine.engine.time.timeline import waits
+from simengine.engine.time.calendar import Calendar, counted_month, month_of
+from simengine.engine.time.timeline import repair_is_delayed
 from simengine.scenario.calendar import DAYS
 
 
@@ -27,10 +27,10 @@ class Counters(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """How far defects are being followed, as the first day that is left out."""
+    """The first day that is not simulated, for undetected and for found defects."""
 
     undetected: int
-    found: int  # one that waits for its repair is settled at once, whatever year that falls in
+    found: int  # a delayed repair is counted at once, even if it falls in a later year
 
 
 @loop
@@ -46,10 +46,10 @@ def count_simple_finds(
 ) -> int:
     """Count the defects that were found while safe and repaired at once.
 
-    Lists in `index` those that need a closer look, and returns their number.
+    Lists the other defects in `index`, and returns their number.
     """
     warm_up = clock[track.warmup * DAYS - 1] if track.warmup else np.int32(-1)
-    # Where no later year takes them up, undetected defects matter only if they may break.
+    # Unless they are carried into a later year, undetected defects matter only if they may break.
     matters = (
         clock[reach.undetected - 1] if reach.undetected == reach.found else np.int32(2**31 - 1)
     )
@@ -60,7 +60,9 @@ def count_simple_finds(
         is_found = block.undetected[i] < block.uniform[i]
         is_plain = is_found & ((tick < at_risk) | (tick <= warm_up))
         grown = tick - block.detectable[i]
-        is_plain &= is_prompt | (not waits(block.urgent_stage[i], grown, block.stages_per_tick[i]))
+        is_plain &= is_prompt | (
+            not repair_is_delayed(block.urgent_stage[i], grown, block.stages_per_tick[i])
+        )
         block.next_tick[i] = test if is_plain else never
         block.flag[i] = (not is_plain) & (is_found | (at_risk <= matters))
 
@@ -97,7 +99,7 @@ def count_others(
         is_found, day = block.undetected[i] < block.uniform[i], reach.undetected - 1
         if is_found:
             grown = block.tick[i] - block.detectable[i]
-            delayed = waits(block.urgent_stage[i], grown, block.stages_per_tick[i])
+            delayed = repair_is_delayed(block.urgent_stage[i], grown, block.stages_per_tick[i])
             day = calendar.tests[block.test[i]].day + track.delay_days * delayed
         last_day, month = np.uint64(min(day, reach.found - 1)), UNBROKEN
         if clock[last_day] >= block.at_risk[i]:

@@ -1,4 +1,4 @@
-"""Each replication's values of the numbers that are not known exactly."""
+"""Each replication's values of the uncertain inputs, weather and rate factors."""
 
 from collections.abc import Iterator
 

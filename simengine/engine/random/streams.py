@@ -22,13 +22,13 @@ COUNT, DEFECTS, MILEPOSTS, RENEWED_COUNT = range(4)
 
 
 def stream(seed: int, name: str, kind: str = "") -> int:
-    """The root key of a segment or an unknown. Hashing leaves neighbours nothing in common."""
+    """The root key of a segment or an uncertain input. Similar names get unrelated keys."""
     digest = hashlib.blake2b(f"{kind}{seed}/{name}".encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little")
 
 
 def weather_stream(seed: int) -> int:
-    """One for all climates, so that a hard winter hits a whole network at once."""
+    """All climates share this key, so that a hard winter hits a whole network at once."""
     return stream(seed, "", "weather")
 
 

@@ -13,15 +13,15 @@ LANES = 32
 # Rows of the scratch array. With fixed offsets LLVM can see that they do not overlap.
 _LEFT, _MASS, _AT, _RISE, _MEAN, _COUNT, SCRATCH = range(0, 7 * LANES, LANES)
 
-# Either has less than 1e-10 of its mass further than this many sigmas below its mean.
+# Both distributions have under 1e-10 of their mass more than this many sigmas below the mean.
 _TAIL_SIGMAS = 6.5
 
 
 class Distribution(NamedTuple):
-    """What one trial gives. Each mass is (odds * trials - fall * k) / (k + 1) of the last."""
+    """The distribution of one trial. P(k + 1) / P(k) is (odds * trials - fall * k) / (k + 1)."""
 
     mean: float
-    log_none: float  # the log of the chance that it gives nothing
+    log_none: float  # log P(0)
     odds: float
     fall: float
     flipped: bool  # counting a binomial's rarer side keeps the search short
@@ -68,7 +68,7 @@ def quantiles(
         for i in range(LANES):
             left, k = scratch[_LEFT + i] - scratch[_MASS + i], scratch[_AT + i]
             mass = scratch[_MASS + i] * ((scratch[_RISE + i] - distribution.fall * k) / (k + 1))
-            # Rounding may leave a sliver that no mass covers; stop where the tail runs out.
+            # After rounding the masses may sum to under 1, so stop when they are negligible.
             goes_on = (left >= 0) & ((mass >= 1e-14) | (k + 1 <= scratch[_MEAN + i]))
             scratch[_LEFT + i], scratch[_AT + i] = left, k + 1
             scratch[_MASS + i] = mass if goes_on else 0.0

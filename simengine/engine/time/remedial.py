@@ -1,4 +1,4 @@
-"""The tests that two years over the target bring: 49 CFR 213.237(d)."""
+"""The remedial tests required after two years over the target: 49 CFR 213.237(d)."""
 
 import math
 
@@ -16,7 +16,7 @@ _TIE = 1e-9
 
 @helper
 def remedial_tests(track: Record, mgt: Array, tests: Array, first_test: Array) -> Array:
-    """How many tests each year has if it is tightened. Empty under any other rule.
+    """Each year's number of remedial tests. Empty under any other rule.
 
     `mgt` is the running total through year 1, and `tests` are the planned days of the timeline.
     """
@@ -57,7 +57,7 @@ def space_by_tonnage(mgt: Array, count: int, new_year: int, days: Array) -> int:
 
 @loop
 def _keeps_limit(mgt: Array, days: Array, most: float) -> bool:
-    """Each end of the year has half the limit, so that any two tightened years may follow."""
+    """Each end of the year has half the limit, so any two remedial years can be consecutive."""
     longest = 2 * max(mgt[days[0] + 1], mgt[DAYS] - mgt[days[-1] + 1])
     for k in range(1, len(days)):
         longest = max(longest, mgt[days[k] + 1] - mgt[days[k - 1] + 1])
@@ -66,7 +66,7 @@ def _keeps_limit(mgt: Array, days: Array, most: float) -> bool:
 
 @loop
 def _longest_wait(track: Record, mgt: Array, tests: Array, year: int) -> float:
-    """In tonnage, from the first of these tests to the end of the year."""
+    """The longest interval in MGT, from the first of these tests to the end of the year."""
     longest, later = 0.0, _tonnage_by(track, mgt, (track.warmup + year + 1) * DAYS - 1)
     for k in range(len(tests) - 1, -1, -1):
         earlier = _tonnage_by(track, mgt, tests[k])
@@ -76,6 +76,6 @@ def _longest_wait(track: Record, mgt: Array, tests: Array, year: int) -> float:
 
 @loop
 def _tonnage_by(track: Record, mgt: Array, day: int) -> float:
-    """By the end of a day of the timeline, which is when its test is made."""
+    """The tonnage by the end of a day, which is when that day's test is made."""
     before, level = traffic_of(track, day // DAYS - track.warmup)
     return float(before * mgt[DAYS] + level * mgt[day % DAYS + 1])

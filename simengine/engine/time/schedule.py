@@ -41,7 +41,7 @@ def choose_tests(
     feedback: Array,
     years_over: int,
 ) -> tuple[int, int]:
-    """Next year's tests, and the run of years over the target.
+    """Next year's tests, and the number of consecutive years over the target.
 
     `detected` and `service` are a counted year's, of the types that count toward the target.
     They are added to `feedback`, which holds those of the other rows of the inspection segment.
@@ -62,9 +62,9 @@ def choose_tests(
 
 @loop
 def _adapted_mgt(track: Record, defects: int) -> float:
-    """The interval at which S/D = slope (X - theta) leaves the target's share of these to break.
+    """The interval X at which S/D = slope (X - theta) makes the expected breaks equal the target.
 
-    Where all of them could break within the target, none seen included, it is the longest.
+    If the target would be met even if all the defects broke, this is the longest interval.
     """
     spare = defects - track.target_failures
     if spare <= 0:

@@ -26,7 +26,7 @@ LIFESPAN = np.dtype(
         ("detectable", "f4"),
         ("life", "f4"),
         ("stages_per_tick", "f4"),
-        ("urgent_stage", "f4"),  # one found before this waits for its repair
+        ("urgent_stage", "f4"),  # a defect found before this stage has a delayed repair
         ("ticks_per_mgt", "f8"),
     ],
     align=True,
@@ -37,13 +37,13 @@ class Timeline(NamedTuple):
     """Days count from the start of the warm-up."""
 
     days: int
-    clocks: Array  # [clock, day]: ticks at the day's end, strictly rising; then MONTH_ROW spares
+    clocks: Array  # [clock, day]: ticks at the day's end, strictly rising; then padding
     tests: Array  # the days of the planned tests
     first_test: Array  # where each year's begin among them, and where the last year's end
     types: Array
     lifespans: Array
     mgt: Array  # the running total through year 1
-    remedial: Array  # under the federal rule alone, each year's tests if it is tightened
+    remedial: Array  # under the federal rule alone, each year's number of remedial tests
 
 
 @helper
@@ -123,17 +123,17 @@ def _fill_clock(track: Record, kind: Record, growth_mgt: Array, years: int, cloc
 @loop
 def _fill_lifespan(kind: Record, scale: float, ticks_per_mgt: float, median: Record) -> None:
     """Fill in a lifespan, for a life of `scale` times the type's own."""
-    detectable = _less_rounding(scale * kind.detectable_mgt * ticks_per_mgt)
-    life = _less_rounding(scale * kind.life_mgt * ticks_per_mgt)
+    detectable = _minus_rounding(scale * kind.detectable_mgt * ticks_per_mgt)
+    life = _minus_rounding(scale * kind.life_mgt * ticks_per_mgt)
     rate = STAGES / max(life - detectable, 1.0)
     median.detectable, median.life, median.stages_per_tick = detectable, life, rate
-    urgent = _less_rounding(scale * kind.urgent_mgt * ticks_per_mgt)
+    urgent = _minus_rounding(scale * kind.urgent_mgt * ticks_per_mgt)
     median.urgent_stage = (urgent - detectable - 1) * rate
     median.ticks_per_mgt = ticks_per_mgt
 
 
 @loop
-def _less_rounding(ticks: float) -> float:
+def _minus_rounding(ticks: float) -> float:
     """Shorten a span by its rounding error, so that an exact tie counts as reached."""
     return max(ticks * (1 - 2e-7) - 1, 0.0)
 
@@ -217,10 +217,10 @@ def stage_at(ticks_detectable: int | np.int32, stages_per_tick: np.float32) -> n
 
 
 @loop
-def waits(
+def repair_is_delayed(
     urgent_stage: np.float32, ticks_detectable: int | np.int32, stages_per_tick: np.float32
 ) -> bool:
-    """Whether a defect found at this size is left for later."""
+    """Whether the repair of a defect found at this size is delayed."""
     return bool(np.float32(np.int32(ticks_detectable)) * stages_per_tick < urgent_stage)
 
 
@@ -231,6 +231,6 @@ def breaks_in_cold(grown: int | np.int32, life: np.float32, strength: np.float32
 
 @loop
 def horizon_of(track: Record, timeline: Timeline, day: int) -> int:
-    """The first day that a defect in track on `day` cannot see: the renewal, or the run's end."""
+    """The day of the next renewal after `day`, or else the end of the run."""
     renewed_on = (track.warmup + track.renewal) * DAYS
     return min(renewed_on, timeline.days) if day < renewed_on else timeline.days

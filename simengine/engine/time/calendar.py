@@ -19,20 +19,21 @@ TEST = np.dtype([("day", "i4"), ("month", "u4"), ("year", "u4")], align=True)
 
 
 class Calendar(NamedTuple):
-    """The planned tests come first, then any that feedback chose. One that never comes ends each.
+    """The planned tests come first, then any that feedback chose.
 
+    Each list ends with a sentinel, a test after the end of the run.
     A test's month and year are as outcomes are counted; see `counted_month`.
     """
 
     tests: Array
     test_ticks: Array  # [clock, test]
     month_ends: Array  # [clock, month]
-    # [clock, tick >> guide_bits]: a test and a month not after the first to reach that tick.
+    # [clock, tick >> guide_bits]: where to start the search for that tick's test and month.
     test_guide: Array
     month_guide: Array
     chosen_guide: Array  # under feedback, for each choice: this year's first test from each month
     guide_bits: np.uint32
-    never: np.uint32  # the test that ends the planned ones
+    never: np.uint32  # the sentinel of the planned tests
 
 
 @helper
