@@ -146,7 +146,7 @@ def _find_windows(
 def _end_of_wait(
     track: Record, timeline: Timeline, found_on: int, critical: int
 ) -> tuple[int, int]:
-    """The day and outcome of a defect with a delayed repair, which breaks at the tick `critical`."""
+    """The day and outcome of a delayed repair, where the defect breaks at the tick `critical`."""
     repaired_on, clock = found_on + track.delay_days, timeline.clocks[0]
     last = horizon_of(track, timeline, found_on) - 1
     low, high = found_on, min(repaired_on, last)
