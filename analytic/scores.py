@@ -50,7 +50,7 @@ def auc(score: Floats, outcome: NDArray[np.bool_]) -> tuple[float, float]:
         for group in (outcome, ~outcome)
     )
     errors = [stats.sem(each) if len(each) > 1 else np.nan for each in (cases, controls)]
-    return float(cases.mean()), float(np.hypot(*errors))
+    return float(cases.mean()), float(np.linalg.norm(errors))
 
 
 def share_in_top(rates: Floats, miles: Floats, share: float) -> Floats:

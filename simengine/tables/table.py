@@ -154,7 +154,7 @@ class Table:
 
     def refuse(self, invalid: ArrayLike, reason: str, column: str | None = None) -> None:
         """Raise `InputError` for the first row that is marked `invalid`, if there is one."""
-        for row in np.flatnonzero(invalid):
+        for row in np.flatnonzero(invalid).tolist():
             raise InputError(f"{self.place(row, column)}: {reason}")
 
     def _sources(self, column: str) -> list[str]:
