@@ -109,7 +109,7 @@ def test_light_traffic_raises_no_doubt_of_the_delay_fits():
 def test_geometry_credits_each_track_with_its_own_breaks():
     table = [{"segment": "a", "milepost_start": 0, "milepost_end": 10, "tracks": 2}]
     results = simengine.simulate(field(line={"segments": table}), jobs=1)
-    (stretch,) = broken_rail_costs(results, None, None, None).segment_inputs.itertuples()
+    (stretch,) = broken_rail_costs(results, None, None, None).stretches.itertuples()
     both_usd = simengine.price_run(results).filter(regex="^(break|derailment)_.*usd$").sum(axis=1)
     assert (stretch.miles, stretch.usd_per_year) == (10, pytest.approx(both_usd[0] / 2))
 
