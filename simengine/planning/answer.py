@@ -16,7 +16,7 @@ from simengine.planning.planner import Plan
 from simengine.present.document import KeyFigure, Part
 from simengine.present.rounding import counted, dollars, figure, interval, whole, whole_dollars
 from simengine.scenario.cases import resolve
-from simengine.units.shown import LENGTH, worded
+from simengine.units.shown import LENGTH, TEST_MILES
 
 _breaks = partial(figure, digits=2)
 
@@ -121,7 +121,7 @@ def _effects(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
     yield " ".join(words)
     yield _range(plan, rows, years)
     miles = [whole(LENGTH(each["test_miles"])) for each in (new, now)]
-    yield KeyFigure(miles[0], worded("test-miles a year, from ") + miles[1])
+    yield KeyFigure(miles[0], f"{TEST_MILES} a year, from {miles[1]}")
     breaks, money = f"broken rails a year, from {figure(now['service'])}", ""
     if plan.has_range and rows["changed"].any():
         way, sign = ("fewer", 1) if new["avoided_service"] >= 0 else ("more", -1)
@@ -177,7 +177,7 @@ def _budget(plan: Plan, allocation: Allocation) -> str:
 
     given = whole_dollars(allocation.budget)
     if allocation.unit == "test_miles":
-        given = f"{round(LENGTH(allocation.budget), 1):,.10g} {worded('test-miles')}"
+        given = f"{round(LENGTH(allocation.budget), 1):,.10g} {TEST_MILES}"
     budget, spent = f"The budget of {given} a year", amount(allocation.spent)
     if allocation.is_short:
         return (

@@ -14,7 +14,6 @@ from simengine.planning.options import Menu, Option
 from simengine.planning.outcomes import renewals_by_year, totals
 from simengine.results.scan import Array
 
-UNIT_NAMES = {"testing_usd": "dollars", "test_miles": "test-miles"}
 _MOST_POINTS = 41
 
 

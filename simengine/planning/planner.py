@@ -26,7 +26,7 @@ from simengine.rules.inspection_segments import inspection_segments
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
-from simengine.units.shown import LENGTH, in_currency, worded
+from simengine.units.shown import LENGTH, TEST_MILES, currency_name, in_currency
 
 # For up to this many inspection segments, `frequencies` also lists the counts too low to choose.
 _MOST_TABULATED = 50
@@ -281,7 +281,8 @@ def _warn_if_too_few_replications(chance: float, replications: int) -> None:
 
 def _warn_of_budgets(allocation: budgeting.Allocation, menus: Sequence[Menu]) -> None:
     _, committed = renewals_by_year([menu.current for menu in menus])
-    unit, capital = worded(budgeting.UNIT_NAMES[allocation.unit]), allocation.capital_usd
+    unit = TEST_MILES if allocation.unit == "test_miles" else currency_name()
+    capital = allocation.capital_usd
     shown = LENGTH if allocation.unit == "test_miles" else float
     if allocation.status == "infeasible" and allocation.is_short:
         warn(

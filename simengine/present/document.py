@@ -13,7 +13,7 @@ import pandas as pd
 from simengine.errors import InputError, collecting_warnings
 from simengine.present import rounding
 from simengine.units.frames import declared_unit, is_numeric, shown_table
-from simengine.units.shown import Unit, currency, in_currency, is_metric, worded
+from simengine.units.shown import Unit, currency, in_currency, is_metric
 
 MOST_ROWS = 300  # on a page
 
@@ -119,8 +119,7 @@ class Table:
         if series.dtype.kind in "iuf":
             pairs = zip(values, blank, strict=True)
             numbers = [None if absent or math.isinf(x) else float(x) for x, absent in pairs]
-        heading = worded(column.heading) if declared_unit(column.values) else column.heading
-        return Cells(heading, worded(str(column.unit)), texts, numbers)
+        return Cells(column.heading, str(column.unit), texts, numbers)
 
     @staticmethod
     def _converted(series: pd.Series, column: Column) -> pd.Series:

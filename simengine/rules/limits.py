@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine.units.shown import worded
+from simengine.units.shown import TONNAGE
 
 LONGEST_MGT, LONGEST_DAYS = 30.0, 370  # between tests, 213.237(c)
 REMEDIAL_MGT, REMEDIAL_YEARS = 10.0, 2  # the interval after consecutive missed years, 213.237(d)
@@ -119,4 +119,4 @@ def _over_days(waits: Waits, limit: int) -> dict[str, Flags]:
 
 
 def _over_mgt(waits: Waits, limit: float) -> dict[str, Flags]:
-    return {worded(f"{limit:g} MGT"): waits.mgt > limit + TOLERANCE_MGT}
+    return {TONNAGE.amount(limit): waits.mgt > limit + TOLERANCE_MGT}

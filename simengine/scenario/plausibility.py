@@ -11,7 +11,7 @@ from simengine.scenario.sections import rail
 from simengine.scenario.sections.core import Detection, Growth
 from simengine.scenario.sections.defect_types import Behaviour
 from simengine.scenario.sections.fields import FrozenDict
-from simengine.units.shown import TONNAGE, shown_name, worded
+from simengine.units.shown import TONNAGE, TONNAGE_IN_FULL, shown_name
 
 _BUSIEST_MGT = 300
 _STEEPEST_RISE = 10
@@ -146,7 +146,7 @@ def _warnings(segment: Segment, years: int, warmup: bool) -> dict[str, str]:
     if line.annual_mgt > _BUSIEST_MGT:
         found["busy"] = (
             f"{shown_name('line.annual_mgt')} is {TONNAGE(line.annual_mgt):g}; it is "
-            + worded("million gross tons, per track")
+            f"{TONNAGE_IN_FULL}, per track"
         )
     if not 0.5 <= line.axle_load_factor <= 2:
         found["axle"] = (

@@ -6,7 +6,6 @@ never rewritten, so a user's own words are never changed.
 """
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -63,41 +62,6 @@ RATE = Unit("per mile", "per km", 1 / KM_PER_MILE)
 TONNAGE = Unit("MGT", "Mt", TONNES_PER_TON)
 TONNAGE_IN_FULL = Unit("million gross tons", "million gross tonnes", TONNES_PER_TON)
 DEGREE = Unit("degree F", "degree C", 5 / 9)  # a difference of temperatures
-
-_NUMBER = r"\d(?:[\d,]*\d)?(?:\.\d+)?"
-_AMOUNT = re.compile(rf"\b{_NUMBER}(?: (?:to|and) {_NUMBER})?(?= (MGT|(?:track-|test-)?miles?)\b)")
-_WORDS = {
-    "million gross tons": "million gross tonnes",
-    "MGT": "Mt",
-    "Milepost": "Kilometre post",
-    "mileposts": "kilometre posts",
-    "milepost": "kilometre post",
-    "Miles": "Km",
-    "miles?": "km",
-    "degree F": "degree C",
-}
-
-
-def worded(text: str) -> str:
-    """Our own words, never a user's, in the units and the currency shown.
-
-    A number just before its unit, as in "10 to 30 MGT", is converted. Any other is the caller's.
-    """
-    if currency() != "$":
-        text = re.sub(r"\$|\bdollars\b", lambda _: currency(), text)
-    if not is_metric():
-        return text
-
-    def amount(found: re.Match[str]) -> str:
-        quantity = TONNAGE if found[1] == "MGT" else LENGTH
-        return re.sub(
-            _NUMBER, lambda number: quantity.written(float(number[0].replace(",", ""))), found[0]
-        )
-
-    text = _AMOUNT.sub(amount, text)
-    for us, metric in _WORDS.items():
-        text = re.sub(rf"\b{us}\b", metric, text)
-    return text
 
 
 def shown_name(name: str) -> str:

@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,13 @@ from simengine.fitting.records.reading.records import Records
 from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.units.frames import Units
+from simengine.units.shown import TONNAGE
 
 LEVEL = 0.9
 FALSE_ALARM = 0.01  # the chance that a table which fits is flagged
 OWN_WEIGHT = 0.6  # of a segment's own count, in the naive blend
-_TRAFFIC_MGT = {"Up to 10 MGT": 10, "10 to 30 MGT": 30, "Over 30 MGT": np.inf}
+_TRAFFIC_MGT = (10, 30)  # the limits between the three bands of traffic
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,7 +94,7 @@ def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
     names, count = case.type_names, len(case.segments)
     miles = np.array([each.line.miles for each in case.segments])
     sigma = np.array([each.formation.rate_sigma for each in case.segments])
-    bands = np.searchsorted(list(_TRAFFIC_MGT.values()), [x.line.annual_mgt for x in case.segments])
+    bands = np.searchsorted(_TRAFFIC_MGT, [x.line.annual_mgt for x in case.segments])
     kinds = network.segments[0].types
     places = np.append(type_places(network.segments[0], names), -1)
     code = places[type_codes(rows, kinds)] if len(names) > 1 else np.full(len(rows), -1)
@@ -110,7 +113,7 @@ def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
         splits = {
             "total": (["All"], np.zeros(len(rows), int), forecast[:, None], winters),
             "traffic": (
-                list(_TRAFFIC_MGT),
+                traffic_bands("us"),
                 bands[at],
                 np.eye(3)[bands] * forecast[:, None],
                 winters,
@@ -230,3 +233,10 @@ class Spread:
             }
         )
         return frame[(mean > 0) | (observed > 0)]
+
+
+def traffic_bands(system: Literal["us", "metric"]) -> list[str]:
+    """The names of the three bands of traffic."""
+    with Units(system):
+        low, high = map(TONNAGE.amount, _TRAFFIC_MGT)
+        return [f"Up to {low}", f"{TONNAGE.written(_TRAFFIC_MGT[0])} to {high}", f"Over {high}"]

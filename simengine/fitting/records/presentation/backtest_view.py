@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from simengine.fitting.records.backtest import FALSE_ALARM, LEVEL, Backtest
+from simengine.fitting.records.backtest import FALSE_ALARM, LEVEL, Backtest, traffic_bands
 from simengine.present.document import Column, Heading, Part, Plot, Table
 from simengine.present.rounding import counted, percent, whole
-from simengine.units.shown import worded
+from simengine.units.shown import MILES, is_metric
 
 _TABLES = {"total": "in total", "traffic": "by traffic", "type": "by type", "month": "by month"}
 _FAIR_COVERAGE = 0.04  # off its level by less, an interval still serves
@@ -88,7 +88,7 @@ def score_table(test: Backtest) -> Table:
         Column("Forecast", "forecast"),
         Column("Deviance", "deviance", "{:.3f}".format),
         Column(f"In the {percent(LEVEL)}", "coverage", lambda x: percent(x, 1), unit="interval"),
-        Column("In the top tenth", "top_tenth", percent, unit="of miles"),
+        Column("In the top tenth", "top_tenth", percent, unit=f"of {MILES}"),
     ]
     caption = (
         "Mean Poisson deviance per segment: lower is better. The naive forecasts' intervals are "
@@ -99,10 +99,9 @@ def score_table(test: Backtest) -> Table:
 
 def shown_tables(test: Backtest) -> pd.DataFrame:
     """With the bands of traffic named in the units shown."""
-    rows = test.tables["row"]
-    return test.tables.assign(
-        row=rows.mask(test.tables["table"] == "traffic", rows.map(str).map(worded))
-    )
+    rows, is_traffic = test.tables["row"], test.tables["table"] == "traffic"
+    metric = dict(zip(traffic_bands("us"), traffic_bands("metric"), strict=True))
+    return test.tables.assign(row=rows.mask(is_traffic & is_metric(), rows.map(metric)))
 
 
 def comparison(test: Backtest) -> Table:

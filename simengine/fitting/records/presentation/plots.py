@@ -19,9 +19,26 @@ _CLASSES = 8
 
 @styled
 def plot_records(fit: RecordsFit) -> Figure:
-    """Observed and fitted rates: by year, by rail age or traffic, and by tonnage between tests.
+    """Plot observed and fitted rates by year, by rail age or traffic, and by test interval.
 
-    Under the field model, a last panel has the rate of breaks against the days from a test.
+    For the field model, a last panel shows the rate of broken rails against the days from a test.
+
+    Parameters
+    ----------
+    fit : RecordsFit
+        The result of `fit_records`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> files = simengine.copy_example("records")
+    >>> fit = simengine.fit_records("records-segments.csv", "records-defects.csv")
+    >>> figure = simengine.plot_records(fit)
     """
     if fit._effect is None or fit._effect.curve.empty:
         return plot_agreement(fit)

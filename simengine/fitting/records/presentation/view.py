@@ -8,6 +8,7 @@ import pandas as pd
 
 from simengine.fitting.records.presentation import backtest_view, effect_view
 from simengine.fitting.records.reading.histories import OUTSIDE
+from simengine.fitting.records.reading.placing import shown_reason
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.assumptions import assumptions_table
 from simengine.present.document import (
@@ -26,21 +27,11 @@ from simengine.present.document import (
 from simengine.present.rounding import counted, figure, whole
 from simengine.scenario.provenance import FITTED, assumptions
 from simengine.units.frames import converted, shown_table
-from simengine.units.shown import LENGTH, TONNAGE, shown_name, worded
+from simengine.units.shown import DEGREE, LENGTH, MILES, RATE, TONNAGE, shown_name
 
 _BRIEF_ROWS = 5
 _ORDINARY_DISPERSION = 1.3  # up to this, the intervals are hardly widened
 _KINDS = {"detected": "Defects found", "service": "Broken rails"}
-_MEANINGS = {
-    "shape": "How steeply defects rise with the rail's age",
-    "scale_mgt": "MGT by which 63% of rails have had a defect",
-    "life_mgt": "MGT for a defect to grow from 5 to 80% of the head",
-    "share": "Of all defects",
-    "undetectable": "Of these defects, at 25 MGT a year",
-    "masking": "How far defects hide from tests",
-    "cold_stress": "Added stress a degree F of cold",
-    "scatter": "Spread in the speed of growth",
-}
 
 
 def records_document(fit: RecordsFit, *, show: str | None = None) -> Document:
@@ -150,10 +141,24 @@ def _answer(fit: RecordsFit) -> Iterator[Part]:
     yield KeyFigure(f"{is_fitted.sum()} of {len(is_fitted)}", "parameters fitted")
 
 
+def _meaning(key: str) -> str:
+    meanings = {
+        "shape": "How steeply defects rise with the rail's age",
+        "scale_mgt": f"{TONNAGE} by which 63% of rails have had a defect",
+        "life_mgt": f"{TONNAGE} for a defect to grow from 5 to 80% of the head",
+        "share": "Of all defects",
+        "undetectable": f"Of these defects, at {TONNAGE.amount(25)} a year",
+        "masking": "How far defects hide from tests",
+        "cold_stress": f"Added stress per {DEGREE} of cold",
+        "scatter": "Spread in the speed of growth",
+    }
+    return meanings[key.rpartition(".")[2]]
+
+
 def _parameters(fit: RecordsFit) -> Table:
     frame, keys = shown_table(fit.parameters), fit.parameters["parameter"]
     table = estimates(frame, Column("Parameter", "parameter"), "estimate", figure)
-    meaning = Column("Meaning", keys, lambda key: worded(_MEANINGS[key.rpartition(".")[2]]))
+    meaning = Column("Meaning", keys, _meaning)
     return replace(table, columns=[*table.columns, Column("Origin", "standing"), meaning])
 
 
@@ -165,10 +170,10 @@ def _forecast(fit: RecordsFit) -> Table:
 def _rates(fit: RecordsFit) -> Table:
     columns = [
         Column("Segment", "segment"),
-        Column("Miles", "miles", "{:,.1f}".format),
-        Column("Defects a mile,", "observed_per_mile", "{:.2f}".format, unit="so far"),
-        Column("Defects a mile,", "defects_per_mile", "{:.2f}".format, unit="forecast"),
-        Column("Breaks a mile,", "service_per_mile", "{:.3f}".format, unit="forecast"),
+        Column(MILES.title, "miles", "{:,.1f}".format),
+        Column(f"Defects {RATE},", "observed_per_mile", "{:.2f}".format, unit="so far"),
+        Column(f"Defects {RATE},", "defects_per_mile", "{:.2f}".format, unit="forecast"),
+        Column(f"Breaks {RATE},", "service_per_mile", "{:.3f}".format, unit="forecast"),
     ]
     caption = (
         "Each forecast pools a segment's own count with its neighbours', its line's and the "
@@ -202,7 +207,7 @@ def _ages(fit: RecordsFit, brief: int | None = None) -> Part:
     columns = [
         Column("Segment", "segment"),
         Column("Defects", "defects", whole),
-        Column("Effective age,", "rail_age_mgt", figure, unit="MGT"),
+        Column("Effective age,", "rail_age_mgt", figure, unit=TONNAGE),
         Column("95% from", TONNAGE(fit.ages["low"]), figure),
         Column("to", TONNAGE(fit.ages["high"]), figure),
     ]
@@ -213,7 +218,9 @@ def _ages(fit: RecordsFit, brief: int | None = None) -> Part:
 def _left_out(fit: RecordsFit) -> Part:
     if fit.left_out.empty:
         return "No row was left out."
-    return Table(fit.left_out, [Column("Left out", "place"), Column("Reason", "reason", worded)])
+    return Table(
+        fit.left_out, [Column("Left out", "place"), Column("Reason", "reason", shown_reason)]
+    )
 
 
 def _assumptions(fit: RecordsFit) -> Iterator[Part]:

@@ -20,7 +20,7 @@ from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import rail
 from simengine.scenario.sections.core import SCHEDULE_KEYS
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_names
-from simengine.units.shown import LENGTH, worded
+from simengine.units.shown import LENGTH, MILEPOST, TRACK_MILES
 
 SEGMENT_MILES = 10.0
 # All assumed.
@@ -205,9 +205,9 @@ def _tell(
         inferred.append(f"tests_per_year from the dates of finds ({span}{borrowed})")
     rest = [name for name in (*RAIL_COLUMNS, "tracks", "climate") if name not in table]
     warn(
-        f"derived {counted(len(table), 'segment')}, {LENGTH(miles):,.0f} {worded('track-miles')}, "
+        f"derived {counted(len(table), 'segment')}, {LENGTH(miles):,.0f} {TRACK_MILES}, "
         f"from the log up to {period.end}. Inferred: "
-        f"{'; '.join([worded('their ends from the mileposts'), *inferred])}. "
+        f"{'; '.join([f'their ends from the {MILEPOST}s', *inferred])}. "
         f"From the scenario: {listed(rest)}. Stretches without defects are missing, so rates a "
         f"{LENGTH} are too high and totals leave out that track"
     )

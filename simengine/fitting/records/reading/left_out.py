@@ -13,7 +13,7 @@ from simengine.fitting.records.reading.period import Period
 from simengine.fitting.records.reading.selection import plain
 from simengine.present.rounding import counted
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
-from simengine.units.shown import LENGTH, worded
+from simengine.units.shown import LENGTH, MILEPOST
 
 _TOLERABLE_SHARE = 0.1
 
@@ -49,7 +49,7 @@ def _described(reason: object, rows: pd.DataFrame) -> str:
     columns = {placing.UNKNOWN_PLACE.format(name): name for name in PLACE_COLUMNS}
     column = {placing.UNKNOWN_ID: "segment", **columns}.get(str(reason))
     values = f"{listed(map(repr, rows[column].value_counts().index), 2)}; " if column else ""
-    return f"{worded(str(reason))} ({values}row {numbers})"
+    return f"{placing.shown_reason(str(reason))} ({values}row {numbers})"
 
 
 def _rows_on(rows: pd.DataFrame, network: Network) -> np.ndarray:
@@ -67,7 +67,7 @@ def _refuse_ambiguity(rows: pd.DataFrame, network: Network) -> None:
     row = ambiguous[[not starved.isdisjoint(each) for each in ambiguous["suspects"]]].iloc[0]
     names = listed(repr(network.table.ids[at]) for at in row["suspects"])
     raise InputError(
-        f"{row['place']}: {worded('milepost')} {LENGTH(row['milepost']):g} "
+        f"{row['place']}: {MILEPOST} {LENGTH(row['milepost']):g} "
         f"lies on several segments ({names}). "
         f"Without {counted(len(ambiguous), 'such row')}, {counted(len(starved), 'segment')} could "
         f"wrongly seem free of defects. {_remedy(row, network.places.iloc[list(row['suspects'])])}"

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from simengine.fitting.records.reading.selection import counterparts, plain
 from simengine.scenario.cases import Segment
+from simengine.units.shown import MILEPOST
 
 UNKNOWN_ID = "no segment has this id"
-NOWHERE = "neither a segment nor a milepost"
-NO_MILEPOST = "no segment has this milepost"
-AMBIGUOUS = "several segments have this milepost"
+_BEFORE_MILEPOST = "neither a segment nor a", "no segment has this", "several segments have this"
+NOWHERE, NO_MILEPOST, AMBIGUOUS = (f"{words} {MILEPOST.us}" for words in _BEFORE_MILEPOST)
 UNKNOWN_PLACE = "no segment has this {}"
 
 
@@ -122,3 +122,9 @@ def _owners(
                 for row in rows[~before[rows]].tolist():
                     owners[row].append(at)
     return owners
+
+
+def shown_reason(reason: str) -> str:
+    """The reason why a row is left out, in the units shown."""
+    shown = {f"{words} {MILEPOST.us}": f"{words} {MILEPOST}" for words in _BEFORE_MILEPOST}
+    return shown.get(reason, reason)
