@@ -67,7 +67,7 @@ def test_the_page_of_lives_replaces_a_file_when_forced(reported):
 def test_ages_beyond_the_oldest_unit_are_marked_wherever_they_are_shown(cli):
     Path("lives.csv").write_text("mgt,event,n\n300,1,1\n500,1,2\n700,1,2\n800,0,200")
     out, page = cli("fit life lives.csv --report page.html").out, Read("page.html")
-    assert page.row("Age when 10% have *") and page.row("Age when 1% have failed")
+    assert page.row("Age when 10% have failed *") and page.row("Age when 1% have failed")
     for text in out, page.source:
         assert "oldest unit reached 800.0 MGT" in text and "it is extrapolated" in text
     Path("lives.csv").write_text("mgt,event,n\n300,1,1\n500,1,2\n700,1,2\n800,0,2\n9000,0,1")
