@@ -43,13 +43,8 @@ def run(
     style: options.FormatOption = Format.table,
 ) -> None:
     """Simulate a scenario, store the counts and print their summary."""
-    from simengine.scenario.cases import resolve
-
     started = time.perf_counter()
     study = options.scenario_from(scenario, settings, replications=replications, seed=seed)
-    segments = (segment for case in resolve(study) for segment in case.segments)
-    if kernel == Kernel.event and any(s.has_car and s.feedback.rule != "none" for s in segments):
-        tell("A detector car under feedback needs the daily kernel, which is far slower.")
     output = output or Path(f"{Path(scenario).stem}.h5")
     try:
         results = simengine.simulate(
