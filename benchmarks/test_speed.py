@@ -17,7 +17,7 @@ from benchmarks.baselines import numba_by_day, numpy_by_test, simpy_process
 from benchmarks.baselines.study import Counts, Study
 from benchmarks.floor import draw_and_write
 from benchmarks.studies import Run
-from simengine.results.layout import file_bytes, form_of
+from simengine.results.layout import storage_for
 from simengine.scenario.cases import resolve
 
 STUDY = Study()
@@ -77,7 +77,7 @@ def test_separate_runs(benchmark, lap, tmp_path):
 def test_floor(benchmark, lap, tmp_path):
     run = RUNS["event kernel"]
     cases = resolve(run.scenario())
-    work = run.defects(), file_bytes(cases, form_of(cases), run.replications), tmp_path / "bytes"
+    work = run.defects(), storage_for(cases).file_bytes(run.replications), tmp_path / "bytes"
     benchmark.pedantic(draw_and_write, work, warmup_rounds=int(lap == 0))
     benchmark.extra_info.update(name="floor", defects=run.defects())
 

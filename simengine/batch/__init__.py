@@ -1,1 +1,1 @@
-"""Replications in chunks, through joblib, with checkpoints."""
+"""Parallel runs: a study is divided into chunks, and each finished chunk is a checkpoint."""

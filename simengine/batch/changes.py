@@ -1,4 +1,4 @@
-"""What differs between the scenario of a stored run and the one that would continue it."""
+"""Compare a stored run's scenario with the scenario that is to resume it."""
 
 import re
 from collections.abc import Iterator
@@ -6,26 +6,26 @@ from typing import Any
 
 from simengine.errors import InputError, listed
 
-_HARMLESS = ("name", "description", "fit", "run.replications", "milepost_end")
-# Prices decide no count. A sweep of them does decide which cases there are.
+_MAY_CHANGE = ("name", "description", "fit", "run.replications", "milepost_end")
+# Prices affect no count, so they may change. A sweep of prices may not: it defines the cases.
 _PRICES = re.compile(r"cost|cases\..+\.cost\.\w+")
 
 
 def require_same(before: dict[str, Any], now: dict[str, Any], where: object) -> None:
     if changes := list(_changes(before, now, "")):
         raise InputError(
-            f"cannot resume {where}, as the scenario has changed: {listed(changes)}. Undo that, "
-            "write to another file, or start afresh with `force=True`."
+            f"cannot resume {where}, because the scenario has changed: {listed(changes)}. Undo the "
+            "change, write to another file, or start again with `force=True`."
         )
 
 
 def prices_differ(before: dict[str, Any], now: dict[str, Any]) -> bool:
-    """Of two scenarios that `require_same` has passed."""
+    """Whether the prices differ between two scenarios that `require_same` accepts."""
     return any(before[section] != now[section] for section in ("cost", "cases"))
 
 
 def _changes(before: Any, now: Any, key: str) -> Iterator[str]:
-    if key in _HARMLESS or _PRICES.fullmatch(key):
+    if key in _MAY_CHANGE or _PRICES.fullmatch(key):
         return
     if key == "line.segments" and before and now:
         yield from _segment_changes(*({row["segment"]: row for row in t} for t in (before, now)))
@@ -35,7 +35,7 @@ def _changes(before: Any, now: Any, key: str) -> Iterator[str]:
         for name in {**before, **now}:
             yield from _changes(before.get(name), now.get(name), f"{key}.{name}".lstrip("."))
     elif before != now:
-        yield f"{key} was {_brief(before)} and is now {_brief(now)}"
+        yield f"{key} was {_shortened(before)} and is now {_shortened(now)}"
 
 
 def _segment_changes(before: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
@@ -48,6 +48,6 @@ def _segment_changes(before: dict[str, Any], now: dict[str, Any]) -> Iterator[st
         yield "the segments are in another order"
 
 
-def _brief(value: Any) -> str:
+def _shortened(value: Any) -> str:
     text = "not set" if value is None else str(value)
     return text if len(text) <= 50 else f"{text[:47]}..."

@@ -1,4 +1,4 @@
-"""The units of parallel work. They depend on the study alone, never on the workers."""
+"""Chunks, the units of parallel work. They depend only on the study, never on the workers."""
 
 import zlib
 from collections.abc import Callable, Iterable, Sequence
@@ -7,70 +7,68 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from simengine.batch.study import Study
 from simengine.engine import jit
 from simengine.engine.driver import simulate_cases
 from simengine.engine.inputs.records import Array
 from simengine.engine.routing import Kernel
 from simengine.engine.tiles import Tile
 from simengine.errors import RunError
-from simengine.results.layout import Form
+from simengine.results.layout import Storage
 from simengine.scenario.cases import Case
 
-# Work is counted in defects. Chunks are large enough to hide their overhead, and small enough
-# to keep every core busy and to answer Ctrl-C.
-_SMALLEST, _LARGEST = 1e6, 8e6
-_WANTED = 32
+# A chunk's size is measured in defects. It is large enough to make the overhead negligible, and
+# small enough to keep every core busy and to respond to Ctrl-C.
+_SMALLEST_CHUNK, _LARGEST_CHUNK = 1e6, 8e6
+_WANTED_CHUNKS = 32
 
 
-class Piece(NamedTuple):
-    """What a chunk yields, in the types that the file holds."""
+class ChunkResult(NamedTuple):
+    """The output of one chunk, in the data types of the result file."""
 
     counts: Array  # [count, case, segment, replication, year]
-    totals: tuple[Array, ...]  # a tally's, each beginning [case, segment]
+    totals: tuple[Array, ...]  # the totals of a `Tally`, each beginning [case, segment]
     checksum: int
 
 
 class Task(NamedTuple):
-    """All that a worker needs for one chunk, wherever it runs."""
+    """Everything that a local or remote worker needs for one chunk."""
 
     cases: tuple[Case, ...]
     tile: Tile
     kernel: Kernel
-    form: Form
-    engine: str
+    storage: Storage
+    engine: str  # the fingerprint of the code that made the task
 
 
-Describe: TypeAlias = Callable[[int], Task]
-Put: TypeAlias = Callable[[int, Piece], None]
-# Computes the chunks with these numbers, and hands each piece over as soon as it is done.
-Workers: TypeAlias = Callable[[Sequence[int], Describe, Put], None]
+MakeTask: TypeAlias = Callable[[int], Task]
+Put: TypeAlias = Callable[[int, ChunkResult], None]
+# Computes the chunks with the given indices, and passes each result to `Put` when it is ready.
+Workers: TypeAlias = Callable[[Sequence[int], MakeTask, Put], None]
 
 
 def chunk_budget(total_effort: float) -> float:
-    return min(max(total_effort / _WANTED, _SMALLEST), _LARGEST)
+    """The size of a chunk, in defects."""
+    return min(max(total_effort / _WANTED_CHUNKS, _SMALLEST_CHUNK), _LARGEST_CHUNK)
 
 
-def task_for(cases: tuple[Case, ...], tile: Tile, kernel: Kernel, form: Form) -> Task:
-    part = tuple(replace(case, segments=case.segments[tile.segments]) for case in cases)
-    return Task(cases=part, tile=tile, kernel=kernel, form=form, engine=jit.fingerprint())
+def task_for(study: Study, tile: Tile) -> Task:
+    cases = tuple(replace(case, segments=case.segments[tile.segments]) for case in study.cases)
+    return Task(cases, tile, study.kernel, study.storage, jit.fingerprint())
 
 
-def compute(task: Task) -> Piece:
+def compute(task: Task) -> ChunkResult:
     if task.engine != jit.fingerprint():
-        raise RunError("a worker runs another version of simengine; install the same on all")
-    form = task.form
-    tally = simulate_cases(task.cases, task.tile.replications, task.kernel, form.dtype)
-    counts = np.moveaxis(tally.counts, 2, 0)[: len(form.counts)]
-    totals = (tally.by_month, tally.by_size, tally.by_type)[: 3 if form.types else 2]
-    return Piece(counts, totals, checksum(task.tile, [counts, *totals]))
-
-
-def compute_numbered(index: int, task: Task) -> tuple[int, Piece]:
-    return index, compute(task)
+        raise RunError("a worker runs another version of simengine; install the same one on all")
+    storage = task.storage
+    tally = simulate_cases(task.cases, task.tile.replications, task.kernel, storage.dtype)
+    counts = np.moveaxis(tally.counts, 2, 0)[: len(storage.counts)]
+    totals = (tally.by_month, tally.by_size, tally.by_type)[: 3 if storage.types > 1 else 2]
+    return ChunkResult(counts, totals, checksum(task.tile, [counts, *totals]))
 
 
 def checksum(tile: Tile, arrays: Iterable[Array]) -> int:
-    """Ties the bytes to their place and their engine, so that no damaged or stray piece passes."""
+    """Includes the tile and the engine's version, so that a misplaced or outdated chunk fails."""
     value = zlib.crc32(f"{jit.fingerprint()} {tile}".encode())
     for array in arrays:
         value = zlib.crc32(array.data, value)

@@ -1,18 +1,17 @@
-"""Compute chunks on a Dask cluster. Tasks and results travel over its connections alone."""
+"""Compute chunks on a Dask cluster. No shared file system is needed."""
 
 import logging
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any, cast
 
-import joblib
-from distributed import Client, KilledWorker
-from joblib._dask import DaskDistributedBackend
+from distributed import Client, Future, KilledWorker
 
-from simengine.batch.chunks import Describe, Put, Workers, compute_numbered
+from simengine.batch.chunks import MakeTask, Put, Workers, compute
 from simengine.errors import InputError, RunError
 
 CONNECT_SECONDS = 3.0
@@ -20,17 +19,18 @@ SILENCE_SECONDS = 30.0
 NO_WORKERS_SECONDS = 30.0
 _LOGGERS = ("distributed", "distributed.client", "tornado.application")
 _POLL_SECONDS = 0.25
-_FEWEST_IN_FLIGHT = 64  # so that workers who join late find something to do
+_FEWEST_IN_FLIGHT = 64  # so that workers that join later have tasks to take
 
 
 @contextmanager
 def cluster(address: str) -> Iterator[Workers]:
     with _quiet_dask():
         client = _connect(address)
-        # Transfers cut off by a failure would each print a traceback from the client's own loop.
+        # Otherwise the client's event loop prints a traceback for each interrupted transfer.
         cast(Any, client.loop).asyncio_loop.set_exception_handler(lambda *_: None)
         try:
-            yield partial(_run, client, address, _await_threads(client, address))
+            _count_threads(client, address)  # fails before any file is written
+            yield partial(_run, client, address)
         finally:
             with suppress(OSError):
                 client.close(timeout=CONNECT_SECONDS)
@@ -38,7 +38,7 @@ def cluster(address: str) -> Iterator[Workers]:
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs tracebacks for the failures that are reported here in one line."""
+    """Suppress Dask's tracebacks for failures that this module reports in one line."""
     loggers = [logging.getLogger(name) for name in _LOGGERS]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
@@ -61,13 +61,13 @@ def _connect(address: str) -> Client:
     raise InputError(f"`scheduler` takes an address such as tcp://host:8786, not '{address}'")
 
 
-def _await_threads(client: Client, address: str) -> int:
-    """The threads of all workers together, as soon as there is one."""
+def _count_threads(client: Client, address: str) -> int:
+    """The total number of worker threads. Waits for a limited time if there is none yet."""
     deadline = time.monotonic() + NO_WORKERS_SECONDS
     while True:
         try:
             threads = client.sync(client.scheduler.ncores, callback_timeout=SILENCE_SECONDS)
-        except Exception:  # what a lost connection raises depends on the moment
+        except Exception:  # a lost connection raises many types of exception
             raise RunError(f"the Dask scheduler at {address} stopped answering") from None
         if threads:
             return sum(threads.values())
@@ -79,68 +79,41 @@ def _await_threads(client: Client, address: str) -> int:
         time.sleep(_POLL_SECONDS)
 
 
-def _run(
-    client: Client, address: str, threads: int, indices: Sequence[int], describe: Describe, put: Put
-) -> None:
-    backend, ended = _Backend(client, address, put), threading.Event()
+def _run(client: Client, address: str, indices: Sequence[int], make: MakeTask, put: Put) -> None:
+    in_flight = max(4 * _count_threads(client, address), _FEWEST_IN_FLIGHT)
+    waiting, running, fetched = iter(indices), 0, SimpleQueue[tuple[int, Any]]()
 
-    def watch() -> None:
-        while not ended.wait(_POLL_SECONDS):
-            try:
-                _await_threads(client, address)
-            except RunError as error:
-                backend.fail(error)
-
-    threading.Thread(target=watch, daemon=True).start()
-    in_flight = max(4 * threads, _FEWEST_IN_FLIGHT)
-    try:
-        joblib.Parallel(-1, backend=backend, batch_size=1, pre_dispatch=in_flight)(
-            joblib.delayed(compute_numbered)(index, describe(index)) for index in indices
-        )
-    finally:
-        ended.set()
-
-
-class _Backend(DaskDistributedBackend):
-    """joblib's back end, made to store each piece on arrival and never to wait in vain."""
-
-    def __init__(self, client: Client, address: str, put: Put) -> None:
-        super().__init__(client=client)
-        self._address, self._put = address, put
-        self._waiting: dict[Any, Callable[[Any], None]] = {}
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        # Told of a cluster with one thread, joblib would do the work on this machine.
-        return 2
-
-    def submit(self, func: Any, callback: Any = None) -> Any:
-        def settle(future: Any) -> None:
-            del self._waiting[future]
-            # joblib itself drops the scheduler's verdict on a task, such as KilledWorker.
-            if error := future.exception():
-                callback(error)
-
-        future = super().submit(func, callback)
-        self._waiting[future] = callback
-        future.add_done_callback(settle)
-        return future
-
-    def fail(self, error: RunError) -> None:
-        for callback in self._waiting.copy().values():
-            callback(error)
-
-    def retrieve_result_callback(self, out: Any) -> list[None]:
+    async def fetch(index: int, future: Future) -> None:
+        """Runs in the client's event loop, so that transfers overlap and never block the caller."""
         try:
-            [(index, piece)] = super().retrieve_result_callback(out)
-        except RunError:
-            raise
-        except KilledWorker:
-            raise RunError("one chunk keeps killing Dask workers; give them more memory") from None
+            fetched.put((index, await future))
         except BaseException as error:
-            if self.client.status != "running":
-                raise RunError(f"the Dask scheduler at {self._address} stopped answering") from None
-            raise RunError(
-                f"the cluster at {self._address} failed ({type(error).__name__}: {error})"
-            ) from error
-        self._put(index, piece)
-        return [None]
+            fetched.put((index, error))
+
+    while True:
+        for index in islice(waiting, in_flight - running):
+            # The partial hides the task from Dask, which would search all of it for futures.
+            future = client.submit(partial(compute, make(index)), pure=False)
+            cast(Any, client.loop).add_callback(fetch, index, future)
+            running += 1
+        if not running:
+            return
+        try:
+            index, outcome = fetched.get(timeout=_POLL_SECONDS)
+        except Empty:
+            _count_threads(client, address)  # raises if the scheduler or all workers are lost
+            continue
+        if isinstance(outcome, BaseException):
+            raise _explained(outcome, client, address) from outcome
+        put(index, outcome)
+        running -= 1
+
+
+def _explained(error: BaseException, client: Client, address: str) -> RunError:
+    if isinstance(error, RunError):
+        return RunError(str(error))
+    if isinstance(error, KilledWorker):
+        return RunError("one chunk keeps killing Dask workers; give them more memory")
+    if client.status != "running":
+        return RunError(f"the Dask scheduler at {address} stopped answering")
+    return RunError(f"the cluster at {address} failed ({type(error).__name__}: {error})")

@@ -1,7 +1,7 @@
-"""A file for HDF5 to write to, through which it never sees a failure.
+"""A file object that hides write errors and signals from HDF5.
 
 HDF5 cannot recover from a failed write: it fails again at every close, and then crashes the
-process. So a full disk, Ctrl-C or SIGTERM is held back here, and raised once HDF5 is done.
+process. A full disk, Ctrl-C or SIGTERM is therefore recorded here and raised after HDF5 returns.
 """
 
 import io
@@ -21,7 +21,7 @@ class DeferringFile(io.RawIOBase):
         self.failure: BaseException | None = None
 
     def check(self) -> None:
-        """Raise what was held back. A long job calls this between its steps."""
+        """Raise the deferred error, if any. A long job calls this between its steps."""
         if self.failure:
             raise self.failure
 
@@ -41,7 +41,7 @@ class DeferringFile(io.RawIOBase):
 
     def write(self, buffer: Any) -> int:
         rest = view = memoryview(buffer).cast("B")
-        with self._holding_back():
+        with self._deferring():
             self._file.seek(self._position)
             while rest and not self.failure:
                 rest = rest[self._file.write(rest) :]
@@ -52,9 +52,9 @@ class DeferringFile(io.RawIOBase):
 
     def truncate(self, size: int | None = None) -> int:
         self._size = self._position if size is None else size
-        # A layout that was cut short must not take the finished counts beyond it along.
+        # After a failure the size may be too small, and truncating would delete finished counts.
         if not self.failure:
-            with self._holding_back():
+            with self._deferring():
                 self._file.truncate(self._size)
         return self._size
 
@@ -63,7 +63,7 @@ class DeferringFile(io.RawIOBase):
         return count
 
     @contextmanager
-    def _holding_back(self) -> Iterator[None]:
+    def _deferring(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -72,30 +72,30 @@ class DeferringFile(io.RawIOBase):
 
 @contextmanager
 def deferring_errors(path: Path, as_new: bool = False) -> Iterator[DeferringFile]:
-    """With `as_new` the file seems empty, yet keeps the bytes that are not written over."""
+    """With `as_new` HDF5 sees an empty file, but bytes that it does not overwrite are kept."""
     path.touch()
     with io.FileIO(path, "r+") as file:
         target = DeferringFile(file, 0 if as_new else path.stat().st_size)
-        with _held_by(target, signal.SIGINT), _held_by(target, signal.SIGTERM):
+        with _signal_deferred(target, signal.SIGINT), _signal_deferred(target, signal.SIGTERM):
             yield target
         target.check()
 
 
 @contextmanager
-def _held_by(target: DeferringFile, number: int) -> Iterator[None]:
-    usual = signal.getsignal(number)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+def _signal_deferred(target: DeferringFile, number: int) -> Iterator[None]:
+    handler = signal.getsignal(number)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
         return
 
-    def holding(*arguments: Any) -> None:
+    def deferring_handler(*arguments: Any) -> None:
         try:
-            usual(*arguments)
+            handler(*arguments)
         except BaseException as stop:
             target.failure = stop.with_traceback(None)
 
-    signal.signal(number, holding)
+    signal.signal(number, deferring_handler)
     try:
         yield
     finally:
-        signal.signal(number, usual)
+        signal.signal(number, handler)

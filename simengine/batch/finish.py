@@ -1,4 +1,4 @@
-"""The last steps of a run: earlier replications, totals and the defect log join the counts."""
+"""Complete a result file: add earlier replications, totals, draws, the log and checksums."""
 
 import math
 from collections.abc import Iterator
@@ -25,17 +25,21 @@ from simengine.scenario.cases import Case
 _COPY_CELLS = 4e6
 _JOINED_CELLS = 100_000
 _LOG_BATCH_ROWS = 100_000
-_LOG_BATCH_STORIES = 1000
+_LOG_BATCH_HISTORIES = 1000
 
 
-def finish(store: Store, cases: tuple[Case, ...], earlier: Path | None, logged: int) -> None:
-    """Each step pauses after a bounded amount of work, where it is safe to stop."""
+def finish(store: Store, earlier: Path | None, logged: int) -> None:
+    """`earlier` is the file that is extended, and `logged` the replications in the defect log.
+
+    Each step is a generator that yields wherever it is safe to stop for an error or Ctrl-C.
+    """
+    cases = store.study.cases
     with (
         deferring_errors(store.path) as target,
         h5py.File(target, "r+", libver=layout.HDF5) as file,
     ):
         for _ in chain(
-            _copy_earlier(earlier, file, store.form.counts) if earlier else (),
+            _copy_earlier(earlier, file, store.study.storage.counts) if earlier else (),
             _add_totals(store, file, earlier is not None),
             _store_draws(file, cases),
             _log_defects(file, cases, logged) if logged else (),
@@ -58,9 +62,7 @@ def _copy_earlier(earlier: Path, file: h5py.File, counts: tuple[str, ...]) -> It
 
 
 def _add_totals(store: Store, file: h5py.File, adding: bool) -> Iterator[None]:
-    names = [*(f"{name}_by_month" for name in layout.MONTHLY), "detected_by_size"]
-    names += [f"{name}_by_type" for name in layout.BY_TYPE if store.form.types]
-    datasets = [file["totals"][name] for name in names]
+    datasets = [file["totals"][name] for name in layout.total_axes(store.study.storage.types)]
     for segments, (by_month, by_size, *by_type) in _joined(store.totals()):
         arrays = [*np.moveaxis(by_month, 2, 0), by_size]
         for each in by_type:
@@ -101,19 +103,19 @@ def _store_draws(file: h5py.File, cases: tuple[Case, ...]) -> Iterator[None]:
 
 def _log_defects(file: h5py.File, cases: tuple[Case, ...], logged: int) -> Iterator[None]:
     file.require_group("defect_log").attrs["replications"] = logged
-    # An append costs more than simulating a short segment, so many go in together.
+    # Appending costs more than simulating a short segment, so rows are appended in batches.
     batch, rows = [], 0
-    for story in _stories(cases, logged):
-        batch.append(story)
-        rows += len(story["day"])
-        if rows >= _LOG_BATCH_ROWS or len(batch) >= _LOG_BATCH_STORIES:
+    for history in _histories(cases, logged):
+        batch.append(history)
+        rows += len(history["day"])
+        if rows >= _LOG_BATCH_ROWS or len(batch) >= _LOG_BATCH_HISTORIES:
             _append(file, batch)
             batch, rows = [], 0
         yield
     _append(file, batch)
 
 
-def _stories(cases: tuple[Case, ...], logged: int) -> Iterator[dict[str, Array]]:
+def _histories(cases: tuple[Case, ...], logged: int) -> Iterator[dict[str, Array]]:
     for c, case in enumerate(cases):
         replications = range(min(logged, case.run.replications))
         others = counts_of_others(case, replications)
@@ -123,10 +125,10 @@ def _stories(cases: tuple[Case, ...], logged: int) -> Iterator[dict[str, Array]]
             for first in replications[::step]:
                 some = replications[first : first + step]
                 drawn = replace(case, segments=tuple(drawn_segments(alone, some[:1])))
-                story = defect_histories(drawn, some, others[s, first : some.stop])
-                yield story | {
-                    "case": np.full_like(story["day"], c),
-                    "segment": np.full_like(story["day"], s),
+                history = defect_histories(drawn, some, others[s, first : some.stop])
+                yield history | {
+                    "case": np.full_like(history["day"], c),
+                    "segment": np.full_like(history["day"], s),
                 }
 
 

@@ -4,16 +4,15 @@ import shutil
 from pathlib import Path
 from statistics import NormalDist
 
+from simengine.batch.study import Study
 from simengine.engine.inputs import workload
-from simengine.engine.inputs.records import Array
 from simengine.engine.random.draws import extreme_segments
 from simengine.errors import InputError, RunError
-from simengine.results.layout import Form, file_bytes
 from simengine.scenario.cases import Case
 
 MOST_WARMUP_YEARS = 2000
 MOST_ANNUAL_MGT = 10_000
-MOST_REPLICATIONS = 100_000_000  # as run.replications allows
+MOST_REPLICATIONS = 100_000_000  # the upper bound of run.replications
 MOST_DEFECTS_AT_ONCE = 5e7  # in one replication of one segment, which must fit in memory
 MOST_DEFECTS = 1e13
 MOST_FILE_BYTES = 2e11
@@ -21,6 +20,7 @@ MOST_LOGGED_DEFECTS = 2e7
 
 
 def check_model(cases: tuple[Case, ...]) -> None:
+    """Check each segment's traffic and length of warm-up."""
     for case in cases:
         for segment in extreme_segments(case, "growth"):
             line = segment.line
@@ -28,7 +28,7 @@ def check_model(cases: tuple[Case, ...]) -> None:
             if final_mgt > MOST_ANNUAL_MGT:
                 raise InputError(
                     f"line.traffic_growth takes segment '{segment.id}' to {final_mgt:.3g} MGT a "
-                    f"year; the limit is {MOST_ANNUAL_MGT:,}. It is a share: 0.03 is 3% a year."
+                    f"year; the limit is {MOST_ANNUAL_MGT:,}. Give a fraction: 0.03 is 3% a year."
                 )
             if (years := workload.warmup_years(segment, case.run)) > MOST_WARMUP_YEARS:
                 raise InputError(
@@ -38,11 +38,11 @@ def check_model(cases: tuple[Case, ...]) -> None:
                 )
 
 
-def check_run(cases: tuple[Case, ...], form: Form, work: Array, logged: int) -> None:
-    """`work` is the defects in one replication, as [case, segment]."""
-    replications = cases[0].run.replications
+def check_run(study: Study, logged: int) -> None:
+    """Check the memory, run time and file size. `logged` replications go in the defect log."""
+    cases, work, replications = study.cases, study.work, study.replications
     most, segment = work.max(), cases[0].segments[work.max(axis=0).argmax()]
-    # About one study in a thousand has a replication of a given segment beyond this.
+    # In about one study in 1,000, a given segment's rate is higher than this in some replication.
     sigmas = -NormalDist().inv_cdf(0.001 / replications)
     for case in cases:
         for extreme in extreme_segments(case, "formation"):
@@ -58,10 +58,10 @@ def check_run(cases: tuple[Case, ...], form: Form, work: Array, logged: int) -> 
         )
     if (defects := work.sum() * replications) > MOST_DEFECTS:
         raise InputError(
-            f"the study would follow about {defects:.2g} defects; the limit is {MOST_DEFECTS:.0e}. "
+            f"the study has about {defects:.2g} defects; the limit is {MOST_DEFECTS:.0e}. "
             "Ask for fewer replications, years or cases."
         )
-    if (size := file_bytes(cases, form, replications)) > MOST_FILE_BYTES:
+    if (size := study.storage.file_bytes(replications)) > MOST_FILE_BYTES:
         raise InputError(
             f"the result file would take {size / 1e9:,.0f} GB; the limit is "
             f"{MOST_FILE_BYTES / 1e9:.0f} GB. Ask for fewer replications, years or cases."
@@ -73,7 +73,7 @@ def check_run(cases: tuple[Case, ...], form: Form, work: Array, logged: int) -> 
         )
 
 
-def check_space(size: int, folder: Path) -> None:
+def check_disk_space(size: int, folder: Path) -> None:
     if size > (free := shutil.disk_usage(folder).free):
         raise RunError(
             f"the run needs {size / 1e6:,.1f} MB for its results and checkpoints, but "
@@ -81,7 +81,8 @@ def check_space(size: int, folder: Path) -> None:
         )
 
 
-def most_replications(cases: tuple[Case, ...], form: Form, work: Array) -> int:
-    fixed = file_bytes(cases, form, 0)
-    by_size = (MOST_FILE_BYTES - fixed) / (file_bytes(cases, form, 1) - fixed)
-    return int(min(MOST_DEFECTS / work.sum(), by_size, MOST_REPLICATIONS))
+def most_replications(study: Study) -> int:
+    """The largest number of replications that is within the limits."""
+    fixed = study.storage.file_bytes(0)
+    by_size = (MOST_FILE_BYTES - fixed) / (study.storage.file_bytes(1) - fixed)
+    return int(min(MOST_DEFECTS / study.work.sum(), by_size, MOST_REPLICATIONS))

@@ -1,4 +1,4 @@
-"""One writer to a folder, on any kind of disk."""
+"""Allow only one writer in a folder, even on file systems without locks."""
 
 import os
 import socket
@@ -12,37 +12,37 @@ import filelock
 from simengine.errors import InputError
 
 LOCK = "lock"
-# filelock.Timeout is an OSError. Its older versions raise the other on a disk without flock.
-_REFUSALS = (OSError, NotImplementedError)
+# filelock.Timeout is an OSError. Older versions raise NotImplementedError without flock.
+_LOCK_ERRORS = (OSError, NotImplementedError)
 
 
 def acquire(folder: Path, output: Path) -> Callable[[], None]:
-    """Keep other writers of `output` out, until what is returned is called or the process ends."""
+    """Lock `output` until the returned function is called or the process ends."""
     lock = filelock.FileLock(folder / LOCK)
     try:
         lock.acquire(blocking=False)
-    except _REFUSALS:
-        # filelock may report a disk that has no locks as it does a lock that is taken.
-        if _has_locks(folder):
+    except _LOCK_ERRORS:
+        # filelock may raise the same error for a held lock and for a file system without locks.
+        if _supports_locks(folder):
             raise InputError(f"another run is writing {output}; wait for it") from None
-        return _sign(folder / "writer", output)
+        return _write_marker(folder / "writer", output)
     return lock.release
 
 
-def _has_locks(folder: Path) -> bool:
+def _supports_locks(folder: Path) -> bool:
     trial = folder / f"{uuid.uuid4().hex}.lock"
     try:
         with filelock.FileLock(trial).acquire(blocking=False):
             return True
-    except _REFUSALS:
+    except _LOCK_ERRORS:
         return False
     finally:
         with suppress(OSError):
             trial.unlink()
 
 
-def _sign(path: Path, output: Path) -> Callable[[], None]:
-    """In place of a lock, a file that names the writer. Unlike a lock, it outlasts a kill."""
+def _write_marker(path: Path, output: Path) -> Callable[[], None]:
+    """Create a file that names the writer. Unlike a lock, it remains if the writer is killed."""
     with suppress(FileNotFoundError):
         process, _, host = path.read_text("utf-8", "replace").partition(" ")
         if host == socket.gethostname() and _has_ended(process):

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 def progress_bar(
     done: int, total: int | None, show: bool, label: str = "Simulating"
 ) -> Iterator[Callable[[], None]]:
-    """Gives the function that marks one more step as done, from any thread."""
+    """Yield a function that marks one more step as done. Any thread may call it."""
     if not (show and sys.stderr and sys.stderr.isatty()):
         yield lambda: None
         return

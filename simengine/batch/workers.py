@@ -1,4 +1,4 @@
-"""Compute chunks through joblib: on this machine's threads, or on a Dask cluster."""
+"""Compute chunks on this machine's threads through joblib, or on a Dask cluster."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 import joblib
 
-from simengine.batch.chunks import Describe, Put, Workers, compute
+from simengine.batch.chunks import MakeTask, Put, Workers, compute
 from simengine.errors import InputError
 
 
@@ -25,16 +25,16 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
         yield on_cluster
 
 
-def _on_threads(jobs: int, indices: Sequence[int], describe: Describe, put: Put) -> None:
-    turns, stopped = threading.Semaphore(jobs), threading.Event()
+def _on_threads(jobs: int, indices: Sequence[int], make: MakeTask, put: Put) -> None:
+    slots, stopped = threading.Semaphore(jobs), threading.Event()
 
     def work(index: int) -> None:
-        # Each thread writes its own piece, so no queue of results can grow.
-        with turns:
+        # Each thread writes its own result, so results cannot pile up in memory.
+        with slots:
             if not stopped.is_set():
-                put(index, compute(describe(index)))
+                put(index, compute(make(index)))
 
-    # Given one job, joblib would use the main thread, where Numba loses or garbles a Ctrl-C.
+    # With one job, joblib would use the main thread, where Numba can lose a Ctrl-C.
     parallel = joblib.Parallel(max(min(jobs, len(indices)), 2), backend="threading")
     try:
         parallel(joblib.delayed(work)(index) for index in indices)

@@ -1,4 +1,4 @@
-"""The folder beside an output in which its run is kept until it is whole."""
+"""The folder FILE.h5.partial, which holds a run until its result file is complete."""
 
 import json
 import os
@@ -18,10 +18,10 @@ _NOT_RESULTS = (".toml", ".csv", ".xlsx", ".json", ".html")
 
 @dataclass(frozen=True)
 class Manifest:
-    """What an unfinished run set out to do."""
+    """The settings of an unfinished run."""
 
     scenario: dict[str, Any]
-    first_replication: int  # those before it come from the finished file that is being extended
+    first_replication: int  # earlier replications are copied from the file that is extended
     chunk_budget: float
     replaces_output: bool
     logged: int
@@ -34,9 +34,9 @@ class Manifest:
 class Workspace:
     def __init__(self, output: Path) -> None:
         if (output.exists() and not output.is_file()) or output.suffix.lower() in _NOT_RESULTS:
-            raise InputError(f"results go in an HDF5 file; name it FILE.h5, not {output}")
+            raise InputError(f"results are stored in an HDF5 file; name it FILE.h5, not {output}")
         require_unused(output)
-        # A link and its target are one output, with one lock.
+        # A symbolic link and its target must share one lock.
         self.output = Path(os.path.realpath(output)) if output.is_symlink() else output
         self.folder = Path(f"{self.output}.partial")
         self.results, self.ledger = self.folder / "results", self.folder / "ledger"
@@ -44,7 +44,7 @@ class Workspace:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other writers out."""
+        """Create and lock the folder. On exit, remove it unless the run is unfinished."""
         made = [parent for parent in self.folder.parents if not parent.exists()]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -57,7 +57,7 @@ class Workspace:
             yield
         finally:
             if not self.unfinished:
-                # Only what a run puts here goes: the folder may be someone else's.
+                # Delete only the run's own files, because the user may keep others here.
                 with suppress(OSError):
                     self.clear()
                     (self.folder / lock.LOCK).unlink()
@@ -71,7 +71,7 @@ class Workspace:
         return self._manifest.exists()
 
     def manifest(self) -> Manifest | None:
-        """None where there is none, or it is damaged: then no piece can be trusted."""
+        """The stored manifest, or None if it is missing or damaged."""
         if not self.unfinished:
             return None
         with suppress(ValueError, TypeError, KeyError):
@@ -87,6 +87,7 @@ class Workspace:
         _replace(self._draft, self._manifest)
 
     def publish(self, replaces_output: bool) -> None:
+        """Give the complete result file its final name."""
         if self.output.exists() and not replaces_output:
             raise InputError(
                 f"{self.output} appeared during the run; move it away, then use `resume=True`"
@@ -109,6 +110,6 @@ def flush(path: Path) -> None:
 
 
 def _replace(source: Path, target: Path) -> None:
-    """The bytes reach the disk before the name does, so a power cut leaves one or the other."""
+    """Flush before renaming, so that a power failure leaves the old or the new file complete."""
     flush(source)
     source.replace(target)

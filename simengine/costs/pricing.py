@@ -174,7 +174,7 @@ def _price_case(
         groups = [_spread(blocks(), replications) for blocks in pooling.groups(priced.read)]
         spread = {key: np.concatenate([each[key].ravel() for each in groups]) for key in groups[0]}
 
-    years = pooling.years[1] - pooling.years[0] + 1 if pooling.years else 1
+    years = pooling.years_per_row
     miles = pooling.total(priced.miles) / years
     columns = {"miles": miles, "tests": pooling.pool(means.pop("test_miles")).ravel() / miles}
     for name, values in means.items():

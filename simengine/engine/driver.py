@@ -16,13 +16,13 @@ from simengine.engine.routing import Kernel, prepare, run
 from simengine.engine.tiles import tied_rows, tiles
 from simengine.scenario.cases import Case
 
-_DEFECTS_PER_DRAW = 50_000  # the set-up of a segment for one draw of its uncertain inputs
+_DEFECTS_PER_DRAW = 50_000  # the cost of setting up a segment for one draw of its uncertain inputs
 _BATCH_DRAWS = 128
 _DAILY_SLOWDOWN = 50
 
 
 def effort(cases: Sequence[Case], work: Array, kernel: Kernel) -> Array:
-    """Each segment's `workload` over all cases, weighted by how slow its features are."""
+    """Each segment's relative run time: its `workload` over all cases, weighted by kernel."""
     is_slow = any(case.unknowns for case in cases) and not _only_lives_are_drawn(cases, kernel)
     set_up = _DEFECTS_PER_DRAW if is_slow else 0
     return (work * (_DAILY_SLOWDOWN if kernel == "daily" else 1) + set_up).sum(axis=0)
@@ -32,46 +32,47 @@ def simulate_cases(
     cases: Sequence[Case], replications: range, kernel: Kernel = "event", dtype: DTypeLike = "i4"
 ) -> Tally:
     """The tally of these replications, with leading axes for the case and the segment."""
-    return _settled(cases, replications, kernel, dtype)[0]
+    return _simulate_coupled(cases, replications, kernel, dtype)[0]
 
 
 def counts_of_others(case: Case, replications: range) -> Array:
-    """For each row, the counts that feedback sees on the other rows of its inspection segment."""
+    """For each segment under feedback, the counts on the rest of its inspection segment."""
     others = _empty_feedback([case], replications)[0]
     for rows in tied_rows(case):
-        others[rows] = _settled([_only(case, rows)], replications, "event", "i4")[1][0]
+        others[rows] = _simulate_coupled([_subset(case, rows)], replications, "event", "i4")[1][0]
     return others
 
 
-def _settled(
+def _simulate_coupled(
     cases: Sequence[Case], replications: range, kernel: Kernel, dtype: DTypeLike
 ) -> tuple[Tally, Array]:
     """The tally, and `counts_of_others`.
 
-    Tied rows are simulated again with each other's last counts until those stop changing. Random
-    numbers are addressed and tests depend only on earlier years, so each pass settles a year.
+    Segments that share feedback are simulated again with each other's latest counts, until the
+    counts stop changing. Every pass uses the same random numbers, and tests depend only on
+    earlier years, so each pass makes at least one more year final.
     """
     own, others = _empty_feedback(cases, replications), _empty_feedback(cases, replications)
     total = _one_pass(cases, replications, kernel, dtype, own)
     for at, case in enumerate(cases):
         groups = tied_rows(case)
-        while groups := [rows for rows in groups if _update(others[at], own[at], rows)]:
+        while groups := [rows for rows in groups if _update_others(others[at], own[at], rows)]:
             rows = [row for group in groups for row in group]
             feedback = others[at, rows][None]
-            again = _one_pass([_only(case, rows)], replications, kernel, dtype, feedback)
+            again = _one_pass([_subset(case, rows)], replications, kernel, dtype, feedback)
             own[at, rows] = feedback[0] - others[at, rows]
             for old, new in zip(total, again, strict=True):
                 old[at, rows] = new[0]
     return total, others
 
 
-def _update(others: Array, own: Array, rows: list[int]) -> bool:
+def _update_others(others: Array, own: Array, rows: list[int]) -> bool:
     """Give each row the sum of the others' counts, and return whether that changed anything."""
     before, others[rows] = others[rows], own[rows].sum(axis=0) - own[rows]
     return not np.array_equal(before, others[rows])
 
 
-def _only(case: Case, rows: list[int]) -> Case:
+def _subset(case: Case, rows: list[int]) -> Case:
     return replace(case, segments=tuple(case.segments[row] for row in rows))
 
 
@@ -82,7 +83,7 @@ def _empty_feedback(cases: Sequence[Case], replications: range) -> Array:
 def _one_pass(
     cases: Sequence[Case], replications: range, kernel: Kernel, dtype: DTypeLike, feedback: Array
 ) -> Tally:
-    """Each row under feedback adds its own counts to `feedback`, and acts on the sum."""
+    """Each segment under feedback adds its counts to `feedback`, and sets its tests by the sum."""
     first = cases[0]
     years, types = first.run.years, len(first.type_names)
     if not any(case.unknowns for case in cases):

@@ -1,4 +1,4 @@
-"""Cut the grid of segments by replications into pieces of bounded work."""
+"""Divide the grid of segments and replications into tiles with a limited amount of work."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,8 +19,8 @@ class Tile(NamedTuple):
 def tiles(work: Sequence[float] | NDArray, replications: range, budget: float) -> Iterator[Tile]:
     """Cover the grid, given each segment's work in one replication.
 
-    Short segments go together with all their replications, which spreads their set-up thinly.
-    A segment too large for that is cut along its replications.
+    Short segments share a tile with all their replications, so each is set up only once.
+    A segment that exceeds the budget is divided by replication.
     """
     start, filled = 0, 0.0
     for index, each in enumerate(work):
@@ -31,10 +31,8 @@ def tiles(work: Sequence[float] | NDArray, replications: range, budget: float) -
         if whole <= budget:
             filled += whole
             continue
-        pieces = math.ceil(len(replications) / max(1, budget // each))
-        step = math.ceil(
-            len(replications) / pieces
-        )  # even pieces, rather than full ones and a small remainder
+        count = math.ceil(len(replications) / max(1, budget // each))
+        step = math.ceil(len(replications) / count)  # equal tiles, without a small remainder
         for first in range(0, len(replications), step):
             yield Tile(slice(index, index + 1), replications[first : first + step])
         start = index + 1
@@ -53,7 +51,7 @@ def tied_rows(case: Case) -> list[list[int]]:
 def whole_tiles(
     cases: Sequence[Case], work: Sequence[float] | NDArray, replications: range, budget: float
 ) -> Iterator[Tile]:
-    """As `tiles`, but tied rows stay in one tile, with whatever rows lie between them."""
+    """As `tiles`, but `tied_rows`, and any rows between them, stay in one tile."""
     may_start = np.ones(len(work) + 1, bool)
     for case in cases:
         for rows in tied_rows(case):

@@ -14,12 +14,11 @@ from simengine.scenario.cases import resolve
 
 def rates_by_type(pooling: Pooling, cases: list[int]) -> pd.DataFrame:
     run, resolved = pooling.run, resolve(pooling.run.scenario)
-    years = pooling.years[1] - pooling.years[0] + 1 if pooling.years else 1
     parts = []
     with run.open() as file:
         for case in cases:
             mile_years = pooling.total(run.miles[case]).repeat(len(run.types))
-            part = {"miles": mile_years / years}
+            part = {"miles": mile_years / pooling.years_per_row}
             for name in RATES:
                 pooled = pooling.pool(_yearly_means(run, file, case, name))
                 part[f"{name}_per_mile"] = pooled.swapaxes(1, 2).ravel() / mile_years
@@ -34,7 +33,7 @@ def rates_by_type(pooling: Pooling, cases: list[int]) -> pd.DataFrame:
 
 
 def _yearly_means(run: StoredRun, file: h5py.File, case: int, name: str) -> Array:
-    """As [segment, type, year]."""
+    """The mean of one count over the replications, as [segment, type, year]."""
     if len(run.types) == 1:
         groups = Pooling(run).groups(read_counts(file, case, name))
         return np.concatenate([Moments(blocks()).mean(name) for blocks in groups])[:, None]
@@ -43,7 +42,7 @@ def _yearly_means(run: StoredRun, file: h5py.File, case: int, name: str) -> Arra
 
 
 def breaks_by_weather_year(run: StoredRun, cases: list[int]) -> pd.DataFrame:
-    """Each simulated year is scaled to year 1's mean, so that ageing is not taken for weather."""
+    """Each simulated year is scaled to the mean of year 1, to separate weather from rail aging."""
     frames = []
     with run.open() as file:
         for case in cases:
@@ -61,26 +60,28 @@ def breaks_by_weather_year(run: StoredRun, cases: list[int]) -> pd.DataFrame:
                     np.bincount(year.ravel(), breaks.ravel() ** k, len(names)) for k in range(3)
                 ]
                 done += len(breaks)
-            met = np.where(sums[0] > 0, sums[0], np.nan)
-            mean, usual = sums[1] / met, np.nanmedian(sums[1] / met)
-            variance = np.maximum(sums[2] / met - mean**2, 0) / np.where(met > 1, met - 1, np.nan)
+            samples = np.where(sums[0] > 0, sums[0], np.nan)
+            mean, median = sums[1] / samples, np.nanmedian(sums[1] / samples)
+            variance = np.maximum(sums[2] / samples - mean**2, 0) / np.where(
+                samples > 1, samples - 1, np.nan
+            )
             frames.append(
                 run.labels([case], weather_year=names).assign(
                     simulated_years=sums[0].astype(int),
                     service=mean,
                     service_se=np.sqrt(variance),
-                    times_usual=mean / (usual or np.nan),
+                    times_usual=mean / (median or np.nan),
                 )
             )
     if not frames:
         raise InputError(
-            "this run has no years of weather to compare, as cold breaks no rail in it"
+            "this run has no years of weather to compare, because cold has no effect in its model"
         )
     return pd.concat(frames, ignore_index=True)
 
 
 def record_years(file: h5py.File, case: int) -> Array:
-    """Those of the case's coldest record: its calendar years, or else numbers from 1."""
+    """The years of the case's coldest weather record: calendar years, or else numbers from 1."""
     used = set(file["segments/weather"][case].tolist() if "weather" in file else ())
     records = [file[f"weather/lows/{number}"] for number in sorted(used) if number >= 0]
     if not records:

@@ -1,6 +1,6 @@
-"""Checksums of what a result file holds, so that damage is never read as a result.
+"""Checksums of the contents of a result file, which detect damage.
 
-They are of values, not of the file's bytes: adding a note to it, or repacking it, is no damage.
+They cover values rather than the file's bytes, so a user may add notes to a file or repack it.
 """
 
 import json
@@ -13,12 +13,12 @@ import h5py
 import numpy as np
 
 _ATTRIBUTE = "checksums"
-_LABELS = ("units", "axes")  # half of all entries, and no result depends on them
+_LABELS = ("units", "axes")  # skipped: they are half of all entries, and affect no result
 _BLOCK_CELLS = 1_000_000
 
 
 def seal(file: h5py.File) -> Iterator[None]:
-    """Store a checksum of every dataset and attribute, pausing after each block that is read."""
+    """Store a checksum of every dataset and attribute, yielding after each block that is read."""
     file.attrs.pop(_ATTRIBUTE, None)
     paths = ["/"]
     file.visit(paths.append)
@@ -34,7 +34,7 @@ def seal(file: h5py.File) -> Iterator[None]:
 
 
 def first_altered(file: h5py.File) -> str | None:
-    """The name of something that is not as it was sealed. Format 1 has no checksums."""
+    """The first item that does not match its checksum, if any. Format 1 has no checksums."""
     for name, expected in json.loads(file.attrs.get(_ATTRIBUTE, "{}")).items():
         *_, found = _running_sums(file, name)
         if found != expected:
@@ -61,7 +61,7 @@ def _joined(texts: Any) -> bytes:
 
 
 def _blocks(shape: tuple[int, ...]) -> Iterator[tuple[int | slice, ...]]:
-    """Indices that pass over an array in its stored order, a bounded part at a time."""
+    """Indices that cover an array in storage order, in blocks of limited size."""
     if math.prod(shape) <= _BLOCK_CELLS:
         yield ()
     elif rows := _BLOCK_CELLS // math.prod(shape[1:]):

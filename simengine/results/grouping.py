@@ -1,4 +1,4 @@
-"""A stored run's segments, summed into the inspection segments that the target judges."""
+"""A stored run's segments, summed into the inspection segments to which the target applies."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ class Grouping:
         self._rows, self.is_named = rows_by_name(given), any(given)
         self.names = [given[rows[0]] or run.segments[rows[0]] for rows in self._rows]
         self.sizes = np.array([len(rows) for rows in self._rows])
-        self.of_row = np.empty(len(given), int)  # each segment's place among the groups
+        self.of_row = np.empty(len(given), int)  # the index of each segment's group
         self.of_row[np.concatenate(self._rows)] = np.arange(len(self)).repeat(self.sizes)
         self._row_miles, self._row_targets = run.miles[case], run.target_per_mile[case]
         self.miles = self._row_miles
@@ -73,12 +73,12 @@ class Grouping:
         return total
 
     def reader(self, read: Reader) -> Reader:
-        """One that takes groups for segments, and reads no more rows at a time than it gives."""
+        """A reader of groups instead of segments. Each read is no larger than its result."""
 
         def summed(groups: slice, replications: slice) -> Block:
             chosen, total = self._rows[groups], Block()
             rows = sorted(row for group in chosen for row in group)
-            for part in _runs(rows, groups.stop - groups.start):
+            for part in _consecutive(rows, groups.stop - groups.start):
                 for name, values in read(part, replications).items():
                     if name not in total:
                         total[name] = np.zeros((len(chosen), *values.shape[1:]), np.int64)
@@ -90,7 +90,7 @@ class Grouping:
         return summed if self.is_named else read
 
 
-def _runs(rows: Sequence[int], longest: int) -> Iterator[slice]:
+def _consecutive(rows: Sequence[int], longest: int) -> Iterator[slice]:
     start = stop = rows[0]
     for row in rows:
         if row != stop or stop - start == longest:

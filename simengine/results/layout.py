@@ -6,7 +6,6 @@ import json
 import math
 import platform
 from importlib import metadata
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import h5py
@@ -14,21 +13,14 @@ import numpy as np
 
 import simengine
 from simengine.engine.inputs.workload import expected_defects, most_rate_factor
-from simengine.engine.outputs.names import (
-    COUNTS,
-    MONTHLY,
-    OUTCOMES,
-    SIZE_CLASS_WIDTH,
-    SIZE_CLASSES,
-    TYPE_TOTALS,
-)
+from simengine.engine.outputs.names import COUNTS, MONTHLY, OUTCOMES, SIZE_CLASS_WIDTH, SIZE_CLASSES
 from simengine.engine.random.streams import LARGEST_NORMAL
-from simengine.scenario.cases import Case, Segment, resolve
+from simengine.scenario.cases import Case, Segment
 from simengine.scenario.scenario import Scenario
 
 FORMAT = "simengine-results"
 FORMAT_VERSION = 3
-HDF5 = ("v108", "v108")  # the oldest form in which HDF5 keeps checksums of its own structure
+HDF5 = ("v108", "v108")  # the oldest HDF5 format that has checksums for its own structure
 
 LOG_COLUMNS = {
     "case": ("i4", "index into /cases/name"),
@@ -41,79 +33,83 @@ LOG_COLUMNS = {
     "size": ("f4", "%HA"),
     "type": ("i1", "index into /types/name"),
 }
-BY_TYPE = ("detected", "service", "formed")
 
 _LIBRARIES = ("numba", "numpy", "h5py", "joblib")
 _TEXT = h5py.string_dtype()
 
 
-class Form(NamedTuple):
-    """What a study's file needs to hold."""
+class Storage(NamedTuple):
+    """The data type and sizes of a study's arrays, for any number of replications."""
 
-    dtype: np.dtype  # short segments need only 16 bits
-    counts: tuple[str, ...]  # where every type is federal, federal_service is a link to service
-    types: int  # with totals of their own, which a lone type does without
+    dtype: np.dtype  # of the counts; short segments need only 16 bits
+    counts: tuple[str, ...]  # if every type is federal, federal_service is only a link to service
+    cases: int
+    segments: int
+    years: int
+    types: int
+
+    def file_bytes(self, replications: int) -> int:
+        totals = sum(math.prod(axes.values()) for axes in total_axes(self.types).values())
+        per_year = replications * len(self.counts) * self.dtype.itemsize + 8 * totals
+        return self.cases * self.segments * self.years * per_year
 
 
-def form_of(cases: tuple[Case, ...]) -> Form:
+def storage_for(cases: tuple[Case, ...]) -> Storage:
     small = all(_most_defects(s, case) < 2**15 - 2 for case in cases for s in case.segments)
     kinds = {(s.model, id(s.defects)): s for case in cases for s in case.segments}.values()
-    federal = all(each.counts_toward_target for segment in kinds for each in segment.types)
-    types = len(cases[0].type_names)
-    return Form(
+    all_federal = all(each.counts_toward_target for segment in kinds for each in segment.types)
+    return Storage(
         dtype=np.dtype("<i2" if small else "<i4"),
-        counts=COUNTS[:-1] if federal else COUNTS,
-        types=types if types > 1 else 0,
+        counts=COUNTS[:-1] if all_federal else COUNTS,
+        cases=len(cases),
+        segments=len(cases[0].segments),
+        years=cases[0].run.years,
+        types=len(cases[0].type_names),
     )
+
+
+def total_axes(types: int) -> dict[str, dict[str, int]]:
+    """The datasets in /totals, each with its axes after case, segment and year."""
+    axes = {f"{name}_by_month": {"month": 12} for name in MONTHLY}
+    axes["detected_by_size"] = {"size_class": SIZE_CLASSES}
+    if types > 1:
+        axes |= {f"{name}_by_type": {"type": types, "month": 12} for name in COUNTS[:2]}
+        axes["formed_by_type"] = {"type": types}
+    return axes
 
 
 def _most_defects(segment: Segment, case: Case) -> float:
     if segment.formation.law != "steady" or segment.uncertain or segment.formation.cluster_sigma:
         return segment.rails if segment.is_binomial else math.inf
-    # Near the limit, twice a Poisson's mean is over a hundred standard deviations above it.
+    # Near the 16-bit limit, twice a Poisson mean is over 100 standard deviations above the mean.
     return 2 * expected_defects(segment, case.run) * most_rate_factor(segment, LARGEST_NORMAL)
 
 
 def counts_of(file: h5py.File, name: str) -> h5py.Dataset:
-    """One of COUNTS. In format 1 every break counted toward the target."""
-    lacking = name == "federal_service" and file.attrs["format_version"] == 1
-    return file["counts/service" if lacking else f"counts/{name}"]
+    """The dataset of one of COUNTS. In format 1, every break counted toward the target."""
+    is_absent = name == "federal_service" and file.attrs["format_version"] == 1
+    return file["counts/service" if is_absent else f"counts/{name}"]
 
 
-def file_bytes(cases: tuple[Case, ...], form: Form, replications: int) -> int:
-    per_year = replications * len(form.counts) * form.dtype.itemsize
-    per_year += 8 * (12 * len(MONTHLY) + SIZE_CLASSES + TYPE_TOTALS * form.types)
-    return len(cases) * len(cases[0].segments) * cases[0].run.years * per_year
-
-
-def lay_out(
-    path: Path | io.RawIOBase, scenario: Scenario, kernel: str, form: Form
+def create(
+    target: io.RawIOBase, scenario: Scenario, cases: tuple[Case, ...], kernel: str, storage: Storage
 ) -> dict[str, int]:
-    """Create a complete file with zero totals, and return the byte offset of each count array.
+    """Create a file with its metadata, and return the byte offset of each count array.
 
-    The count arrays are contiguous and not yet filled, so that workers can write their parts as
-    plain bytes, side by side, and a crash cannot damage the file's structure. They come first,
-    so that another title or other prices do not move them.
+    The count arrays are contiguous and not yet filled. Workers can therefore write their parts as
+    plain bytes, and a crash cannot damage the file's structure. These arrays come first, so that
+    a change of title or prices does not move them.
     """
-    cases, run = resolve(scenario), scenario.run
-    grid = len(cases), len(cases[0].segments)
-    with h5py.File(path, "w", libver=HDF5) as file:
-        offsets = {}
-        for name in form.counts:
+    run, grid = scenario.run, {"case": storage.cases, "segment": storage.segments}
+    with h5py.File(target, "w", libver=HDF5) as file:
+        offsets, axes = {}, grid | {"replication": run.replications, "year": run.years}
+        for name in storage.counts:
             plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            shape: tuple[int, ...] = (*grid, run.replications, run.years)
             counts = file.create_dataset(
-                f"counts/{name}", shape, form.dtype, dcpl=plist, fill_time="never"
+                f"counts/{name}", tuple(axes.values()), storage.dtype, dcpl=plist, fill_time="never"
             )
-            _label(
-                counts,
-                "tests" if name == "tests" else "defects",
-                "case",
-                "segment",
-                "replication",
-                "year",
-            )
+            _label(counts, "tests" if name == "tests" else "defects", *axes)
             offsets[name] = counts.id.get_offset()
         if "federal_service" not in offsets:
             file["counts/federal_service"] = file["counts/service"]
@@ -126,19 +122,13 @@ def lay_out(
             kernel=kernel,
             versions=json.dumps(_versions()),
         )
-        _describe(file, scenario, cases)
-        for name in MONTHLY:
-            totals = file.create_dataset(f"totals/{name}_by_month", (*grid, run.years, 12), "<i8")
-            _label(totals, "summed over replications", "case", "segment", "year", "month")
-        shape = (*grid, run.years, SIZE_CLASSES)
-        totals = file.create_dataset("totals/detected_by_size", shape, "<i8")
-        _label(totals, "summed over replications", "case", "segment", "year", "size_class")
-        totals.attrs["size_class_edges"] = np.arange(SIZE_CLASSES + 1) * SIZE_CLASS_WIDTH
-        for name in BY_TYPE if form.types else ():
-            months = {} if name == "formed" else {"month": 12}
-            shape = (*grid, run.years, form.types, *months.values())
-            totals = file.create_dataset(f"totals/{name}_by_type", shape, "<i8")
-            _label(totals, "summed over replications", "case", "segment", "year", "type", *months)
+        _write_inputs(file, scenario, cases)
+        for name, own in total_axes(storage.types).items():
+            axes = grid | {"year": run.years} | own
+            totals = file.create_dataset(f"totals/{name}", tuple(axes.values()), "<i8")
+            _label(totals, "summed over replications", *axes)
+        edges = np.arange(SIZE_CLASSES + 1) * SIZE_CLASS_WIDTH
+        file["totals/detected_by_size"].attrs["size_class_edges"] = edges
     return offsets
 
 
@@ -149,7 +139,7 @@ def weather_starts(file: h5py.File, cases: int, replications: int) -> h5py.Datas
 
 
 def draws_of(file: h5py.File, key: str, cases: int, replications: int) -> h5py.Dataset:
-    """The dataset of one uncertain number; NaN in the cases where it is known."""
+    """The draws of one uncertain input. They are NaN in cases where the input is fixed."""
     draws = file.require_dataset(f"draws/{key}", (cases, replications), "<f8", fillvalue=math.nan)
     _label(draws, "as the key", "case", "replication")
     return draws
@@ -168,7 +158,7 @@ def append_log(file: h5py.File, columns: dict[str, Any]) -> None:
         column[start:] = columns[name]
 
 
-def _describe(file: h5py.File, scenario: Scenario, cases: tuple[Case, ...]) -> None:
+def _write_inputs(file: h5py.File, scenario: Scenario, cases: tuple[Case, ...]) -> None:
     file.create_dataset("scenario", data=json.dumps(scenario.to_dict()), dtype=_TEXT)
     file.create_dataset("cases/name", data=[case.name for case in cases], dtype=_TEXT)
     settings = [json.dumps(case.settings) for case in cases]
@@ -194,10 +184,10 @@ def _describe(file: h5py.File, scenario: Scenario, cases: tuple[Case, ...]) -> N
             file["segments/inspection_segment"], "empty where it stands alone", "case", "segment"
         )
     file["types/name"] = np.array(cases[0].type_names, _TEXT)
-    _describe_weather(file, cases)
+    _write_weather(file, cases)
 
 
-def _describe_weather(file: h5py.File, cases: tuple[Case, ...]) -> None:
+def _write_weather(file: h5py.File, cases: tuple[Case, ...]) -> None:
     used = [[segment.weather for segment in case.segments] for case in cases]
     records = dict.fromkeys(weather for row in used for weather in row if weather)
     numbers = {weather: number for number, weather in enumerate(records)}

@@ -12,16 +12,16 @@ _MEASURES = ("service_per_detected", "service_per_mile")
 
 
 def tests_to_match(summary: pd.DataFrame, reference: int, varied: list[str]) -> pd.DataFrame:
-    """`summary` has a row per case; `varied` names the keys in which they differ."""
+    """`summary` has a row per case; `varied` names the keys that differ between cases."""
     if _TESTS not in varied or summary[_TESTS].isna().all():
         raise InputError(f"matching needs a run that sweeps {_TESTS}")
     others = [key for key in varied if key != _TESTS]
     goal, rows = summary.iloc[reference], []
     candidates = summary.dropna(subset=_TESTS)
-    families = [repr(settings) for settings in candidates[others].to_numpy().tolist()]
-    for _, family in candidates.groupby(np.array(families), sort=False):
-        name = re.sub(r"(, )?tests_per_year=\d+", "", family["case"].iloc[0]).strip(", ")
-        ordered = family.sort_values(_TESTS)
+    other_settings = [repr(settings) for settings in candidates[others].to_numpy().tolist()]
+    for _, sweep in candidates.groupby(np.array(other_settings), sort=False):
+        name = re.sub(r"(, )?tests_per_year=\d+", "", sweep["case"].iloc[0]).strip(", ")
+        ordered = sweep.sort_values(_TESTS)
         for measure in _MEASURES:
             tests, risk = ordered[_TESTS].to_numpy(float), ordered[measure].to_numpy()
             rows.append(
@@ -39,7 +39,7 @@ def tests_to_match(summary: pd.DataFrame, reference: int, varied: list[str]) -> 
 
 
 def _crossing(tests: np.ndarray, risk: np.ndarray, goal: float) -> dict[str, float]:
-    """The fewest tests tried that are safe enough, and where between two tries the goal lies."""
+    """The fewest simulated tests that reach the goal, and the interpolated number that does."""
     found = {"tests_needed": np.nan, "value": np.nan, "tests_interpolated": np.nan}
     if len(safe := np.flatnonzero(risk <= goal)):
         at = safe[0]

@@ -1,4 +1,4 @@
-"""Open a finished file, whoever else has it open, and whether or not its disk has locks."""
+"""Open a result file for reading, even if it is open elsewhere or its disk has no locks."""
 
 import io
 import struct
@@ -15,21 +15,21 @@ _HEAP, _HEADER = b"GCOL\x01\0\0\0", 16
 
 @contextmanager
 def reading(path: Path, is_trusted: bool = True) -> Iterator[h5py.File]:
-    """A file that is not yet trusted is read through Python, which is slower."""
+    """An unchecked file is read through Python, which is slower but detects damaged heaps."""
     with ExitStack() as stack:
         file = None
         if is_trusted:
-            # HDF5 refuses a file that this process has open with other settings. Through Python
-            # it neither knows that nor takes a lock.
+            # HDF5 refuses a file that this process already has open with other settings. Reading
+            # through a Python file object avoids that check, and takes no lock.
             with suppress(OSError):
                 file = h5py.File(path, "r", locking=False)
         if file is None:
-            file = h5py.File(stack.enter_context(_WatchedFile(path)), "r")
+            file = h5py.File(stack.enter_context(_HeapCheckingFile(path)), "r")
         yield stack.enter_context(file)
 
 
-class _WatchedFile(io.FileIO):
-    """HDF5 has no checksum for a heap, and loops for ever in one with an entry of no length."""
+class _HeapCheckingFile(io.FileIO):
+    """HDF5 has no checksum for a heap, and loops forever if an entry has zero length."""
 
     def readinto(self, buffer: Any) -> int:
         start, view = self.tell(), memoryview(buffer).cast("B")

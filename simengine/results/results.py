@@ -1,4 +1,4 @@
-"""A stored run as tidy DataFrames."""
+"""A stored run, with its statistics as DataFrames."""
 
 import os
 import shutil
@@ -21,23 +21,49 @@ from simengine.results.scan import Pooling
 from simengine.results.stored import StoredRun
 from simengine.results.summary import compare, summarise, summarise_inspection_segments
 
-_COUNT_COLUMNS = (
-    "carried_in",
-    "formed",
-    "detected",
-    "service",
-    "carried_out",
-    "tests",
-    "federal_service",
+# In the order of a defect's life, followed by any other count.
+_COUNT_COLUMNS = dict.fromkeys(
+    ("carried_in", "formed", "detected", "service", "carried_out", *layout.COUNTS)
 )
 
 
 class Results(StoredRun, Result):
-    """What `simulate` returns and `open_results` opens.
+    """A stored run, as returned by `simulate` and `open_results`.
 
-    Where a method takes them, `network=True` gives the total over segments,
-    `years=(first, last)` the yearly average over that span, and `case` one case, by its name or
-    its number from 1.
+    The counts stay in the file, and each method reads them in blocks.
+
+    Parameters
+    ----------
+    path : str or path
+        The HDF5 result file.
+    verify : bool
+        Check the file against its checksums, which reads all of it once.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The result file.
+    name, seed, replications, years, kernel
+        The settings of the run.
+    cases, segments, types, uncertain : list of str
+        The names of the cases, the segments, the defect types and the uncertain inputs.
+    miles : numpy.ndarray
+        Track-miles, as [case, segment].
+    target_per_mile : numpy.ndarray
+        The target in service failures per track-mile and year, as [case, segment]. It is NaN
+        where a segment has no target.
+    versions : dict
+        The versions of simengine, Python and the libraries that made the file.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> run = {"years": 2, "replications": 50}
+    >>> sweep = {"inspection.tests_per_year": [2, 6]}
+    >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+    >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+    >>> results.cases
+    ['tests_per_year=2', 'tests_per_year=6']
     """
 
     _view = "simengine.runs.view:run_document"
@@ -45,13 +71,13 @@ class Results(StoredRun, Result):
     _is_temporary = False
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        # A temporary file goes when this object does, so a copy must carry the contents.
+        # A temporary file is deleted with this object, so a copy needs the file's contents.
         if self._is_temporary:
             return _from_bytes, (self.path.read_bytes(),)
         return super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
-        # One line, as a summary would have to read the whole file.
+        # Only the sizes, because a summary would have to read the whole file.
         sizes = {"case": self.cases, "segment": self.segments}
         counts = [counted(len(names), noun) for noun, names in sizes.items()]
         counts += [counted(self.replications, "replication"), counted(self.years, "year")]
@@ -64,14 +90,66 @@ class Results(StoredRun, Result):
         years: tuple[int, int] | None = None,
         case: str | int | None = None,
     ) -> pd.DataFrame:
-        """Rates per track-mile and year, with errors, percentiles and the chance over target."""
-        return summarise(Pooling(self, network, years), self._chosen(case))
+        """Compute mean rates, with standard errors and percentiles.
+
+        Parameters
+        ----------
+        network : bool
+            Give the total over all segments instead of a row for each segment.
+        years : (int, int), optional
+            Give the yearly average from the first to the last of these years, counted from 1.
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, segment and year. ``formed_per_mile``, ``detected_per_mile`` and
+            ``service_per_mile`` are per track-mile and year, and the suffix ``_se`` marks their
+            standard errors. ``miss_chance`` is the probability of exceeding the target.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> rates = results.summary(years=(1, 2))["service_per_mile"]
+        >>> bool(rates[1] < rates[0])  # more tests leave fewer broken rails
+        True
+        """
+        return summarise(Pooling(self, network, years), self._case_indices(case))
 
     def by_inspection_segment(
         self, *, years: tuple[int, int] | None = None, case: str | int | None = None
     ) -> pd.DataFrame:
-        """The columns of `summary`, with the segments of each inspection segment taken together."""
-        return summarise_inspection_segments(Pooling(self, years=years), self._chosen(case))
+        """Compute the statistics of `summary` for each inspection segment.
+
+        Parameters
+        ----------
+        years : (int, int), optional
+            Give the yearly average from the first to the last of these years, counted from 1.
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, inspection segment and year, with the columns of `summary`.
+            ``segments`` is the number of segments in the inspection segment.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> results.by_inspection_segment(case=1)["segments"].tolist()
+        [1, 1]
+        """
+        return summarise_inspection_segments(Pooling(self, years=years), self._case_indices(case))
 
     def compare(
         self,
@@ -81,19 +159,102 @@ class Results(StoredRun, Result):
         years: tuple[int, int] | None = None,
         case: str | int | None = None,
     ) -> pd.DataFrame:
-        """Each case's rates less those of `reference`, paired by replication."""
-        return self._only(case, compare(Pooling(self, network, years), self.case_index(reference)))
+        """Compute each case's rates minus those of a reference case, paired by replication.
+
+        Parameters
+        ----------
+        reference : str or int
+            The case to compare with, by its name or its number counted from 1.
+        network : bool
+            Give the total over all segments instead of a row for each segment.
+        years : (int, int), optional
+            Give the yearly average from the first to the last of these years, counted from 1.
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, segment and year. Each rate, per track-mile and year, has a
+            ``_difference`` column with its standard error (``_se``) and its 95% confidence
+            interval (``_low`` and ``_high``).
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> change = results.compare("tests_per_year=2", years=(1, 2), case="tests_per_year=6")
+        >>> bool(change["service_per_mile_difference_high"].item() < 0)
+        True
+        """
+        return self._rows_of_case(
+            case, compare(Pooling(self, network, years), self.case_index(reference))
+        )
 
     def tests_to_match(
         self, reference: str | int, *, years: tuple[int, int] | None = None
     ) -> pd.DataFrame:
-        """In a sweep of tests a year, how many each case needs to be as safe as `reference`."""
+        """Find how many tests a year make each case as safe as a reference case.
+
+        The run must sweep ``inspection.tests_per_year``.
+
+        Parameters
+        ----------
+        reference : str or int
+            The case to compare with, by its name or its number counted from 1.
+        years : (int, int), optional
+            Give the yearly average from the first to the last of these years, counted from 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case and measure of risk. ``tests_needed`` is the fewest simulated
+            tests a year that match the reference, and ``tests_interpolated`` is the estimate
+            between two simulated values.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> results.tests_to_match("tests_per_year=6")["tests_needed"].tolist()
+        [6, 6]
+        """
         rows = self.summary(network=True, years=years or (1, self.years))
         return tests_to_match(rows, self.case_index(reference), list(self._settings[0]))
 
     def counts(self, *, case: str | int | None = None, segment: str | None = None) -> pd.DataFrame:
-        """The raw counts, a row per case, segment, replication (from 0) and year (from 1)."""
-        cases = self._chosen(case)
+        """Read the raw counts of every replication.
+
+        Parameters
+        ----------
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+        segment : str, optional
+            The id of one segment. The default is all segments.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, segment, replication (from 0) and year (from 1), with the numbers
+            of defects and tests on the whole segment.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> len(results.counts(case=1))  # 50 replications of 2 years
+        100
+        """
+        cases = self._case_indices(case)
         segment = None if segment is None else str(segment)
         if segment is not None and segment not in self.segments:
             raise InputError(
@@ -114,8 +275,31 @@ class Results(StoredRun, Result):
         return frame
 
     def draws(self, *, case: str | int | None = None) -> pd.DataFrame:
-        """The value that each uncertain number took, a row per case and replication."""
-        cases = self._chosen(case)
+        """Read the value that each uncertain input had in each replication.
+
+        Parameters
+        ----------
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case and replication, and a column for each uncertain key, in the unit
+            of that key.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> run = {"years": 2, "replications": 50}
+        >>> study = {"line": line, "inspection": {"tests_per_year": 2}, "run": run}
+        >>> growth = {"life_mgt": {"distribution": "uniform", "low": 40, "high": 60}}
+        >>> draws = simengine.simulate(study | {"growth": growth}).draws()
+        >>> bool(draws["growth.life_mgt"].between(40, 60).all())
+        True
+        """
+        cases = self._case_indices(case)
         frame = self.labels(cases, replication=range(self.replications))
         with self.open() as file:
             for key in self.uncertain:
@@ -129,34 +313,152 @@ class Results(StoredRun, Result):
         years: tuple[int, int] | None = None,
         case: str | int | None = None,
     ) -> pd.DataFrame:
-        """Each type of defect's mean rates per track-mile and year."""
-        return rates_by_type(Pooling(self, network, years), self._chosen(case))
+        """Compute the mean rates of each defect type.
+
+        Parameters
+        ----------
+        network : bool
+            Give the total over all segments instead of a row for each segment.
+        years : (int, int), optional
+            Give the yearly average from the first to the last of these years, counted from 1.
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, segment, year and type, with rates per track-mile and year.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> len(results.by_type(case=1))  # 2 years; the paper model has one type
+        2
+        """
+        return rates_by_type(Pooling(self, network, years), self._case_indices(case))
 
     def by_weather_year(self, *, case: str | int | None = None) -> pd.DataFrame:
-        """The network's breaks in each year of its coldest climate, against the median year's."""
-        return breaks_by_weather_year(self, self._chosen(case))
+        """Compare the network's broken rails between the years of the weather record.
+
+        If the segments have several climates, the years are those of the coldest one.
+
+        Parameters
+        ----------
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case and year of the record. ``service`` is the mean number of broken
+            rails in that year, and ``times_usual`` is its ratio to the median year.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> run = {"years": 2, "replications": 50}
+        >>> study = {"line": line, "inspection": {"tests_per_year": 2}, "run": run}
+        >>> winters = simengine.simulate(study | {"model": "field"}).by_weather_year()
+        >>> int(winters["simulated_years"].sum())
+        100
+        """
+        return breaks_by_weather_year(self, self._case_indices(case))
 
     def by_month(self, *, case: str | int | None = None, types: bool = False) -> pd.DataFrame:
-        """Detections, service failures and tests in each month, per replication.
+        """Compute the mean numbers of detected defects, broken rails and tests in each month.
 
-        With `types`, each type of defect has its own rows, which leave out the tests.
+        Parameters
+        ----------
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+        types : bool
+            Give a row for each defect type. The column of tests is then left out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, segment, year and month (from 1), with means per replication for
+            the whole segment.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> round(float(results.by_month(case=2)["tests"].sum()))  # 6 tests in each of 2 years
+        12
         """
         if types:
             split = "type" if len(self.types) > 1 else "month"
             totals = {name: f"totals/{name}_by_{split}" for name in ("detected", "service")}
-            return self._only(case, self._means(totals, type=self.types, month=range(1, 13)))
+            return self._rows_of_case(
+                case, self._means(totals, type=self.types, month=range(1, 13))
+            )
         totals = {name: f"totals/{name}_by_month" for name in ("detected", "service", "tests")}
-        return self._only(case, self._means(totals, month=range(1, 13)))
+        return self._rows_of_case(case, self._means(totals, month=range(1, 13)))
 
     def by_size(self, *, case: str | int | None = None) -> pd.DataFrame:
-        """Detections per replication by size, in classes of 5 %HA named by their lower edge."""
+        """Compute the mean number of detected defects in each size class.
+
+        Parameters
+        ----------
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, segment, year and size class. A class is 5% of the head area
+            (%HA) wide, and ``size_from`` is its lower edge. ``detected`` is the mean per
+            replication.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> results.by_size()["size_from"].head(3).tolist()
+        [0, 5, 10]
+        """
         edges = range(0, 100, layout.SIZE_CLASS_WIDTH)
-        return self._only(
+        return self._rows_of_case(
             case, self._means({"detected": "totals/detected_by_size"}, size_from=edges)
         )
 
     def defect_log(self, *, case: str | int | None = None) -> pd.DataFrame:
-        """A row per defect, for the replications that the run was asked to log."""
+        """Read the history of each single defect, from a run made with `log_defects`.
+
+        Parameters
+        ----------
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each defect, with its ``type``, ``milepost``, ``day_formed``, outcome
+            (``fate``), ``day`` of the outcome and ``size`` in %HA. Days are counted from 1
+            January of year 1.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> run = {"years": 2, "replications": 50}
+        >>> study = {"line": line, "inspection": {"tests_per_year": 2}, "run": run}
+        >>> log = simengine.simulate(study, log_defects=2).defect_log()
+        >>> log["replication"].unique().tolist()
+        [0, 1]
+        """
         with self.open() as file:
             if "defect_log" not in file:
                 raise InputError(f"{self._shown} has no defect log; run it with `log_defects=N`")
@@ -165,12 +467,12 @@ class Results(StoredRun, Result):
         names = {"case": self.cases, "segment": self.segments, "type": self.types}
         for name, words in (names | {"fate": list(layout.OUTCOMES)}).items():
             frame[name] = np.array(words, object)[frame[name]]
-        return self._only(case, frame)
+        return self._rows_of_case(case, frame)
 
-    def _chosen(self, case: str | int | None) -> list[int]:
+    def _case_indices(self, case: str | int | None) -> list[int]:
         return list(range(len(self.cases))) if case is None else [self.case_index(case)]
 
-    def _only(self, case: str | int | None, frame: pd.DataFrame) -> pd.DataFrame:
+    def _rows_of_case(self, case: str | int | None, frame: pd.DataFrame) -> pd.DataFrame:
         if case is None:
             return frame
         return frame[frame["case"] == self.cases[self.case_index(case)]].reset_index(drop=True)
@@ -185,9 +487,34 @@ class Results(StoredRun, Result):
 
 
 def open_results(path: str | os.PathLike[str], *, verify: bool = True) -> Results:
-    """Open a result file, or say why it cannot be read.
+    """Open a stored run.
 
-    Testing its checksums reads all of it once; `verify=False` leaves that out.
+    Parameters
+    ----------
+    path : str or path
+        An HDF5 file written by `simulate` or ``simengine run``.
+    verify : bool
+        Check the file against its checksums, which reads all of it once.
+
+    Returns
+    -------
+    Results
+        The stored run.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, unfinished, damaged or not a result file.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+    >>> run = {"years": 2, "replications": 50}
+    >>> study = {"line": line, "inspection": {"tests_per_year": 2}, "run": run}
+    >>> _ = simengine.simulate(study, "stored.h5", force=True)
+    >>> simengine.open_results("stored.h5").replications
+    50
     """
     return Results(path, verify=verify)
 
@@ -197,7 +524,7 @@ def temporary_path() -> Path:
 
 
 def open_temporary(path: Path) -> Results:
-    """Open a file at a `temporary_path`, which lasts as long as what is returned."""
+    """Open a file at a `temporary_path`, and delete it when the returned object is deleted."""
     results = Results(path, verify=False)
     results._is_temporary = True
     weakref.finalize(results, shutil.rmtree, path.parent, ignore_errors=True)

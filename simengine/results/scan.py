@@ -1,4 +1,4 @@
-"""Read counts in blocks of bounded size, pooled over segments or years as they pass."""
+"""Read counts in blocks of bounded size, and sum them over segments or years."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ def read_counts(file: h5py.File, case: int, *names: str) -> Reader:
 
 @dataclass(frozen=True)
 class Pooling:
-    """Which rows a table has: each segment or their total, each year or a span of them."""
+    """Defines a table's rows: each segment or the network, and each year or a range of years."""
 
     run: StoredRun
     network: bool = False
@@ -54,6 +54,10 @@ class Pooling:
             return ["-".join(map(str, dict.fromkeys(self.years)))]
         return range(1, self.run.years + 1)
 
+    @property
+    def years_per_row(self) -> int:
+        return self.years[1] - self.years[0] + 1 if self.years else 1
+
     def pool(self, values: Array) -> Array:
         """Sum an array whose first axis is the segment and whose last is the year."""
         if self.years:
@@ -61,15 +65,15 @@ class Pooling:
         return values.sum(axis=0, keepdims=True) if self.network else values
 
     def total(self, by_segment: Array) -> Array:
-        """A quantity that each segment has every year, such as miles, summed for each row."""
+        """Sum a yearly quantity of each segment, such as miles, over each row's years."""
         return self.pool(np.repeat(by_segment[:, None], self.run.years, axis=1)).ravel()
 
     def groups(
         self, read: Reader, rows: int | None = None
     ) -> Iterator[Callable[[], Iterator[Block]]]:
-        """For each group of rows, a way to pass over its replications, as often as needed.
+        """For each group of rows, a function that iterates over its blocks of replications.
 
-        `rows` is how many `read` has, if it has not one for each segment.
+        `rows` is the number of rows that `read` provides. The default is one for each segment.
         """
         run = self.run
         width = min(run.replications, max(_BLOCK_CELLS // run.years, 1))
@@ -77,9 +81,9 @@ class Pooling:
         batches = [slice(i, i + width) for i in range(0, run.replications, width)]
         parts = [slice(i, i + height) for i in range(0, rows or len(run.segments), height)]
         for group in [parts] if self.network else [[part] for part in parts]:
-            yield self._passes(read, group, batches)
+            yield self._block_iterator(read, group, batches)
 
-    def _passes(
+    def _block_iterator(
         self, read: Reader, parts: list[slice], batches: list[slice]
     ) -> Callable[[], Iterator[Block]]:
         def block(batch: slice) -> Block:

@@ -1,4 +1,4 @@
-"""Means, errors and percentiles over replications, in memory that does not grow with them."""
+"""Means, standard errors and percentiles over replications, computed in constant memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -14,7 +14,7 @@ class Moments:
         self.count = 0
         self._sums: dict[str | tuple[str, str], Array] = {}
         for block in blocks:
-            # Replications go last, where sums over them are fastest.
+            # Sums are fastest over the last axis, so the replications are moved there.
             rows = {k: np.ascontiguousarray(v.swapaxes(1, 2), float) for k, v in block.items()}
             self.count += next(iter(rows.values())).shape[2]
             for name, values in rows.items():
@@ -40,20 +40,20 @@ class Moments:
         """The ratio of two means, and its standard error by the delta method."""
         divisor = np.where(self.mean(bottom) > 0, self.mean(bottom), np.nan)
         ratio = self.mean(top) / divisor
-        spread = self.covariance(top, top) - 2 * ratio * self.covariance(top, bottom)
-        spread += ratio**2 * self.covariance(bottom, bottom)
-        return ratio, np.sqrt(np.maximum(spread, 0) / self.count) / divisor
+        variance = self.covariance(top, top) - 2 * ratio * self.covariance(top, bottom)
+        variance += ratio**2 * self.covariance(bottom, bottom)
+        return ratio, np.sqrt(np.maximum(variance, 0) / self.count) / divisor
 
 
 def percentiles(
     blocks: Callable[[], Iterator[Block]], name: str, levels: Sequence[int]
 ) -> list[Array]:
-    """For each level, the least count that this percentage of replications does not exceed."""
+    """For each level, the smallest count that this percentage of replications does not exceed."""
     low, high = np.int64(np.iinfo(np.int64).max), np.int64(0)
     for block in blocks():
         low = np.minimum(low, block[name].min(axis=1))
         high = np.maximum(high, block[name].max(axis=1))
-    # One histogram holds every cell, each in a stretch as long as its own range.
+    # All rows and years share one histogram, in which each has its own range of bins.
     widths = high - low + 1
     origins = np.cumsum(widths).reshape(widths.shape) - widths - low
     histogram = np.zeros(widths.sum(), np.int64)

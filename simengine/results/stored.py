@@ -1,4 +1,4 @@
-"""A result file on disk: checked on opening, then read a piece at a time."""
+"""A result file on disk: it is checked when opened, and then read in blocks."""
 
 import json
 import os
@@ -22,14 +22,14 @@ from simengine.tables.files import as_input, cause_of
 
 
 class StoredRun:
-    """The axes and arrays of a result file. It holds no handle, so it needs no closing."""
+    """The axes and arrays of a result file. The file is not kept open, so there is no close."""
 
     def __init__(self, path: str | os.PathLike[str], *, verify: bool = True) -> None:
         path = as_input(path)
         self.path = path.absolute()
         self._shown = str(path)
         _check_readable(path)
-        self._stamp = self._current_stamp()
+        self._status = self._current_status()
         with self._opened(is_trusted=False) as file:
             _check_format(file, self._shown)
             if verify and (name := checksums.first_altered(file)):
@@ -43,7 +43,7 @@ class StoredRun:
             self._settings = [json.loads(text) for text in file["cases/settings"].asstr()[:]]
             self.miles: NDArray[np.float64] = file["segments/miles"][:]
             self.target_per_mile: NDArray[np.float64] = file["segments/target_per_mile"][:]
-            self.types: list[str] = [PAPER_TYPE]  # format 1 had no other
+            self.types: list[str] = [PAPER_TYPE]  # the only type in format 1
             if file.attrs["format_version"] > 1:
                 self.types = list(file["types/name"].asstr()[:])
             self.uncertain: list[str] = list(file.get("draws", ()))
@@ -51,10 +51,7 @@ class StoredRun:
             if {shape[:2] for shape in shapes} != {self.miles.shape} or len(shapes) > 1:
                 raise InputError(f"{self._shown} is damaged: its arrays differ in shape")
             self.replications, self.years = shapes.pop()[2:]
-            totals = {*(f"{name}_by_month" for name in layout.MONTHLY), "detected_by_size"}
-            if len(self.types) > 1:
-                totals |= {f"{name}_by_type" for name in layout.BY_TYPE}
-            if not totals <= set(file["totals"]):
+            if not set(layout.total_axes(len(self.types))) <= set(file["totals"]):
                 raise InputError(f"{self._shown} is damaged: some of its totals are missing")
 
     @cached_property
@@ -65,26 +62,43 @@ class StoredRun:
 
     @contextmanager
     def open(self) -> Iterator[h5py.File]:
-        """The HDF5 file itself, for reading."""
+        """Open the HDF5 file for reading, in a ``with`` statement.
+
+        Yields
+        ------
+        h5py.File
+            The file, whose layout is described in the manual under "Result files".
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> with results.open() as file:
+        ...     file["counts/service"].shape  # case, segment, replication, year
+        (2, 1, 50, 2)
+        """
         with self._opened(is_trusted=True) as file:
             yield file
 
     @contextmanager
     def _opened(self, is_trusted: bool) -> Iterator[h5py.File]:
-        if self._current_stamp() != self._stamp:
+        if self._current_status() != self._status:
             raise InputError(f"{self._shown} has changed since it was opened; open it again")
-        signs_of_damage: tuple[type[Exception], ...] = (OSError, KeyError, json.JSONDecodeError)
-        if not is_trusted:  # what h5py raises depends on where the damage is
-            signs_of_damage += (ValueError, TypeError, RuntimeError, OverflowError)
+        damage_errors: tuple[type[Exception], ...] = (OSError, KeyError, json.JSONDecodeError)
+        if not is_trusted:  # h5py's type of exception depends on where the damage is
+            damage_errors += (ValueError, TypeError, RuntimeError, OverflowError)
         try:
             with reading(self.path, is_trusted) as file:
                 yield file
         except InputError:
             raise
-        except signs_of_damage as error:
-            if isinstance(error, OSError) and error.errno:  # the system's doing, not the file's
+        except damage_errors as error:
+            if isinstance(error, OSError) and error.errno:  # a system error, not damage
                 raise InputError(f"cannot read {self._shown}: {cause_of(error)}") from None
-            cause = "it was cut short" if "truncated" in str(error) else error.args[-1]
+            cause = "it is truncated" if "truncated" in str(error) else error.args[-1]
             raise self._damaged(cause) from None
 
     def _damaged(self, cause: str) -> InputError:
@@ -93,7 +107,28 @@ class StoredRun:
         )
 
     def case_index(self, case: str | int) -> int:
-        """A case's place, from its name or its number counted from 1."""
+        """Find a case's position along the first axis of the arrays.
+
+        Parameters
+        ----------
+        case : str or int
+            The case's name, or its number counted from 1.
+
+        Returns
+        -------
+        int
+            The index, counted from 0.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> results.case_index("tests_per_year=6")
+        1
+        """
         if case in self.cases:
             return self.cases.index(str(case))
         if str(case).isdecimal() and 1 <= int(case) <= len(self.cases):
@@ -102,11 +137,35 @@ class StoredRun:
         raise InputError(f"{self._shown} has no case '{case}'.{hint}")
 
     def labels(self, cases: Sequence[int], **axes: Any) -> pd.DataFrame:
+        """Make the label columns of a table with a row for each case and combination of `axes`.
+
+        Parameters
+        ----------
+        cases : sequence of int
+            Case indices, counted from 0.
+        **axes
+            The name and the values of each further column. The last one varies fastest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``case``, each of `axes`, and each key that differs between cases.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> results.labels([0], year=[1, 2]).columns.tolist()
+        ['case', 'year', 'inspection.tests_per_year']
+        """
         return label_rows(
             [self.cases[i] for i in cases], [self._settings[i] for i in cases], **axes
         )
 
-    def _current_stamp(self) -> tuple[int, ...] | None:
+    def _current_status(self) -> tuple[int, ...] | None:
         status = self.path.stat() if self.path.exists() else None
         return status and (status.st_ino, status.st_size, status.st_mtime_ns)
 

@@ -71,14 +71,14 @@ def _joined(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
     return {name: np.concatenate([part[name].ravel() for part in parts]) for name in parts[0]}
 
 
-def _verdicts(pooling: Pooling, file: h5py.File, case: int, by_row: bool) -> dict[str, Array]:
-    """A segment is given the target and the chance of its inspection segment."""
+def _target_columns(pooling: Pooling, file: h5py.File, case: int, by_row: bool) -> dict[str, Array]:
+    """The target and the probability of exceeding it, both from the inspection segment."""
     groups = Grouping(pooling.run, case)
     found, target = over_target(pooling, file, case, groups), groups.target_per_mile
     over, error = found["over"], found["over_se"]
     judged = pooling.total(np.isfinite(target).astype(float)).reshape(over.shape)
     judged[judged == 0] = np.nan
-    if pooling.network:  # which has a target of its own only where all its segments share one
+    if pooling.network:  # the network has a target only if all its segments have the same one
         target = target[:1] if len(np.unique(target)) == 1 else np.array([np.nan])
     columns = {
         "target_per_mile": np.broadcast_to(target[:, None], over.shape),
@@ -86,8 +86,8 @@ def _verdicts(pooling: Pooling, file: h5py.File, case: int, by_row: bool) -> dic
         "miss_chance_se": error / judged,
     }
     if pooling.network:
-        years = pooling.years[1] - pooling.years[0] + 1 if pooling.years else 1
-        return columns | {"segments_missing": np.where(judged > 0, over / years, np.nan)}
+        columns["segments_missing"] = np.where(judged > 0, over / pooling.years_per_row, np.nan)
+        return columns
     return {name: groups.by_row(values) for name, values in columns.items()} if by_row else columns
 
 
@@ -106,10 +106,9 @@ def _summarise_case(pooling: Pooling, file: h5py.File, case: int, by_row: bool) 
     found = _joined(groups)
 
     mile_years = pooling.total(rows.miles)
-    years = pooling.years[1] - pooling.years[0] + 1 if pooling.years else 1
     tests = file["totals/tests_by_month"][case].sum(axis=2) / run.replications
     columns = {
-        "miles": mile_years / years,
+        "miles": mile_years / pooling.years_per_row,
         "tests": pooling.pool(rows.total(tests * run.miles[case, :, None])).ravel() / mile_years,
     }
     for name in RATES:
@@ -119,15 +118,15 @@ def _summarise_case(pooling: Pooling, file: h5py.File, case: int, by_row: bool) 
     columns["service_per_detected_se"] = found["ratio_se"]
     for level in _PERCENTILES:
         columns[f"service_per_mile_p{level:02}"] = found[f"p{level:02}"] / mile_years
-    verdicts = _verdicts(pooling, file, case, by_row)
-    columns |= {name: verdicts[name] for name in verdicts if name != "segments_missing"}
+    targets = _target_columns(pooling, file, case, by_row)
+    columns |= {name: targets[name] for name in targets if name != "segments_missing"}
     days, feet = (
         pooling.pool(rows.total(file[f"totals/car_{name}_by_month"][case].sum(axis=2))).ravel()
         for name in ("days", "feet")
     )
     columns["car_miles_per_day"] = feet / FEET_PER_MILE / np.where(days > 0, days, np.nan)
     if pooling.network:
-        columns["segments_missing"] = verdicts["segments_missing"]
+        columns["segments_missing"] = targets["segments_missing"]
     counted_mile_years = pooling.total(rows.counted_miles) if rows.is_named else mile_years
     columns[f"{FEDERAL}_per_mile"] = found[FEDERAL] / counted_mile_years
     columns[f"{FEDERAL}_per_mile_se"] = found[f"{FEDERAL}_se"] / counted_mile_years
@@ -157,13 +156,13 @@ def _compare_case(pooling: Pooling, file: h5py.File, case: int, reference: int) 
     columns = {}
     for name in names:
         own, other = (found[f"{side} {name}"] / mile_years[side] for side in sides)
-        apart = sum((found[f"{side} {name} se"] / mile_years[side]) ** 2 for side in sides)
-        shared = found[f"own {name} cov"] / (mile_years["own"] * mile_years["reference"])
-        error = np.sqrt(np.maximum(apart - 2 * shared, 0)) * (case != reference)
+        unpaired = sum((found[f"{side} {name} se"] / mile_years[side]) ** 2 for side in sides)
+        covariance = found[f"own {name} cov"] / (mile_years["own"] * mile_years["reference"])
+        error = np.sqrt(np.maximum(unpaired - 2 * covariance, 0)) * (case != reference)
         columns[f"{name}_per_mile"] = own
         columns[f"{name}_per_mile_difference"] = own - other
         columns[f"{name}_per_mile_difference_se"] = error
         columns[f"{name}_per_mile_difference_low"] = own - other - Z95 * error
         columns[f"{name}_per_mile_difference_high"] = own - other + Z95 * error
-        columns[f"{name}_per_mile_difference_unpaired_se"] = np.sqrt(apart)
+        columns[f"{name}_per_mile_difference_unpaired_se"] = np.sqrt(unpaired)
     return columns

@@ -72,11 +72,11 @@ def watching(before=lambda count: None):
     """Gives the chunks stored so far; `before` is told how many, ahead of each new one."""
     stored, put = [], Store.put
 
-    def watched(store, index, piece):
+    def watched(store, index, result):
         if store._closed:  # a thread left over from an earlier run
             return
         before(len(stored))
-        put(store, index, piece)
+        put(store, index, result)
         stored.append(store.chunks[index])
 
     with pytest.MonkeyPatch.context() as patch:
@@ -91,9 +91,9 @@ def interrupt(scenario, output, after, **options):
         if count >= after:
             raise KeyboardInterrupt
 
-    def in_order(jobs, indices, describe, put):
+    def in_order(jobs, indices, make, put):
         for index in indices:
-            put(index, workers.compute(describe(index)))
+            put(index, workers.compute(make(index)))
 
     with watching(stop) as stored, pytest.MonkeyPatch.context() as patch:
         patch.setattr(workers, "_on_threads", in_order)

@@ -122,7 +122,7 @@ def stale(task_for):
 def test_chunk_that_kills_workers(dask, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     dask.start(workers=1)
-    monkeypatch.setattr(cluster, "compute_numbered", lambda *_: os._exit(1))
+    monkeypatch.setattr(cluster, "compute", lambda *_: os._exit(1))
     with pytest.raises(RunError, match="keeps killing"):
         simulate(study(), scheduler=dask.address)
 

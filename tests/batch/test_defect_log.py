@@ -7,7 +7,7 @@ from tests.batch.support import arrays, assert_same, study, watching
 
 
 def test_log_agrees_with_the_counts(monkeypatch):
-    monkeypatch.setattr(finish, "_LOG_BATCH_STORIES", 5)
+    monkeypatch.setattr(finish, "_LOG_BATCH_HISTORIES", 5)
     found = arrays(simulate(study(), log_defects=3))
     log = {name.rpartition("/")[2]: found[name] for name in found if "defect_log" in name}
     assert set(log["replication"]) == {0, 1, 2}

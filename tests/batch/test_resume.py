@@ -40,31 +40,31 @@ def flip(path, offset):
     path.write_bytes(data)
 
 
-def flip_first_count(space):
-    with h5py.File(space.results) as file:
+def flip_first_count(workspace):
+    with h5py.File(workspace.results) as file:
         offset = file["counts/service"].id.get_offset()
-    flip(space.results, offset)
+    flip(workspace.results, offset)
 
 
-def wreck_header(space):
-    with h5py.File(space.results) as file:
+def wreck_header(workspace):
+    with h5py.File(workspace.results) as file:
         size = min(counts.id.get_offset() for counts in file["counts"].values())
-    with space.results.open("r+b") as file:
+    with workspace.results.open("r+b") as file:
         file.write(b"\xff" * size)
 
 
 @pytest.mark.parametrize(
     ("damage", "redone"),
     [
-        pytest.param(lambda space: None, 0, id="none"),
+        pytest.param(lambda workspace: None, 0, id="none"),
         pytest.param(wreck_header, 0, id="header"),
         pytest.param(flip_first_count, 1, id="count"),
-        pytest.param(lambda space: flip(space.ledger, 0), 1, id="checksum"),
-        pytest.param(lambda space: flip(space.ledger, 40), 1, id="total"),
-        pytest.param(lambda space: os.truncate(space.ledger, 100), 4, id="short ledger"),
-        pytest.param(lambda space: os.truncate(space.results, 9000), 4, id="short file"),
-        pytest.param(lambda space: space.ledger.unlink(), 4, id="no ledger"),
-        pytest.param(lambda space: space.results.unlink(), 4, id="no file"),
+        pytest.param(lambda workspace: flip(workspace.ledger, 0), 1, id="checksum"),
+        pytest.param(lambda workspace: flip(workspace.ledger, 40), 1, id="total"),
+        pytest.param(lambda workspace: os.truncate(workspace.ledger, 100), 4, id="short ledger"),
+        pytest.param(lambda workspace: os.truncate(workspace.results, 9000), 4, id="short file"),
+        pytest.param(lambda workspace: workspace.ledger.unlink(), 4, id="no ledger"),
+        pytest.param(lambda workspace: workspace.results.unlink(), 4, id="no file"),
     ],
 )
 def test_only_damaged_chunks_are_done_again(output, unbroken, damage, redone):
@@ -138,10 +138,10 @@ def test_prices_of_a_case_may_change_but_not_a_sweep_of_them(output):
 def test_stop_on_either_side_of_the_rename(output, unbroken, step):
     real = getattr(Workspace, step)
 
-    def stop(space, *arguments):
-        if space.unfinished:
+    def stop(workspace, *arguments):
+        if workspace.unfinished:
             raise KeyboardInterrupt
-        real(space, *arguments)
+        real(workspace, *arguments)
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Workspace, step, stop)
@@ -303,7 +303,7 @@ def without_totals(path):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda path: os.truncate(path, path.stat().st_size - 1), "cut short"),
+        (lambda path: os.truncate(path, path.stat().st_size - 1), "is truncated"),
         (lambda path: os.truncate(path, 20), "damaged"),
         (lambda path: os.truncate(path, 0), "not an HDF5"),
         (lambda path: path.write_text("segment,miles\n"), "not an HDF5"),

@@ -46,7 +46,7 @@ def test_jobs_run_side_by_side_and_off_the_main_thread(monkeypatch, jobs):
 
     monkeypatch.setattr(workers, "compute", compute)
     with workers.workers(jobs, None) as pool:
-        pool(range(jobs), lambda index: None, lambda index, piece: None)
+        pool(range(jobs), lambda index: None, lambda index, result: None)
     assert len(threads - {threading.main_thread()}) == jobs
 
 
@@ -55,11 +55,11 @@ def test_task_starts_no_thread(tmp_path):
 import psutil, sys
 from simengine.batch.chunks import compute, task_for
 from simengine.engine.tiles import Tile
-from simengine.results.layout import form_of
-cases = runner.resolve(runner.load_scenario("study.toml"))
+scenario = runner.load_scenario("study.toml")
+study = runner.Study.of(scenario, runner.resolve(scenario), "event")
 import scipy.linalg  # Numba may load its BLAS, whose idle threads start on import
 before = psutil.Process().num_threads()
-compute(task_for(cases, Tile(slice(0, 4), range(60)), "event", form_of(cases)))
+compute(task_for(study, Tile(slice(0, 4), range(60))))
 sys.exit(f"{psutil.Process().num_threads() - before} new threads")
 """
     assert command(tmp_path, prelude=prelude).communicate()[1] == "0 new threads\n"

@@ -12,7 +12,7 @@ from simengine.engine.outputs.names import DETECTED, FORMED
 from simengine.engine.random.draws import draw_rate_factors
 from simengine.expectation.exact import exact_model
 from simengine.planning import outcomes
-from simengine.results.layout import form_of
+from simengine.results.layout import storage_for
 from simengine.scenario.cases import resolve
 from simengine.scenario.provenance import assumptions
 from simengine.scenario.sections.models import TYPES
@@ -84,7 +84,7 @@ def test_a_plan_is_confirmed_on_few_replications_of_a_wide_spread():
 @pytest.mark.parametrize(("miles", "sigma", "size"), [(10, 0.58, 2), (1000, 0.58, 4), (1, 2, 4)])
 def test_counts_take_16_bits_only_where_no_draw_can_overflow(miles, sigma, size):
     study = scenario(FIELD, line={"miles": miles}, formation={"rate_sigma": sigma})
-    assert form_of(resolve(study)).dtype.itemsize == size
+    assert storage_for(resolve(study)).dtype.itemsize == size
 
 
 def test_a_factor_that_would_not_fit_in_memory_is_refused():

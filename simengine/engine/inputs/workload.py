@@ -1,4 +1,4 @@
-"""How long a segment's warm-up is, and how many defects a replication of it follows."""
+"""The length of a segment's warm-up, and the number of defects in one replication."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from simengine.scenario.sections import models
 from simengine.scenario.sections.core import Run
 from simengine.scenario.sections.defect_types import Behaviour
 
-_DEFECTS_PER_COHORT = 3  # what a cohort costs in time and memory even when it is empty
+_DEFECTS_PER_COHORT = 3  # the fixed cost of one simulated year, in time and memory
 
 
 def workload(cases: Sequence[Case]) -> Array:
@@ -40,7 +40,7 @@ def lives_in_years(segment: Segment) -> list[tuple[float, float]]:
 
 
 def warmup_years(segment: Segment, run: Run) -> int:
-    """Far enough back that even the slowest older defect has broken, or back to new rail."""
+    """The life of the slowest-growing defect, or the rail's age if that is shorter."""
     if not run.warmup:
         return 0
     lives = lives_in_years(segment)
@@ -49,7 +49,7 @@ def warmup_years(segment: Segment, run: Run) -> int:
 
 
 def drawn_warmup_years(segment: Segment, run: Run, scales: Array) -> Array:
-    """The same for each row of `scales`, which holds a factor on each type's life."""
+    """`warmup_years` for each row of `scales`, which holds a factor on each type's life."""
     places = _growths(segment.types, segment.line.monthly_traffic).values()
     years = np.zeros(len(scales))
     for (life, scatter), own in zip(lives_in_years(segment), places, strict=True):
@@ -59,7 +59,7 @@ def drawn_warmup_years(segment: Segment, run: Run, scales: Array) -> Array:
 
 
 def longest_life_years(warmup: int, least_scatter: float) -> float:
-    """A bound on the median lives that need so long a warm-up."""
+    """An upper bound on the median life of defects that need this many years of warm-up."""
     return warmup / curves.greatest_life_factor(least_scatter)
 
 
@@ -69,7 +69,7 @@ def _years_in_track(segment: Segment) -> float:
 
 
 def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> float:
-    """How many defects one replication follows, warm-up included; roughly, under the steady law."""
+    """The mean defects in one replication, with warm-up. Approximate under the steady law."""
     line, formation = segment.line, segment.formation
     renewed = min(year_index(line.renewal_year), run.years)
 
@@ -112,7 +112,7 @@ def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> f
 
 
 def most_rate_factor(segment: Segment, sigmas: float) -> float:
-    """What `rate_sigma` multiplies the rate by, so many standard deviations above its median."""
+    """The rate factor from `rate_sigma`, at `sigmas` standard deviations above its median."""
     sigma = segment.formation.rate_sigma
     return math.exp(sigma * sigmas - sigma**2 / 2)
 
