@@ -15,7 +15,6 @@ from simengine.engine.driver import counts_of_others
 from simengine.engine.histories import defect_histories
 from simengine.engine.inputs.records import Array
 from simengine.engine.inputs.workload import workload
-from simengine.engine.outputs.names import TYPE_FORMED
 from simengine.engine.random.draws import draw_unknowns, draw_weather, drawn_segments
 from simengine.engine.tiles import tiles
 from simengine.results import checksums, layout
@@ -23,7 +22,6 @@ from simengine.results.opening import reading
 from simengine.scenario.cases import Case
 
 _COPY_CELLS = 4e6
-_JOINED_CELLS = 100_000
 _LOG_BATCH_ROWS = 100_000
 _LOG_BATCH_HISTORIES = 1000
 
@@ -43,7 +41,7 @@ def finish(store: Store, earlier: Path | None, logged: int) -> None:
             _add_totals(store, file, earlier is not None),
             _store_draws(file, cases),
             _log_defects(file, cases, logged) if logged else (),
-            checksums.seal(file),
+            checksums.seal(file, store.crcs),
         ):
             target.check()
 
@@ -62,28 +60,10 @@ def _copy_earlier(earlier: Path, file: h5py.File, counts: tuple[str, ...]) -> It
 
 
 def _add_totals(store: Store, file: h5py.File, adding: bool) -> Iterator[None]:
-    datasets = [file["totals"][name] for name in layout.total_axes(store.study.storage.types)]
-    for segments, (by_month, by_size, *by_type) in _joined(store.totals()):
-        arrays = [*np.moveaxis(by_month, 2, 0), by_size]
-        for each in by_type:
-            arrays += [each[..., :12], each[..., 12:TYPE_FORMED], each[..., TYPE_FORMED]]
-        for totals, more in zip(datasets, arrays, strict=True):
-            # Zeros that are never written take no room, and nor do they take time.
-            if more.any():
-                totals[:, segments] = more + totals[:, segments] if adding else more
+    for segments, totals in store.partial_totals():
+        for name, more in totals.items():
+            file[name][:, segments] = more + file[name][:, segments] if adding else more
         yield
-
-
-def _joined(groups: Iterator[tuple[slice, list[Array]]]) -> Iterator[tuple[slice, list[Array]]]:
-    """Neighbouring groups as one, since each write to HDF5 has a cost of its own."""
-    for first in groups:
-        run, cells = [first], first[1][0].size
-        while cells < _JOINED_CELLS and (group := next(groups, None)):
-            run.append(group)
-            cells += group[1][0].size
-        parts, totals = zip(*run, strict=True)
-        joined = [np.concatenate(each, axis=1) for each in zip(*totals, strict=True)]
-        yield slice(parts[0].start, parts[-1].stop), joined
 
 
 def _store_draws(file: h5py.File, cases: tuple[Case, ...]) -> Iterator[None]:

@@ -12,10 +12,12 @@ from simengine.batch.changes import prices_differ, require_same
 from simengine.batch.chunks import ChunkResult, Workers, chunk_budget, task_for
 from simengine.batch.finish import finish
 from simengine.batch.progress import progress_bar
-from simengine.batch.store import Store, ledger_bytes
+from simengine.batch.store import Store, slot_bytes
 from simengine.batch.study import Study
+from simengine.batch.threads import thread_count
 from simengine.batch.workers import workers
 from simengine.batch.workspace import Manifest, Workspace
+from simengine.engine.driver import Jobs
 from simengine.engine.routing import Kernel
 from simengine.engine.tiles import Tile, whole_tiles
 from simengine.errors import InputError, RunError, warn
@@ -98,8 +100,7 @@ def simulate(
     >>> results.replications, results.years
     (200, 3)
     """
-    if jobs is not None and jobs < 1 and jobs != -1:
-        raise InputError(f"`jobs` must be 1 or more, or -1 for all cores, but is {jobs}")
+    jobs = thread_count(jobs)
     if max_replications < 1:
         raise InputError(f"`max_replications` must be 1 or more, but is {max_replications}")
     if kernel not in ("event", "daily"):
@@ -123,7 +124,7 @@ def simulate(
     try:
         workspace = Workspace(path)
         with workspace.locked(), workers(jobs, scheduler) as pool:
-            run = _Run(study, workspace, pool, log_defects, progress)
+            run = _Run(study, workspace, pool, scheduler is None, log_defects, progress)
             if resume:
                 run.resume(accept_longer=precision is not None)
             else:
@@ -149,6 +150,7 @@ class _Run:
     study: Study
     workspace: Workspace
     pool: Workers
+    is_local: bool
     logged: int  # the number of replications in the defect log
     progress: bool
 
@@ -171,7 +173,7 @@ class _Run:
         wanted = self.study.replications
         if manifest := self.workspace.manifest():
             stored = stored_scenario(manifest.scenario).to_dict()
-            require_same(stored, self.study.scenario.to_dict(), self.workspace.output)
+            require_same(stored, self.study.settings, self.workspace.output)
             self._require_no_fewer(manifest.replications, accept_longer)
             self.logged = self.logged or manifest.logged
             if self._can_continue(manifest):
@@ -219,7 +221,7 @@ class _Run:
         if not output.exists():
             return 0, 0, False
         results = Results(output)
-        before, now = results.scenario.to_dict(), self.study.scenario.to_dict()
+        before, now = results.scenario.to_dict(), self.study.settings
         require_same(before, now, output)
         if (version := results.versions["simengine"]) != simengine.__version__:
             warn(f"{output} was started by simengine {version}")
@@ -245,7 +247,7 @@ class _Run:
         """Simulate the replications from `first` up to `total`."""
         study = self.study.with_replications(total)
         budget = chunk_budget(float(study.effort.sum()) * (total - first))
-        manifest = Manifest(study.scenario.to_dict(), first, budget, replaces_output, self.logged)
+        manifest = Manifest(study.settings, first, budget, replaces_output, self.logged)
         self._complete_round(manifest, is_new=True)
 
     def _complete_round(self, manifest: Manifest, is_new: bool = False) -> None:
@@ -255,11 +257,13 @@ class _Run:
         chunks = _chunks(study, manifest)
         if is_new:
             workspace.clear()
-            size = study.storage.file_bytes(study.replications) + ledger_bytes(study, chunks)
+            size = study.storage.file_bytes(study.replications)
+            size += sum(slot_bytes(study, tile) for tile in chunks)
             limits.check_disk_space(size, workspace.folder.parent)
             workspace.begin(manifest)
         store = Store(workspace, study, chunks)
         missing = store.missing()
+        jobs = Jobs(study.cases, study.work, study.kernel) if self.is_local else None
         bar = progress_bar(len(chunks) - len(missing), len(chunks), self.progress)
         with closing(store), bar as advance:
 
@@ -267,7 +271,7 @@ class _Run:
                 store.put(index, result)
                 advance()
 
-            self.pool(missing, lambda index: task_for(study, chunks[index]), put)
+            self.pool(missing, lambda index: task_for(study, chunks[index], jobs), put)
         store.check_flushed()
         finish(store, workspace.output if manifest.first_replication else None, self.logged)
         workspace.publish(manifest.replaces_output)

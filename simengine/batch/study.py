@@ -1,10 +1,12 @@
 """A scenario prepared for a run. It is resolved once, and every later step uses the result."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 from simengine.engine.driver import effort
 from simengine.engine.inputs.records import Array
-from simengine.engine.inputs.workload import workload
+from simengine.engine.inputs.workload import mean_defects, workload
 from simengine.engine.routing import Kernel
 from simengine.results.layout import Storage, storage_for
 from simengine.scenario.cases import Case
@@ -24,8 +26,14 @@ class Study:
 
     @classmethod
     def of(cls, scenario: Scenario, cases: tuple[Case, ...], kernel: Kernel) -> "Study":
-        work = workload(cases)
-        return cls(scenario, cases, kernel, storage_for(cases), work, effort(cases, work, kernel))
+        defects = mean_defects(cases)
+        storage, work = storage_for(cases, defects), workload(cases, defects)
+        return cls(scenario, cases, kernel, storage, work, effort(cases, work, kernel))
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The scenario as plain values."""
+        return self.scenario.to_dict()
 
     @property
     def replications(self) -> int:

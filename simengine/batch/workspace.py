@@ -76,14 +76,14 @@ class Workspace:
             return None
         with suppress(ValueError, TypeError, KeyError):
             stored = json.loads(self._manifest.read_text("utf-8"))
-            if stored["checksum"] == _checksum(stored["run"]):
+            if stored["checksum"] == zlib.crc32(json.dumps(stored["run"]).encode()):
                 return Manifest(**stored["run"])
         warn(f"{self._manifest} is damaged, so the unfinished work is done again")
         return None
 
     def begin(self, manifest: Manifest) -> None:
-        run = vars(manifest)
-        self._draft.write_text(json.dumps({"checksum": _checksum(run), "run": run}), "utf-8")
+        run = json.dumps(vars(manifest)).encode()
+        self._draft.write_bytes(b'{"checksum": %d, "run": %s}' % (zlib.crc32(run), run))
         _replace(self._draft, self._manifest)
 
     def publish(self, replaces_output: bool) -> None:
@@ -98,10 +98,6 @@ class Workspace:
     def clear(self) -> None:
         for path in self._manifest, self._draft, self.results, self.ledger:
             path.unlink(missing_ok=True)
-
-
-def _checksum(run: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(run).encode())
 
 
 def flush(path: Path) -> None:

@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from simengine.engine.inputs import drawn_lives
-from simengine.engine.inputs.packing import pack
+from simengine.engine.inputs.packing import Packed, pack
 from simengine.engine.inputs.records import Array
 from simengine.engine.inputs.workload import workload
 from simengine.engine.outputs.tally import Tally, empty_feedback, empty_tally
 from simengine.engine.random.draws import drawn_segments
-from simengine.engine.routing import Kernel, prepare, run
-from simengine.engine.tiles import tied_rows, tiles
+from simengine.engine.routing import Job, Kernel, prepare, run
+from simengine.engine.tiles import Tile, tied_rows, tiles
 from simengine.scenario.cases import Case
 
 _DEFECTS_PER_DRAW = 50_000  # the cost of setting up a segment for one draw of its uncertain inputs
 _BATCH_DRAWS = 128
+_PACKED_AT_ONCE = 256  # cases times segments
 _DAILY_SLOWDOWN = 50
 
 
@@ -28,11 +29,45 @@ def effort(cases: Sequence[Case], work: Array, kernel: Kernel) -> Array:
     return (work * (_DAILY_SLOWDOWN if kernel == "daily" else 1) + set_up).sum(axis=0)
 
 
+class Jobs:
+    """Prepares the kernels' input for the tiles of a study, taken in order by one thread.
+
+    The records of neighbouring tiles are filled together, because each call has a fixed cost.
+    """
+
+    def __init__(self, cases: Sequence[Case], work: Array, kernel: Kernel) -> None:
+        self._cases, self._work, self._kernel = cases, work, kernel
+        self._packed: Packed | None = None
+        self._rows = range(0)
+
+    def job_for(self, tile: Tile) -> Job | None:
+        """None if there are uncertain inputs, since each replication then has its own records."""
+        if any(case.unknowns for case in self._cases):
+            return None
+        first, stop = tile.segments.start, tile.segments.stop
+        if not (self._packed and first in self._rows and stop - 1 in self._rows):
+            ahead = min(first + _PACKED_AT_ONCE // len(self._cases), self._work.shape[1])
+            self._rows = range(first, max(stop, ahead))
+            self._packed = pack([_subset(case, self._rows) for case in self._cases])
+        part = slice(first - self._rows.start, stop - self._rows.start)
+        rails, tracks, tables = self._packed
+        packed = Packed(rails[:, part].copy(), tracks[:, part].copy(), tables)
+        work, years = self._work[:, tile.segments], self._cases[0].run.years
+        return prepare(packed, work, tile.replications, years, self._kernel)
+
+
 def simulate_cases(
-    cases: Sequence[Case], replications: range, kernel: Kernel = "event", dtype: DTypeLike = "i4"
+    cases: Sequence[Case],
+    replications: range,
+    kernel: Kernel = "event",
+    dtype: DTypeLike = "i4",
+    job: Job | None = None,
 ) -> Tally:
-    """The tally of these replications, with leading axes for the case and the segment."""
-    return _simulate_coupled(cases, replications, kernel, dtype)[0]
+    """The tally of these replications, with leading axes for the case and the segment.
+
+    `job` is the input for the same cases and replications, if `Jobs` has already prepared it.
+    """
+    return _simulate_coupled(cases, replications, kernel, dtype, job)[0]
 
 
 def counts_of_others(case: Case, replications: range) -> Array:
@@ -44,7 +79,11 @@ def counts_of_others(case: Case, replications: range) -> Array:
 
 
 def _simulate_coupled(
-    cases: Sequence[Case], replications: range, kernel: Kernel, dtype: DTypeLike
+    cases: Sequence[Case],
+    replications: range,
+    kernel: Kernel,
+    dtype: DTypeLike,
+    job: Job | None = None,
 ) -> tuple[Tally, Array]:
     """The tally, and `counts_of_others`.
 
@@ -53,7 +92,10 @@ def _simulate_coupled(
     earlier years, so each pass makes at least one more year final.
     """
     own, others = _empty_feedback(cases, replications), _empty_feedback(cases, replications)
-    total = _one_pass(cases, replications, kernel, dtype, own)
+    if job:
+        total = run(job, len(cases[0].type_names), dtype, own)
+    else:
+        total = _one_pass(cases, replications, kernel, dtype, own)
     for at, case in enumerate(cases):
         groups = tied_rows(case)
         while groups := [rows for rows in groups if _update_others(others[at], own[at], rows)]:
@@ -72,7 +114,7 @@ def _update_others(others: Array, own: Array, rows: list[int]) -> bool:
     return not np.array_equal(before, others[rows])
 
 
-def _subset(case: Case, rows: list[int]) -> Case:
+def _subset(case: Case, rows: Sequence[int]) -> Case:
     return replace(case, segments=tuple(case.segments[row] for row in rows))
 
 

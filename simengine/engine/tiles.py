@@ -42,6 +42,8 @@ def tiles(work: Sequence[float] | NDArray, replications: range, budget: float) -
 
 def tied_rows(case: Case) -> list[list[int]]:
     """The rows whose tests depend on each other's counts: an inspection segment under feedback."""
+    if not any(each.feedback_group for each in case.segments):
+        return []
     groups = rows_by_name(
         s.feedback_group.name if s.feedback_group else None for s in case.segments
     )

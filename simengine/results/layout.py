@@ -12,11 +12,19 @@ import h5py
 import numpy as np
 
 import simengine
-from simengine.engine.inputs.workload import expected_defects, most_rate_factor
-from simengine.engine.outputs.names import COUNTS, MONTHLY, OUTCOMES, SIZE_CLASS_WIDTH, SIZE_CLASSES
+from simengine.engine.inputs.records import Array
+from simengine.engine.inputs.workload import mean_defects, most_rate_factor
+from simengine.engine.outputs.names import (
+    COUNTS,
+    MONTHLY,
+    OUTCOMES,
+    SIZE_CLASS_WIDTH,
+    SIZE_CLASSES,
+    TYPE_FORMED,
+)
+from simengine.engine.outputs.tally import Tally
 from simengine.engine.random.streams import LARGEST_NORMAL
 from simengine.scenario.cases import Case, Segment
-from simengine.scenario.scenario import Scenario
 
 FORMAT = "simengine-results"
 FORMAT_VERSION = 3
@@ -48,14 +56,36 @@ class Storage(NamedTuple):
     years: int
     types: int
 
+    def datasets(self, replications: int) -> dict[str, tuple[np.dtype, dict[str, int]]]:
+        """The data type and the axes of each dataset of counts or totals."""
+        grid, years = {"case": self.cases, "segment": self.segments}, {"year": self.years}
+        axes = grid | {"replication": replications} | years
+        return {f"counts/{name}": (self.dtype, axes) for name in self.counts} | {
+            f"totals/{name}": (np.dtype("<i8"), grid | years | own)
+            for name, own in total_axes(self.types).items()
+        }
+
+    def arrays_of(self, tally: Tally) -> dict[str, Array]:
+        """The parts of a tally as contiguous arrays, in the order of `datasets`."""
+        parts = [*tally.counts.transpose(2, 0, 1, 3, 4)[: len(self.counts)]]
+        parts += [*tally.by_month.transpose(2, 0, 1, 3, 4), tally.by_size]
+        if self.types > 1:
+            parts += [tally.by_type[..., at] for at in np.s_[:12, 12:TYPE_FORMED, TYPE_FORMED]]
+        return dict(zip(self.datasets(0), map(np.ascontiguousarray, parts), strict=True))
+
+    def part(self, segments: slice) -> "Storage":
+        return self._replace(segments=segments.stop - segments.start)
+
     def file_bytes(self, replications: int) -> int:
-        totals = sum(math.prod(axes.values()) for axes in total_axes(self.types).values())
-        per_year = replications * len(self.counts) * self.dtype.itemsize + 8 * totals
-        return self.cases * self.segments * self.years * per_year
+        datasets = self.datasets(replications).values()
+        return sum(dtype.itemsize * math.prod(axes.values()) for dtype, axes in datasets)
 
 
-def storage_for(cases: tuple[Case, ...]) -> Storage:
-    small = all(_most_defects(s, case) < 2**15 - 2 for case in cases for s in case.segments)
+def storage_for(cases: tuple[Case, ...], defects: Array | None = None) -> Storage:
+    """`defects` is the result of `mean_defects`, if the caller already has it."""
+    means = (mean_defects(cases) if defects is None else defects).ravel().tolist()
+    segments = (segment for case in cases for segment in case.segments)
+    small = all(most < 2**15 - 2 for most in map(_most_defects, segments, means))
     kinds = {(s.model, id(s.defects)): s for case in cases for s in case.segments}.values()
     all_federal = all(each.counts_toward_target for segment in kinds for each in segment.types)
     return Storage(
@@ -78,11 +108,11 @@ def total_axes(types: int) -> dict[str, dict[str, int]]:
     return axes
 
 
-def _most_defects(segment: Segment, case: Case) -> float:
+def _most_defects(segment: Segment, mean: float) -> float:
     if segment.formation.law != "steady" or segment.uncertain or segment.formation.cluster_sigma:
         return segment.rails if segment.is_binomial else math.inf
     # Near the 16-bit limit, twice a Poisson mean is over 100 standard deviations above the mean.
-    return 2 * expected_defects(segment, case.run) * most_rate_factor(segment, LARGEST_NORMAL)
+    return 2 * mean * most_rate_factor(segment, LARGEST_NORMAL)
 
 
 def counts_of(file: h5py.File, name: str) -> h5py.Dataset:
@@ -92,44 +122,43 @@ def counts_of(file: h5py.File, name: str) -> h5py.Dataset:
 
 
 def create(
-    target: io.RawIOBase, scenario: Scenario, cases: tuple[Case, ...], kernel: str, storage: Storage
-) -> dict[str, int]:
-    """Create a file with its metadata, and return the byte offset of each count array.
+    target: io.RawIOBase,
+    scenario: dict[str, Any],
+    cases: tuple[Case, ...],
+    kernel: str,
+    storage: Storage,
+) -> dict[str, range]:
+    """Create a file with its metadata, and return the bytes that each of `datasets` occupies.
 
-    The count arrays are contiguous and not yet filled. Workers can therefore write their parts as
-    plain bytes, and a crash cannot damage the file's structure. These arrays come first, so that
-    a change of title or prices does not move them.
+    These datasets are contiguous and not yet filled. Workers can therefore write their parts as
+    plain bytes, and a crash cannot damage the file's structure. They come first, so that a change
+    of title or prices does not move them.
     """
-    run, grid = scenario.run, {"case": storage.cases, "segment": storage.segments}
+    run, spans = scenario["run"], {}
     with h5py.File(target, "w", libver=HDF5) as file:
-        offsets, axes = {}, grid | {"replication": run.replications, "year": run.years}
-        for name in storage.counts:
+        for name, (dtype, axes) in storage.datasets(run["replications"]).items():
             plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            counts = file.create_dataset(
-                f"counts/{name}", tuple(axes.values()), storage.dtype, dcpl=plist, fill_time="never"
-            )
-            _label(counts, "tests" if name == "tests" else "defects", *axes)
-            offsets[name] = counts.id.get_offset()
-        if "federal_service" not in offsets:
+            shape = tuple(axes.values())
+            data = file.create_dataset(name, shape, dtype, dcpl=plist, fill_time="never")
+            units = "tests" if name == "counts/tests" else "defects"
+            _label(data, units if "replication" in axes else "summed over replications", *axes)
+            spans[name] = range(data.id.get_offset(), data.id.get_offset() + data.nbytes)
+        if "federal_service" not in storage.counts:
             file["counts/federal_service"] = file["counts/service"]
 
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
-            name=scenario.name,
-            seed=run.seed,
+            name=scenario["name"],
+            seed=run["seed"],
             kernel=kernel,
             versions=json.dumps(_versions()),
         )
         _write_inputs(file, scenario, cases)
-        for name, own in total_axes(storage.types).items():
-            axes = grid | {"year": run.years} | own
-            totals = file.create_dataset(f"totals/{name}", tuple(axes.values()), "<i8")
-            _label(totals, "summed over replications", *axes)
         edges = np.arange(SIZE_CLASSES + 1) * SIZE_CLASS_WIDTH
         file["totals/detected_by_size"].attrs["size_class_edges"] = edges
-    return offsets
+    return spans
 
 
 def weather_starts(file: h5py.File, cases: int, replications: int) -> h5py.Dataset:
@@ -158,8 +187,8 @@ def append_log(file: h5py.File, columns: dict[str, Any]) -> None:
         column[start:] = columns[name]
 
 
-def _write_inputs(file: h5py.File, scenario: Scenario, cases: tuple[Case, ...]) -> None:
-    file.create_dataset("scenario", data=json.dumps(scenario.to_dict()), dtype=_TEXT)
+def _write_inputs(file: h5py.File, scenario: dict[str, Any], cases: tuple[Case, ...]) -> None:
+    file.create_dataset("scenario", data=json.dumps(scenario), dtype=_TEXT)
     file.create_dataset("cases/name", data=[case.name for case in cases], dtype=_TEXT)
     settings = [json.dumps(case.settings) for case in cases]
     file.create_dataset("cases/settings", data=settings, dtype=_TEXT)

@@ -57,6 +57,7 @@ def arrays(results):
 
 
 def assert_same(results, expected):
+    simengine.open_results(getattr(results, "path", results))  # which verifies the checksums
     found = arrays(results)
     assert found.keys() == expected.keys()
     for name, values in expected.items():

@@ -49,10 +49,11 @@ def test_refused_before_any_file(output, monkeypatch, settings, options, words):
 
 @pytest.mark.filterwarnings("ignore::simengine.InputWarning")
 def test_free_space_must_hold_the_checkpoints_too(tmp_path, monkeypatch):
-    # The file takes 0.7 MB, and the ledger as much again.
-    scenario = study(1, **{"run.years": 200})
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e6))
-    with pytest.raises(RunError, match=r"needs 2.1 MB.*only 1.0 MB free"):
+    # The file takes 1.1 MB. Each chunk has one of two replications, so the ledger takes 2 MB.
+    monkeypatch.setattr(runner, "chunk_budget", lambda *_: 1)
+    scenario = study(2, **{"run.years": 200})
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=2e6))
+    with pytest.raises(RunError, match=r"needs 3.1 MB.*only 2.0 MB free"):
         simulate(scenario, tmp_path / "new" / "folder" / "out.h5")
     assert names_in(tmp_path) == []
 

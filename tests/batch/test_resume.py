@@ -61,7 +61,7 @@ def wreck_header(workspace):
         pytest.param(flip_first_count, 1, id="count"),
         pytest.param(lambda workspace: flip(workspace.ledger, 0), 1, id="checksum"),
         pytest.param(lambda workspace: flip(workspace.ledger, 40), 1, id="total"),
-        pytest.param(lambda workspace: os.truncate(workspace.ledger, 100), 4, id="short ledger"),
+        pytest.param(lambda workspace: os.truncate(workspace.ledger, 100), 3, id="short ledger"),
         pytest.param(lambda workspace: os.truncate(workspace.results, 9000), 4, id="short file"),
         pytest.param(lambda workspace: workspace.ledger.unlink(), 4, id="no ledger"),
         pytest.param(lambda workspace: workspace.results.unlink(), 4, id="no file"),

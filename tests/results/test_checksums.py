@@ -71,6 +71,20 @@ def test_checksum_is_as_documented_in_blocks_of_any_size(path, monkeypatch, cell
         assert list(checksums._running_sums(file, "counts/formed"))[-1] == whole
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_combined_crc_equals_that_of_the_whole(monkeypatch, seed):
+    monkeypatch.setattr(checksums, "_MOST_PARTS", 7)
+    rng = np.random.default_rng(seed)
+    data = rng.bytes(300_000)
+    cuts = np.unique([0, len(data), *rng.integers(len(data), size=30)]).tolist()
+    combined = checksums.CombinedCrcs({"data": len(data)})
+    for at in rng.permutation(len(cuts) - 1):
+        assert combined.after(0, "data") is None
+        part = data[cuts[at] : cuts[at + 1]]
+        combined.add("data", [cuts[at]], len(part), [zlib.crc32(part)])
+    assert combined.after(zlib.crc32(b"prefix"), "data") == zlib.crc32(b"prefix" + data)
+
+
 def test_a_users_additions_are_no_damage(path):
     with h5py.File(path, "r+") as file:
         file.attrs["note"] = file["counts/formed"].attrs["note"] = "checked"

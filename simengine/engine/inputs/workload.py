@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,35 +18,57 @@ from simengine.scenario.sections.defect_types import Behaviour
 _DEFECTS_PER_COHORT = 3  # the fixed cost of one simulated year, in time and memory
 
 
-def workload(cases: Sequence[Case]) -> Array:
-    """The work of one replication, in defects, as [case, segment]."""
-    return np.array([[_work(each, case.run) for each in case.segments] for case in cases])
+def mean_defects(cases: Sequence[Case]) -> Array:
+    """`expected_defects`, as [case, segment]."""
+    return np.array([[expected_defects(s, case.run) for s in case.segments] for case in cases])
 
 
-def _work(segment: Segment, run: Run) -> float:
+def workload(cases: Sequence[Case], defects: Array | None = None) -> Array:
+    """The work of one replication, in defects, as [case, segment].
+
+    `defects` is the result of `mean_defects`, if the caller already has it.
+    """
+    overhead = [[_overhead(each, case.run) for each in case.segments] for case in cases]
+    return (mean_defects(cases) if defects is None else defects) + np.array(overhead)
+
+
+def _overhead(segment: Segment, run: Run) -> float:
     warmup = 1 if segment.formation.law == "steady" else warmup_years(segment, run)
     miles = segment.line.miles if segment.formation.cluster_sigma else 0
-    cohorts = _DEFECTS_PER_COHORT * (run.years + warmup)
-    return expected_defects(segment, run, warmup) + cohorts + miles
+    return _DEFECTS_PER_COHORT * (run.years + warmup) + miles
 
 
 def lives_in_years(segment: Segment) -> list[tuple[float, float]]:
     """For each distinct growth law of its types: the median life at past traffic, and scatter."""
+    return _lives(*_life_inputs(segment))[0]
+
+
+def _life_inputs(segment: Segment) -> tuple[Any, ...]:
     line = segment.line
     nominal_mgt = line.past_mgt * line.axle_load_factor / line.life_factor
-    return [
-        (life_mgt / max(nominal_mgt * max(least_mgt / line.past_mgt, 1), 1e-300), scatter)
-        for life_mgt, least_mgt, scatter in _growths(segment.behaviours, line.monthly_traffic)
+    return segment.behaviours, line.monthly_traffic, line.past_mgt, nominal_mgt
+
+
+@lru_cache(maxsize=16_384)
+def _lives(
+    types: tuple[Behaviour, ...],
+    traffic: tuple[float, ...] | None,
+    past_mgt: float,
+    nominal_mgt: float,
+) -> tuple[list[tuple[float, float]], float]:
+    """`lives_in_years`, and the life of the slowest-growing single defect."""
+    lives = [
+        (life_mgt / max(nominal_mgt * max(least_mgt / past_mgt, 1), 1e-300), scatter)
+        for life_mgt, least_mgt, scatter in _growths(types, traffic)
     ]
+    return lives, max(life * curves.greatest_life_factor(scatter) for life, scatter in lives)
 
 
 def warmup_years(segment: Segment, run: Run) -> int:
     """The life of the slowest-growing defect, or the rail's age if that is shorter."""
     if not run.warmup:
         return 0
-    lives = lives_in_years(segment)
-    years = max(life * curves.greatest_life_factor(scatter) for life, scatter in lives)
-    return math.ceil(min(years, _years_in_track(segment)))
+    return math.ceil(min(_lives(*_life_inputs(segment))[1], _years_in_track(segment)))
 
 
 def drawn_warmup_years(segment: Segment, run: Run, scales: Array) -> Array:
@@ -68,7 +91,7 @@ def _years_in_track(segment: Segment) -> float:
     return 1e18 if segment.formation.law == "steady" else segment.line.age_years or 0
 
 
-def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> float:
+def expected_defects(segment: Segment, run: Run) -> float:
     """The mean defects in one replication, with warm-up. Approximate under the steady law."""
     line, formation = segment.line, segment.formation
     renewed = min(year_index(line.renewal_year), run.years)
@@ -103,7 +126,7 @@ def expected_defects(segment: Segment, run: Run, warmup: int | None = None) -> f
         busiest = line.annual_mgt / line.past_mgt * growth ** (run.years - 1)
         return rate * run.warmup * max(lives) + busiest * (old + new)
 
-    warmup = warmup_years(segment, run) if warmup is None else warmup
+    warmup = warmup_years(segment, run)
     age_mgt = line.rail_age_mgt or 0
     share = formed_between(age_mgt - warmup * line.past_mgt, age_mgt + mgt_by(renewed))
     if renewed < run.years:
