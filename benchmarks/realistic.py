@@ -71,6 +71,7 @@ class FieldRun:
 
     study: FieldStudy
     replications: int = 1000
+    jobs: int = 1
 
     def values(self) -> dict:
         return {
@@ -88,4 +89,4 @@ class FieldRun:
         forget()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", simengine.InputWarning)
-            return simengine.simulate(self.values(), path, jobs=1, force=True)
+            return simengine.simulate(self.values(), path, jobs=self.jobs, force=True)

@@ -35,6 +35,11 @@ PLAIN, REALISTIC = "event kernel", "realistic"
 BY_DAY, BY_TEST = f"{REALISTIC}, Numba by day", f"{REALISTIC}, NumPy by test"
 COMMAND, NATIONAL = f"{REALISTIC}, whole command", sized("field", 14_000)
 LONGER, LATER = (f"{REALISTIC}, 10 times the {each}" for each in ("replications", "years"))
+SCALING_GOALS = {
+    (REALISTIC, "gil"): {"most": 1},
+    (REALISTIC, "two_workers"): {"least": 1.93},
+    ("national", "cores_16"): {"least": 14},
+}
 TARGETS = [
     Target("Realistic: speed against NumPy by test", "ns", BY_TEST, REALISTIC, least=20),
     Target("Realistic: speed against Numba by day", "ns", BY_DAY, REALISTIC, least=100),
@@ -62,7 +67,7 @@ TARGETS = [
     ),
     Target("A sweep of 12 against 12 runs", "ns", "sweep of 12", "12 separate runs", most=0.8),
     Target(
-        "Speed of two workers against one", "ns", "long run", "long run, two workers", least=1.9
+        "Speed of two workers against one", "ns", "long run", "long run, two workers", least=1.93
     ),
     Target("Time at 10 times the segments", "seconds", NATIONAL, sized("field", 1400), most=11),
     Target("Time at 10 times the replications", "seconds", LONGER, COMMAND, most=11),
@@ -87,14 +92,21 @@ TARGETS = [
         )
     ),
     *(
-        Target(f"{study.capitalize()}: {label}", quantity, f"shares, {study}", most=most)
-        for study in ("long line", "network", REALISTIC)
-        for label, quantity, most in (
-            ("% before and after the workers", "serial", None),
-            ("% serial or holding the GIL", "unshared", 2),
-            ("% in the writer", "writer", None),
-            ("projected speed on 16 cores", "cores_16", None),
-            ("projected speed on a cluster of 256", "cluster", None),
+        Target(
+            f"{study.capitalize()}: {label}",
+            quantity,
+            f"shares, {study}",
+            **SCALING_GOALS.get((study, quantity), {}),
         )
+        for study in ("long line", "network", REALISTIC, "national")
+        for label, quantity in (
+            ("% before and after the workers", "serial"),
+            ("% of one worker's run outside the kernels", "outside_kernels"),
+            ("% of the workers' time that holds the GIL", "gil"),
+            ("speed of two workers against one", "two_workers"),
+            ("projected speed on 16 cores", "cores_16"),
+            ("projected speed on 64 cores", "cores_64"),
+        )
+        if study != "national" or quantity not in ("gil", "two_workers")
     ),
 ]
