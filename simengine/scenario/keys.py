@@ -1,6 +1,7 @@
 """Scenario keys by name, and messages about the ones that are wrong."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -183,9 +184,14 @@ def displaced(changed: Iterable[str]) -> set[str]:
 
 def merged(section: str, values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """One section's values after some changes. A new schedule, say, replaces the old one."""
-    gone = displaced(f"{section}.{key}" for key in changes)
-    kept = {key: value for key, value in values.items() if f"{section}.{key}" not in gone}
-    return {**kept, **changes}
+    gone = _displaced_within(section, tuple(changes))
+    return {key: value for key, value in values.items() if key not in gone} | {**changes}
+
+
+@lru_cache(maxsize=256)
+def _displaced_within(section: str, changed: tuple[str, ...]) -> set[str]:
+    """Cached, because most rows of a table set the same keys."""
+    return set(within(section, dict.fromkeys(displaced(f"{section}.{key}" for key in changed))))
 
 
 def build(

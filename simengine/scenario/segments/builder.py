@@ -12,6 +12,7 @@ from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.core import (
     PAST_KEYS,
     SCHEDULE_KEYS,
+    Line,
     Run,
     Track,
 )
@@ -125,12 +126,15 @@ class _Builder:
         for key in "miles", "annual_mgt":
             if key not in values:
                 raise self._missing_key(key)
-        if "rail_age_years" in values and values.keys().isdisjoint(["rail_age_mgt", "year_laid"]):
-            track = keys.build(Track, values, "line")
-            values["rail_age_mgt"] = (track.rail_age_years or 0) * track.past_mgt
-        if "year_laid" in values and "rail_age_mgt" not in values:
-            values["rail_age_mgt"] = self._age_mgt(keys.build(Track, values, "line"), start_year)
-        return keys.build(Track, values, "line")
+        track = keys.build(Track, values, "line")
+        if "rail_age_mgt" in values or values.keys().isdisjoint(["year_laid", "rail_age_years"]):
+            return track
+        if "year_laid" in values:
+            age = {"rail_age_mgt": self._age_mgt(track, start_year)}
+        else:
+            age = {"rail_age_mgt": (track.rail_age_years or 0) * track.past_mgt}
+        keys.build(Line, age, "line")  # validating the one new value is faster than all again
+        return track.model_copy(update=age)
 
     def _age_mgt(self, track: Track, start_year: int | None) -> float:
         if start_year is None and (fallback := self.scenario.line.rail_age_mgt) is not None:
