@@ -272,8 +272,8 @@ class _Run:
                 advance()
 
             self.pool(missing, lambda index: task_for(study, chunks[index], jobs), put)
-        store.check_flushed()
         finish(store, workspace.output if manifest.first_replication else None, self.logged)
+        store.check_flushed()
         workspace.publish(manifest.replaces_output)
 
 

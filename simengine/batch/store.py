@@ -9,8 +9,9 @@ ordered or flushed.
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from io import BufferedRandom, BufferedReader
 from itertools import groupby
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -58,13 +59,8 @@ class Store:
                 return
             self._writers += 1
         try:
-            with self.path.open("r+b") as results, self._ledger.open("r+b") as ledger:
-                files = {self.path: results, self._ledger: ledger}
-                for path, offset, data in self._places(index, result.arrays):
-                    files[path].seek(offset)
-                    files[path].write(data)
-                ledger.seek(self._slots[index])
-                ledger.write((_WRITTEN | result.checksum).to_bytes(_HEADER, "little"))
+            header = np.array([_WRITTEN | result.checksum], "<i8")
+            self._transfer(index, header, result.arrays, is_writing=True)
             with self._state:
                 self._record_crcs(index, result)
                 self._unflushed += sum(array.nbytes for array in result.arrays.values())
@@ -98,9 +94,9 @@ class Store:
         partial = (i for i, tile in enumerate(self.chunks) if not self._is_whole(tile))
         for segments, group in groupby(partial, lambda i: self.chunks[i].segments):
             first, *others = group
-            totals = self._read(first, "totals/")
+            _, totals = self._read(first, "totals/")
             for index in others:
-                for name, more in self._read(index, "totals/").items():
+                for name, more in self._read(index, "totals/")[1].items():
                     totals[name] += more
             yield segments, totals
 
@@ -108,18 +104,14 @@ class Store:
         return len(tile.replications) == self.study.replications
 
     def _check(self, index: int) -> bool:
-        with self._ledger.open("rb") as ledger:
-            ledger.seek(self._slots[index])
-            header = int.from_bytes(ledger.read(_HEADER), "little")
-        if header < _WRITTEN:
-            return False
-        result = with_checksums(self._read(index), self.chunks[index], self.study.replications)
+        header, arrays = self._read(index)
+        result = with_checksums(arrays, self.chunks[index], self.study.replications)
         if is_intact := header == _WRITTEN | result.checksum:
             self._record_crcs(index, result)
         return is_intact
 
-    def _read(self, index: int, prefix: str = "") -> dict[str, Array]:
-        """Read back those of a chunk's arrays whose names begin with `prefix`."""
+    def _read(self, index: int, prefix: str = "") -> tuple[int, dict[str, Array]]:
+        """Read back a chunk's header, and the arrays whose names begin with `prefix`."""
         tile = self.chunks[index]
         datasets = self.study.storage.part(tile.segments).datasets(len(tile.replications))
         arrays = {
@@ -127,25 +119,26 @@ class Store:
             for name, (dtype, axes) in datasets.items()
             if name.startswith(prefix)
         }
-        with self.path.open("rb") as results, self._ledger.open("rb") as ledger:
-            files = {self.path: results, self._ledger: ledger}
-            for path, offset, data in self._places(index, arrays):
-                files[path].seek(offset)
-                files[path].readinto(data)
-        return arrays
+        header = np.zeros(1, "<i8")
+        self._transfer(index, header, arrays, is_writing=False)
+        return header.item(), arrays
 
-    def _places(
-        self, index: int, arrays: dict[str, Array]
-    ) -> Iterator[tuple[Path, int, memoryview]]:
-        """The file, the offset and the bytes of each contiguous part of a chunk's arrays."""
-        tile, in_ledger = self.chunks[index], self._slots[index] + _HEADER
-        for name, array in arrays.items():
-            if starts := self._starts(tile, name):
+    def _transfer(
+        self, index: int, header: Array, arrays: dict[str, Array], is_writing: bool
+    ) -> None:
+        """Write a chunk to its places in the two files, or read it from them."""
+        tile, mode = self.chunks[index], "r+b" if is_writing else "rb"
+        method: Any = BufferedRandom.write if is_writing else BufferedReader.readinto
+        with self._ledger.open(mode) as ledger, self.path.open(mode) as results:
+            ledger.seek(self._slots[index])
+            method(ledger, header.data)
+            for name, array in arrays.items():
+                if not (starts := self._starts(tile, name)):
+                    method(ledger, array.data)
+                    continue
                 for start, data in zip(starts, extents(array, self._is_whole(tile)), strict=True):
-                    yield self.path, self._spans[name].start + start, data.data
-            else:
-                yield self._ledger, in_ledger, array.data
-                in_ledger += array.nbytes
+                    results.seek(self._spans[name].start + start)
+                    method(results, data.data)
 
     def _starts(self, tile: Tile, name: str) -> list[int]:
         """Where each of the `extents` begins in its dataset. Totals in the ledger have none."""

@@ -36,7 +36,7 @@ def _yearly_means(run: StoredRun, file: h5py.File, case: int, name: str) -> Arra
     """The mean of one count over the replications, as [segment, type, year]."""
     if len(run.types) == 1:
         groups = Pooling(run).groups(read_counts(file, case, name))
-        return np.concatenate([Moments(blocks()).mean(name) for blocks in groups])[:, None]
+        return Moments.of_groups(groups).mean(name)[:, None]
     totals = file[f"totals/{name}_by_type"][case]
     return totals.reshape(*totals.shape[:3], -1).sum(axis=3).swapaxes(1, 2) / run.replications
 

@@ -22,6 +22,15 @@ class Moments:
             for a, b in [*((name, name) for name in rows), *pairs]:
                 self._add((a, b), np.einsum("ijk,ijk->ij", rows[a], rows[b]))
 
+    @classmethod
+    def of_groups(
+        cls, groups: Iterable[Callable[[], Iterator[Block]]], pairs: Sequence[tuple[str, str]] = ()
+    ) -> "Moments":
+        """The moments of all rows in `Pooling.groups`."""
+        first, *_ = parts = [cls(blocks(), pairs) for blocks in groups]
+        first._sums = {k: np.concatenate([each._sums[k] for each in parts]) for k in first._sums}
+        return first
+
     def _add(self, key: str | tuple[str, str], values: Array) -> None:
         self._sums[key] = self._sums.get(key, 0) + values
 

@@ -52,11 +52,8 @@ def over_target(pooling: Pooling, file: h5py.File, case: int, groups: Grouping) 
         block = counts(some, replications)
         return {**block, "over": block[FEDERAL] > allowed[some, None, None]}
 
-    parts = [Moments(blocks()) for blocks in pooling.groups(read, len(groups))]
-    found = {
-        name: np.concatenate([each.mean(name) for each in parts]) for name in (FEDERAL, "over")
-    }
-    return found | {"over_se": np.concatenate([each.error("over") for each in parts])}
+    found = Moments.of_groups(pooling.groups(read, len(groups)))
+    return {name: found.mean(name) for name in (FEDERAL, "over")} | {"over_se": found.error("over")}
 
 
 def compare(pooling: Pooling, reference: int) -> pd.DataFrame:
@@ -144,20 +141,14 @@ def _compare_case(pooling: Pooling, file: h5py.File, case: int, reference: int) 
         return {f"{side} {name}": blocks[side][name] for side in sides for name in names}
 
     pairs = [(f"own {name}", f"reference {name}") for name in names]
-    groups = []
-    for blocks in pooling.groups(read):
-        moments = Moments(blocks(), pairs)
-        group = {key: moments.mean(key) for pair in pairs for key in pair}
-        group.update({f"{key} se": moments.error(key) for pair in pairs for key in pair})
-        group.update({f"{a} cov": moments.covariance(a, b) / moments.count for a, b in pairs})
-        groups.append(group)
-    found = _joined(groups)
+    moments = Moments.of_groups(pooling.groups(read), pairs)
 
     columns = {}
-    for name in names:
-        own, other = (found[f"{side} {name}"] / mile_years[side] for side in sides)
-        unpaired = sum((found[f"{side} {name} se"] / mile_years[side]) ** 2 for side in sides)
-        covariance = found[f"own {name} cov"] / (mile_years["own"] * mile_years["reference"])
+    for name, pair in zip(names, pairs, strict=True):
+        own, other = (moments.mean(f"{side} {name}").ravel() / mile_years[side] for side in sides)
+        unpaired = sum((moments.error(f"{s} {name}").ravel() / mile_years[s]) ** 2 for s in sides)
+        covariance = moments.covariance(*pair).ravel() / moments.count
+        covariance /= mile_years["own"] * mile_years["reference"]
         error = np.sqrt(np.maximum(unpaired - 2 * covariance, 0)) * (case != reference)
         columns[f"{name}_per_mile"] = own
         columns[f"{name}_per_mile_difference"] = own - other
