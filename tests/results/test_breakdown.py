@@ -52,5 +52,5 @@ def test_the_hardest_winter_is_the_one_that_was_made_cold(tmp_path):
 
 def test_the_paper_model_has_no_winters_to_compare(tmp_path):
     scenario = simengine.load_scenario("volpe-baseline", {"run.replications": 5})
-    with pytest.raises(simengine.InputError, match="cold breaks no rail"):
+    with pytest.raises(simengine.InputError, match="cold has no effect"):
         simengine.simulate(scenario, tmp_path / "run.h5").by_weather_year()
