@@ -19,22 +19,22 @@ from analytic.exact.timeline import daily_growth_mgt
 # Values of masking * |z|, the logarithm of true size over apparent size.
 _DEPTHS = np.linspace(0, 3.3, 34)
 _GROWTH_Z = np.arange(-2.5, 4.1, 0.5)
-_GAIN_ROWS, _MOST_TESTS = 256, 80
+_GAIN_ROWS, _MAX_TESTS = 256, 80
 _SMOOTHING_DAYS = 7
 # Assumed: the prior standard deviation of each correction to the model's seasons.
 _SEASON_SIGMA = 0.4
 # Assumed: real rails break in every season, so no day has under this share of the mean rate.
-_LEAST_RATE = 0.05
-# Assumed: a break counts for less where a test should change the log odds by more than this.
-_MOST_LEVERAGE = 0.3
-_FEWEST_WEEKS = 10
+_MIN_RATE = 0.05
+# Assumed: a break gets less weight where a test should change the log odds by more than this.
+_MAX_LEVERAGE = 0.3
+_MIN_WEEKS = 10
 
 
 class Pairs(NamedTuple):
-    """A break beside a test. Days count from 1 January 1970.
+    """Breaks paired with nearby tests. Days count from 1 January 1970.
 
-    `offset` is the days from the test to the break, negative for a break before it. `gap` is the
-    days since the previous test, and `usual_gap` is the days between the tests before that.
+    `offset` is the days from the test to the break, negative if the break came first. `gap` is the
+    days since the previous test, and `usual_gap` is the days between earlier tests.
     """
 
     test_day: Ints
@@ -44,7 +44,7 @@ class Pairs(NamedTuple):
 
     @property
     def days_of_year(self) -> Ints:
-        """[pair, side]: the day before the test and the day after it, one of them the break's."""
+        """The break's day and its mirror image about the test, as [pair, (before, after)]."""
         return day_of_year(self.test_day[:, None] + np.abs(self.offset)[:, None] * [-1, 1])
 
     def take(self, rows: Ints | NDArray[np.bool_]) -> "Pairs":
@@ -57,10 +57,11 @@ def day_of_year(days: Ints) -> Ints:
 
 
 class BreakRate:
-    """The daily rate of breaks of one type of defect on one line, given its past tests.
+    """The daily rate of breaks of one defect type on one line, given its past tests.
 
-    It follows a break backward in time: the size at which the rail breaks in that season and the
-    speed of growth give the size at each earlier test, and so the probability that all missed it.
+    The calculation works backward from a break. The critical size in that season and the growth
+    speed give the defect's size at each earlier test. Those sizes give the probability that every
+    test missed it.
     """
 
     def __init__(self, traffic: Traffic, defect: Defect) -> None:
@@ -68,14 +69,14 @@ class BreakRate:
         self._clock = np.append(0, daily_mgt.cumsum())
         z = _GROWTH_Z if defect.scatter else np.zeros(1)
         self._speeds = np.exp(defect.scatter * z)
-        # Each day breaks the defects between its own threshold and the furthest earlier one.
+        # A day's breaks are the defects past its threshold that passed no earlier day's threshold.
         breaking = np.append(defect.breaking_mgt[-1], defect.breaking_mgt)
         clock = np.tile(daily_mgt, len(breaking) // DAYS_PER_YEAR).cumsum()
         reached = np.maximum.accumulate(clock - breaking / self._speeds[:, None], axis=1)
         broken = np.diff(reached)[:, DAYS_PER_YEAR - 1 :]
         gains = breaking[DAYS_PER_YEAR:] + broken * self._speeds[:, None] / 2
         rates, gains = (_by_day_of_year(each) for each in (broken, broken * gains))
-        floor = _LEAST_RATE * rates.mean()
+        floor = _MIN_RATE * rates.mean()
         rates, gains = rates + floor, gains + floor * defect.critical_mgt
         self._gains = np.clip(gains / rates, defect.least_breaking_mgt, defect.critical_mgt)
         weights = np.exp(-z * z / 2)
@@ -88,19 +89,18 @@ class BreakRate:
         return np.asarray(self._rates.sum(axis=0)[days_of_year])
 
     def tested(self, pairs: Pairs) -> Floats:
-        """The rate that tests leave, as [pair, side, depth of masking]; see `depth_weights`."""
+        """The rate after testing, as [pair, side, depth of masking]; see `depth_weights`."""
         days, away = pairs.days_of_year, np.abs(pairs.offset)
         lags = np.c_[-away % pairs.gap, away % pairs.gap]
         gaps = np.c_[pairs.usual_gap, pairs.gap]
         missed = np.ones((len(self._speeds), *days.shape, len(_DEPTHS)), np.float32)
-        for _ in range(_MOST_TESTS):
+        for _ in range(_MAX_TESTS):
             since_mgt = self._mgt_at(days) - self._mgt_at(days - lags)
             gains = self._gains[:, days] - self._speeds[:, None, None] * since_mgt
             if not (is_formed := gains > 0).any():
                 break
-            missed[is_formed] *= self._misses[
-                np.rint(gains[is_formed] / self._step_mgt).astype(int)
-            ]
+            steps = np.rint(gains[is_formed] / self._step_mgt).astype(int)
+            missed[is_formed] *= self._misses[steps]
             lags, gaps = lags + gaps, pairs.usual_gap[:, None]
         return np.asarray(np.einsum("gps,gpsd->psd", self._rates[:, days], missed))
 
@@ -133,10 +133,10 @@ def depth_weights(masking: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Crossover:
-    """The likelihood of the side of its test on which each break fell.
+    """The likelihood of whether each break came before or after its test.
 
-    `season` is the model's logarithm of the rate after over that before, from the season alone.
-    The breaks correct it, separately for those that are `cold` sensitive and those that are not.
+    `season` is the model's log ratio of the rate after to the rate before, due to the season alone.
+    The fit corrects it, separately for breaks that are `cold` sensitive and for the others.
     """
 
     pairs: Pairs
@@ -152,7 +152,7 @@ class Crossover:
         which also allows for breaks that come together, as they do on a cold night.
         """
         terms, effect = self._season_terms(), log_odds[usual] - self.season
-        weights = 1 / np.hypot(1, effect / _MOST_LEVERAGE)
+        weights = 1 / np.hypot(1, effect / _MAX_LEVERAGE)
         weights *= (effect**2 @ weights + 1e-12) / (effect**2 @ weights**2 + 1e-12)
         sigmas = np.full(terms.shape[1], _SEASON_SIGMA)
         fits = [self._fit(each, terms, sigmas, weights) for each in log_odds]
@@ -162,7 +162,7 @@ class Crossover:
         return np.asarray(likelihoods / self._spread(slope * weights, fits[best][2])[1])
 
     def ratio(self) -> tuple[float, float]:
-        """The logarithm of breaks after over breaks before, season aside; and its error."""
+        """Return the seasonally adjusted log ratio of breaks after to before, and its error."""
         terms, ones = self._season_terms(), np.ones(len(self.season))
         sigmas = np.append(10.0, np.full(terms.shape[1], _SEASON_SIGMA))
         _, values, chance = self._fit(self.season, np.c_[ones, terms], sigmas, ones)
@@ -193,14 +193,14 @@ class Crossover:
         return float(posterior), values, chance
 
     def _spread(self, term: Floats, chance: Floats) -> tuple[float, float]:
-        """The information about a term, and the factor by which whole weeks vary beyond chance."""
+        """Return the Fisher information about a term, and the overdispersion between weeks."""
         terms, weights = self._season_terms(), chance * (1 - chance)
         curvature = (terms.T * weights) @ terms + np.eye(terms.shape[1]) / _SEASON_SIGMA**2
         shared = np.linalg.solve(curvature, (term * weights) @ terms)
         own = term - terms @ shared
         information = float((term * weights) @ own) + 1e-12
         weeks, week = np.unique((self.pairs.test_day + self.pairs.offset) // 7, return_inverse=True)
-        if len(weeks) < _FEWEST_WEEKS:
+        if len(weeks) < _MIN_WEEKS:
             return information, 1.0
         scores = own * ((self.pairs.offset > 0) - chance)
         totals = np.bincount(week, scores - scores.mean())

@@ -1,8 +1,8 @@
-"""Fit formation and growth to counts of detected defects and breaks, by likelihood.
+"""Fit defect formation and growth to counts of detected defects and breaks.
 
-A defect is found long after it forms, so the counts are set against the exact expectation of what
-is found and what breaks. They are pooled by year, which leaves them indifferent to the day on
-which a test was really made. The likelihood is Poisson, and the errors allow for wider scatter.
+A defect is found long after it forms, so the counts are compared with the exact expected numbers of
+detections and breaks. Counts are summed by year, so the fit does not depend on the actual test
+dates. The likelihood is Poisson, and the standard errors allow for overdispersion.
 """
 
 import math
@@ -18,30 +18,30 @@ from analytic.exact import Formation, Model, Solution, solve
 from analytic.exact.defect import Floats, Ints
 
 PARAMETERS = ("shape", "scale_mgt", "life_mgt")
-# With fewer, differences between segments cannot be measured.
+# With fewer segments, the variation between segments cannot be estimated.
 ENOUGH_SEGMENTS = 10
 
 _Z95 = float(stats.norm.ppf(0.975))
-# The search runs over log shape, log cumulative hazard at a typical age, and log life. The ridge
-# between shape and scale is curved; in these terms it is gone.
-_LEAST, _MOST = np.array([math.log(0.3), -30, math.log(2)]), np.log([15, 50, 1000])
-_LONGEST_STEP = np.array([0.5, 2.0, 0.4])
-_MOST_STEPS, _CLOSE_ENOUGH_SE = 50, 0.03
-# Outcomes move by whole days, so the slope in log life is taken over enough of them to be smooth.
-_LIFE_SPAN, _NUDGE = 0.015, 1e-5
-# A count that the model rules out must not make every fit equally impossible.
-_LEAST_MEAN = 1e-6
+# The search coordinates are log shape, log cumulative hazard at a typical age, and log life. They
+# remove the curved likelihood ridge between shape and scale.
+_LOWER, _UPPER = np.array([math.log(0.3), -30, math.log(2)]), np.log([15, 50, 1000])
+_MAX_STEP = np.array([0.5, 2.0, 0.4])
+_MAX_STEPS, _TOLERANCE_SE = 50, 0.03
+# Outcomes change in whole days, so the derivative in log life needs a wide step to be smooth.
+_LIFE_SPAN, _DELTA = 0.015, 1e-5
+# A floor on the mean keeps the likelihood finite when the model rules out an observed count.
+_MIN_MEAN = 1e-6
 # A parameter whose 95% interval is wider than this factor either way is not identified.
-_VAGUEST = 2.0
+_MAX_INTERVAL = 2.0
 _OLDEST_MGT = 10_000.0
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One segment's records, from year 1 of its model.
+    """One segment's records, starting at year 1 of its model.
 
-    `counts[year]` holds its detected defects and its breaks. `watched[year, kind, month]` is the
-    share of that month's expected events that the records would hold.
+    `counts[year]` holds the detected defects and the breaks. `watched[year, kind, month]` is the
+    fraction of that month's expected events that the records cover.
     """
 
     model: Model
@@ -60,10 +60,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A fit. A parameter that is not in `fitted` kept the models' value, and has no variance.
+    """A fit. A parameter that is not in `fitted` keeps the model's value and has no variance.
 
-    `vague` names those that were tried and that the counts could not settle. `dispersion` is the
-    variance of a segment's yearly count over its mean, which chance alone makes 1.
+    `vague` names the parameters that the counts could not identify. `dispersion` is the
+    variance-to-mean ratio of a segment's yearly count, which is 1 for Poisson counts.
     """
 
     fitted: tuple[str, ...]
@@ -79,16 +79,16 @@ class Calibration:
 
     @property
     def log_covariance(self) -> Floats:
-        """Of the logarithms of `PARAMETERS`, to first order."""
+        """The first-order covariance of the logarithms of `PARAMETERS`."""
         shape, slopes = math.exp(self._point[0]), np.eye(3)
         slopes[1, :2] = self._point[1] / shape, -1 / shape
         return slopes @ self._covariance @ slopes.T
 
     @property
     def lognormal_excess(self) -> float:
-        """How much too wide, as a share, correlated lognormals make the typical defect rate.
+        """The fraction by which correlated lognormals overstate the spread of the defect rate.
 
-        They follow the tangent of the ridge between shape and scale, and the ridge curves away.
+        Lognormal draws follow the tangent of the curved ridge between shape and scale.
         """
         # The rate is the shape times the cumulative hazard, over the age.
         logs, variance = self.log_covariance, self._covariance[:2, :2].sum()
@@ -96,16 +96,18 @@ class Calibration:
             return 0.0
         nodes, weights = np.polynomial.hermite_e.hermegauss(20)
         scores = np.stack(np.meshgrid(nodes, nodes)).reshape(2, -1)
-        log_shape, log_scale = _root(logs[:2, :2]) @ scores
+        log_shape, log_scale = _matrix_sqrt(logs[:2, :2]) @ scores
         hazard = np.exp(log_shape) * (self._point[1] - self.values["shape"] * log_scale)
         residual = log_shape + hazard - self._point[1]
         square = np.average(residual**2, weights=np.kron(weights, weights))
         return math.sqrt(square / variance) - 1
 
     def estimates(self) -> dict[str, Estimate]:
-        """An interval is the range of a parameter over the ellipse of 1.96 standard errors."""
+        """Return each parameter with its range over the ellipse of 1.96 standard errors."""
         turn = np.linspace(0, 2 * math.pi, 721)
-        edge = _Z95 * _root(self._covariance[:2, :2]) @ np.array([np.cos(turn), np.sin(turn)])
+        edge = (
+            _Z95 * _matrix_sqrt(self._covariance[:2, :2]) @ np.array([np.cos(turn), np.sin(turn)])
+        )
         life_edge = _Z95 * math.sqrt(self._covariance[2, 2]) * np.cos(turn)
         points = self._point + np.vstack((edge, life_edge)).T
         around = [_values(point, self._typical_mgt) for point in points]
@@ -116,16 +118,14 @@ class Calibration:
 
     def applied(self, history: History) -> History:
         """The history with the fitted values in its model."""
-        return replace(history, model=_with(history.model, self.values))
+        return replace(history, model=_with_values(history.model, self.values))
 
     def totals(self, histories: Sequence[History]) -> tuple[Estimate, Estimate]:
         """The detected defects and the breaks expected over all of `histories`."""
-        slopes = sum(
-            each.sum(axis=0) for each in _linearise(histories, self._point, self._typical_mgt)
-        )
-        means = sum(each.sum(axis=0) for each in expected_counts([*map(self.applied, histories)]))
+        slopes = np.concatenate(_linearise(histories, self._point, self._typical_mgt)).sum(axis=0)
+        means = np.concatenate(expected_counts([*map(self.applied, histories)])).sum(axis=0)
         found = []
-        for mean, (middle, *slope) in zip(np.asarray(means), np.asarray(slopes), strict=True):
+        for mean, (middle, *slope) in zip(means, slopes, strict=True):
             error = math.sqrt(slope @ self._covariance @ slope) / middle if middle else 0.0
             factor = math.exp(min(_Z95 * error, 100))
             found.append(Estimate(float(mean), float(mean / factor), float(mean * factor)))
@@ -133,15 +133,16 @@ class Calibration:
 
 
 def expected_counts(histories: Sequence[History]) -> list[Floats]:
-    """What each history's model expects in place of its `counts`."""
+    """Return the expected counts of each history, in the shape of its `counts`."""
     found = {i: _means(histories[i], solution) for i, solution in _solved(histories, {})}
     return [found[i] for i in range(len(histories))]
 
 
 def calibrate(histories: Sequence[History], free: Collection[str] = PARAMETERS) -> Calibration:
-    """Fit the `free` parameters, which all segments share, starting from the first model's.
+    """Fit the `free` parameters, which all segments share, starting from the first model.
 
-    A shape or a life that the counts cannot settle is held at that value, and the rest refitted.
+    If the counts cannot identify the shape or the life, that parameter is held at its starting
+    value and the others are fitted again.
     """
     if unknown := set(free) - set(PARAMETERS):
         raise ValueError(f"{min(unknown)} cannot be fitted; choose from {', '.join(PARAMETERS)}")
@@ -151,28 +152,21 @@ def calibrate(histories: Sequence[History], free: Collection[str] = PARAMETERS) 
     while True:
         moves = np.array([name in free and name not in vague for name in PARAMETERS])
         typical_mgt, start = _start(histories, scale_is_free=moves[1])
-        point, cells, settled = _climb(histories, start, typical_mgt, moves)
+        point, cells, settled = _fisher_scoring(histories, start, typical_mgt, moves)
         covariance = np.zeros((3, 3))
         covariance[np.ix_(moves, moves)] = _covariance(cells)
-        vagueness = np.sqrt(covariance.diagonal()) * _Z95 / math.log(_VAGUEST)
-        vagueness[moves & ((point <= _LEAST) | (point >= _MOST))] = math.inf
-        vagueness[1] = 0  # however vague, the level is what the counts say most about
-        if vagueness.max() <= 1:
+        widths = np.sqrt(covariance.diagonal()) * _Z95 / math.log(_MAX_INTERVAL)
+        widths[moves & ((point <= _LOWER) | (point >= _UPPER))] = math.inf
+        widths[1] = 0  # the scale is always fitted, since the counts identify it best
+        if widths.max() <= 1:
             break
-        vague.append(PARAMETERS[vagueness.argmax()])
-    # Each rail forms one defect, so counts can be beyond the reach of any scale.
+        vague.append(PARAMETERS[widths.argmax()])
+    # Each rail forms at most one defect, so the counts can be too high for any scale.
     short = moves[1] and cells.counts.sum() > 2 * cells.means.sum()
     if short or not settled or not 1 <= _values(point, typical_mgt)["scale_mgt"] <= 1e7:
-        raise ValueError("no shape, scale and life come near these counts")
+        raise ValueError("no values of shape, scale and life can reproduce these counts")
     fitted = tuple(name for name, moved in zip(PARAMETERS, moves, strict=True) if moved)
-    return Calibration(
-        fitted=fitted,
-        vague=tuple(vague),
-        dispersion=_dispersion(cells),
-        _typical_mgt=typical_mgt,
-        _point=point,
-        _covariance=covariance,
-    )
+    return Calibration(fitted, tuple(vague), _dispersion(cells), typical_mgt, point, covariance)
 
 
 def effective_age(history: History) -> Estimate:
@@ -201,17 +195,17 @@ def effective_age(history: History) -> Estimate:
 
 
 def poisson_interval(count: Any) -> tuple[Any, Any]:
-    """The exact 95% interval for the mean behind a count, or behind each of an array."""
+    """Return the exact 95% interval for the Poisson mean of a count, or of an array of counts."""
     return np.nan_to_num(stats.gamma.ppf(0.025, count)), stats.gamma.ppf(0.975, count + 1)
 
 
 class _Cells(NamedTuple):
-    """The counts that enter the likelihood: pairs of detected and broken, each of one segment."""
+    """The terms of the likelihood. Each is a pair of counts (detected, broken) on one segment."""
 
     segment: Ints
     counts: Floats
     means: Floats
-    slopes: Floats  # of the means, in each parameter that moves
+    slopes: Floats  # derivatives of the means with respect to each free parameter
 
     def log_likelihood(self) -> float:
         return float((self.counts * np.log(self.means) - self.means).sum())
@@ -229,7 +223,7 @@ def _values(point: Floats, typical_mgt: float) -> dict[str, float]:
     return {"shape": shape, "scale_mgt": scale_mgt, "life_mgt": math.exp(point[2])}
 
 
-def _with(model: Model, values: dict[str, float]) -> Model:
+def _with_values(model: Model, values: dict[str, float]) -> Model:
     if not values:
         return model
     growth = replace(model.growth, life_mgt=values["life_mgt"])
@@ -243,7 +237,7 @@ def _formation(model: Model, values: dict[str, float]) -> Formation:
 def _solved(
     histories: Sequence[History], values: dict[str, float], coarse: bool = False
 ) -> Iterator[tuple[int, Solution]]:
-    """Each history's index and solution. Those that differ only in age share a solve."""
+    """Yield each history's index and solution. Histories that differ only in age share one."""
     alike = defaultdict(list)
     for index, history in enumerate(histories):
         ageless = replace(history.model, traffic=replace(history.model.traffic, rail_age_mgt=0))
@@ -251,7 +245,9 @@ def _solved(
     for (model, years), indices in alike.items():
         oldest_mgt = max(histories[i].model.traffic.rail_age_mgt or 0 for i in indices)
         # Solutions are too large to keep for a whole network.
-        solution = solve(_with(model, values), years, oldest_age_mgt=oldest_mgt, coarse=coarse)
+        solution = solve(
+            _with_values(model, values), years, oldest_age_mgt=oldest_mgt, coarse=coarse
+        )
         yield from ((index, solution) for index in indices)
 
 
@@ -264,25 +260,23 @@ def _means(
 
 
 def _linearise(histories: Sequence[History], point: Floats, typical_mgt: float) -> list[Floats]:
-    """For each history, [year, kind]: the mean, then its slope in each coordinate of `point`."""
+    """Return each history's mean, then its derivatives at `point`, as [year, kind, term]."""
 
     def values(*shift: float) -> dict[str, float]:
         return _values(point + shift, typical_mgt)
 
-    nudged = values(_NUDGE, 0, 0), values(0, _NUDGE, 0)
+    shifted = values(_DELTA, 0, 0), values(0, _DELTA, 0)
     found = {}
-    for (index, fast), (_, slow) in zip(
-        _solved(histories, values(0, 0, -_LIFE_SPAN), coarse=True),
-        _solved(histories, values(0, 0, _LIFE_SPAN), coarse=True),
-        strict=True,
-    ):
+    shorter = _solved(histories, values(0, 0, -_LIFE_SPAN), coarse=True)
+    longer = _solved(histories, values(0, 0, _LIFE_SPAN), coarse=True)
+    for (index, fast), (_, slow) in zip(shorter, longer, strict=True):
         history = histories[index]
         short, long = _means(history, fast), _means(history, slow)
         mean = (short + long) / 2
         level = np.divide(mean, short, out=np.zeros_like(mean), where=short > 1e-200)
         slopes = [
-            level * (_means(history, fast, law=_formation(history.model, each)) - short) / _NUDGE
-            for each in nudged
+            level * (_means(history, fast, law=_formation(history.model, each)) - short) / _DELTA
+            for each in shifted
         ]
         found[index] = np.stack((mean, *slopes, (long - short) / (2 * _LIFE_SPAN)), axis=2)
     return [found[i] for i in range(len(histories))]
@@ -292,20 +286,16 @@ def _cells(histories: Sequence[History], point: Floats, typical_mgt: float, move
     rows = []
     for history, linear in zip(histories, _linearise(histories, point, typical_mgt), strict=True):
         table = np.dstack((history.counts, linear))
-        # Tests by tonnage fall in years that depend on when the count began, which is not known.
+        # With tests by tonnage, the year of each test is unknown, so the years are summed.
         by_tonnage = history.model.schedule.interval_mgt is not None
         rows.append(table.sum(axis=0, keepdims=True) if by_tonnage else table)
     segment, table = np.repeat(np.arange(len(rows)), list(map(len, rows))), np.concatenate(rows)
-    return _Cells(
-        segment=segment,
-        counts=table[..., 0],
-        means=table[..., 1] + _LEAST_MEAN,
-        slopes=table[..., 2:][..., moves],
-    )
+    counts, means, slopes = table[..., 0], table[..., 1] + _MIN_MEAN, table[..., 2:]
+    return _Cells(segment, counts, means, slopes[..., moves])
 
 
 def _start(histories: Sequence[History], scale_is_free: bool) -> tuple[float, Floats]:
-    """The typical age of the rail in which defects were recorded, and a first point."""
+    """Return the typical age (MGT) of the rail with defects, and a starting point."""
     shape, life_mgt = histories[0].model.formation.shape, histories[0].model.growth.life_mgt
     if not scale_is_free:
         # At an age equal to the scale, the cumulative hazard is 1 whatever the shape.
@@ -322,22 +312,22 @@ def _start(histories: Sequence[History], scale_is_free: bool) -> tuple[float, Fl
     return typical_mgt, np.log([shape, min(sum(counts) / formed, 0.5), life_mgt])
 
 
-def _climb(
+def _fisher_scoring(
     histories: Sequence[History], point: Floats, typical_mgt: float, moves: Ints
 ) -> tuple[Floats, _Cells, bool]:
-    """Fisher scoring, halving any step that does not help; and whether it came to rest."""
+    """Maximize the likelihood by Fisher scoring with step halving. Also report convergence."""
     cells, reach = _cells(histories, point, typical_mgt, moves), 1.0
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         information, step = cells.informations().sum(axis=0), np.zeros(3)
         step[moves] = _inverse(information) @ cells.scores().sum(axis=0)
-        step *= reach / max(1, *abs(step) / _LONGEST_STEP)
-        trial = np.where(moves, np.clip(point + step, _LEAST, _MOST), point)
-        if step[moves] @ information @ step[moves] < _CLOSE_ENOUGH_SE**2:
+        step *= reach / max(1, *abs(step) / _MAX_STEP)
+        trial = np.where(moves, np.clip(point + step, _LOWER, _UPPER), point)
+        if step[moves] @ information @ step[moves] < _TOLERANCE_SE**2:
             return point, cells, True
         tried = _cells(histories, trial, typical_mgt, moves)
         if tried.log_likelihood() > cells.log_likelihood():
             point, cells, reach = trial, tried, min(2 * reach, 1)
-            if (moves & ((point <= _LEAST) | (point >= _MOST))).any():
+            if (moves & ((point <= _LOWER) | (point >= _UPPER))).any():
                 break
         else:
             reach /= 2
@@ -346,18 +336,18 @@ def _climb(
 
 def _dispersion(cells: _Cells) -> float:
     counts, means = cells.counts.sum(axis=1), cells.means.sum(axis=1)
-    used = (means > 2 * _LEAST_MEAN).sum()
+    used = (means > 2 * _MIN_MEAN).sum()
     spare = used - min(cells.slopes.shape[2], 2)
-    # Pearson's statistic, weighted by the means so that one freak in a tiny cell cannot rule it.
+    # Pearson's statistic, weighted by the means so that an outlier in a tiny cell cannot dominate.
     return (
         float(((counts - means) ** 2).sum() / means.sum() * used / spare) if spare > 0 else math.nan
     )
 
 
 def _covariance(cells: _Cells) -> Floats:
-    """The jackknife over segments, in one step (Mancl and DeRouen 2001), or else quasi-Poisson.
+    """Use the one-step jackknife over segments (Mancl and DeRouen 2001), or else quasi-Poisson.
 
-    Neither is allowed to be narrower, in any direction, than chance alone would make it.
+    In every direction the result is at least as wide as the Poisson covariance.
     """
     information = cells.informations().sum(axis=0)
     chance = _inverse(information)
@@ -375,11 +365,11 @@ def _covariance(cells: _Cells) -> Floats:
 
 
 def _inverse(information: Floats) -> Floats:
-    """A direction of which nothing is known gets a huge variance, rather than an error."""
+    """Invert with a small ridge, so that an unidentified direction gets a very large variance."""
     return np.asarray(np.linalg.inv(information + 1e-6 * np.eye(information.shape[-1])), float)
 
 
-def _root(covariance: Floats) -> Floats:
-    """A square root that, unlike Cholesky's, allows a variance of 0."""
+def _matrix_sqrt(covariance: Floats) -> Floats:
+    """Return a matrix square root. Unlike the Cholesky factor, it allows a variance of 0."""
     variances, axes = np.linalg.eigh(covariance)
     return axes * np.sqrt(np.maximum(variances, 0))

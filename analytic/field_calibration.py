@@ -1,9 +1,9 @@
-"""Fit the mix of defect types, and how each is hidden, grows and breaks, to the rows of a log.
+"""Fit the shares, detection and growth of defect types to the rows of a log.
 
-The likelihood is that of a row's type and outcome given its segment, so segments' rates drop out.
-An outcome is a break in a month, or a find in a class of size. Each parameter is the logarithm of
-a factor on a starting value. Exact solves are dear, so the search runs on their tangent, which is
-renewed until it stops moving.
+The likelihood is that of a row's type and outcome given its segment, so it does not depend on the
+segments' defect rates. An outcome is a break in a given month, or a detection in a size class. Each
+parameter is the logarithm of a factor on a starting value. Exact solutions are expensive, so the
+search optimizes a linear approximation, which is updated until it converges.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,35 +17,40 @@ from scipy import optimize, special
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 
-# %HA. Crews round to fives and tens, so that no usual figure lies on an edge.
+# In percent of head area. Crews round to fives and tens, so no common value lies on an edge.
 SIZE_EDGES = (17.5, 27.5, 47.5)
 MONTHS = 12
 UNSIZED = MONTHS + len(SIZE_EDGES) + 1  # the outcome of a find that has no size
 SHARE = "share"
 
-_MOST_STEPS = 8
-_NUDGE, _LONGEST_STEP, _STALE, _CLOSE_ENOUGH = 0.04, 0.5, 0.4, 0.05
-_CLOSE_ERRORS = 0.3  # a last step of under so many standard errors is close enough too
-_VAGUEST_SE = np.log(2) / 1.96  # a 95% interval wider than a factor of 2 either way
-_LEAST_CHANCE = 1e-12
+_MAX_STEPS = 8
+_DELTA, _MAX_STEP, _STALE, _TOLERANCE = 0.04, 0.5, 0.4, 0.05
+_TOLERANCE_SE = 0.3  # a step below this many standard errors also ends the search
+_MAX_SE = np.log(2) / 1.96  # a 95% interval wider than a factor of 2 either way
+_MIN_CHANCE = 1e-12
 _ENOUGH_CLUSTERS = 10
 
 
 class Parameter(NamedTuple):
-    """Those of one `kind` touch different types, so that one solve gives all their slopes.
+    """One fitted factor. Its logarithm is at most `most`.
 
-    Log chances are taken to be nearly straight in this `power` of the value; 0 is its logarithm.
+    Parameters of one `kind` affect different defect types, so one solution gives all their
+    derivatives. Log probabilities are assumed to be nearly linear in the Box-Cox transform of the
+    value with this `power`.
     """
 
     kind: str
     types: tuple[int, ...]
     most: float = np.inf
     power: float = 0.0
-    prior_sigma: float = 1.5  # weak; it keeps a type that has no rows from vanishing
+    prior_sigma: float = 1.5  # a weak prior, so a type without rows keeps a share
 
 
-class Rows(NamedTuple):
-    """Each row of a log. An unknown type is the number of types. Rows of a `cluster` may covary."""
+class Observations(NamedTuple):
+    """The rows of a log. Rows in one `cluster` may be correlated.
+
+    An unknown `type` is coded as the number of types.
+    """
 
     group: Ints
     type: Ints
@@ -55,7 +60,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FieldCalibration:
-    """A parameter that the rows cannot settle is `vague`: it stays at 0, with no variance."""
+    """A fit. An unidentified parameter is `vague`: its log factor and its variance are 0."""
 
     log_factors: Floats
     covariance: Floats
@@ -67,14 +72,15 @@ def calibrate(
     solve: Callable[[Floats], Floats],
     parameters: Sequence[Parameter],
     shares: Floats,
-    rows: Rows,
+    rows: Observations,
     watched: Floats,
     solve_roughly: Callable[[Floats], Floats],
 ) -> FieldCalibration:
-    """`solve` gives the chance of each outcome as [group, type, outcome], from the log factors.
+    """Fit the log factors by maximum likelihood with weak normal priors.
 
-    `watched` is the share of a group's outcomes that the log would hold, as [group, outcome].
-    `solve_roughly` is a cheaper `solve`, which gives only the slopes.
+    `solve` maps the log factors to outcome probabilities, as [group, type, outcome].
+    `solve_roughly` is a cheaper approximation, used only for derivatives. `watched` is the fraction
+    of each outcome that the log covers, as [group, outcome].
     """
     count = len(parameters)
     x, free, covariance = np.zeros(count), np.ones(count, bool), np.zeros((count, count))
@@ -84,34 +90,32 @@ def calibrate(
         row[list(each.types)] = 1
     powers, sloped_at = np.array([each.power for each in parameters]), np.full(count, np.inf)
     priors = np.array([each.prior_sigma for each in parameters])
-    for _ in range(_MOST_STEPS if count else 0):
-        logs = np.log(solve(x) + _LEAST_CHANCE)
-        # Rough or stale slopes cost a little precision, but no bias.
-        here = _straightened(x, powers)
+    for _ in range(_MAX_STEPS if count else 0):
+        logs = np.log(solve(x) + _MIN_CHANCE)
+        # Approximate or outdated derivatives lose a little precision, but add no bias.
+        here = _box_cox(x, powers)
         if np.abs(here - sloped_at).max(where=~is_share | is_share.all(), initial=0) > _STALE:
             slopes = _slopes(solve_roughly, parameters, x, free & ~is_share, touches)
-            nudges = np.where(is_share, 1, here - _straightened(x - _NUDGE, powers))
-            slopes, sloped_at = slopes / nudges[:, None, None, None], here
+            deltas = np.where(is_share, 1, here - _box_cox(x - _DELTA, powers))
+            slopes, sloped_at = slopes / deltas[:, None, None, None], here
             slopes += (touches * is_share[:, None])[:, None, :, None]
         logs += (np.log(shares) + (x * is_share) @ touches)[:, None]
-        tangent = _Tangent(
-            logs=logs, slopes=slopes, at=x, powers=powers, priors=priors, rows=rows, watched=watched
-        )
-        reach = np.where(is_share, 10, _LONGEST_STEP)
+        tangent = _Linearization(logs, slopes, x, powers, priors, rows, watched)
+        reach = np.where(is_share, 10, _MAX_STEP)
         bounds = np.minimum(
             np.c_[x - reach * (1 + 2 * powers), x + reach], [[each.most] for each in parameters]
         )
         while True:
             best = tangent.best(np.where(free[:, None], bounds, 0))
             covariance = tangent.covariance(best, free)
-            # A value found to be small is judged against the value that it started from.
+            # If a value has fallen, its error is measured relative to the starting value.
             errors = np.sqrt(covariance.diagonal()) * np.exp(np.minimum(best, 0)) * ~is_share
-            if errors.max() <= _VAGUEST_SE:
+            if errors.max() <= _MAX_SE:
                 break
             free[errors.argmax()] = False
-        moved, x = np.abs(_straightened(best, powers) - here), best
+        moved, x = np.abs(_box_cox(best, powers) - here), best
         errors = np.sqrt(covariance.diagonal()) * np.exp(powers * x)
-        if (is_share | (moved < np.maximum(_CLOSE_ENOUGH, _CLOSE_ERRORS * errors))).all():
+        if (is_share | (moved < np.maximum(_TOLERANCE, _TOLERANCE_SE * errors))).all():
             break
     fitted = special.softmax(np.log(shares) + (x * is_share) @ touches)
     # Only the shares' ratios were free, so restate each as a factor on the share itself.
@@ -120,7 +124,7 @@ def calibrate(
     return FieldCalibration(x, restate @ covariance @ restate.T, ~free, fitted)
 
 
-def _straightened(x: Floats, powers: Floats) -> Floats:
+def _box_cox(x: Floats, powers: Floats) -> Floats:
     return np.asarray(special.boxcox(np.exp(x), powers))
 
 
@@ -131,29 +135,29 @@ def _slopes(
     wanted: NDArray[np.bool_],
     touches: Floats,
 ) -> Floats:
-    """How the log chances rise over the last nudge up to `x`, of each wanted parameter."""
-    logs = np.log(solve(x) + _LEAST_CHANCE)
+    """Return the backward difference of the log probabilities for each wanted parameter."""
+    logs = np.log(solve(x) + _MIN_CHANCE)
     slopes, kinds = np.zeros((len(x), *logs.shape)), np.array([each.kind for each in parameters])
     for kind in np.unique(kinds[wanted]):
         own = wanted & (kinds == kind)
-        change = logs - np.log(solve(x - _NUDGE * own) + _LEAST_CHANCE)
+        change = logs - np.log(solve(x - _DELTA * own) + _MIN_CHANCE)
         slopes[own] = change * touches[own][:, None, :, None]
     return slopes
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Tangent:
+@dataclass(frozen=True, eq=False)
+class _Linearization:
     logs: Floats  # [group, type, outcome]
-    slopes: Floats  # [parameter, group, type, outcome], by the straightened parameter
+    slopes: Floats  # [parameter, group, type, outcome], by the Box-Cox parameter
     at: Floats
     powers: Floats
     priors: Floats
-    rows: Rows
+    rows: Observations
     watched: Floats
 
     def _scores(self, x: Floats) -> tuple[Floats, Floats]:
-        """The log likelihood of every possible row, and its slope by each parameter."""
-        step = _straightened(x, self.powers) - _straightened(self.at, self.powers)
+        """Return the log likelihood of every possible row, and its gradient."""
+        step = _box_cox(x, self.powers) - _box_cox(self.at, self.powers)
         chances = np.exp(self.logs + np.tensordot(step, self.slopes, 1))
         slopes = self.slopes * np.exp(self.powers * x)[:, None, None, None]
         both = np.concatenate((chances[None], chances * slopes))
@@ -172,12 +176,11 @@ class _Tangent:
             return x @ pull / 2 - (counts * logs).sum(), pull - np.tensordot(slopes, counts, 3)
 
         start, options = self.at.clip(*bounds.T), {"ftol": 1e-12}
-        return np.asarray(
-            optimize.minimize(cost, start, jac=True, bounds=bounds, options=options).x
-        )
+        found = optimize.minimize(cost, start, jac=True, bounds=bounds, options=options)
+        return np.asarray(found.x)
 
     def covariance(self, x: Floats, free: NDArray[np.bool_]) -> Floats:
-        """A sandwich over the clusters, but never narrower than chance alone makes it."""
+        """Return the cluster-robust (sandwich) covariance, at least as wide as the plain one."""
         group, kind, outcome, cluster = self.rows
         scores = self._scores(x)[1][:, group, kind, outcome].T * free
         plain = np.linalg.inv(scores.T @ scores + np.diag(self.priors**-2))

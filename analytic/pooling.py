@@ -1,9 +1,9 @@
-"""Each segment's rate, pooled between its own count, its neighbours, its line and the network.
+"""Estimate each segment's rate by partial pooling with its neighbours, its line and the network.
 
-Counts are Poisson about a lognormal rate. Its logarithm is the sum of three normal terms: one for
-the line, one that fades with distance along it, and one for the segment alone. A share of each,
-the persistence, lasts from year to year, and the rest is drawn afresh. Integrals are by Laplace's
-method, a line at a time.
+Counts are Poisson with a lognormal rate. The log rate is the sum of three normal terms: one for the
+line, one whose correlation decays with distance along the line, and one for the segment. A fraction
+of each variance (the persistence) carries over between years, and the rest is independent each
+year. Integrals use the Laplace approximation, one line at a time.
 """
 
 from collections import defaultdict
@@ -11,27 +11,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, special
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
+from analytic.exact.defect import Floats, Ints
 
-# From one US Class I railroad's log: the variances from 2011, and the persistence and the spread
-# with 2012 in view (see tools/cross_validation.py). The first two stand unless records say more.
+# Fitted to one US Class I railroad's log (see tools/cross_validation.py). The variances are from
+# 2011, and the persistence and spread were chosen using 2012 too. The variances and the persistence
+# are the centres of the priors.
 USUAL_VARIANCES = np.array([0.36, 0.37, 0.07])  # of the line, the neighbourhood and the segment
 USUAL_PERSISTENCE = 0.6
 NEIGHBOUR_MILES = 20.0
 ONE_YEAR_SPREAD = 0.6  # of the variance that one year implies for the next
 
-MOST_YEARS = 5  # older ones say little of today's rail
+MOST_YEARS = 5  # older records say little about today's rail
 _PRIOR_SIGMA = 2.0  # of a log variance, and of the logit of the persistence
-_LONGEST_LINE = 40  # segments; a longer one is cut, which bounds the work
+_LONGEST_LINE = 40  # segments; longer lines are split to limit the computation
 _ENOUGH = 3000  # segment-years from which to estimate the variances
 
 
 class Pooled(NamedTuple):
-    """`factor` is next year's mean count for each unit of exposure, and `sigma` its log spread."""
+    """`factor` is next year's mean count per unit of exposure; `sigma` is the SD of its log."""
 
     factor: Floats
     sigma: Floats
@@ -41,7 +40,7 @@ class Pooled(NamedTuple):
 
 @dataclass(frozen=True)
 class Lines:
-    """Segments in batches of equally long lines, as [line, place], and their distances apart."""
+    """Batches of lines with equally many segments, as [line, place], and their correlations."""
 
     members: list[Ints]
     nearness: list[Floats]
@@ -69,9 +68,9 @@ class Lines:
 def pool(
     lines: Lines, counts: Floats, exposure: Floats, persistence: float = USUAL_PERSISTENCE
 ) -> Pooled:
-    """From counts and exposures as [segment, year]. An exposure of 0 leaves that year out.
+    """Pool counts and exposures given as [segment, year]. An exposure of 0 omits that year.
 
-    `persistence` is for a single year, which cannot show it.
+    `persistence` is used only with a single year of data, from which it cannot be estimated.
     """
     used = np.flatnonzero(exposure.any(axis=0))[-MOST_YEARS:]
     exposure = exposure[:, used]
@@ -107,7 +106,7 @@ class _Mode(NamedTuple):
 
 
 def _mode(covariance: Floats, counts: Floats, expected: Floats) -> _Mode:
-    """Newton's method, in a form that never inverts the covariance."""
+    """Find the posterior mode by Newton's method, without inverting the covariance."""
     x = np.log((counts + 1) / (expected + 1))
     for _ in range(100):
         fitted = expected * np.exp(x)
@@ -125,7 +124,7 @@ def _mode(covariance: Floats, counts: Floats, expected: Floats) -> _Mode:
 
 
 def _variances(lines: Lines, counts: Floats, exposure: Floats) -> tuple[Floats, float]:
-    """The three variances and the median rate, taking each year by itself."""
+    """Estimate the three variances and the median rate, treating years as independent."""
     years = counts.shape[1]
 
     def cost(x: Floats) -> tuple[float, Floats]:
@@ -151,7 +150,10 @@ def _variances(lines: Lines, counts: Floats, exposure: Floats) -> tuple[Floats, 
 
 
 def _slopes(mode: _Mode, covariance: Floats, nearness: Floats) -> Floats:
-    """Of the log evidence, by each variance and the log level (Rasmussen and Williams, 5.5.1)."""
+    """Differentiate the log evidence (Rasmussen and Williams, section 5.5.1).
+
+    The derivatives are with respect to each variance and the log of the median rate.
+    """
     inverse, weights = np.linalg.inv(mode.system), mode.weights
     pull = -np.diagonal(covariance @ inverse, axis1=1, axis2=2) * mode.fitted / 2
     pull = (inverse @ pull[..., None])[..., 0]  # through the shift of the mode

@@ -1,7 +1,7 @@
-"""The ways to explain a log's breaks, from none undetectable to all, and what tests buy in each.
+"""Divide a log's breaks between undetectable defects and masking, and find the gain from tests.
 
-The share of each type's defects that break can come from undetectable defects or from masking.
-Every mix of the two gives today's breaks, but each gives a different gain from more tests.
+Either cause can explain the share of each type's defects that break. Every mix of the two
+reproduces today's breaks, but each mix predicts a different gain from more tests.
 """
 
 from collections.abc import Sequence
@@ -19,11 +19,12 @@ from analytic.exact.model import DAYS_PER_YEAR
 
 # The shares of breaks from undetectable defects that are tried.
 SHARES = np.linspace(0, 1, 41)
-# About what the central defaults give, and the high and low settings.
+# The approximate shares under the default, high and low settings of the test effect.
 USUAL_SHARE, USUAL_RANGE = 0.75, (0.5, 0.9)
 # Assumed: the scale of a Cauchy prior, whose tails let a large log reach any share.
 _PRIOR_SCALE = 0.25
-# Assumed: the relative error of the gain at a known share, from growth and detection being held.
+# Assumed: the relative error of the gain at a known share, since growth and detection are not
+# fitted.
 _MODEL_ERROR = 0.1
 _Z95 = 1.959964
 _MASKINGS = np.array([0, 0.3, 0.6, 0.9, 1.3, 2, 5])
@@ -31,10 +32,10 @@ _FINE_MASKINGS = np.linspace(0, _MASKINGS[-1], 501)
 
 
 class Mix(NamedTuple):
-    """A value for each type. `undetectable` is the probability at the reference traffic.
+    """Values for each defect type. `undetectable` is the probability at the reference traffic.
 
-    `scale` multiplies the breaks of detectable defects. It is under 1 where even unmasked defects
-    break too often for the mix, as they would if cracks grew more slowly than the model has them.
+    `scale` multiplies the breaks of detectable defects. It is below 1 when even unmasked defects
+    would break too often for this mix, which suggests that cracks grow more slowly than modelled.
     """
 
     undetectable: Floats
@@ -43,7 +44,7 @@ class Mix(NamedTuple):
 
 
 def doubled(schedule: exact.Schedule) -> exact.Schedule:
-    """Twice the tests: evenly spaced if these are, and otherwise one more in each gap."""
+    """Double the tests. Even spacing is kept; otherwise one test is added in each gap."""
     if schedule.interval_mgt:
         return exact.Schedule(interval_mgt=schedule.interval_mgt / 2)
     days, count = np.array(schedule.days, int), len(schedule.days)
@@ -90,12 +91,18 @@ def at_traffic(undetectable: Floats | float, odds_factors: Floats | float) -> Fl
 class Mixes:
     """A network's defects. Segments in one `group` share a row of `detectable`.
 
-    Attributes:
-        formed: Defects a year, as [segment, type].
-        odds_factors: What each segment's traffic does to the odds of being undetectable.
-        detectable: From `detectable_breaks`, under today's tests.
-        start: A mix that gives the breaks to be explained.
-        varied: The types whose mix is in question. The others stay as in `start`.
+    Attributes
+    ----------
+    formed : ndarray
+        Defects per year, as [segment, type].
+    odds_factors : ndarray
+        The factor by which each segment's traffic multiplies the odds of being undetectable.
+    detectable : ndarray
+        The result of `detectable_breaks` under today's tests.
+    start : Mix
+        A mix that reproduces the observed breaks.
+    varied : ndarray of bool
+        The types whose mix is estimated. The others stay as in `start`.
     """
 
     formed: Floats
@@ -132,7 +139,7 @@ class Mixes:
         return self._where_varied(Mix(undetectable, np.array(masking), scale))
 
     def attainable(self, share: float) -> Mix:
-        """The nearest mix with today's breaks that a scenario can state: every `scale` is 1."""
+        """Return the nearest mix that gives today's breaks with `scale` 1, as scenarios need."""
         mix = self.mix(share)
         undetectable, ones = mix.undetectable, np.ones(len(mix.scale))
         for _ in range(8):

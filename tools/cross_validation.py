@@ -14,9 +14,9 @@ import pandas as pd
 from analytic import pooling, scores
 from simengine.errors import silenced
 from simengine.fitting.records.backtest import LEVEL, OWN_WEIGHT
-from simengine.fitting.records.field.rates import youth
-from simengine.fitting.records.reading.histories import read_network, read_study
+from simengine.fitting.records.field.fit import young_rail_factor
 from simengine.fitting.records.reading.log_rows import Reading, read_rows
+from simengine.fitting.records.reading.network import read_network, read_study
 from simengine.fitting.records.reading.period import Period
 from simengine.fitting.records.reading.records import match_records
 from simengine.scenario.sections.models import usual_defects_per_mile
@@ -36,9 +36,11 @@ def forecasts(segments: str, defects: str) -> pd.DataFrame:
     miles = np.array([each.line.miles for each in network.segments])
     usual = miles * [usual_defects_per_mile(each.line.annual_mgt) for each in network.segments]
     lines = pooling.Lines.of(network.lines, network.mileposts)
-    exposure = (usual * youth(records, 0.5))[:, None]
+    exposure = (usual * young_rail_factor(records, 0.5))[:, None]
     pooled = {x: pooling.pool(lines, past[:, None], exposure, x) for x in GRID}
-    means = {x: each.factor * usual * youth(records, -0.5) for x, each in pooled.items()}
+    means = {
+        x: each.factor * usual * young_rail_factor(records, -0.5) for x, each in pooled.items()
+    }
 
     rows = pd.DataFrame({"division": network.places["division"], "observed": observed})
     rows["blend"] = OWN_WEIGHT * past + (1 - OWN_WEIGHT) * miles * past.sum() / miles.sum()

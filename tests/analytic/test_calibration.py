@@ -79,7 +79,7 @@ def test_one_age_in_one_year_cannot_settle_the_shape():
 
 
 def test_more_defects_than_rails_cannot_be_fitted():
-    with pytest.raises(ValueError, match="come near"):
+    with pytest.raises(ValueError, match="can reproduce"):
         calibrate([history(age, means(age), miles=0.01) for age in (300, 600)])
 
 

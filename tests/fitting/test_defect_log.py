@@ -10,11 +10,11 @@ import simengine
 from simengine import InputError
 from simengine.errors import collecting_warnings
 from simengine.fitting.records.reading.defect_codes import TYPE_CODES
-from simengine.fitting.records.reading.defect_log import read_log
-from simengine.fitting.records.reading.histories import read_network, read_study
 from simengine.fitting.records.reading.left_out import account_for_left_out
 from simengine.fitting.records.reading.log_rows import Reading, read_rows
+from simengine.fitting.records.reading.network import read_network, read_study
 from simengine.fitting.records.reading.period import Period
+from simengine.fitting.records.reading.placing import read_log
 from simengine.scenario.sections.models import TYPES
 from simengine.tables.headers import folded
 

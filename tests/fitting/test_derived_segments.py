@@ -4,12 +4,12 @@ import pytest
 
 from simengine import InputError, fit_records
 from simengine.errors import collecting_warnings
-from simengine.fitting.records.reading.defect_log import read_log
 from simengine.fitting.records.reading.derived_segments import derive_segments
-from simengine.fitting.records.reading.histories import read_network, read_study
-from simengine.fitting.records.reading.inferred_tests import tests_per_year as inferred
+from simengine.fitting.records.reading.derived_segments import tests_per_year as inferred
 from simengine.fitting.records.reading.log_rows import Reading, read_rows
+from simengine.fitting.records.reading.network import read_network, read_study
 from simengine.fitting.records.reading.period import period_of
+from simengine.fitting.records.reading.placing import read_log
 from tests import railroad
 
 pytestmark = pytest.mark.filterwarnings("ignore::simengine.InputWarning")

@@ -8,7 +8,7 @@ import simengine
 from analytic import scores
 from simengine import InputError, InputWarning, fit_records
 from simengine.fitting.records.backtest import _weather_spread
-from simengine.fitting.records.reading.histories import read_network, read_study
+from simengine.fitting.records.reading.network import read_network, read_study
 from simengine.scenario.cases import resolve
 from tools.railroad_example import one_year
 

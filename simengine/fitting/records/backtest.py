@@ -1,4 +1,4 @@
-"""Score the forecast of a year that its fit did not see."""
+"""Score a fit's forecast of a year that was left out of the fit."""
 
 import calendar
 import datetime as dt
@@ -11,35 +11,43 @@ import pandas as pd
 
 from analytic import exact, scores
 from analytic.counts import poisson_lognormal_cdf
-from analytic.field_calibration import Floats, Ints
+from analytic.exact.defect import Floats, Ints
 from simengine.errors import InputError
 from simengine.expectation.exact import exact_model, expectations, type_places
 from simengine.fitting.records.field.mechanism import type_codes
-from simengine.fitting.records.reading.histories import OUTSIDE
-from simengine.fitting.records.reading.period import Period
+from simengine.fitting.records.reading.network import base_case
+from simengine.fitting.records.reading.period import OUTSIDE, Period
 from simengine.fitting.records.reading.records import Records
-from simengine.scenario.cases import Case, resolve
+from simengine.scenario.cases import Case
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.fields import FrozenDict
 from simengine.units.frames import Units
 from simengine.units.shown import TONNAGE
 
 LEVEL = 0.9
-FALSE_ALARM = 0.01  # the chance that a table which fits is flagged
+FALSE_ALARM = 0.01  # the probability of flagging a table when the model is right
 OWN_WEIGHT = 0.6  # of a segment's own count, in the naive blend
 _TRAFFIC_MGT = (10, 30)  # the limits between the three bands of traffic
+_SCORE_COLUMNS = ["count", "forecast", "deviance", "coverage", "top_tenth"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Backtest:
-    """A fit to `fitted`, and its forecast of `forecast`. A count is "defects" or "breaks".
+    """A fit to an earlier period, scored on the year that follows.
 
-    Attributes:
-        scores: For this fit and for naive forecasts: the mean Poisson deviance per segment, the
-            coverage of 90% intervals, and the share of each count in the top tenth of miles.
-        tables: Observed against forecast in total and by traffic, type and month, with a 90%
-            interval. `misfit` marks a row that is further off than chance allows.
-        segments: Observed against forecast for each segment.
+    In the tables, `count` is "defects" or "breaks".
+
+    Attributes
+    ----------
+    fitted, forecast : Period
+        The period that was fitted, and the period that was forecast.
+    scores : pandas.DataFrame
+        For this fit and for naive forecasts: the mean Poisson deviance per segment, the coverage
+        of 90% intervals, and the share of each count in the highest-ranked tenth of miles.
+    tables : pandas.DataFrame
+        Observed and forecast counts in total and by traffic, type and month, with 90% intervals.
+        `misfit` marks a statistically significant difference.
+    segments : pandas.DataFrame
+        Observed and forecast counts for each segment.
     """
 
     fitted: Period
@@ -79,20 +87,18 @@ def earlier_period(period: Period, dates: pd.Series) -> Period:
 
 
 def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
-    """`scenario` was fitted to `past`, and its year 1 runs to `end`."""
+    """Score year 1 of `scenario`, which was fitted to `past`, against the log up to `end`."""
     period, network = Period(dt.date(end.year, 1, 1), end), past.network
-    plain = dict.fromkeys(("sweep", "cases", "distributions"), FrozenDict())
-    (case,) = resolve(scenario.model_copy(update=plain).with_settings({"run.years": 1}))
+    case = base_case(scenario.with_settings({"run.years": 1}))
     rows = past.log[(past.log["reason"] == OUTSIDE) & period.holds(past.log["date"])]
     at = pd.Index(network.table.ids).get_indexer(rows["segment"])
     finds = past.used["date"][past.used["kind"] == "detected"]
     watched = Period(past.period.start, end).detection_shares(finds)[-1], period.month_shares()[0]
     found, broken = _forecasts(case, *watched)
-    recorded = {*past.used["kind"], *rows["kind"]}  # a log without one kind is taken to omit it
+    recorded = {*past.used["kind"], *rows["kind"]}  # a missing kind is assumed unrecorded
     found, broken = found * ("detected" in recorded), broken * ("service" in recorded)
 
-    names, count = case.type_names, len(case.segments)
-    miles = np.array([each.line.miles for each in case.segments])
+    names, count, miles = case.type_names, len(case.segments), network.miles
     sigma = np.array([each.formation.rate_sigma for each in case.segments])
     bands = np.searchsorted(_TRAFFIC_MGT, [x.line.annual_mgt for x in case.segments])
     kinds = network.segments[0].types
@@ -110,14 +116,10 @@ def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
             continue
         forecast, observed = by_type[name].sum(axis=1), np.bincount(at[chosen], minlength=count)
         winters = weather[:, -1:] if name == "breaks" else np.zeros((count, 1))
+        by_traffic = np.eye(3)[bands] * forecast[:, None]
         splits = {
             "total": (["All"], np.zeros(len(rows), int), forecast[:, None], winters),
-            "traffic": (
-                traffic_bands("us"),
-                bands[at],
-                np.eye(3)[bands] * forecast[:, None],
-                winters,
-            ),
+            "traffic": (traffic_bands("us"), bands[at], by_traffic, winters),
         }
         if (code[chosen] >= 0).any():
             splits["type"] = list(names), code, by_type[name] * (code[chosen] >= 0).mean(), winters
@@ -125,39 +127,30 @@ def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
             splits["month"] = calendar.month_abbr[1:], month, broken.sum(axis=1), weather[:, :-1]
         for table, (labels, row, means, by_weather) in splits.items():
             seen = np.bincount(row[chosen & (row >= 0)], minlength=len(labels))
-            # The level is known only as well as the past count; each type has a level of its own.
+            # The overall rate is only as precise as the past count. Each type has its own rate.
             parts = means.sum(axis=0) / max(means.sum(), 1e-300) if table == "type" else 1.0
             before = len(past.used) if name == "defects" else (past.used["kind"] == "service").sum()
             frame = spread.compared(labels, seen, means, by_weather, np.maximum(before * parts, 1))
             tables.append(frame.assign(count=name, table=table))
 
         segments[name], segments[f"{name}_forecast"] = observed, forecast
-        for method, mean in {
-            "This fit": forecast,
-            **dict(_naive(past, name, miles, *watched)),
-        }.items():
-            own_sigma = sigma * (mean is forecast)
-            score_rows.append(
-                {
-                    "count": name,
-                    "forecast": method,
-                    "deviance": scores.mean_deviance(observed, mean),
-                    "coverage": scores.coverage(observed, mean, own_sigma, LEVEL),
-                    "top_tenth": scores.top_share(observed, mean, miles),
-                }
-            )
+        for method, mean in ("This fit", forecast), *_naive(past, name, *watched):
+            deviance = scores.mean_deviance(observed, mean)
+            coverage = scores.coverage(observed, mean, sigma * (mean is forecast), LEVEL)
+            top_tenth = scores.top_share(observed, mean, miles)
+            score_rows.append((name, method, deviance, coverage, top_tenth))
     order = ["count", "table", "row", "observed", "forecast", "low", "high", "misfit"]
     return Backtest(
         fitted=past.period,
         forecast=period,
-        scores=pd.DataFrame(score_rows),
+        scores=pd.DataFrame(score_rows, columns=_SCORE_COLUMNS),
         tables=pd.concat(tables, ignore_index=True)[order],
         segments=segments,
     )
 
 
 def _forecasts(case: Case, finds_watched: float, months_watched: Floats) -> tuple[Floats, Floats]:
-    """Finds as [segment, type], and breaks as [segment, type, month]."""
+    """Return the expected finds as [segment, type], and breaks as [segment, type, month]."""
     shape = len(case.segments), len(case.type_names)
     found, broken = np.zeros(shape), np.zeros((*shape, 12))
     for index, (segment, each) in enumerate(zip(case.segments, expectations(case), strict=True)):
@@ -168,9 +161,10 @@ def _forecasts(case: Case, finds_watched: float, months_watched: Floats) -> tupl
 
 
 def _naive(
-    past: Records, name: str, miles: Floats, finds_watched: float, months_watched: Floats
+    past: Records, name: str, finds_watched: float, months_watched: Floats
 ) -> Iterator[tuple[str, Floats]]:
-    """What a planner could forecast with a spreadsheet."""
+    """Yield the naive forecasts, which a planner could make with a spreadsheet."""
+    miles = past.network.miles
     own, years = np.zeros((2, len(miles), 2))
     for index, history in past.histories.items():
         own[index], years[index] = history.counts.sum(axis=0), history.watched.mean(axis=2).sum(0)
@@ -182,9 +176,10 @@ def _naive(
 
 
 def _weather_spread(case: Case, bands: Ints) -> Floats:
-    """How breaks vary between years of weather, over their mean: by segment, month and in all.
+    """Return the coefficient of variation of breaks between years of weather.
 
-    Slow cracks wait for a cold night, so each climate and band of traffic has its own segment.
+    There is a row per segment, a column per month and a last column for the year. Slow cracks tend
+    to break on cold nights, so one segment is solved for each climate and traffic band.
     """
     spread, weathers = np.zeros((len(bands), 13)), [each.weather for each in case.segments]
     keys = list(zip(weathers, bands, strict=True))
@@ -204,20 +199,20 @@ def _weather_spread(case: Case, bands: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class Spread:
-    """Rates are taken to rise and fall together along a line, and the weather everywhere."""
+    """Forecast errors, with rates fully correlated along a line and the weather shared by all."""
 
     cluster: Ints
     sigma: Floats  # of the logarithm of each segment's rate
 
     def variance(self, means: Floats) -> Floats:
-        """Of each row's total, from the rates alone. `means` is [segment, row]."""
+        """Return the variance of each row's total due to the rates. `means` is [segment, row]."""
         deviations = means * np.sqrt(np.expm1(self.sigma**2))[:, None]
         return (pd.DataFrame(deviations).groupby(self.cluster).sum().to_numpy() ** 2).sum(axis=0)
 
     def compared(
         self, labels: list[str], observed: Ints, means: Floats, by_weather: Floats, before: Floats
     ) -> pd.DataFrame:
-        """`means` is [segment, row], and each row's level was fitted to the count `before`."""
+        """Compare counts with `means` [segment, row], which were fitted to `before` events."""
         variance = self.variance(means) + (means * by_weather).sum(axis=0) ** 2
         mean = means.sum(axis=0)
         sigma = np.sqrt(np.log1p(variance / np.maximum(mean**2, 1e-300) + 1 / before))

@@ -67,7 +67,7 @@ def records(
     ] = False,
     plot: Annotated[Path | None, option("FILE.png", "Save observed against fitted.")] = None,
     part: Annotated[
-        Show | None, typer.Option("--show", help="Print this table alone, and whole.")
+        Show | None, typer.Option("--show", help="Print only this table, in full.")
     ] = None,
     report: options.ReportOption = None,
     force: options.ForceOption = False,
@@ -79,27 +79,23 @@ def records(
     """
     from simengine.fitting.records.fit import fit_records
     from simengine.fitting.records.fitted_scenario import scenario_files
-    from simengine.fitting.records.presentation.effect_view import source
-    from simengine.fitting.records.presentation.view import dates
+    from simengine.fitting.records.presentation.view import dates, test_date_source
 
     if uncertainty and not output:
-        raise InputError("--uncertainty shapes the written scenario; add -o FILE.toml")
+        raise InputError("--uncertainty applies to the written scenario; add -o FILE.toml")
     # The inputs are noted before they are read, so that a clash is refused before the fit.
     for path in filter(None, (segments, defects, tests, scenario)):
         as_input(path)
     require_outputs(force, (plot, PLOT), (output, ()), page=report)
     if output:
         scenario_files(output, force)
-    changes = options.parsed(settings)
-    period = {"start": start, "end": end, "ages_at": ages_at}
-    names = options.pairs(column, "--column")
     fit = fit_records(
         segments,
         defects,
         scenario,
-        settings=changes,
+        settings=options.parsed(settings),
         hold=hold or (),
-        names=names,
+        names=options.pairs(column, "--column"),
         service=service or (),
         where=reading.conditions(where),
         types=options.pairs(types, "--type"),
@@ -110,7 +106,9 @@ def records(
         # A written scenario carries a verdict whenever the log is long enough for one.
         backtest=backtest or part in (Show.backtest, Show.scores) or (None if output else False),
         progress=True,
-        **period,
+        start=start,
+        end=end,
+        ages_at=ages_at,
     )
     if output:
         _, table = fit.write_scenario(output, uncertainty=uncertainty, force=force)
@@ -123,12 +121,9 @@ def records(
     if style != Format.table:
         tell(f"{dates(fit)}\n{fit.notes[-1]}")
         if fit._effect:
-            tell(source(fit._effect))
-    show(
-        document_of(fit, show=part),
-        _frame(fit, part or (Show.backtest if backtest else Show.parameters)),
-        style,
-    )
+            tell(test_date_source(fit._effect))
+    frame = _frame(fit, part or (Show.backtest if backtest else Show.parameters))
+    show(document_of(fit, show=part), frame, style)
 
 
 def _frame(fit: "RecordsFit", part: Show) -> "pd.DataFrame":

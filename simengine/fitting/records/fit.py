@@ -11,8 +11,8 @@ from simengine.fitting.records.backtest import earlier_period, is_long_enough, s
 from simengine.fitting.records.field import fit as field
 from simengine.fitting.records.presentation.backtest_view import summary
 from simengine.fitting.records.reading import derived_segments as derived
-from simengine.fitting.records.reading.histories import read_network, read_study
 from simengine.fitting.records.reading.log_rows import Reading, read_rows
+from simengine.fitting.records.reading.network import read_network, read_study
 from simengine.fitting.records.reading.period import DateLike, Period, period_of
 from simengine.fitting.records.reading.records import Records, match_records
 from simengine.fitting.records.result import RecordsFit
@@ -50,34 +50,69 @@ def fit_records(
     backtest: bool | None = False,
     progress: bool = False,
 ) -> RecordsFit:
-    """Fit the scenario's model to a log, and forecast the year after it.
+    """Fit a model to a railroad's defect log, and forecast the following year.
 
-    Under the field model it fits each segment's rate and mix of types, `undetectable`, `masking`,
-    `cold_stress` and `scatter`, and measures what a test buys. Under the paper model it fits
-    `shape`, `scale_mgt` and `life_mgt`, and infers the ages that are not given.
+    The field model fits each segment's defect rate and mix of types, `undetectable`, `masking`,
+    `cold_stress` and `scatter`, and estimates the effect of testing. The paper model fits `shape`,
+    `scale_mgt` and `life_mgt`, and infers missing rail ages. The scenario selects the model.
 
-    Args:
-        segments: The segment table, as a path or a DataFrame; None for the scenario's own.
-        defects: The log: a row per defect with its date, segment or milepost, and kind.
-        scenario: Supplies whatever is neither fitted nor in the table. It may be incomplete.
-        settings: Changes to that scenario, such as `{"model": "field"}`.
-        start, end: The first and last day of the records; by default the log's calendar years.
-        ages_at: The date at which `rail_age_mgt` holds; by default the start of the scenario's
-            `run.start_year` if it has one, or else of the period.
-        hold: Parameters to keep at the scenario's values.
-        names: The log's own header for a column, such as `{"kind": "CAR NAME"}`.
-        service: The values of `kind` that mean a break; all others then mean a find.
-        where: Use only the rows with this value, or one of these values, under each header.
-        types: The type of defect for each code of the log's own, such as `{"XW": "weld"}`.
-        drop_repeats: Leave out each row that is the same as an earlier one.
-        derive_segments: Draw up the segment table from the log; `segments` is then None.
-        segment_miles: Do so with segments of about this length, in place of 10 miles.
-        tests: The dates of past tests, as a path or a DataFrame with `segment` and `date`.
-            Without it, the field model infers the tests from the dates of finds.
-        backtest: Also fit on all but the last year, and score that fit's forecast of it. The
-            fitted scenario then carries the verdict. None does so if the model is the field model
-            and the log is long enough.
-        progress: Show a progress bar, if standard error is a terminal.
+    Parameters
+    ----------
+    segments : path, pandas.DataFrame or None
+        The segment table. None uses the scenario's table.
+    defects : path or pandas.DataFrame
+        The log: one row per defect, with its date, its segment or milepost, and its kind.
+    scenario : path, mapping or Scenario, optional
+        Supplies the values that are neither fitted nor in the table. It may be incomplete.
+    settings : mapping, optional
+        Changes to the scenario, such as ``{"model": "field"}``.
+    start, end : date, str or int, optional
+        The first and last day (or year) of the records. The default is the log's calendar years.
+    ages_at : date, str or int, optional
+        The date that `rail_age_mgt` refers to. The default is the start of the scenario's
+        `run.start_year` if it has one, or else the start of the records.
+    hold : collection of str, optional
+        Parameters to keep at the scenario's values.
+    names : mapping, optional
+        The log's own header for a column, such as ``{"kind": "CAR NAME"}``.
+    service : collection of str, optional
+        The values of `kind` that mean a break. All other values then mean a detected defect.
+    where : mapping, optional
+        Use only the rows that have the given value, or one of the values, under each header.
+    types : mapping, optional
+        The defect type for each of the log's own codes, such as ``{"XW": "weld"}``.
+    drop_repeats : bool, default False
+        Leave out each row that is identical to an earlier row.
+    derive_segments : bool, default False
+        Derive the segment table from the log. `segments` must then be None.
+    segment_miles : float, optional
+        Derive segments of about this length, in miles. The default is 10.
+    tests : path or pandas.DataFrame, optional
+        Past tests, with the columns `segment` and `date`; `names` does not apply to this table.
+        Without it, the field model infers test dates from the dates of detected defects.
+    backtest : bool or None, default False
+        Also fit all but the last year, score the forecast of that year, and record the result in
+        the fitted scenario. None does so only for the field model, if the log is long enough.
+    progress : bool, default False
+        Show a progress bar, if standard error is a terminal.
+
+    Returns
+    -------
+    RecordsFit
+        The estimates, the forecast and the fitted scenario.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import simengine
+    >>> segments = pd.DataFrame({"segment": ["A"], "miles": [50], "annual_mgt": [40]})
+    >>> dates = pd.date_range("2022-01-10", "2023-12-20", periods=40).date
+    >>> kinds = ["detected", "detected", "detected", "service"] * 10
+    >>> log = pd.DataFrame({"date": dates, "segment": "A", "kind": kinds})
+    >>> known = {"line.rail_age_mgt": 500, "inspection.tests_per_year": 2}
+    >>> fit = simengine.fit_records(segments, log, settings=known, hold=["shape"])
+    >>> fit.parameters["standing"].tolist()
+    ['held', 'fitted', 'fitted']
     """
     derives = derive_segments or segment_miles is not None
     study = read_study(segments, scenario, settings, derives)
@@ -99,7 +134,7 @@ def fit_records(
     if derives and (rows.frame["segment"] == "").any():
         rows = replace(rows, frame=rows.frame.assign(segment=""))
     period = period_of(rows.frame["date"], start, end)
-    if ages_at is None:  # a scenario that names its year 1, as a fitted one does, dates its ages
+    if ages_at is None:  # ages then refer to the scenario's year 1, if it has one
         ages_at = study.run.start_year
     earlier = None
     if backtest or (backtest is None and model is field and is_long_enough(period)):
@@ -108,7 +143,7 @@ def fit_records(
 
     def records_of(period: Period) -> Records:
         own = study
-        if derives:  # from this period's rows alone, so that a backtest sees nothing later
+        if derives:  # use only this period's rows, so that a backtest sees no later data
             miles = derived.SEGMENT_MILES if segment_miles is None else segment_miles
             table = segment_table(derived.derive_segments(rows, study, period, miles), None)
             own = study.with_settings({"line.segments": table})
@@ -128,7 +163,7 @@ def fit_records(
     fit = replace(fit_to(records), _used=records.used[["date", "segment", "milepost", "kind"]])
     if earlier is None:
         return fit
-    # The whole period has had the same warnings. A backtest that nobody asked for may fail.
+    # The full fit already gave these warnings. An automatic backtest may fail silently.
     with silenced(), suppress(*(() if backtest else (InputError,))):
         past = records_of(earlier)
         test = score_forecast(past, fit_to(past).scenario(), period.end)

@@ -1,22 +1,21 @@
-"""The scenario that a fit to records leads to, and its files."""
+"""The estimates of a fit to records, and the scenario and files that are made from them."""
 
 import itertools
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
+from numpy.typing import NDArray
 
 from simengine import tables
 from simengine.errors import warn
-from simengine.expectation.exact import exact_model
-from simengine.fitting.records.estimates import Estimates, shortened
-from simengine.fitting.records.reading.histories import AGE, LAID, PAST, YEARS, advanced
+from simengine.fitting.records.reading.network import AGE, LAID, PAST, YEARS
 from simengine.fitting.records.reading.records import Records
 from simengine.scenario.scenario import Scenario, without_defaults
 from simengine.scenario.sections.core import EffectRange, Fit
@@ -25,16 +24,46 @@ from simengine.tables.files import expanded, new_file, require_free
 from simengine.units.shown import shown_settings
 
 _TOLERABLE_EXCESS = 0.2
-_APART = 1 - 1e-6  # values that were fitted as one still need a matrix that can be factored
+_SHRINKAGE = 1 - 1e-6  # keeps perfectly correlated values positive definite
 
 
-def fitted_scenario(
-    records: Records, estimates: Estimates, ages_mgt: Sequence[float], columns: Mapping[str, Any]
-) -> Scenario:
-    """The year after the records, with the fitted values and these `columns` of segments' own."""
-    network, years, rows = records.network, len(records.period.years), []
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimates:
+    """Parameter values by scenario key, including those that were held.
+
+    `log_covariance` covers the `fitted` keys. `also_stated` has further keys to write in the
+    scenario. For each key estimated from the timing of breaks, `effect_ends` has its values at the
+    two ends of the interval for the gain from tests.
+    """
+
+    values: Mapping[str, float]
+    fitted: tuple[str, ...]
+    log_covariance: NDArray[np.float64]
+    lognormal_excess: float = 0.0  # see `Calibration.lognormal_excess`
+    also_stated: Mapping[str, float] = field(default_factory=dict)
+    effect_ends: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def from_records(self) -> tuple[str, ...]:
+        """The keys whose values were estimated from the records."""
+        return tuple(key for key in self.values if key in self.fitted or key in self.effect_ends)
+
+    @property
+    def settings(self) -> dict[str, float]:
+        values = {**self.also_stated, **{key: self.values[key] for key in self.fitted}}
+        return {key: rounded(value) for key, value in values.items()}
+
+
+def rounded(value: float) -> float:
+    # Enough digits for a correlation that is within a thousandth of -1.
+    return float(f"{value:.7g}")
+
+
+def fitted_scenario(records: Records, estimates: Estimates, columns: Mapping[str, Any]) -> Scenario:
+    """Build the scenario for the year after the records. `columns` has per-segment values."""
+    network, rows = records.network, []
     for index, (row, segment) in enumerate(zip(network.table.rows, network.segments, strict=True)):
-        each = advanced(exact_model(segment).traffic, years, ages_mgt[index])
+        each = records.next_traffic[index]
         values = {**row, AGE: None, YEARS: None, LAID: None, "line.renewal_year": each.renewal_year}
         is_renewed = bool(segment.line.renewal_year and not each.renewal_year)
         if network.laid[index] and not (is_renewed or each.growth):
@@ -47,16 +76,9 @@ def fitted_scenario(
             values["line.annual_mgt"] = values[PAST] = round(each.annual_mgt, 6)
         rows.append(FrozenDict({key: value for key, value in values.items() if value is not None}))
     scenario = network.scenario
-    line = scenario.line.model_copy(
-        update={
-            "segments": replace(network.table, rows=tuple(rows), file=""),
-            "rail_age_mgt": None,
-            "rail_age_years": None,
-            "year_laid": None,
-            "renewal_year": None,
-            "past_annual_mgt": None,
-        }
-    )
+    table = replace(network.table, rows=tuple(rows), file="")
+    cleared = ["rail_age_mgt", "rail_age_years", "year_laid", "renewal_year", "past_annual_mgt"]
+    line = scenario.line.model_copy(update={"segments": table, **dict.fromkeys(cleared)})
     name = "Fitted" if scenario.name == Scenario().name else f"{scenario.name}, fitted"
     settings = {key: value for key, value in estimates.settings.items() if key not in columns}
     scenario = scenario.model_copy(
@@ -76,7 +98,7 @@ def _is_range(key: str) -> bool:
 
 
 def with_uncertainty(scenario: Scenario, fit: Estimates) -> Scenario:
-    """Correlated lognormals in place of the fitted values that no segment has its own of."""
+    """Replace the network-wide fitted values with correlated lognormal distributions."""
     if not fit.fitted:
         warn("no parameter was fitted, so the scenario gains no uncertainty")
     if fit.lognormal_excess > _TOLERABLE_EXCESS:
@@ -89,27 +111,23 @@ def with_uncertainty(scenario: Scenario, fit: Estimates) -> Scenario:
     at = {key: index for index, key in enumerate(fit.fitted) if key not in own}
     covariance = fit.log_covariance
     sigmas = np.sqrt(covariance.diagonal())
-    settings: dict[str, Any] = {
-        key: {
-            "distribution": "lognormal",
-            "median": fit.settings[key],
-            "sigma": shortened(sigmas[i]),
-        }
-        | ({"high": 1.0} if key.endswith(".undetectable") else {})
-        for key, i in at.items()
-    }
+    settings: dict[str, Any] = {}
+    for key, i in at.items():
+        median, sigma = fit.settings[key], rounded(sigmas[i])
+        limit = {"high": 1.0} if key.endswith(".undetectable") else {}
+        settings[key] = {"distribution": "lognormal", "median": median, "sigma": sigma, **limit}
     correlations = [
-        (one, other, shortened(covariance[i, j] / (sigmas[i] * sigmas[j]) * _APART))
+        (one, other, rounded(covariance[i, j] / (sigmas[i] * sigmas[j]) * _SHRINKAGE))
         for (one, i), (other, j) in itertools.combinations(at.items(), 2)
     ]
     settings["uncertainty.correlations"] = [*scenario.uncertainty.correlations, *correlations]
-    # A new masking would otherwise drop the range that goes with it, and the label "fitted".
+    # Setting masking would otherwise clear its range and its "fitted" label.
     settings |= {key: value for key, value in fit.settings.items() if _is_range(key)}
     return scenario.with_settings(settings | {"fit.fitted_keys": scenario.fit.fitted_keys})
 
 
 def scenario_files(path: str | os.PathLike[str], force: bool) -> tuple[Path, Path]:
-    """The scenario's file and its segment table's, once it is known that both can be written."""
+    """Return the paths of the scenario and its segment table, if both can be written."""
     require_free(path := expanded(path), force)
     table_path = path.with_name(f"{path.stem}-segments.csv")
     require_free(table_path, force)

@@ -11,22 +11,14 @@ from scipy import stats
 from analytic import calibration
 from analytic.calibration import PARAMETERS as PARAMETERS
 from analytic.calibration import Calibration, Estimate, History
-from analytic.exact import Traffic
 from simengine.batch.progress import progress_bar
 from simengine.errors import InputError, listed
 from simengine.expectation.exact import exact_model
-from simengine.fitting.records.estimates import Estimates
-from simengine.fitting.records.fitted_scenario import fitted_scenario
+from simengine.fitting.records.fitted_scenario import Estimates, fitted_scenario
 from simengine.fitting.records.reading.defect_codes import KINDS
-from simengine.fitting.records.reading.histories import (
-    KEYS,
-    Network,
-    advanced,
-    carried_mgt,
-    count_table,
-)
-from simengine.fitting.records.reading.records import Records
-from simengine.fitting.records.result import COUNTS, RecordsFit
+from simengine.fitting.records.reading.network import KEYS
+from simengine.fitting.records.reading.records import Records, carried_mgt, count_table
+from simengine.fitting.records.result import AGE_COLUMNS, COUNTS, PARAMETER_COLUMNS, RecordsFit
 from simengine.present.rounding import counted
 from simengine.scenario.cases import resolve
 from simengine.scenario.plausibility import warn_if_implausible
@@ -35,37 +27,30 @@ HELD_ALWAYS = (
     "No log can tell life_mgt from the quality of testing, or scale_mgt from rails_per_mile: the "
     "estimates hold for the scenario's [detection], seasons and scatter."
 )
-_WHY_VAGUE = {
-    "shape": "The records cannot identify shape, which takes many defects over a wide range of "
+_WHY_UNIDENTIFIED = {
+    "shape": "The records cannot identify shape, which needs many defects over a wide range of "
     "rail ages. It is held, and scale_mgt and its interval are right only for that shape.",
-    "life_mgt": "The records cannot identify life_mgt, which takes enough of both breaks and "
+    "life_mgt": "The records cannot identify life_mgt, which needs enough of both breaks and "
     "detections. It is held.",
 }
 _WHY_ABSENT = {
-    "service": "The log has no breaks, so it is taken to omit them, and life_mgt is held.",
-    "detected": "The log has no detected defects, so it is taken to omit them, and life_mgt is "
+    "service": "The log has no breaks, so it is assumed to omit them, and life_mgt is held.",
+    "detected": "The log has no detected defects, so it is assumed to omit them, and life_mgt is "
     "held. The fitted formation then depends heavily on that life.",
 }
 
 
 def fit(records: Records, hold: Collection[str], progress: bool) -> RecordsFit:
-    network, histories, period = records.network, records.histories, records.period
+    """Fit the paper model, and infer the age of each segment that has none."""
     try:
         with progress_bar(0, None, progress, "Fitting"):
-            found, notes = _calibrate(network, histories, hold)
-            histories = {index: found.applied(history) for index, history in histories.items()}
-            inferred = _infer_ages(network, histories)
-            histories = _aged(histories, inferred)
-            ages_mgt = [
-                inferred[i].value if i in inferred else age
-                for i, age in enumerate(records.ages_mgt)
-            ]
-            means = calibration.expected_counts(list(histories.values()))
-            traffic = [
-                advanced(exact_model(segment).traffic, len(period.years), age_mgt)
-                for segment, age_mgt in zip(network.segments, ages_mgt, strict=True)
-            ]
-            forecast = _forecast(network, found, traffic)
+            found, notes = _calibrate(records, hold)
+            histories = {index: found.applied(each) for index, each in records.histories.items()}
+            records, inferred = _with_inferred_ages(replace(records, histories=histories))
+            counts = count_table(
+                records, calibration.expected_counts([*records.histories.values()])
+            )
+            forecast = _forecast(records, found)
         at = [PARAMETERS.index(name) for name in found.fitted]
         estimates = Estimates(
             values={KEYS[name]: value for name, value in found.values.items()},
@@ -73,36 +58,32 @@ def fit(records: Records, hold: Collection[str], progress: bool) -> RecordsFit:
             log_covariance=found.log_covariance[np.ix_(at, at)],
             lognormal_excess=found.lognormal_excess,
         )
-        study = fitted_scenario(records, estimates, ages_mgt, {})
+        study = fitted_scenario(records, estimates, {})
     except ValueError as error:
         raise InputError(
             f"the records cannot be fitted: {error}. Check the units of miles, annual_mgt and "
             "rail_age_mgt, and the period"
         ) from None
     warn_if_implausible(resolve(study))
-    counts = count_table(network, histories, means, period)
-    ages = _ages(network, histories, inferred, period.years_to(records.ages_at))
-    notes += [*_age_notes(ages), *_misfits(counts), HELD_ALWAYS]
-    parameters = _parameters(found, has_life=network.scenario.growth.curve is None)
+    ages = _ages(records, inferred)
     return RecordsFit(
-        parameters=parameters,
+        parameters=_parameters(found, has_life=study.growth.curve is None),
         counts=counts,
         ages=ages,
         forecast=forecast,
         left_out=records.left_out,
         dispersion=found.dispersion,
-        notes=tuple(notes),
-        period=period,
+        notes=(*notes, *_age_notes(ages), *_misfits(counts), HELD_ALWAYS),
+        period=records.period,
         ages_at=records.ages_at,
         _scenario=study,
         _estimates=estimates,
     )
 
 
-def _calibrate(
-    network: Network, histories: dict[int, History], hold: Collection[str]
-) -> tuple[Calibration, list[str]]:
-    """Fit whatever these records can speak to, and say why the rest is held."""
+def _calibrate(records: Records, hold: Collection[str]) -> tuple[Calibration, list[str]]:
+    """Fit the parameters that the records can identify, and explain why others are held."""
+    network, histories = records.network, records.histories
     free, notes = set(PARAMETERS) - set(hold), []
     known = [history for index, history in histories.items() if network.aged[index]]
     if not any(history.counts.any() for history in known):
@@ -112,17 +93,17 @@ def _calibrate(
             "ages are right only for those values."
         )
         # The share of defects that break hardly depends on age, so rough ages serve to fit life.
-        known = list(_aged(histories, _infer_ages(network, histories)).values())
+        known = list(_with_inferred_ages(records)[0].histories.values())
     for at, kind in enumerate(KINDS):
         if not any(history.counts[:, at].any() for history in known):
             free.discard("life_mgt")
             absent = not any(history.counts[:, at].any() for history in histories.values())
-            notes.append(_WHY_ABSENT[kind] if absent else _WHY_VAGUE["life_mgt"])
+            notes.append(_WHY_ABSENT[kind] if absent else _WHY_UNIDENTIFIED["life_mgt"])
     if network.scenario.growth.curve:
         free.discard("life_mgt")
         notes.append("The scenario's growth.curve takes the place of life_mgt, and is not fitted.")
     fit = calibration.calibrate(known, free)
-    notes += [_WHY_VAGUE[name] for name in fit.vague]
+    notes += [_WHY_UNIDENTIFIED[name] for name in fit.vague]
     if len(known) < calibration.ENOUGH_SEGMENTS:
         notes.append(
             f"With only {counted(len(known), 'segment')} in the fit, lasting differences between "
@@ -131,17 +112,16 @@ def _calibrate(
     return fit, notes
 
 
-def _infer_ages(network: Network, histories: dict[int, History]) -> dict[int, Estimate]:
-    return {i: calibration.effective_age(h) for i, h in histories.items() if not network.aged[i]}
-
-
-def _aged(histories: dict[int, History], ages: dict[int, Estimate]) -> dict[int, History]:
-    histories = dict(histories)
-    for index, age in ages.items():
-        model = histories[index].model
-        model = replace(model, traffic=replace(model.traffic, rail_age_mgt=age.value))
-        histories[index] = replace(histories[index], model=model)
-    return histories
+def _with_inferred_ages(records: Records) -> tuple[Records, dict[int, Estimate]]:
+    """Give each segment of unknown age its effective age. Also return those ages, by index."""
+    histories, ages_mgt, inferred = dict(records.histories), list(records.ages_mgt), {}
+    for index, history in records.histories.items():
+        if not records.network.aged[index]:
+            inferred[index] = calibration.effective_age(history)
+            ages_mgt[index] = inferred[index].value
+            traffic = replace(history.model.traffic, rail_age_mgt=ages_mgt[index])
+            histories[index] = replace(history, model=replace(history.model, traffic=traffic))
+    return replace(records, histories=histories, ages_mgt=ages_mgt), inferred
 
 
 def _parameters(fit: Calibration, has_life: bool) -> pd.DataFrame:
@@ -152,43 +132,36 @@ def _parameters(fit: Calibration, has_life: bool) -> pd.DataFrame:
         for name, estimate in fit.estimates().items()
         if has_life or name != "life_mgt"
     ]
-    return pd.DataFrame(rows, columns=["parameter", "estimate", "low", "high", "standing"])
+    return pd.DataFrame(rows, columns=PARAMETER_COLUMNS)
 
 
-def _forecast(network: Network, fit: Calibration, traffic: list[Traffic]) -> pd.DataFrame:
-    miles = sum(segment.line.miles for segment in network.segments)
-    ahead = [
-        History(
-            replace(exact_model(segment), traffic=each),
-            segment.line.miles / miles,
-            np.zeros((1, 2)),
-            np.ones((1, 2, 12)),
-        )
-        for segment, each in zip(network.segments, traffic, strict=True)
-    ]
+def _forecast(records: Records, fit: Calibration) -> pd.DataFrame:
+    segments, ahead = records.network.segments, []
+    miles = sum(segment.line.miles for segment in segments)
+    for segment, traffic in zip(segments, records.next_traffic, strict=True):
+        model, weight = replace(exact_model(segment), traffic=traffic), segment.line.miles / miles
+        ahead.append(History(model, weight, np.zeros((1, 2)), np.ones((1, 2, 12))))
     rows = [(kind, *rate) for kind, rate in zip(KINDS, fit.totals(ahead), strict=True)]
     forecast = pd.DataFrame(rows, columns=["kind", "per_mile", "low", "high"])
-    if set(fit.fitted) <= {"life_mgt"}:  # nothing then carries the uncertainty of the level
+    if set(fit.fitted) <= {"life_mgt"}:  # the overall rate then has no estimated error
         forecast[["low", "high"]] = math.nan
     return forecast
 
 
-def _ages(
-    network: Network, histories: dict[int, History], inferred: dict[int, Estimate], years: float
-) -> pd.DataFrame:
-    """The effective ages, so many `years` after the first 1 January."""
-    rows = []
+def _ages(records: Records, inferred: dict[int, Estimate]) -> pd.DataFrame:
+    """Tabulate the effective ages on the date `records.ages_at`."""
+    rows, years = [], records.period.years_to(records.ages_at)
     for index, age in inferred.items():
-        history = histories[index]
+        history = records.histories[index]
         ages_mgt = np.maximum(np.array(age) + carried_mgt(history.model.traffic, years), 0)
-        rows.append((network.table.ids[index], int(history.counts.sum()), *ages_mgt))
-    return pd.DataFrame(rows, columns=["segment", "defects", "rail_age_mgt", "low", "high"])
+        rows.append((records.network.table.ids[index], int(history.counts.sum()), *ages_mgt))
+    return pd.DataFrame(rows, columns=AGE_COLUMNS)
 
 
 def _age_notes(ages: pd.DataFrame) -> Iterator[str]:
     if len(quiet := ages["segment"][ages["defects"] == 0]):
         yield (
-            f"With no age and no defects, {listed(quiet, 3)} can only be taken for new rail, "
+            f"With no age and no defects, {listed(quiet, 3)} must be treated as new rail, "
             "which may understate the risk there; enter an age if you can."
         )
     if len(unbounded := ages["segment"][np.isinf(ages["high"].astype(float))]):
@@ -196,8 +169,8 @@ def _age_notes(ages: pd.DataFrame) -> Iterator[str]:
 
 
 def _misfits(counts: pd.DataFrame) -> Iterator[str]:
-    """Say where the records hold many more defects than the fitted model can account for."""
-    # Tests by tonnage are fitted over all years together, so their single years prove nothing.
+    """Yield a note wherever the records have many more defects than the fit expects."""
+    # Use totals, because segments tested by tonnage are fitted over all years together.
     segments = counts.groupby("segment", sort=False)
     totals = segments[COUNTS].sum()
     seen, fitted = (totals[f"detected{end}"] + totals[f"service{end}"] for end in ("", "_fitted"))
@@ -207,7 +180,7 @@ def _misfits(counts: pd.DataFrame) -> Iterator[str]:
             f"The log has {counted(seen[rare].sum(), 'defect')} where the fit expects almost none "
             f"({listed(totals.index[rare & (seen > 0)], 3)}). Check those lengths and ages."
         )
-    # Going by each segment's own total keeps a merely bad segment from counting as a misfit.
+    # Condition on each segment's total, so that a high defect rate alone is not a misfit.
     share = (totals["service_fitted"] / fitted).dropna()
     safest = share.index[share <= share.median()]
     breaks, expected = totals["service"][safest].sum(), (share * seen)[safest].sum()

@@ -1,4 +1,4 @@
-"""What a fit to a railroad's records found."""
+"""The result of a fit to a railroad's records."""
 
 import datetime as dt
 import os
@@ -10,30 +10,59 @@ import pandas as pd
 
 from simengine.errors import InputError
 from simengine.fitting.records.backtest import Backtest
-from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.field.effect import Effect
-from simengine.fitting.records.fitted_scenario import with_uncertainty, write_scenario
+from simengine.fitting.records.fitted_scenario import Estimates, with_uncertainty, write_scenario
 from simengine.fitting.records.reading.period import Period
 from simengine.present.result import Result
 from simengine.scenario.scenario import Scenario
 
+PARAMETER_COLUMNS = ["parameter", "estimate", "low", "high", "standing"]
+AGE_COLUMNS = ["segment", "defects", "rail_age_mgt", "low", "high"]
 COUNTS = ["detected", "detected_fitted", "service", "service_fitted"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecordsFit(Result):
-    """What `fit_records` returns. Each `low` and `high` is an end of a 95% interval.
+    """The result of `fit_records`. Columns `low` and `high` are the ends of 95% intervals.
 
-    Attributes:
-        parameters: Each `parameter` with its `estimate`, and its `standing`: fitted or held.
-        counts: Observed and fitted defects, a row per segment and calendar year.
-        ages: The effective `rail_age_mgt`, on `ages_at`, of each segment that had no age.
-        forecast: The network's expected rates per track-mile in `first_year`.
-        left_out: The rows of the log that were not used, each with its `reason`.
-        dispersion: The variance of yearly counts about the fit, over what chance would give.
-        notes: What these records cannot identify, and where the model fits them badly. The
-            last says what no records can.
-        backtest: The score of a forecast of the last year, if one was asked for.
+    Attributes
+    ----------
+    parameters : pandas.DataFrame
+        Each `parameter` with its `estimate` and its `standing`: "fitted" or "held".
+    counts : pandas.DataFrame
+        Observed and fitted numbers of defects, with a row per segment and calendar year.
+    ages : pandas.DataFrame
+        The effective `rail_age_mgt` on `ages_at` of each segment that had no recorded age.
+    forecast : pandas.DataFrame
+        The network's expected detected defects and breaks per track-mile in `first_year`.
+    left_out : pandas.DataFrame
+        The rows of the log that were not used, each with its `reason`.
+    dispersion : float
+        The variance of yearly counts about the fit, relative to the Poisson variance.
+    notes : tuple of str
+        What these records cannot identify, and where the model fits them badly. The last note
+        says what no log can identify.
+    period : Period
+        The `start` and `end` dates of the records.
+    ages_at : datetime.date
+        The date that the given rail ages refer to.
+    backtest : Backtest or None
+        The scores of a forecast of the last year, if a backtest was made.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import simengine
+    >>> segments = pd.DataFrame({"segment": ["A"], "miles": [50], "annual_mgt": [40]})
+    >>> dates = pd.date_range("2022-01-10", "2023-12-20", periods=40).date
+    >>> kinds = ["detected", "detected", "detected", "service"] * 10
+    >>> log = pd.DataFrame({"date": dates, "segment": "A", "kind": kinds})
+    >>> known = {"line.rail_age_mgt": 500, "inspection.tests_per_year": 2}
+    >>> fit = simengine.fit_records(segments, log, settings=known, hold=["shape"])
+    >>> fit.first_year
+    2024
+    >>> fit.totals("year")["service"].tolist()
+    [5, 5]
     """
 
     parameters: pd.DataFrame
@@ -48,7 +77,7 @@ class RecordsFit(Result):
     _scenario: Scenario = field(repr=False)
     _estimates: Estimates = field(repr=False)
     _rates: pd.DataFrame | None = field(default=None, repr=False)
-    _used: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # the log's other rows
+    _used: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # rows in the fit
     backtest: Backtest | None = None
     _effect: Effect | None = field(default=None, repr=False)
 
@@ -62,25 +91,26 @@ class RecordsFit(Result):
 
     @property
     def rates(self) -> pd.DataFrame:
-        """Under the field model, each segment's rates a track-mile in `first_year`."""
+        """Each segment's rates per track-mile in `first_year` (field model only)."""
         if self._rates is None:
             raise InputError(
-                'only the field model gives segments rates of their own; use `settings={"model": '
+                'only the field model fits a rate for each segment; use `settings={"model": '
                 '"field"}`'
             )
         return self._rates
 
     @property
     def effect(self) -> pd.DataFrame:
-        """Under the field model, what a test buys, as one row.
+        """The effect of testing, as one row (field model only).
 
-        `dip` is the breaks 3 to 30 days after a test over those 3 to 30 days before it, adjusted
-        for the season. `doubling_avoids` is the share of the network's breaks that twice today's
+        `dip` is the seasonally adjusted ratio of breaks 3 to 30 days after a test to breaks 3 to 30
+        days before it. `doubling_avoids` is the share of the network's breaks that twice today's
         tests would avoid. Each has a `_low` and a `_high` column for its 95% interval.
         """
         if self._effect is None:
             raise InputError(
-                'only the field model measures what a test buys; use `settings={"model": "field"}`'
+                "only the field model measures the effect of testing; "
+                'use `settings={"model": "field"}`'
             )
         return self._effect.table
 
@@ -90,25 +120,61 @@ class RecordsFit(Result):
 
     @property
     def correlations(self) -> pd.DataFrame:
-        """Between the logarithms of the fitted parameters."""
+        """The correlation matrix of the logarithms of the fitted parameters."""
         names = self._fitted if self._effect is None else list(self._estimates.fitted)
         table = pd.DataFrame(self._estimates.log_covariance, names, names)
         sigmas = np.sqrt(np.diag(table))
         return table / np.outer(sigmas, sigmas)
 
     def totals(self, by: str = "year") -> pd.DataFrame:
-        """Observed and fitted defects by "year" or by "segment"."""
+        """Sum the observed and fitted defects.
+
+        Parameters
+        ----------
+        by : {"year", "segment"}, default "year"
+            The column to group by.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per group, with its exposure in `mile_years` and its counts.
+        """
         totals = self.counts.groupby(by, sort=by == "year")[["mile_years", *COUNTS]].sum()
         return totals.reset_index()
 
     def scenario(self, *, uncertainty: bool = False) -> Scenario:
-        """The network on 1 January of `first_year`, with the fitted values or distributions."""
+        """Return the fitted scenario, which starts on 1 January of `first_year`.
+
+        Parameters
+        ----------
+        uncertainty : bool, default False
+            Use correlated distributions in place of the network-wide estimates.
+
+        Returns
+        -------
+        Scenario
+        """
         return with_uncertainty(self._scenario, self._estimates) if uncertainty else self._scenario
 
     def write_scenario(
         self, path: str | os.PathLike[str], *, uncertainty: bool = False, force: bool = False
     ) -> tuple[Path, Path]:
-        """Write NAME.toml and its table NAME-segments.csv, and return both paths."""
+        """Write the fitted scenario as NAME.toml, with its table NAME-segments.csv.
+
+        Parameters
+        ----------
+        path : path
+            The scenario file to write.
+        uncertainty : bool, default False
+            Write correlated distributions in place of the network-wide estimates.
+        force : bool, default False
+            Overwrite existing files.
+
+        Returns
+        -------
+        tuple of pathlib.Path
+            The paths of the scenario and of its segment table.
+        """
         fitted = list(dict.fromkeys(key.rpartition(".")[2] for key in self._fitted))
         if self._rates is not None:
             fitted.insert(0, "each segment's rate")

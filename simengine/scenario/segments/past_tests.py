@@ -26,7 +26,7 @@ def read_past_tests(
     if "segment" not in table and _GROUP not in table and len(segments) > 1:
         raise InputError(
             f"{table.name} needs a column 'segment' or '{_GROUP}', to say what was tested; if it "
-            'has one under another header, give `names={"segment": "HEADER"}`'
+            "has one under another header, change that header to 'segment'"
         )
     by_id = {each.id: [row] for row, each in enumerate(segments)}
     by_group: dict[str, list[int]] = {}

@@ -1,4 +1,4 @@
-"""What a test buys on a railroad's own track: the undetectable defects, and the gain from tests."""
+"""Estimate the effect of testing: the undetectable defects, and the gain from more tests."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -8,33 +8,33 @@ import pandas as pd
 from scipy.special import rel_entr
 
 from analytic import undetectable_share as mixing
-from analytic.field_calibration import MONTHS, SHARE, SIZE_EDGES, Floats
+from analytic.field_calibration import MONTHS, SHARE, SIZE_EDGES
 from analytic.undetectable_share import SHARES, Mix, Mixes
 from simengine.batch.threads import thread_count
-from simengine.fitting.records.estimates import Estimates
 from simengine.fitting.records.field import mechanism
 from simengine.fitting.records.field.mechanism import MASKING, UNDETECTABLE
 from simengine.fitting.records.field.passes import Passes
 from simengine.fitting.records.field.timing import Timing
+from simengine.fitting.records.fitted_scenario import Estimates
 from simengine.fitting.records.reading.records import Records
 from simengine.present.rounding import percent
 from simengine.scenario.cases import Segment
 
 _ENDS = ("low", "high")
-_FEWEST_PAIRS = 20
+_MIN_PAIRS = 20
 # Cold and scatter are fitted again if the undetectable share of breaks moves further than this.
 _REFIT_SHARE = 0.2
-_LEAST_START = {UNDETECTABLE: 1e-4, MASKING: 0.05}  # the search multiplies what it starts from
+_MIN_START = {UNDETECTABLE: 1e-4, MASKING: 0.05}  # the search cannot start from 0
 _NOTABLE_GAIN = 0.02
-_MOST_SIZE_DIVERGENCE = 0.04  # Kullback-Leibler; assumed
+_MAX_SIZE_DIVERGENCE = 0.04  # Kullback-Leibler; assumed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Effect:
-    """`table` is the one row of `RecordsFit.effect`, and `curve` is from `Timing.curve`.
+    """The effect of testing. `table` is `RecordsFit.effect`, and `curve` is from `Timing.curve`.
 
-    `breaks` are those whose timing was used. `undetectable` is the share of all breaks that no
-    test could prevent. Unless it `is_fitted`, the gain and its range are the scenario's.
+    `breaks` counts the breaks whose timing was used. `undetectable` is the share of all breaks that
+    no test could prevent. If `is_fitted` is false, the gain and its range come from the scenario.
     """
 
     table: pd.DataFrame
@@ -53,21 +53,22 @@ def fit_with_effect(
     hold: Collection[str],
     advance: Callable[[], None],
 ) -> tuple[Estimates, list[str], Effect]:
-    """The network-wide parameters, why any are held, and the effect of tests.
+    """Return the network-wide parameters, notes on those held, and the effect of testing.
 
-    Each type's share that breaks is fitted first. The timing of breaks then divides that share
-    between undetectable defects and masking. Sizes enter only a second fit, and only if they are
-    like the model's: otherwise their misfit would outweigh the count of breaks.
+    The share of each type's defects that break is fitted first. The timing of breaks then divides
+    that share between undetectable defects and masking. Defect sizes are used only in a second fit,
+    and only if they resemble the model's sizes. Otherwise their misfit would outweigh the count of
+    breaks.
     """
     hold = {*hold, UNDETECTABLE} if MASKING in hold else set(hold)
     start: dict[str, float] = {}
     with_sizes = False
     for is_last in False, True:
         estimates, notes = mechanism.fit_mechanism(records, rows, hold, advance, start, with_sizes)
-        study = _Study(records, rows, estimates, start)
+        study = _EffectModel(records, rows, estimates, start)
         mixes, is_settled = study.mixes, any(key.endswith(MASKING) for key in estimates.fitted)
         is_timed = UNDETECTABLE not in hold and mixes.varied.any()
-        is_timed &= is_settled or len(passes.nearest) >= _FEWEST_PAIRS
+        is_timed &= is_settled or len(passes.nearest) >= _MIN_PAIRS
         tried, best, likely = [mixes.mix(share) for share in SHARES], mixes.start, [mixes.start]
         if is_timed:
             likelihoods = study.timing.likelihoods(passes.nearest, tried)
@@ -80,7 +81,7 @@ def fit_with_effect(
         if not with_sizes and (moved < _REFIT_SHARE or not is_settled):
             break
         if is_timed:
-            floors = (np.maximum(getattr(best, key), x) for key, x in _LEAST_START.items())
+            floors = (np.maximum(getattr(best, key), x) for key, x in _MIN_START.items())
             start = study.settings(Mix(*floors, best.scale), only_varied=True)
 
     gains = np.array([study.avoided(each) for each in tried])
@@ -88,7 +89,7 @@ def fit_with_effect(
         shown = mixes.mix(shares[0])
         gain = mixing.gain_interval(gains, *shares, int((rows["kind"] == "service").sum()))
         ends = [mixes.attainable(np.interp(-x, np.sort(-gains), SHARES)) for x in gain[1:]]
-        effect_notes = _beyond_scenario(gain[0], study.avoided(best))
+        effect_notes = _unattainable_gain_notes(gain[0], study.avoided(best))
     else:
         best, shown, effect_notes = mixes.start, mixes.start, []
         moves = np.subtract(mixing.USUAL_RANGE[::-1], mixing.USUAL_SHARE)
@@ -114,8 +115,8 @@ def fit_with_effect(
     return estimates, notes, effect
 
 
-class _Study:
-    """The network under one fit of the other parameters."""
+class _EffectModel:
+    """The network's breaks under each mix of causes, with the other parameters fixed."""
 
     def __init__(
         self, records: Records, rows: pd.DataFrame, estimates: Estimates, start: dict[str, float]
@@ -125,8 +126,11 @@ class _Study:
         kinds = segments[0].types
         self.names = [each.name for each in kinds]
         shares = np.array([estimates.values.get(f"defects.{x}.{SHARE}", 1) for x in self.names])
-        formed = _formed(records, rows)
-        group, examples = mechanism.roughly_alike(segments, formed, by_tests=True)
+        # Relative defect rates: a blend of each segment's own count and the network average.
+        miles = records.network.miles
+        counts = np.bincount(rows["index"], minlength=len(miles))
+        formed = 0.6 * counts / len(rows) + 0.4 * miles / miles.sum()
+        group, examples = mechanism.group_coarsely(segments, formed, by_tests=True)
         models = mechanism.steady_models(examples, values)
         twice = [replace(each, schedule=mixing.doubled(each.schedule)) for each in models]
         today, self._doubled = np.split(
@@ -143,7 +147,7 @@ class _Study:
             start=_mix_of(segments[0].with_values(values)),
             varied=np.array([mechanism.is_maskable(each) for each in kinds]),
         )
-        # The prior is centred on what the scenario gives on this network, if it has any such share.
+        # Centre the prior on the scenario's undetectable share for this network, unless that is 0.
         self.usual = replace(self.mixes, start=_mix_of(segments[0])).start_share
         self.usual = self.usual or mixing.USUAL_SHARE
 
@@ -154,7 +158,7 @@ class _Study:
         """Whether the log has enough sizes, and any of these mixes gives about those sizes."""
         classes = mechanism.size_classes(self._rows)
         rows, classes = self._rows[classes >= 0], classes[classes >= 0]
-        if len(rows) < mechanism.FEWEST_SIZES or (self._rows["kind"] == "detected").all():
+        if len(rows) < mechanism.MIN_SIZES or (self._rows["kind"] == "detected").all():
             return False
         observed = np.bincount(classes, minlength=len(SIZE_EDGES) + 1) / len(rows)
         types = np.vstack((np.eye(len(self._shares)), self._shares))[rows["code"]]
@@ -163,7 +167,7 @@ class _Study:
             finds = mechanism.outcome_chances(self._examples, values, SIZE_EDGES)[..., MONTHS:]
             each = np.einsum("rt,rtc->rc", types, finds[self._group[rows["index"]]]) + 1e-12
             expected = (each / each.sum(axis=1, keepdims=True)).mean(axis=0)
-            if rel_entr(observed, expected).sum() < _MOST_SIZE_DIVERGENCE:
+            if rel_entr(observed, expected).sum() < _MAX_SIZE_DIVERGENCE:
                 return True
         return False
 
@@ -176,31 +180,28 @@ class _Study:
         }
 
 
-def _formed(records: Records, rows: pd.DataFrame) -> Floats:
-    """In proportion to each segment's defects: mostly its own count, and a little of the mean."""
-    miles = np.array([each.line.miles for each in records.network.segments])
-    counts = np.bincount(rows["index"], minlength=len(miles))
-    return np.asarray(0.6 * counts / len(rows) + 0.4 * miles / miles.sum())
-
-
 def _mix_of(segment: Segment) -> Mix:
     own = [(x.detection.undetectable, x.detection.masking, 1) for x in segment.types]
     return Mix(*np.array(own, float).T)
 
 
 def _with_mix(
-    estimates: Estimates, study: _Study, best: Mix, ends: Sequence[Mix], is_timed: bool
+    estimates: Estimates, study: _EffectModel, best: Mix, ends: Sequence[Mix], is_timed: bool
 ) -> Estimates:
-    """State both keys of every type, since a masking that stands alone leaves none undetectable."""
+    """Add the mix to the estimates.
+
+    Both keys are set for every type, because a scenario that sets only masking has no undetectable
+    defects.
+    """
     values = study.settings(best)
-    at_ends = [study.settings(each) for each in ends]
+    at_low, at_high = map(study.settings, ends)
     ranges = {
         key: value
         for name, mix in zip(_ENDS, ends, strict=True)
         for key, value in study.settings(mix, f"{name}_effect_", only_varied=True).items()
     }
     timed = study.settings(best, only_varied=True) if is_timed else {}
-    # A value of 0 has no logarithm to be uncertain about.
+    # A value of 0 has no logarithm, so it is dropped from the covariance.
     kept = [at for at, key in enumerate(estimates.fitted) if values.get(key, 1) > 0]
     shown = {key: values[key] for key in values if key in timed or key in estimates.values}
     return replace(
@@ -209,11 +210,11 @@ def _with_mix(
         fitted=tuple(estimates.fitted[at] for at in kept),
         log_covariance=estimates.log_covariance[np.ix_(kept, kept)],
         also_stated=values | ranges,
-        effect_ends={key: (at_ends[0][key], at_ends[1][key]) for key in timed},
+        effect_ends={key: (at_low[key], at_high[key]) for key in timed},
     )
 
 
-def _beyond_scenario(measured: float, stated: float) -> list[str]:
+def _unattainable_gain_notes(measured: float, stated: float) -> list[str]:
     if stated - measured < _NOTABLE_GAIN:
         return []
     return [

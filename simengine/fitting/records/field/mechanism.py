@@ -1,4 +1,4 @@
-"""The field model's numbers that a whole network shares: types, masking, cold and scatter."""
+"""Fit the field model's network-wide parameters: defect types, masking, cold stress and scatter."""
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -7,23 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from analytic import exact
-from analytic.field_calibration import (
-    MONTHS,
-    SHARE,
-    SIZE_EDGES,
-    UNSIZED,
-    Floats,
-    Ints,
-    Parameter,
-    Rows,
-    calibrate,
-)
+from analytic import exact, field_calibration
+from analytic.field_calibration import MONTHS, SHARE, SIZE_EDGES, UNSIZED, Floats, Ints, Parameter
 from analytic.scores import Counts
 from analytic.undetectable_share import at_traffic
 from simengine.batch.threads import thread_count
 from simengine.expectation.exact import exact_model
-from simengine.fitting.records.estimates import Estimates
+from simengine.fitting.records.fitted_scenario import Estimates
 from simengine.fitting.records.reading.records import Records
 from simengine.present.rounding import counted
 from simengine.scenario.cases import Segment
@@ -32,17 +22,17 @@ from simengine.scenario.sections.defect_types import DefectType
 
 UNDETECTABLE, MASKING = models.EFFECT_KEYS
 PARAMETERS = (SHARE, UNDETECTABLE, MASKING, "cold_stress", "scatter")
-SOLVES = 3  # that a fit usually takes, for the progress bar
+SOLVES = 3  # the usual number of exact solutions, for the progress bar
 
-_MOST = {"masking": 5.0, "cold_stress": 0.02, "scatter": 1.0}
-# Little scatter looks like none, so that a misfit of sizes would otherwise drive it to 0.
+_UPPER = {"masking": 5.0, "cold_stress": 0.02, "scatter": 1.0}
+# Scatter is poorly identified near 0, so a tighter prior stops a misfit of sizes from removing it.
 _FORMS = {"cold_stress": {"power": 1.0}, "scatter": {"power": 2.0, "prior_sigma": 0.5}}
-_FEWEST_ROWS, _FEWEST_OF_A_KIND, FEWEST_SIZES = 30, 3, 100
-_MOST_GROUPS = 60
+_MIN_ROWS, _MIN_OF_A_KIND, MIN_SIZES = 30, 3, 100
+_MAX_GROUPS = 60
 _MANY_TESTS = 3  # a year; with fewer, their seasons matter as well as the traffic between them
 _ROUGH_STEP = 0.5  # in the logarithm of the traffic between tests
 _NEEDS = {
-    SHARE: f"{_FEWEST_ROWS} or more rows with a defect_type",
+    SHARE: f"{_MIN_ROWS} or more rows with a defect_type",
     "masking": "enough of both breaks and finds",
     "cold_stress": "enough breaks, in winter and in summer",
     "scatter": "breaks, and many sizes of transverse defects that are like the model's",
@@ -51,7 +41,7 @@ _NEEDS = {
 
 @dataclass(frozen=True)
 class _Candidate:
-    """One factor on some of the scenario's values."""
+    """A factor that could be fitted, with the scenario values that it multiplies."""
 
     values: Mapping[str, float]
     parameter: Parameter
@@ -61,7 +51,10 @@ class _Candidate:
 def outcome_chances(
     segments: Sequence[Segment], values: Mapping[str, float], size_edges: Sequence[float] = ()
 ) -> Floats:
-    """In steady traffic, as [segment, type, outcome]: breaks by month, then finds by size."""
+    """Return steady-state probabilities as [segment, type, outcome].
+
+    The outcomes are breaks by month, then finds by size class.
+    """
     found = exact.expect_each(steady_models(segments, values), 1, True, size_edges, thread_count())
     chances = [np.hstack((each.service_by_type[0], each.detected_by_size[0])) for each in found]
     return np.array(chances) / np.array([each.formed_by_type[0] for each in found])[..., None]
@@ -73,7 +66,8 @@ def steady_models(segments: Sequence[Segment], values: Mapping[str, float]) -> l
     for segment in segments:
         if segment.types not in changed:
             changed[segment.types] = segment.with_values(values)
-        model = exact_model(replace(changed[segment.types], **_own_parts(segment)))
+        own = {name: getattr(segment, name) for name in ("line", "inspection", "repair", "weather")}
+        model = exact_model(replace(changed[segment.types], **own))
         traffic = replace(model.traffic, rail_age_mgt=None, growth=0.0, renewal_year=None)
         found.append(replace(model, traffic=traffic, formation=exact.Formation(law="steady")))
     return found
@@ -81,21 +75,13 @@ def steady_models(segments: Sequence[Segment], values: Mapping[str, float]) -> l
 
 def odds_factors(segments: Sequence[Segment]) -> Floats:
     """The factor by which each segment's traffic multiplies the odds of being undetectable."""
-    at_even_odds = np.array(
-        [
-            models.undetectable_at(0.5, each.detection.undetectable_exponent, each.line.past_mgt)
-            for each in segments
-        ]
-    )
+    inputs = [(each.detection.undetectable_exponent, each.line.past_mgt) for each in segments]
+    at_even_odds = np.array([models.undetectable_at(0.5, *each) for each in inputs])
     return at_even_odds / (1 - at_even_odds)
 
 
-def _own_parts(segment: Segment) -> dict:
-    return {name: getattr(segment, name) for name in ("line", "inspection", "repair", "weather")}
-
-
 def type_codes(rows: pd.DataFrame, kinds: Sequence[DefectType]) -> Ints:
-    """The number of each row's type; or the number of types, if it is unknown or cannot be so."""
+    """Return each row's type index. An unknown or impossible type gets the number of types."""
     code = pd.Index([each.name for each in kinds]).get_indexer(rows["type"])
     never = [at for at, each in enumerate(kinds) if not _is_findable(each)]
     is_odd = np.isin(code, never) & (rows["kind"] == "detected")
@@ -103,7 +89,7 @@ def type_codes(rows: pd.DataFrame, kinds: Sequence[DefectType]) -> Ints:
 
 
 def typed_rows(records: Records) -> tuple[pd.DataFrame, list[str]]:
-    """The rows in the fit, with the number of their type as `code`, and what to note of them."""
+    """Return the rows in the fit, with their type index as `code`, and any notes on them."""
     rows, kinds = records.used, records.network.segments[0].types
     code, notes = type_codes(rows, kinds), []
     odd = rows["type"][(code == len(kinds)) & rows["type"].isin([each.name for each in kinds])]
@@ -116,7 +102,7 @@ def typed_rows(records: Records) -> tuple[pd.DataFrame, list[str]]:
 
 
 def size_classes(rows: pd.DataFrame) -> Ints:
-    """The class of size of each find of a transverse defect, and -1 for any other row."""
+    """Return the size class of each detected transverse defect, and -1 for other rows."""
     # Other types' sizes are often lengths, or mere guesses.
     is_transverse = (rows["type"] == models.PAPER_TYPE) | (rows["type"] == "").all()
     is_sized = rows["size"].notna() & is_transverse & (rows["kind"] == "detected")
@@ -131,10 +117,10 @@ def fit_mechanism(
     start: Mapping[str, float],
     with_sizes: bool,
 ) -> tuple[Estimates, list[str]]:
-    """Fit whatever these rows can speak to, and say why the rest is held.
+    """Fit the parameters that the rows can identify, and explain why others are held.
 
-    The search begins at the scenario's values, but for those in `start`. A type's masking and its
-    undetectable odds move by one factor, unless the type has sizes to tell them apart.
+    The search begins at the scenario's values, overridden by `start`. One factor scales both a
+    type's masking and its odds of being undetectable, unless recorded sizes can separate them.
     """
     segments, is_break = records.network.segments, (rows["kind"] == "service").to_numpy()
     classes = size_classes(rows) if with_sizes else np.full(len(rows), -1)
@@ -145,8 +131,8 @@ def fit_mechanism(
     tried = [x for x in candidates if x.is_supported and x.parameter.kind not in hold]
 
     busy, of_row, counts = np.unique(rows["index"], return_inverse=True, return_counts=True)
-    group, examples = alike([segments[index] for index in busy], counts)
-    rough_group, fewer = roughly_alike(examples, np.bincount(group, counts))
+    group, examples = group_similar([segments[index] for index in busy], counts)
+    rough_group, fewer = group_coarsely(examples, np.bincount(group, counts))
     watched = np.zeros((len(examples), UNSIZED))
     for index, at, count in zip(busy, group, counts, strict=True):
         finds, breaks = records.histories[index].watched.mean(axis=0)
@@ -173,15 +159,11 @@ def fit_mechanism(
     def solve_roughly(x: Floats) -> Floats:
         return chances(x, fewer)[rough_group]
 
-    seen = Rows(
-        group=group[of_row],
-        type=rows["code"].to_numpy(),
-        outcome=outcome,
-        cluster=records.network.clusters[rows["index"]],
-    )
+    clusters = records.network.clusters[rows["index"]]
+    seen = field_calibration.Observations(group[of_row], rows["code"].to_numpy(), outcome, clusters)
     shares = np.array([each.share for each in segments[0].types])
     parameters = [each.parameter for each in tried]
-    found = calibrate(solve, parameters, shares, seen, watched, solve_roughly)
+    found = field_calibration.calibrate(solve, parameters, shares, seen, watched, solve_roughly)
 
     settled = {key: at for at, x in enumerate(tried) if not found.vague[at] for key in x.values}
     values = {key: value for each in candidates for key, value in each.values.items()}
@@ -204,19 +186,19 @@ def _candidates(
     segment: Segment, code: Ints, outcome: Ints, hold: Collection[str]
 ) -> Iterator[_Candidate]:
     kinds, is_break = segment.types, outcome < MONTHS
-    is_typed = (code < len(kinds)).sum() >= _FEWEST_ROWS
+    is_typed = (code < len(kinds)).sum() >= _MIN_ROWS
 
     def candidate(values: dict[str, float], types: list[int], enough: bool = True) -> _Candidate:
         kind = next(iter(values)).rpartition(".")[2]
         own = is_break[np.isin(code, types) | (not is_typed)]
-        has_both = min(own.sum(), (~own).sum()) >= _FEWEST_OF_A_KIND
+        has_both = min(own.sum(), (~own).sum()) >= _MIN_OF_A_KIND
         largest = max((x for key, x in values.items() if key.endswith(kind)), default=0)
-        most = max(math.log(_MOST.get(kind, math.inf) / largest), 0) if largest else math.inf
+        most = max(math.log(_UPPER.get(kind, math.inf) / largest), 0) if largest else math.inf
         parameter = Parameter(kind=kind, types=tuple(types), most=most, **_FORMS.get(kind, {}))
         return _Candidate(values, parameter, enough and (has_both or kind == SHARE))
 
     for at, each in enumerate(kinds if len(kinds) > 1 else ()):
-        # A log without one kind would make the types that seldom end so look rare.
+        # If the log omits breaks or finds, the shares of types would be biased.
         enough = bool(is_typed and is_break.any() and not is_break.all())
         yield candidate({f"defects.{each.name}.{SHARE}": each.share}, [at], enough)
     is_sized = (outcome >= MONTHS) & (outcome < UNSIZED)
@@ -234,7 +216,7 @@ def _candidates(
         if is_sized[np.isin(code, types) | (not is_typed)].any():
             parts = [{k: v for k, v in own.items() if k.endswith(x)} for x in models.EFFECT_KEYS]
         yield from (candidate(part, types) for part in parts if part)
-    for leaf, enough in ("cold_stress", True), ("scatter", is_sized.sum() >= FEWEST_SIZES):
+    for leaf, enough in ("cold_stress", True), ("scatter", is_sized.sum() >= MIN_SIZES):
         value = getattr(segment.growth, leaf)
         types = [
             at
@@ -256,23 +238,23 @@ def _is_findable(kind: DefectType) -> bool:
     return bool(kind.detection.curve or kind.detection.ceiling)
 
 
-def alike(segments: Sequence[Segment], counts: Ints) -> tuple[Ints, list[Segment]]:
-    """Each segment's group, and one segment to stand for each: alike but for a little traffic."""
+def group_similar(segments: Sequence[Segment], counts: Ints) -> tuple[Ints, list[Segment]]:
+    """Group segments that differ only slightly in traffic. Return groups and representatives."""
     loads = _log_loads(segments)
     others = [
         (x.types, x.inspection, x.repair, x.weather, x.line.monthly_traffic) for x in segments
     ]
     for step in 0.02, 0.1, 0.2, 0.4:
         group, keys = pd.factorize(pd.Series(zip(others, loads // step, strict=True)))
-        if len(keys) <= _MOST_GROUPS:
+        if len(keys) <= _MAX_GROUPS:
             break
-    return group, _middles(segments, group, loads, counts)
+    return group, _representatives(segments, group, loads, counts)
 
 
-def roughly_alike(
+def group_coarsely(
     segments: Sequence[Segment], counts: Counts, by_tests: bool = False
 ) -> tuple[Ints, list[Segment]]:
-    """The same for far fewer groups, which go by climate and the traffic between tests."""
+    """Like `group_similar`, but with fewer groups, by climate and tonnage between tests."""
     tests = [
         x.line.annual_mgt / x.inspection.interval_mgt
         if x.inspection.interval_mgt
@@ -283,7 +265,7 @@ def roughly_alike(
     classes = np.minimum(np.ceil(tests), _MANY_TESTS if by_tests else 1)
     others = [(x.types, x.weather, made) for x, made in zip(segments, classes, strict=True)]
     group, _ = pd.factorize(pd.Series(zip(others, loads // _ROUGH_STEP, strict=True)))
-    return group, _middles(segments, group, loads, counts)
+    return group, _representatives(segments, group, loads, counts)
 
 
 def _log_loads(segments: Sequence[Segment]) -> Floats:
@@ -291,7 +273,7 @@ def _log_loads(segments: Sequence[Segment]) -> Floats:
     return np.log([x.annual_mgt * x.axle_load_factor / x.life_factor for x in lines])
 
 
-def _middles(
+def _representatives(
     segments: Sequence[Segment], group: Ints, loads: Floats, counts: Counts
 ) -> list[Segment]:
     middles = np.bincount(group, counts * loads) / np.bincount(group, counts)
@@ -305,6 +287,6 @@ def _why_held(keys: Sequence[str], hold: Collection[str]) -> list[str]:
         own = [key.split(".")[1] for key in keys if key.endswith(kind)]
         if own and kind not in hold:
             which = f" of {', '.join(own)}" if kind == "masking" else ""
-            clauses.append(f"{kind}{which} (which takes {needs})")
+            clauses.append(f"{kind}{which} (which needs {needs})")
     held = "; ".join(clauses)
-    return [f"The records cannot settle these, so they are held: {held}."] if held else []
+    return [f"The records cannot identify these, so they are held: {held}."] if held else []

@@ -3,38 +3,39 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analytic.field_calibration import Floats, Ints
+from analytic.exact.defect import Floats, Ints
 from simengine.errors import warn
 from simengine.fitting.records.reading.records import Records
-from simengine.fitting.records.reading.selection import plain
+from simengine.fitting.records.reading.selection import normalized
 from simengine.present.rounding import counted
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Segment
 
-# A test this close to a break may have been made because of it, or be logged on the wrong side.
+# A test closer than this to a break may have been prompted by it, or be logged out of order.
 NEAREST_DAYS = 3
 DIP_DAYS, DIP_MILES = 30, 8
-# All assumed. Finds at most so many days apart come from one pass of the car.
+# All assumed. Finds within `_SAME_PASS_DAYS` of each other come from one pass of the test car.
 _SAME_PASS_DAYS, _LONGEST_PASS_DAYS = 7, 14
 _BANDS_MILES = np.array([DIP_MILES, 16, 30])
-_COMPARED_DAYS, _COMPARED_FINDS, _FEWEST_COMPARED = 90, 200, 30
-_LEAST_AGREEMENT = 0.85
+_COMPARED_DAYS, _COMPARED_FINDS, _MIN_COMPARED = 90, 200, 30
+_MIN_AGREEMENT = 0.85
 _SCHEDULE_TOLERANCE = 1.25
 _COLUMNS = ["row", "test_day", "offset", "gap", "usual_gap", "is_nearest"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Passes:
-    """Tables of a break's `row` and a test, with the fields of `analytic.break_timing.Pairs`.
+    """Breaks (by `row`) paired with tests, with the fields of `analytic.break_timing.Pairs`.
 
-    `nearest` has each break once at most. `within_month` has every test 3 to 30 days from a break,
-    and marks the one that `is_nearest` to it.
-    `given` and `inferred` count the segments whose tests are known in each way.
+    `nearest` has each break at most once. `within_month` has every test 3 to 30 days from a break,
+    and `is_nearest` marks the closest. `given` counts the segments with recorded test dates, and
+    `inferred` counts the other tested segments.
     """
 
     nearest: pd.DataFrame
@@ -51,8 +52,10 @@ def usual_gap_days(segment: Segment) -> float:
     return DAYS * tests.every_years / len(tests.days) if tests.days else np.inf
 
 
-def passes_of(records: Records, rows: pd.DataFrame, tests: Sequence[set[dt.date]] | None) -> Passes:
-    """`rows` are those in the fit. A segment without `tests` in the period has them inferred."""
+def pair_breaks_with_tests(
+    records: Records, rows: pd.DataFrame, tests: Sequence[set[dt.date]] | None
+) -> Passes:
+    """Pair the breaks in `rows` with tests. Test dates missing from `tests` are inferred."""
     segments, period = records.network.segments, records.period
     first, last = np.array([period.start, period.end], "datetime64[D]").astype(int)
     usual = np.array([usual_gap_days(each) for each in segments])
@@ -62,7 +65,7 @@ def passes_of(records: Records, rows: pd.DataFrame, tests: Sequence[set[dt.date]
         if any(period.start <= date <= period.end for date in dates)
     }
     if tests is not None:
-        _check(given, usual, first, last, str(period))
+        _check_test_dates(given, usual, first, last, str(period))
     days, index = _days(rows), rows["index"].to_numpy()
     finds = _Finds(records, rows, usual)
     nearest, within_month = [], []
@@ -83,7 +86,7 @@ def passes_of(records: Records, rows: pd.DataFrame, tests: Sequence[set[dt.date]
                 within_month.append((row, test, day - test, gap, gap, is_nearest))
 
     def watched(pairs: list[tuple]) -> pd.DataFrame:
-        """A pair counts only if a break on the test's other side would be in the log too."""
+        """Keep a pair only if the break's mirror-image day is also in the period."""
         table = pd.DataFrame(pairs, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[:3], np.intp))
         return table[(table["test_day"] - table["offset"]).between(first, last)]
 
@@ -100,7 +103,7 @@ def _days(rows: pd.DataFrame) -> Ints:
 
 
 def _gaps(known: Ints, at: int, usual: float, is_complete: bool) -> Iterator[float]:
-    """The days to the test before and to the test after. A test that found nothing is not seen."""
+    """Yield the days to the previous and next test. Inferred dates omit tests without finds."""
     for other in at - 1, at + 1:
         if not 0 <= other < len(known):
             yield usual
@@ -109,7 +112,9 @@ def _gaps(known: Ints, at: int, usual: float, is_complete: bool) -> Iterator[flo
         yield gap if is_complete else gap / max(round(gap / usual), 1)
 
 
-def _check(given: dict[int, Ints], usual: Floats, first: int, last: int, period: str) -> None:
+def _check_test_dates(
+    given: dict[int, Ints], usual: Floats, first: int, last: int, period: str
+) -> None:
     if not given:
         warn(f"`tests` has no date in the period {period}, so tests are inferred from the finds")
         return
@@ -124,10 +129,11 @@ def _check(given: dict[int, Ints], usual: Floats, first: int, last: int, period:
 
 
 class _Finds:
-    """The finds that show when a place was tested.
+    """The finds that show when a location was tested.
 
-    They are on its line and track, under the same schedule. Those further away, or on another
-    segment, count only if this log shows that such finds share their dates as nearby ones do.
+    They must be on the same line and track, with the same schedule. Distant finds, and finds on
+    other segments, are used only if their dates agree in this log about as often as those of nearby
+    finds.
     """
 
     def __init__(self, records: Records, rows: pd.DataFrame, usual: Floats) -> None:
@@ -135,33 +141,26 @@ class _Finds:
         self._index, self._days = rows["index"].to_numpy(), _days(rows)
         posts = np.where(rows["milepost"].isna(), network.mileposts[self._index], rows["milepost"])
         self._posts = np.nan_to_num(posts)
-        tracks = rows["track"].map(plain) if "track" in rows else [""] * len(rows)
+        tracks = rows["track"].map(normalized) if "track" in rows else [""] * len(rows)
         alone = np.where(np.isnan(posts), self._index, -1)
         keys = zip(network.lines[self._index], tracks, usual[self._index], alone, strict=True)
         self._line = pd.factorize(pd.Series(list(keys)))[0]
         finds = np.flatnonzero(rows["kind"] == "detected")
         finds = finds[np.argsort(self._days[finds], kind="stable")]
-        self._on_line = {
-            line: own.to_numpy() for line, own in pd.Series(finds).groupby(self._line[finds])
-        }
+        by_line = pd.Series(finds).groupby(self._line[finds])
+        self._on_line = {line: own.to_numpy() for line, own in by_line}
         self._is_trusted = self._trusted_classes()
 
     def passes(self, row: int, bands: int) -> Ints:
-        """The day of each pass at a row's place, which is that of the pass's nearest find."""
+        """Return the day of each pass at a row's location, taken from the nearest find."""
         finds = self._on_line.get(self._line[row], np.zeros(0, np.intp))
         band, is_other = self._classes(row, finds)
         finds = finds[self._is_trusted[band, is_other] & (band < bands)]
         days, miles = self._days[finds], np.abs(self._posts[finds] - self._posts[row])
         starts = np.flatnonzero(np.diff(days, prepend=-np.inf) > _SAME_PASS_DAYS)
-        ends = np.append(starts[1:], len(days))[: len(starts)]
-        return np.array(
-            [
-                days[start + miles[start:end].argmin()]
-                for start, end in zip(starts, ends, strict=True)
-                if days[end - 1] - days[start] <= _LONGEST_PASS_DAYS
-            ],
-            np.intp,
-        )
+        runs = pairwise([*starts, len(days)])
+        short = [(a, b) for a, b in runs if days[b - 1] - days[a] <= _LONGEST_PASS_DAYS]
+        return days[[a + miles[a:b].argmin() for a, b in short]]
 
     def _classes(self, one: int | Ints, others: Ints) -> tuple[Ints, Ints]:
         """The band of distance between rows, and 1 where they are on different segments."""
@@ -180,7 +179,7 @@ class _Finds:
                 np.add.at(compared, classes, apart <= _COMPARED_DAYS)
                 np.add.at(agreeing, classes, apart <= _SAME_PASS_DAYS)
         shares = agreeing / np.maximum(compared, 1)
-        is_trusted = (shares >= _LEAST_AGREEMENT * shares[0, 0]) & (compared >= _FEWEST_COMPARED)
-        is_trusted &= compared[0, 0] >= _FEWEST_COMPARED
+        is_trusted = (shares >= _MIN_AGREEMENT * shares[0, 0]) & (compared >= _MIN_COMPARED)
+        is_trusted &= compared[0, 0] >= _MIN_COMPARED
         is_trusted[0, 0], is_trusted[-1] = True, False
         return np.asarray(np.logical_and.accumulate(is_trusted | (compared == 0)))

@@ -1,4 +1,4 @@
-"""A log's breaks against the days from a test: as observed, and as each mix of causes has them."""
+"""Observed and modelled rates of breaks by the number of days from a test."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,24 +8,23 @@ import pandas as pd
 
 from analytic.break_timing import BreakRate, Crossover, Pairs, depth_weights
 from analytic.calibration import poisson_interval
-from analytic.exact.defect import shared_defect
-from analytic.field_calibration import Floats
+from analytic.exact.defect import Floats, shared_defect
 from analytic.undetectable_share import SHARES, USUAL_SHARE, Mix, at_traffic, types_of
-from simengine.fitting.records.field.mechanism import alike, odds_factors, steady_models
+from simengine.fitting.records.field.mechanism import group_similar, odds_factors, steady_models
 from simengine.fitting.records.field.passes import DIP_DAYS, NEAREST_DAYS
 from simengine.fitting.records.reading.records import Records
 from simengine.present.rounding import Z95
 from simengine.scenario.sections.models import SUDDEN_TYPE
 
 _CLASS_DAYS = 7
-_FEWEST_FOR_DIP = 10
-_MOST_FOR_CURVE = 1000  # pairs; the fitted curve is an average, which more would not move
+_MIN_FOR_DIP = 10
+_MAX_FOR_CURVE = 1000  # pairs; more would hardly change the fitted curve
 
 
 class Timing:
     """The model's rate of breaks around the tests of a log, under the fitted `values`.
 
-    A table of `pairs` is one of those of `Passes`.
+    Each `pairs` argument is one of the tables in `Passes`.
     """
 
     def __init__(
@@ -33,7 +32,7 @@ class Timing:
     ) -> None:
         segments = records.network.segments
         self._records, self._index = records, rows["index"].to_numpy()
-        self._group, examples = alike(segments, np.ones(len(segments), np.intp))
+        self._group, examples = group_similar(segments, np.ones(len(segments), np.intp))
         self._models, self._odds = steady_models(examples, values), odds_factors(segments)
         # A row of unknown type may be of any.
         self._types = np.vstack((np.eye(len(shares)), shares))[rows["code"]]
@@ -50,26 +49,26 @@ class Timing:
         return self._crossover(pairs, season).profile(np.diff(np.log(rates))[..., 0], usual)
 
     def dip(self, pairs: pd.DataFrame) -> tuple[float, float, float]:
-        """Breaks after a test over those before it, and a 95% interval; NaN if they are too few."""
+        """Return the ratio of breaks after to before a test, with a 95% interval, or NaNs."""
         pairs = pairs[pairs["is_nearest"].to_numpy(bool) & ~self._is_sudden[pairs["row"]]]
-        if len(pairs) < _FEWEST_FOR_DIP:
+        if len(pairs) < _MIN_FOR_DIP:
             return np.nan, np.nan, np.nan
         ratio, error = self._crossover(pairs, self._around(pairs, ())[0]).ratio()
         middle, low, high = np.exp(ratio + Z95 * error * np.array([0, -1, 1])).tolist()
         return middle, low, high
 
     def curve(self, pairs: pd.DataFrame, mix: Mix) -> pd.DataFrame:
-        """By week from a test, the rate of breaks over what the season alone would give."""
+        """Tabulate the rate of breaks by week from a test, relative to the seasonal rate."""
         period = self._records.period
         first, last = np.array([period.start, period.end], "datetime64[D]").astype(int)
         is_whole = pairs["test_day"].between(first + DIP_DAYS, last - DIP_DAYS)
         pairs = pairs[is_whole & ~self._is_sudden[pairs["row"]]]
         middles = np.arange(NEAREST_DAYS + _CLASS_DAYS // 2, DIP_DAYS, _CLASS_DAYS)
         days = np.r_[-middles[::-1], middles]
-        if len(pairs) < _FEWEST_FOR_DIP:
+        if len(pairs) < _MIN_FOR_DIP:
             return pd.DataFrame(columns=["days", "breaks", "observed", "low", "high", "fitted"])
         counts = np.bincount(np.abs(pairs["offset"].to_numpy()[:, None] - days).argmin(1), None, 8)
-        some = pairs.iloc[:: 1 + len(pairs) // _MOST_FOR_CURVE]
+        some = pairs.iloc[:: 1 + len(pairs) // _MAX_FOR_CURVE]
         every_week = some.loc[some.index.repeat(len(middles))]
         season, [fitted] = self._around(every_week.assign(offset=[*middles] * len(some)), [mix])
 
@@ -89,7 +88,7 @@ class Timing:
         return Crossover(_arrays(pairs), np.diff(np.log(season))[:, 0], cold)
 
     def _around(self, table: pd.DataFrame, mixes: Sequence[Mix]) -> tuple[Floats, Floats]:
-        """Rates before and after each test: [pair, side] without tests, and that for each mix."""
+        """Return rates on each side of a test, as [pair, side]: untested, and for each mix."""
         pairs, index = _arrays(table), self._index[table["row"]]
         types, groups = self._types[table["row"]], self._group[index]
         season, rates = np.zeros((len(table), 2)), np.full((len(mixes), len(table), 2), 1e-12)
@@ -111,7 +110,7 @@ class Timing:
         return season, rates
 
     def _rates_of(self, group: int) -> dict[BreakRate, list[int]]:
-        """The types that share each rate, as they differ only in what a mix sets."""
+        """Group the defect types that differ only in masking and undetectable share."""
         model, found = self._models[group], dict[BreakRate, list[int]]()
         for kind, each in enumerate(types_of(model)):
             detection = replace(each.detection, masking=0.0, undetectable=0.0)

@@ -1,4 +1,4 @@
-"""The view of a backtest, as parts of its fit's."""
+"""The backtest's part of the view of a fit."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from simengine.present.rounding import counted, percent, whole
 from simengine.units.shown import MILES, is_metric
 
 _TABLES = {"total": "in total", "traffic": "by traffic", "type": "by type", "month": "by month"}
-_FAIR_COVERAGE = 0.04  # off its level by less, an interval still serves
+_FAIR_COVERAGE = 0.04  # coverage within this margin of the nominal level is acceptable
 
 
 def verdict(test: Backtest) -> str:
@@ -57,7 +57,7 @@ def misfits(test: Backtest) -> Iterator[str]:
     if covered < LEVEL - max(_FAIR_COVERAGE, 3 * error):
         yield (
             f"In the backtest, {percent(LEVEL)} intervals hold the defects of only "
-            f"{percent(covered)} of segments, so chances of meeting a target will be too sure."
+            f"{percent(covered)} of segments, so chances of meeting a target will be overconfident."
         )
 
 
@@ -79,7 +79,7 @@ def parts(test: Backtest) -> Iterator[Part]:
 
     yield Heading(f"Backtest of {test.forecast}")
     yield score_table(test)
-    yield Plot(lambda: plot_backtest(test), "The fit saw none of these rows.")
+    yield Plot(lambda: plot_backtest(test), "These rows were not used in the fit.")
     yield comparison(test)
 
 
@@ -98,7 +98,7 @@ def score_table(test: Backtest) -> Table:
 
 
 def shown_tables(test: Backtest) -> pd.DataFrame:
-    """With the bands of traffic named in the units shown."""
+    """Return the backtest's tables, with the traffic bands named in the display units."""
     rows, is_traffic = test.tables["row"], test.tables["table"] == "traffic"
     metric = dict(zip(traffic_bands("us"), traffic_bands("metric"), strict=True))
     return test.tables.assign(row=rows.mask(is_traffic & is_metric(), rows.map(metric)))
@@ -115,5 +115,5 @@ def comparison(test: Backtest) -> Table:
         Column("Misfit", "misfit", lambda is_flagged: "yes" if is_flagged else ""),
     ]
     titles = tables["count"].str.capitalize() + " " + tables["table"].map(_TABLES)
-    caption = f"A table that fits is flagged one time in {1 / FALSE_ALARM:.0f}."
+    caption = f"A correct forecast is flagged one time in {1 / FALSE_ALARM:.0f}."
     return Table(tables, columns, caption, group=Column("Table", titles))

@@ -68,24 +68,17 @@ def _draw_effect(axes: Any, effect: Effect) -> None:
     curve = effect.curve
     for side, label in (curve["days"] < 0, "Fitted"), (curve["days"] > 0, None):
         axes.plot(curve["days"][side], curve["fitted"][side], "_-", color=GREY, label=label)
-    errors = [curve["observed"] - curve["low"], curve["high"] - curve["observed"]]
-    label = "Observed in each week, with 95% interval"
-    axes.errorbar(
-        curve["days"], curve["observed"], errors, fmt="o", color=RED, markersize=4, label=label
-    )
+    _draw_observed(axes, curve["days"], curve["observed"], curve["low"], curve["high"], RED)
     axes.axvline(0, color=BLUE, linewidth=1)
     inferred = "" if effect.passes.given else ", inferred from finds"
-    axes.set(
-        title="Rate of breaks before and after a test (1 is the average for the season)",
-        xlabel=f"Days from a test{inferred}",
-        ylim=(0, 1.05 * axes.get_ylim()[1]),
-    )
+    axes.set_title("Weekly rate of breaks before and after a test (1 is the seasonal average)")
+    axes.set_xlabel(f"Days from a test{inferred}")
     axes.legend(loc="lower left")
 
 
 def _draw_agreement(axes: Any, fit: RecordsFit) -> None:
     counts = fit.counts
-    # An inferred age agrees with its counts by construction, so it is no evidence.
+    # An inferred age matches its counts by construction, so those segments are left out.
     known = counts[counts["age_known"]] if counts["age_known"].any() else counts
     years = fit.totals("year")
     _compare(axes[0, 0], years["year"], years, "detected", BLUE)
@@ -125,24 +118,18 @@ def plot_backtest(test: Backtest) -> Figure:
     )
     months = test.tables[test.tables["table"] == "month"]
     x = np.arange(len(months))
-    by_month.bar(
-        x,
-        months["high"] - months["low"],
-        0.6,
-        months["low"],
-        color="#D1D5DB",
-        label="Forecast, 90% interval",
-    )
+    heights, label = months["high"] - months["low"], "Forecast, 90% interval"
+    by_month.bar(x, heights, 0.6, months["low"], color="#D1D5DB", label=label)
     by_month.plot(x, months["observed"], "o", color=RED, label="Observed")
     by_month.set_xticks(x, months["row"].str[0])
-    by_month.set(title=f"Broken rails in {test.forecast.end.year}", ylim=(0, None))
-    by_month.set_ylim(top=1.25 * by_month.get_ylim()[1])  # room for the legend
+    by_month.set(title=f"Broken rails in {test.forecast.end.year}")
+    by_month.set_ylim(0, 1.25 * by_month.get_ylim()[1])  # room for the legend
     by_month.legend(loc="upper center")
     return figure
 
 
 def _classes(counts: pd.DataFrame, by: str) -> tuple[pd.Series, pd.DataFrame]:
-    """The middle and the totals of classes that hold about equally many rows."""
+    """Bin the rows into classes of about equal size. Return each class's mean and totals."""
     counts = counts.dropna(subset=by)
     groups = counts.groupby(np.ceil(counts[by].rank(pct=True) * _CLASSES))
     return TONNAGE(groups[by].mean()), groups[["mile_years", *COUNTS]].sum()
@@ -152,7 +139,10 @@ def _compare(axes: Any, x: pd.Series, totals: pd.DataFrame, kind: str, colour: s
     count, exposure = totals[kind].to_numpy(), LENGTH(totals["mile_years"].to_numpy())
     low, high = poisson_interval(count)
     axes.plot(x, totals[f"{kind}_fitted"] / exposure, "_-", color=GREY, label="Fitted")
-    errors = np.array([count - low, high - count]) / exposure
-    label = "Observed, with 95% interval"
-    axes.errorbar(x, count / exposure, errors, fmt="o", color=colour, markersize=4, label=label)
+    _draw_observed(axes, x, count / exposure, low / exposure, high / exposure, colour)
+
+
+def _draw_observed(axes: Any, x: Any, rate: Any, low: Any, high: Any, colour: str) -> None:
+    errors, label = [rate - low, high - rate], "Observed, with 95% interval"
+    axes.errorbar(x, rate, errors, fmt="o", color=colour, markersize=4, label=label)
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])

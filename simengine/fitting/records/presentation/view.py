@@ -6,8 +6,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from simengine.fitting.records.presentation import backtest_view, effect_view
-from simengine.fitting.records.reading.histories import OUTSIDE
+from simengine.fitting.records.field.effect import Effect
+from simengine.fitting.records.field.passes import DIP_DAYS, NEAREST_DAYS
+from simengine.fitting.records.presentation import backtest_view
+from simengine.fitting.records.reading.network import AGE, YEARS
+from simengine.fitting.records.reading.period import OUTSIDE
 from simengine.fitting.records.reading.placing import shown_reason
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.assumptions import assumptions_table
@@ -24,7 +27,7 @@ from simengine.present.document import (
     Table,
     estimates,
 )
-from simengine.present.rounding import counted, figure, whole
+from simengine.present.rounding import counted, figure, percent, whole
 from simengine.scenario.provenance import FITTED, assumptions
 from simengine.units.frames import converted, shown_table
 from simengine.units.shown import DEGREE, LENGTH, MILES, RATE, TONNAGE, shown_name
@@ -32,10 +35,11 @@ from simengine.units.shown import DEGREE, LENGTH, MILES, RATE, TONNAGE, shown_na
 _BRIEF_ROWS = 5
 _ORDINARY_DISPERSION = 1.3  # up to this, the intervals are hardly widened
 _KINDS = {"detected": "Defects found", "service": "Broken rails"}
+_ENDS = ("", "_low", "_high")
 
 
 def records_document(fit: RecordsFit, *, show: str | None = None) -> Document:
-    """The whole fit; or every row of the one table that `show` names."""
+    """Present the whole fit, or every row of the one table that `show` names."""
     subtitle = (
         f"{counted(fit.counts['detected'].sum(), 'defect')} found and "
         f"{counted(fit.counts['service'].sum(), 'broken rail')} on "
@@ -43,12 +47,12 @@ def records_document(fit: RecordsFit, *, show: str | None = None) -> Document:
     )
     parts = [_TABLES[show](fit), Note(dates(fit))] if show else list(_parts(fit))
     misfits = backtest_view.misfits(fit.backtest) if fit.backtest else ()
-    cautions = list(map(Caution, [*map(_noted, fit.notes[:-1]), *misfits]))
+    cautions = list(map(Caution, [*map(_with_shown_keys, fit.notes[:-1]), *misfits]))
     return Document("The model fitted to records", subtitle, [*parts, *cautions])
 
 
-def _noted(text: str) -> str:
-    """A note names the keys as the tables beside it do."""
+def _with_shown_keys(text: str) -> str:
+    """Rename the scenario keys in a note to match the display units."""
     return re.sub(
         r"\b(scale_mgt|life_mgt|rails_per_mile|cold_stress)\b", lambda k: shown_name(k[0]), text
     )
@@ -56,18 +60,15 @@ def _noted(text: str) -> str:
 
 def dates(fit: RecordsFit) -> str:
     table = fit.scenario().line.segments
-    has_ages = table is not None and not table.keys.isdisjoint(
-        ["line.rail_age_mgt", "line.rail_age_years"]
-    )
-    return f"Period {fit.period}." + (
-        f" Rail ages are read as on {fit.ages_at}." if has_ages else ""
-    )
+    has_ages = table is not None and not table.keys.isdisjoint([AGE, YEARS])
+    ages = f" Rail ages are read as on {fit.ages_at}." if has_ages else ""
+    return f"Period {fit.period}.{ages}"
 
 
 def _parts(fit: RecordsFit) -> Iterator[Part]:
     yield from _answer(fit)
     if fit._effect:
-        yield from effect_view.parts(fit._effect)
+        yield from _effect_parts(fit._effect)
     if fit.backtest:
         yield from backtest_view.parts(fit.backtest)
         yield Background(lambda: _findings(fit))
@@ -81,10 +82,10 @@ def _findings(fit: RecordsFit) -> Iterator[Part]:
     yield from (Heading("Parameters"), _parameters(fit))
     if {"shape", "scale_mgt"} <= set(fit.correlations):
         correlation = fit.correlations.loc["shape", "scale_mgt"]
-        yield _noted(
+        yield _with_shown_keys(
             f"Use shape and scale_mgt only as a pair: their correlation is {correlation:.3f}."
         )
-    yield _noted(fit.notes[-1])
+    yield _with_shown_keys(fit.notes[-1])
     yield from (Heading("The year after the records"), _forecast(fit))
     if fit._rates is not None:
         yield replace(_rates(fit), brief=_BRIEF_ROWS)
@@ -98,7 +99,7 @@ def _agreement(fit: RecordsFit) -> Iterator[Part]:
     yield Heading("Observed against fitted")
     caption = "A good fit passes through most intervals."
     if fit._rates is not None:
-        caption = "The intervals are those of chance alone; rates also vary from year to year."
+        caption = "The intervals show only Poisson variation; rates also vary from year to year."
     yield Plot(lambda: plot_agreement(fit), caption)
     yield _years(fit)
     if fit.dispersion > 0:
@@ -110,10 +111,8 @@ def _agreement(fit: RecordsFit) -> Iterator[Part]:
 
 
 def _answer(fit: RecordsFit) -> Iterator[Part]:
-    forecast, is_fitted = (
-        converted(fit.forecast).set_index("kind"),
-        fit.parameters["standing"] == "fitted",
-    )
+    forecast = converted(fit.forecast).set_index("kind")
+    is_fitted = fit.parameters["standing"] == "fitted"
     broken, low, high = map(figure, forecast.loc["service"])
     found = figure(forecast.at["detected", "per_mile"])
     interval = f" (95% interval: {low} to {high})" if forecast["low"].notna().all() else ""
@@ -127,12 +126,11 @@ def _answer(fit: RecordsFit) -> Iterator[Part]:
             "fit again with the setting model=field."
         )
     if fit._effect:
-        yield effect_view.answer(fit._effect)
+        yield _effect_answer(fit._effect)
     if fit.backtest:
         yield backtest_view.verdict(fit.backtest)
-    if fit._rates is None and (
-        held := ", ".join(map(shown_name, fit.parameters["parameter"][~is_fitted]))
-    ):
+    held = ", ".join(map(shown_name, fit.parameters["parameter"][~is_fitted]))
+    if held and fit._rates is None:
         yield f"Not fitted, but held at the scenario's values: {held}."
     unused = (fit.left_out["reason"] != OUTSIDE).sum()
     yield dates(fit) + (f" The fit leaves out {counted(unused, 'row')} of it." if unused else "")
@@ -148,7 +146,7 @@ def _meaning(key: str) -> str:
         "life_mgt": f"{TONNAGE} for a defect to grow from 5 to 80% of the head",
         "share": "Of all defects",
         "undetectable": f"Of these defects, at {TONNAGE.amount(25)} a year",
-        "masking": "How far defects hide from tests",
+        "masking": "How much smaller defects appear to tests",
         "cold_stress": f"Added stress per {DEGREE} of cold",
         "scatter": "Spread in the speed of growth",
     }
@@ -239,7 +237,61 @@ _TABLES: dict[str, Callable[[RecordsFit], Part]] = {
     "forecast": _forecast,
     "left-out": _left_out,
     "rates": _rates,
-    "effect": lambda fit: effect_view.table(fit._effect) if fit._effect else None,
+    "effect": lambda fit: _effect_table(fit._effect) if fit._effect else None,
     "backtest": lambda fit: backtest_view.comparison(fit.backtest) if fit.backtest else None,
     "scores": lambda fit: backtest_view.score_table(fit.backtest) if fit.backtest else None,
 }
+
+
+def _effect_answer(effect: Effect) -> str:
+    gain, low, high = (percent(effect.table.iloc[0][f"doubling_avoids{x}"]) for x in _ENDS)
+    if effect.is_fitted:
+        return f"Twice the tests would avoid {gain} of breaks (95% interval: {low} to {high})."
+    return (
+        f"Twice the tests would avoid {gain} of breaks (range: {low} to {high}). That comes from "
+        "the scenario's undetectable share, and is not measured from this log."
+    )
+
+
+def test_date_source(effect: Effect) -> str:
+    """Where the dates of tests came from."""
+    given, inferred = effect.passes.given, effect.passes.inferred
+    if not given:
+        return (
+            "The dates of tests are inferred from the dates of finds. A table of past tests "
+            "(--tests) gives a narrower interval."
+        )
+    others = f", and are inferred from the finds for the other {inferred:,}" if inferred else ""
+    return f"The dates of tests come from the table for {counted(given, 'segment')}{others}."
+
+
+def _effect_parts(effect: Effect) -> Iterator[Part]:
+    from simengine.fitting.records.presentation.plots import plot_effect
+
+    yield from (Heading("The effect of testing"), _effect_table(effect))
+    if effect.is_fitted:
+        yield (
+            f"From the timing of {counted(effect.breaks, 'break')} near a test, an estimated "
+            f"{percent(effect.undetectable)} of all breaks come from defects that no test can find."
+        )
+    if len(effect.curve):
+        caption = "The more breaks that tests prevent, the further the rate falls after a test."
+        yield Plot(lambda: plot_effect(effect), caption)
+
+
+def _effect_table(effect: Effect) -> Table:
+    row, cells = effect.table.iloc[0], []
+    for name, write in ("dip", "{:.2f}".format), ("doubling_avoids", percent):
+        cells.append([None if pd.isna(x := row[name + end]) else write(x) for end in _ENDS])
+    frame = pd.DataFrame(cells, columns=["estimate", "low", "high"])
+    frame["figure"] = [
+        f"Dip: breaks {NEAREST_DAYS} to {DIP_DAYS} days after a test, over those before",
+        "Share of breaks that twice the tests would avoid",
+    ]
+    columns = [
+        Column("Figure", "figure"),
+        Column("Estimate", "estimate"),
+        Column("95% from" if effect.is_fitted else "From", "low"),
+        Column("to", "high"),
+    ]
+    return Table(frame, columns, test_date_source(effect))

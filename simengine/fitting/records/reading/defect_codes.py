@@ -1,4 +1,4 @@
-"""A log's words for how a defect came to light, and its codes for the type of defect."""
+"""Interpret a log's words for how a defect was discovered, and its codes for defect types."""
 
 import re
 from collections import Counter
@@ -20,7 +20,7 @@ _KIND_WORDS = {
     "service": "s, SF, service failure, service defect, service break, in service, in-service "
     "failure, failure, break, broke, broken, broken rail, rail break",
 }
-# Values that are no sure word for a break, but are unlikely to be a test car's name.
+# Values that suggest a break, and are unlikely to be a test car's name.
 _LIKE_A_BREAK = re.compile(r"brok|break|fail|servic|signal|circuit|derail|crew", re.IGNORECASE)
 TYPE_CODES = {
     "transverse": "TDD, TDT, TDC, TD, DF, TF, CF, EBF, TDE, detail fracture, transverse fissure, "
@@ -52,7 +52,7 @@ def is_kind(word: str) -> bool:
 
 
 def read_kinds(table: "tables.Table", column: str, service: Collection[str]) -> list[str]:
-    """Each row's kind. Given the values that mean a break, all others mean a find."""
+    """Return each row's kind. If `service` lists the values for a break, the rest are finds."""
     if service:
         broke = matching(table, column, service, "`service`")
         finds = Counter(np.array(table.text(column, blank=True), object)[~broke])

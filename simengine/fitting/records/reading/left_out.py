@@ -1,4 +1,4 @@
-"""What the user is told of the rows of a log that a fit cannot use."""
+"""Report the rows of a log that a fit cannot use."""
 
 from collections import Counter
 from itertools import chain
@@ -8,9 +8,9 @@ import pandas as pd
 
 from simengine.errors import InputError, listed, warn
 from simengine.fitting.records.reading import placing
-from simengine.fitting.records.reading.histories import OUTSIDE, Network
-from simengine.fitting.records.reading.period import Period
-from simengine.fitting.records.reading.selection import plain
+from simengine.fitting.records.reading.network import Network
+from simengine.fitting.records.reading.period import OUTSIDE, Period
+from simengine.fitting.records.reading.selection import normalized
 from simengine.present.rounding import counted
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 from simengine.units.shown import LENGTH, MILEPOST
@@ -19,9 +19,9 @@ _TOLERABLE_SHARE = 0.1
 
 
 def account_for_left_out(log: pd.DataFrame, network: Network, period: Period) -> pd.DataFrame:
-    """The rows that have a `reason`, once they have been warned of. Call it before any fit.
+    """Warn about the rows that have a `reason` for being left out, and return them.
 
-    A row outside the period is no fault, whatever else is wrong with it.
+    Rows outside the period cause no warning, even if they have other faults.
     """
     log = log.assign(reason=log["reason"].where(period.holds(log["date"]), OUTSIDE))
     inside = log[log["reason"] != OUTSIDE]
@@ -44,7 +44,7 @@ def _file(rows: pd.DataFrame) -> str:
 
 
 def _described(reason: object, rows: pd.DataFrame) -> str:
-    """A reason with its count, its first rows, and the commonest values that matched nothing."""
+    """Describe a reason, with its first rows and the most common unmatched values."""
     numbers = listed((place.rpartition(" ")[2] for place in rows["place"]), 2)
     columns = {placing.UNKNOWN_PLACE.format(name): name for name in PLACE_COLUMNS}
     column = {placing.UNKNOWN_ID: "segment", **columns}.get(str(reason))
@@ -58,26 +58,26 @@ def _rows_on(rows: pd.DataFrame, network: Network) -> np.ndarray:
 
 
 def _refuse_ambiguity(rows: pd.DataFrame, network: Network) -> None:
-    """Stop if a segment may be losing most of its rows, for it would then seem sound."""
+    """Raise if most of a segment's rows may be ambiguous, as it would look free of defects."""
     ambiguous = rows[rows["reason"] == placing.AMBIGUOUS]
     own = _rows_on(rows, network)
     losses = Counter(chain.from_iterable(ambiguous["suspects"]))
-    if not (starved := {at for at, lost in losses.items() if lost > own[at]}):
+    if not (at_risk := {at for at, lost in losses.items() if lost > own[at]}):
         return
-    row = ambiguous[[not starved.isdisjoint(each) for each in ambiguous["suspects"]]].iloc[0]
+    row = ambiguous[[not at_risk.isdisjoint(each) for each in ambiguous["suspects"]]].iloc[0]
     names = listed(repr(network.table.ids[at]) for at in row["suspects"])
     raise InputError(
         f"{row['place']}: {MILEPOST} {LENGTH(row['milepost']):g} "
         f"lies on several segments ({names}). "
-        f"Without {counted(len(ambiguous), 'such row')}, {counted(len(starved), 'segment')} could "
+        f"Without {counted(len(ambiguous), 'such row')}, {counted(len(at_risk), 'segment')} could "
         f"wrongly seem free of defects. {_remedy(row, network.places.iloc[list(row['suspects'])])}"
     )
 
 
 def _remedy(row: pd.Series, places: pd.DataFrame) -> str:
-    """The column that would tell these segments apart."""
+    """Suggest the column that would distinguish these segments."""
     for name in places:
-        if places[name].map(plain).nunique() > 1:
+        if places[name].map(normalized).nunique() > 1:
             if name in row:
                 return f"Fill in the column '{name}', in both tables"
             return (
@@ -121,9 +121,9 @@ def _warn_of_affected(inside: pd.DataFrame, log: pd.DataFrame, network: Network)
 
 
 def _unreached(log: pd.DataFrame, network: Network) -> list[int]:
-    """The segments without a row that are on a line without any, or have no milepost."""
+    """List the segments without rows whose line has no rows either, or that lack mileposts."""
     own = _rows_on(log, network)
-    lines = [tuple(map(plain, line)) for line in network.places.to_numpy().tolist()]
+    lines = [tuple(map(normalized, line)) for line in network.places.to_numpy().tolist()]
     reached = {line for line, rows in zip(lines, own, strict=True) if rows}
     return [
         at

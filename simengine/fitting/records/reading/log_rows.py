@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from simengine import tables
 from simengine.errors import InputError, listed, warn
 from simengine.fitting.records.reading import defect_codes
-from simengine.fitting.records.reading.selection import selected, several
+from simengine.fitting.records.reading.selection import as_text_list, selected
 from simengine.present.rounding import counted
 from simengine.scenario.sections.metric import with_metric
 from simengine.scenario.segments.columns import COLUMNS
@@ -34,13 +34,13 @@ RAIL_COLUMNS = {
     "year_laid": COLUMNS["year_laid"],
 }
 _TOLERABLE_ODD_SIZES = 0.01
-# Some logs head the kind with this, and others the type of defect.
+# Some logs use this header for the kind, and others for the defect type.
 _EITHER = "type"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """How the user wants a log read; see `fit_records`."""
+    """The options for reading a log; see `fit_records`."""
 
     names: Mapping[str, str] | None = None
     service: Any = ()
@@ -51,7 +51,7 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class LogRows:
-    """The chosen rows of a log: as a table, and as a frame of what every fit needs."""
+    """The selected rows of a log: the source table, and the parsed columns that fits need."""
 
     table: "tables.Table"
     frame: pd.DataFrame = field(repr=False)
@@ -60,11 +60,10 @@ class LogRows:
 def read_rows(
     source: Any, reading: Reading, own_types: Collection[str] = (), *, for_deriving: bool = False
 ) -> LogRows:
-    """The frame has `place`, `date`, `segment`, `milepost`, `kind`, `type`, `size` and places."""
+    """Read a log's `place`, `date`, `segment`, `milepost`, `kind`, `type`, `size` and locations."""
     names = reading.names or {}
-    columns: dict[str, list[str]] = LOG_COLUMNS | {
-        name: [] for name in PLACE_COLUMNS if name in names
-    }
+    places = [name for name in PLACE_COLUMNS if name in names]
+    columns: dict[str, list[str]] = LOG_COLUMNS | {name: [] for name in places}
     if for_deriving:
         columns |= RAIL_COLUMNS
     whole = tables.read_table(
@@ -81,7 +80,7 @@ def read_rows(
             "date": table.dates("date").astype("datetime64[D]"),
             "segment": ids,
             "milepost": np.nan,
-            "kind": defect_codes.read_kinds(table, kind, several(reading.service or ())),
+            "kind": defect_codes.read_kinds(table, kind, as_text_list(reading.service or ())),
             "type": "",
             "size": np.nan,
         }
@@ -89,7 +88,7 @@ def read_rows(
     if "milepost" in table and (for_deriving or "" in ids):
         frame["milepost"] = table.numbers("milepost", blank=True)
     elif "milepost" in table:
-        with suppress(InputError):  # the ids place every row; mileposts only say what is nearby
+        with suppress(InputError):  # mileposts are optional when every row has an id
             frame["milepost"] = table.numbers("milepost", blank=True)
     if defect_type:
         frame["type"] = defect_codes.read_types(table, defect_type, reading.types or {}, own_types)
@@ -100,7 +99,7 @@ def read_rows(
         )
     if "size" in table:
         frame["size"] = _sizes(table, ~frame["type"].isin(defect_codes.SIZED_BY_LENGTH).to_numpy())
-    headers = place_headers(table) | {name: name for name in PLACE_COLUMNS if name in names}
+    headers = place_headers(table) | {name: name for name in places}
     for name in PLACE_COLUMNS:
         if name in headers:
             frame[name] = table.text(headers[name], blank=True, merged=True)
@@ -124,7 +123,7 @@ def _kind_and_type(table: "tables.Table") -> tuple[str, str | None]:
 
 
 def _chosen(table: "tables.Table", reading: Reading) -> NDArray[np.bool_]:
-    """The rows that meet `where`, less the repeats if those are to go."""
+    """Select the rows that match `where`, without exact repeats if `drop_repeats` is set."""
     rows, repeats = selected(table, reading.where or {}), table.repeats()
     chosen = int((rows & repeats).sum())
     done = [] if rows.all() else [f"`where` keeps {rows.sum():,} of {len(rows):,} rows"]
@@ -147,7 +146,7 @@ def _chosen(table: "tables.Table", reading: Reading) -> NDArray[np.bool_]:
 
 
 def _sizes(table: "tables.Table", by_area: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """Sizes in %HA. No fit depends on having them, so one that is not is passed over."""
+    """Read sizes in percent of head area. Sizes are optional, so invalid ones become NaN."""
     try:
         sizes = table.numbers("size", blank=True)
     except InputError:
@@ -155,7 +154,7 @@ def _sizes(table: "tables.Table", by_area: NDArray[np.bool_]) -> NDArray[np.floa
     odd = by_area & ~table.blanks("size") & ~((sizes >= 0) & (sizes <= 100))
     if odd.sum() > _TOLERABLE_ODD_SIZES * by_area.sum():
         warn(
-            f"{table.place(int(np.argmax(odd)), 'size')}: this is no size from 0 to 100 %HA. "
+            f"{table.place(int(np.argmax(odd)), 'size')}: this is not a size from 0 to 100 %HA. "
             f"The {counted(int(odd.sum()), 'such row')} will count as having no size"
         )
     return np.where(by_area & ~odd & (sizes > 0), sizes, np.nan)

@@ -24,7 +24,7 @@ DropRepeatsOption = Annotated[
     bool, typer.Option("--drop-repeats", help="Leave out exact repeats of a row.")
 ]
 DeriveSegmentsOption = Annotated[
-    bool, typer.Option("--derive-segments", help="Draw up the segment table from the log.")
+    bool, typer.Option("--derive-segments", help="Derive the segment table from the log.")
 ]
 SegmentMilesOption = Annotated[
     float | None, option("MILES", "Derive segments of about this length.", default="10")

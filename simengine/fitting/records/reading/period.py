@@ -1,6 +1,7 @@
 """The days that a defect log covers, and the share of each year's events that fall in them."""
 
 import datetime as dt
+from calendar import isleap
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -13,8 +14,9 @@ from simengine.scenario import calendar
 
 DateLike: TypeAlias = dt.date | str | int
 
+OUTSIDE = "outside the period"  # the reason given for a row that is left out
 MOST_YEARS = 60
-# Detections in whole years, from which to tell when in the year the tests are made.
+# The number of detections needed to estimate when in the year tests are made.
 _ENOUGH_FOR_SEASON = 30
 
 
@@ -37,7 +39,8 @@ class Period:
 
     def years_to(self, date: dt.date) -> float:
         """From 1 January of the first year to the start of `date`."""
-        return date.year - self.start.year + (date.timetuple().tm_yday - 1) / _days_in(date.year)
+        fraction = (date.timetuple().tm_yday - 1) / (365 + isleap(date.year))
+        return date.year - self.start.year + fraction
 
     def month_shares(self) -> NDArray[np.float64]:
         """The share of each month's days that is covered, as [year, month]."""
@@ -55,7 +58,7 @@ class Period:
         return covered.mean(axis=1)
 
     def detection_shares(self, detected_on: pd.Series) -> NDArray[np.float64]:
-        """The share of each year's detections that is covered, going by the log's whole years."""
+        """Estimate the share of each year's detections that is covered, from the whole years."""
         whole = np.array(self.years)[self.month_shares().min(axis=1) == 1]
         days = _model_days(detected_on[detected_on.dt.year.isin(whole)])
         return self.day_shares(
@@ -64,7 +67,7 @@ class Period:
 
 
 def as_date(given: DateLike, what: str, *, last: bool = False) -> dt.date:
-    """A date; a year alone stands for its first day, or its `last`."""
+    """Parse a date. A year alone means its first day, or its last day if `last` is true."""
     if isinstance(given, dt.date):
         return dt.date(given.year, given.month, given.day)
     text = str(given).strip()
@@ -78,9 +81,9 @@ def as_date(given: DateLike, what: str, *, last: bool = False) -> dt.date:
 
 
 def period_of(dates: pd.Series, start: DateLike | None, end: DateLike | None) -> Period:
-    """The period asked for. An end that is not given is that of the log's calendar years.
+    """Return the requested period, which defaults to the log's calendar years.
 
-    But if the log seems to begin or stop in mid-year, that month is the end.
+    If the log appears to begin or stop in mid-year, the default is shortened to that month.
     """
     first, last = dates.min(), dates.max()
     period = Period(
@@ -97,13 +100,13 @@ def period_of(dates: pd.Series, start: DateLike | None, end: DateLike | None) ->
         )
     dates = dates[period.holds(dates)]
     years, days = dates.dt.year.to_numpy(), _model_days(dates)
-    if start is None and _cut_short(calendar.DAYS - 1 - days, years == first.year):
+    if start is None and _stops_early(calendar.DAYS - 1 - days, years == first.year):
         period = replace(period, start=first.date().replace(day=1))
         warn(
             f"the log seems to begin in mid-year, on {first.date()}, so the period begins on "
             f"{period.start}; if it covers more, which would lower its rates, give `start`"
         )
-    if end is None and _cut_short(days, years == last.year):
+    if end is None and _stops_early(days, years == last.year):
         period = replace(period, end=last.date().replace(day=last.days_in_month))
         warn(
             f"the log seems to stop in mid-year, on {last.date()}, so the period ends on "
@@ -119,15 +122,15 @@ def period_of(dates: pd.Series, start: DateLike | None, end: DateLike | None) ->
     return period
 
 
-def _cut_short(days: NDArray[np.int64], in_year: NDArray[np.bool_]) -> bool:
-    """Whether one year falls silent sooner than the other years make believable."""
+def _stops_early(days: NDArray[np.int64], in_year: NDArray[np.bool_]) -> bool:
+    """Whether one year's records stop implausibly early, compared with the other years."""
     last = days[in_year].max()
     silent = 1 - (last + 1) / calendar.DAYS
     if (~in_year).sum() >= _ENOUGH_FOR_SEASON:
         usual = (days[~in_year] > last).mean()
     else:  # the last of two tests a year leaves a quarter of it quiet
         usual = silent if silent > 0.3 else 0
-    # One test moved by a few weeks takes all its detections with it.
+    # One rescheduled test moves all its detections, so a short gap is judged by test days.
     events = in_year.sum() if silent > 0.2 else len(set(days[in_year]))
     return bool(silent > 0.05 and (1 - usual) ** events < 0.001)
 
@@ -136,7 +139,3 @@ def _model_days(dates: pd.Series) -> NDArray[np.int64]:
     """Days of the 365-day year, from 0."""
     leap_day = dates.dt.is_leap_year & (dates.dt.dayofyear > 59)
     return (dates.dt.dayofyear - 1 - leap_day).to_numpy(np.int64)
-
-
-def _days_in(year: int) -> int:
-    return dt.date(year, 12, 31).timetuple().tm_yday

@@ -1,4 +1,4 @@
-"""Which segment each row of a defect log belongs to."""
+"""Match each row of a defect log to its segment."""
 
 from collections.abc import Sequence
 
@@ -6,39 +6,90 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simengine.fitting.records.reading.selection import counterparts, plain
+from analytic.exact.defect import Floats, Ints
+from simengine.errors import InputError, listed, warn
+from simengine.fitting.records.reading.log_rows import LogRows
+from simengine.fitting.records.reading.network import Network
+from simengine.fitting.records.reading.selection import match_spellings, normalized
 from simengine.scenario.cases import Segment
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 from simengine.units.shown import MILEPOST
 
 UNKNOWN_ID = "no segment has this id"
 _BEFORE_MILEPOST = "neither a segment nor a", "no segment has this", "several segments have this"
 NOWHERE, NO_MILEPOST, AMBIGUOUS = (f"{words} {MILEPOST.us}" for words in _BEFORE_MILEPOST)
 UNKNOWN_PLACE = "no segment has this {}"
+_COLUMNS = ["place", "date", "segment", "milepost", "kind", "reason", "type", "size", "suspects"]
+
+
+def read_log(source: LogRows, network: Network) -> pd.DataFrame:
+    """Return each row's `place`, `date`, `segment`, `milepost`, `kind`, `type` and `size`.
+
+    `reason` is empty for a matched row. For other rows it says why matching failed, and `suspects`
+    has the indices of the segments that the row may belong to. The location columns come last.
+    """
+    table, rows = source.table, source.frame
+    placed = ["line.milepost_start" in row for row in network.table.rows]
+    if "milepost" in table and (rows["segment"] == "").all() and not any(placed):
+        raise InputError(
+            f"{table.name} places defects by milepost, but the segment table has no "
+            "milepost_start; add it there, or add a column 'segment' here"
+        )
+    log = rows.assign(**place_rows(rows, network.segments, placed, network.places))
+    table.warn_of_ignored()
+    if not log["reason"].isin(["", AMBIGUOUS]).any():
+        raise InputError(
+            f"no row of {table.name} matches a segment ({log['reason'][0]}). The segments are "
+            f"{listed(map(repr, network.table.ids), 3)}; use the same ids, or the same places and "
+            "mileposts, in both"
+        )
+    own_places = [name for name in PLACE_COLUMNS if name in log]
+    _warn_of_mixed_lines(log[(rows["segment"] == "") & (log["reason"] == "")], own_places, network)
+    return log[[*_COLUMNS, *own_places]]
+
+
+def _warn_of_mixed_lines(log: pd.DataFrame, columns: list[str], network: Network) -> None:
+    """Warn if a location column that only the log has shows several lines on one segment."""
+    for name in columns:
+        # One segment may well span several tracks.
+        if name in network.table.place_columns or name == "track":
+            continue
+        rows = log.assign(word=log[name].map(normalized))
+        groups = rows[rows["word"] != ""].groupby(["segment", "word"])["milepost"]
+        spans = groups.agg(["min", "max"]).reset_index().sort_values(["segment", "min"])
+        # Values that follow one another along a segment are one line that changes its name.
+        mixed = spans["segment"][spans["min"] <= spans.groupby("segment")["max"].shift()].unique()
+        if len(mixed):
+            warn(
+                f"rows of more than one {name} fall on the same mileposts of "
+                f"{listed(map(repr, mixed), 3)}, and all count there. Add the column '{name}' to "
+                "the segment table, or choose one with `where`"
+            )
+            return
 
 
 def place_rows(
     rows: pd.DataFrame, segments: Sequence[Segment], placed: Sequence[bool], places: pd.DataFrame
 ) -> pd.DataFrame:
-    """Each row's `segment`, or else its `reason` for having none and the `suspects` for it.
+    """Return each row's `segment`, or its `reason` for having none and candidate `suspects`.
 
-    A row without an id goes by its milepost, among the segments that are `placed` by milepost and
-    agree with it in every column of `places` that it has too. Suspects are indices of segments.
+    A row without an id is matched by milepost. The candidates are the segments that have mileposts
+    (`placed`) and agree with the row in every shared column of `places`. Suspects are segment
+    indices.
     """
     ids = np.array([segment.id for segment in segments], object)
-    named = rows["segment"].map(counterparts(rows["segment"].unique(), ids))
+    named = rows["segment"].map(match_spellings(rows["segment"].unique(), ids))
     segment = named.fillna(rows["segment"]).to_numpy(object, copy=True)
     reason = np.where(named.isna(), UNKNOWN_ID, "").astype(object)
-    suspects = np.empty(len(rows), object)
-    suspects.fill(())
-    unnamed = np.flatnonzero(~pd.Index(ids).isin(segment))
-    suspects[(segment != "") & named.isna().to_numpy()] = _cell(unnamed)
+    unnamed = tuple(np.flatnonzero(~pd.Index(ids).isin(segment)).tolist())
+    suspects = [unnamed if is_unknown else () for is_unknown in (segment != "") & named.isna()]
 
     shared = [name for name in places if name in rows]
-    theirs = places[shared].map(plain).to_numpy(object)
+    theirs = places[shared].map(normalized).to_numpy(object)
     ours = np.empty((len(rows), len(shared)), object)
     for at, name in enumerate(shared):
-        words = {text: plain(text) for text in rows[name].unique()}
-        same = counterparts(words.values(), theirs[:, at])
+        words = {text: normalized(text) for text in rows[name].unique()}
+        same = match_spellings(words.values(), theirs[:, at])
         ours[:, at] = rows[name].map({text: same.get(w, w) for text, w in words.items()})
     lines: dict[tuple[str, ...], list[int]] = {}
     for row in np.flatnonzero(segment == "").tolist():
@@ -48,9 +99,11 @@ def place_rows(
     ends = np.round(starts + [each.line.route_miles for each in segments], 9)
     mileposts, has_posts = rows["milepost"].to_numpy(), np.array(placed, bool)
     for line, members in lines.items():
-        agreeing, likeness, stray = _agreeing(line, theirs)
+        agreeing, likeness, stray = _segments_on_line(line, theirs)
         on_line, unmeasured = agreeing[has_posts[agreeing]], agreeing[~has_posts[agreeing]]
-        owners = _owners(mileposts[members], starts[on_line], ends[on_line], likeness[on_line])
+        owners = _containing_segments(
+            mileposts[members], starts[on_line], ends[on_line], likeness[on_line]
+        )
         for row, found in zip(members, owners, strict=True):
             near = on_line[found]
             if np.isnan(mileposts[row]):
@@ -64,30 +117,22 @@ def place_rows(
                 reason[row], suspects[row] = AMBIGUOUS, tuple(near.tolist())
                 continue
             else:
-                beyond = np.maximum(
-                    starts[on_line] - mileposts[row], mileposts[row] - ends[on_line]
-                )
+                post = mileposts[row]
+                beyond = np.maximum(starts[on_line] - post, post - ends[on_line])
                 reason[row], near = NO_MILEPOST, on_line[np.argsort(beyond)[:1]]
             suspects[row] = (*near.tolist(), *unmeasured.tolist())
     return pd.DataFrame({"segment": segment, "reason": reason, "suspects": suspects}, rows.index)
 
 
-def _cell(indices: NDArray[np.intp]) -> NDArray[np.object_]:
-    """One cell that holds them all, to be broadcast."""
-    cell = np.empty(1, object)
-    cell[0] = tuple(indices.tolist())
-    return cell
-
-
-def _agreeing(
+def _segments_on_line(
     line: tuple[str, ...], theirs: NDArray[np.object_]
-) -> tuple[NDArray[np.intp], NDArray[np.int64], int | None]:
-    """The segments that may be on this line, and in how many columns each is the same.
+) -> tuple[Ints, Ints, int | None]:
+    """Return the segments that may be on this line, and each segment's matching columns.
 
-    A blank agrees with anything. If some column leaves no segment, it is returned, with the
-    segments that the broader columns left.
+    A blank matches anything. If a column excludes every segment, its index is the third result, and
+    the segments are those that matched the broader columns.
     """
-    agreeing, likeness = np.arange(len(theirs)), np.zeros(len(theirs), np.int64)
+    agreeing, likeness = np.arange(len(theirs)), np.zeros(len(theirs), np.intp)
     for at, word in enumerate(line):
         cells = theirs[agreeing, at]
         same = cells == word
@@ -100,20 +145,17 @@ def _agreeing(
     return agreeing, likeness, None
 
 
-def _owners(
-    mileposts: NDArray[np.float64],
-    starts: NDArray[np.float64],
-    ends: NDArray[np.float64],
-    likeness: NDArray[np.int64],
+def _containing_segments(
+    mileposts: Floats, starts: Floats, ends: Floats, likeness: Ints
 ) -> list[list[int]]:
-    """For each milepost, the segments with the best claim to it."""
+    """For each milepost, list the best-matching segments that contain it."""
     order = np.argsort(mileposts)
     rising = mileposts[order]
     firsts, lasts = rising.searchsorted(starts), rising.searchsorted(ends)
     owners: list[list[int]] = [[] for _ in order]
     taken = np.zeros(len(order), bool)
     for level in np.unique(likeness)[::-1]:
-        # A segment's far end is its own only where no other segment begins there.
+        # A segment includes its end milepost only if no other segment begins there.
         for begin, stop in (firsts, lasts), (lasts, rising.searchsorted(ends, "right")):
             before = taken.copy()
             for at in np.flatnonzero((likeness == level) & (begin < stop)).tolist():

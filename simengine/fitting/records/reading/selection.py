@@ -1,4 +1,4 @@
-"""Which rows of a log the user wants, and which of its values are the same."""
+"""Select rows of a log, and match different spellings of a value."""
 
 import re
 import unicodedata
@@ -14,30 +14,26 @@ from simengine.errors import InputError, listed
 from simengine.tables.grid import as_text
 
 
-def plain(text: str) -> str:
-    """A value without its case and spaces."""
+def normalized(text: str) -> str:
+    """Normalize a value by removing its case and spaces."""
     return "".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
-def _as_number(word: str) -> str:
-    """What is left of 007 or 7.0 once a spreadsheet has taken it for a number."""
-    digits = re.fullmatch(r"0*([0-9]+)(\.0+)?", word)
-    return digits[1] if digits else word
+def _loose_key(text: str) -> str:
+    """Normalize further, so that 007 and 7.0 equal 7, and St. Louis equals St Louis."""
+    digits = re.fullmatch(r"0*([0-9]+)(\.0+)?", word := normalized(text))
+    return digits[1] if digits else re.sub(r"(?<=[^\W\d])\.", "", word)
 
 
-def _loosest(text: str) -> str:
-    return re.sub(r"(?<=[^\W\d])\.", "", _as_number(plain(text)))  # St. Louis is St Louis
+def match_spellings(values: Iterable[str], among: Iterable[str]) -> dict[str, str]:
+    """Map each value to its equivalent in `among`, if it has one.
 
-
-def counterparts(values: Iterable[str], among: Iterable[str]) -> dict[str, str]:
-    """Each value's equal `among` the others, where it has one.
-
-    Case and spaces are overlooked, then abbreviations' stops and the zeros that a spreadsheet
-    drops, but only while that leaves one candidate: where both 01 and 1 occur, they differ.
+    Case and spaces are ignored first, then periods in abbreviations and zeros that a spreadsheet
+    drops. A loose match must be unique: if both 01 and 1 occur, they stay distinct.
     """
     values, among = set(values), set(among)
     found = {value: value for value in values & among}
-    for key in plain, _loosest:
+    for key in normalized, _loose_key:
         keys = {other: key(other) for other in among}
         uses = Counter(keys.values())
         single = {word: other for other, word in keys.items() if uses[word] == 1}
@@ -45,7 +41,7 @@ def counterparts(values: Iterable[str], among: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def several(given: Any) -> list[str]:
+def as_text_list(given: Any) -> list[str]:
     """One value or many, as text."""
     many = isinstance(given, Iterable) and not isinstance(given, str)
     return [as_text(value) for value in (given if many else [given])]
@@ -59,13 +55,13 @@ def tally(rows: Mapping[str, int]) -> str:
 def matching(
     table: "tables.Table", column: str, values: Collection[str], argument: str
 ) -> NDArray[np.bool_]:
-    """The rows that have one of these values. A value that no row has is taken for a slip."""
+    """Mark the rows that have one of these values. A value that matches no row is an error."""
     cells = table.text(column, blank=True)
     present = Counter(cells)
-    words = {cell: plain(cell) for cell in present}
-    wanted = counterparts(map(plain, values), words.values())
+    words = {cell: normalized(cell) for cell in present}
+    wanted = match_spellings(map(normalized, values), words.values())
     for value in values:
-        if plain(value) not in wanted:
+        if normalized(value) not in wanted:
             raise InputError(
                 f"{argument} asks for {value!r}, but no row of {table.name} has that under "
                 f"'{table.header(column)}'. The values there are {tally(present)}"
@@ -75,10 +71,10 @@ def matching(
 
 
 def selected(table: "tables.Table", where: Mapping[str, Any]) -> NDArray[np.bool_]:
-    """The rows that have, under every header of `where`, one of its values."""
+    """Mark the rows that match one of the given values under every header of `where`."""
     by_column: dict[str, list[str]] = {}
     for header, values in where.items():
-        by_column.setdefault(table.column_headed(header), []).extend(several(values))
+        by_column.setdefault(table.column_headed(header), []).extend(as_text_list(values))
     rows = np.ones(len(table), bool)
     for column, values in by_column.items():
         rows &= matching(table, column, values, "`where`")
