@@ -204,4 +204,4 @@ class Crossover:
             return information, 1.0
         scores = own * ((self.pairs.offset > 0) - chance)
         totals = np.bincount(week, scores - scores.mean())
-        return information, max(float(totals @ totals) / (own**2 @ weights + 1e-12), 1.0)
+        return information, max(float(totals @ totals / (own**2 @ weights + 1e-12)), 1.0)

@@ -126,7 +126,7 @@ class Mixes:
     @property
     def start_share(self) -> float:
         hidden = self._parts(self.start.undetectable, self.detectable)[0]
-        return float(hidden @ self.varied / max(self._target @ self.varied, 1e-300))
+        return float(hidden @ self.varied / max(float(self._target @ self.varied), 1e-300))
 
     def mix(self, share: float) -> Mix:
         """The mix in which this share of each varied type's breaks is undetectable."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Final
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from simengine.fitting.records.reading.records import Records
 from simengine.present.rounding import percent
 from simengine.scenario.cases import Segment
 
-_ENDS = ("low", "high")
+_ENDS: Final = ("low", "high")
 _MIN_PAIRS = 20
 # Cold and scatter are fitted again if the undetectable share of breaks moves further than this.
 _REFIT_SHARE = 0.2
@@ -67,7 +68,7 @@ def fit_with_effect(
         estimates, notes = mechanism.fit_mechanism(records, rows, hold, advance, start, with_sizes)
         study = _EffectModel(records, rows, estimates, start)
         mixes, is_settled = study.mixes, any(key.endswith(MASKING) for key in estimates.fitted)
-        is_timed = UNDETECTABLE not in hold and mixes.varied.any()
+        is_timed = UNDETECTABLE not in hold and bool(mixes.varied.any())
         is_timed &= is_settled or len(passes.nearest) >= _MIN_PAIRS
         tried, best, likely = [mixes.mix(share) for share in SHARES], mixes.start, [mixes.start]
         if is_timed:
@@ -81,8 +82,8 @@ def fit_with_effect(
         if not with_sizes and (moved < _REFIT_SHARE or not is_settled):
             break
         if is_timed:
-            floors = (np.maximum(getattr(best, key), x) for key, x in _MIN_START.items())
-            start = study.settings(Mix(*floors, best.scale), only_varied=True)
+            floors = {key: np.maximum(getattr(best, key), x) for key, x in _MIN_START.items()}
+            start = study.settings(best._replace(**floors), only_varied=True)
 
     gains = np.array([study.avoided(each) for each in tried])
     if is_timed:
@@ -109,7 +110,7 @@ def fit_with_effect(
         passes=passes,
         breaks=len(passes.nearest),
         undetectable=float(hidden / max(mixes.breaks(shown).sum(), 1e-300)),
-        is_fitted=bool(is_timed),
+        is_fitted=is_timed,
         notes=tuple(effect_notes),
     )
     return estimates, notes, effect
