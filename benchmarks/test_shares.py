@@ -113,6 +113,7 @@ def gil_share(run, path):
 
     class TimedFile(io.FileIO):
         write = timed("free", io.FileIO.write)
+        seek = timed("free", io.FileIO.seek)
 
     def timed_open(path, mode="r", *rest, **options):
         if mode == "r+b":

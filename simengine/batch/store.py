@@ -50,6 +50,7 @@ class Store:
                 target, study.settings, study.cases, study.kernel, study.storage
             )
         self.crcs = CombinedCrcs({name: len(span) for name, span in self._spans.items()})
+        self._segment_bytes = {name: len(x) // study.work.size for name, x in self._spans.items()}
         self._ledger.touch()
 
     def put(self, index: int, result: ChunkResult) -> None:
@@ -127,34 +128,36 @@ class Store:
         self, index: int, header: Array, arrays: dict[str, Array], is_writing: bool
     ) -> None:
         """Write a chunk to its places in the two files, or read it from them."""
-        tile, mode = self.chunks[index], "r+b" if is_writing else "rb"
+        starts, is_whole = self._starts(index), self._is_whole(self.chunks[index])
+        mode = "r+b" if is_writing else "rb"
         method: Any = BufferedRandom.write if is_writing else BufferedReader.readinto
         with self._ledger.open(mode) as ledger, self.path.open(mode) as results:
             ledger.seek(self._slots[index])
             method(ledger, header.data)
             for name, array in arrays.items():
-                if not (starts := self._starts(tile, name)):
+                if name not in starts:
                     method(ledger, array.data)
                     continue
-                for start, data in zip(starts, extents(array, self._is_whole(tile)), strict=True):
+                for start, data in zip(starts[name], extents(array, is_whole), strict=True):
                     results.seek(self._spans[name].start + start)
                     method(results, data.data)
 
-    def _starts(self, tile: Tile, name: str) -> list[int]:
-        """Where each of the `extents` begins in its dataset. Totals in the ledger have none."""
-        storage, is_whole = self.study.storage, self._is_whole(tile)
-        if name.startswith("totals/") and not is_whole:
-            return []
-        segment_bytes = len(self._spans[name]) // (storage.cases * storage.segments)
-        skipped = segment_bytes // self.study.replications * tile.replications.start
+    def _starts(self, index: int) -> dict[str, list[int]]:
+        """Where each of a chunk's `extents` begins in its dataset.
+
+        Totals that are kept in the ledger are left out.
+        """
+        tile, storage, total = self.chunks[index], self.study.storage, self.study.replications
+        is_whole = self._is_whole(tile)
         segments = range(storage.segments)[tile.segments][: 1 if is_whole else None]
-        return [
-            (case * storage.segments + segment) * segment_bytes + skipped
-            for case in range(storage.cases)
-            for segment in segments
-        ]
+        rows = [case * storage.segments + at for case in range(storage.cases) for at in segments]
+        return {
+            name: [row * size + size // total * tile.replications.start for row in rows]
+            for name, size in self._segment_bytes.items()
+            if is_whole or name.startswith("counts/")
+        }
 
     def _record_crcs(self, index: int, result: ChunkResult) -> None:
-        for name, crcs in result.crcs.items():
-            if starts := self._starts(self.chunks[index], name):
-                self.crcs.add(name, starts, result.arrays[name].nbytes // len(starts), crcs)
+        for name, starts in self._starts(index).items():
+            length = result.arrays[name].nbytes // len(starts)
+            self.crcs.add(name, starts, length, result.crcs[name])
