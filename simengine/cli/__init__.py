@@ -6,7 +6,8 @@ import logging
 import os
 import sys
 import warnings
-from typing import Annotated, Any
+from functools import cache
+from typing import Annotated
 
 import typer
 
@@ -49,13 +50,11 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_OPTION = typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+def _options(version: Annotated[bool, _OPTION] = False) -> None:
     """Simulate broken-rail risk, and plan rail testing.
 
     Start with: simengine run volpe-baseline
@@ -80,12 +79,10 @@ def main(arguments: list[str] | None = None) -> None:
     # Imports and compilation make many lasting objects, and nothing here gains from BLAS threads.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    said: set[str] = set()
 
-    def say_once(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            print(f"Warning: {with_flags(str(message))}", file=sys.stderr)
+    @cache
+    def say_once(message: str) -> None:
+        print(f"Warning: {with_flags(message)}", file=sys.stderr)
 
     if sys.stderr.isatty():
         logging.getLogger("simengine").setLevel(logging.INFO)
@@ -95,7 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), protecting_inputs(), collecting_warnings():
             warnings.simplefilter("always", simengine.InputWarning)
-            warnings.showwarning = say_once
+            warnings.showwarning = lambda message, *_, **__: say_once(str(message))
             command(arguments, prog_name="simengine")
     except (InputError, RunError) as error:
         print(f"Error: {with_flags(str(error))}", file=sys.stderr)

@@ -54,13 +54,12 @@ class _Stream(io.RawIOBase):
 
 
 def _checked(text: Any, is_stdout: bool) -> tuple[Any, _Stream]:
-    if text is None:
-        stream = _Stream(None, is_stdout)
-    elif hasattr(text, "buffer"):
+    stream = _Stream(None, is_stdout)
+    if hasattr(text, "buffer"):
         text.flush()
         stream = _Stream(getattr(text.buffer, "raw", text.buffer), is_stdout)
-    else:  # a notebook's stream takes only text, and cannot fill up
-        return text, _Stream(None, is_stdout)
+    elif text is not None:  # a notebook's stream takes only text, and cannot fill up
+        return text, stream
     encoding = getattr(text, "encoding", "utf-8")
     return io.TextIOWrapper(stream, encoding, "backslashreplace", write_through=True), stream
 

@@ -9,12 +9,8 @@ from simengine.scenario.provenance import PUBLISHED, Assumption, assumptions
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import shown_name
 
-_PRICES = Assumption(
-    key="Other prices",
-    value="as printed",
-    origin=PUBLISHED,
-    source="Liu et al. 2014; Schafer and Barkan 2008",
-)
+_PRICE_SOURCES = "Liu et al. 2014; Schafer and Barkan 2008"
+_PRICES = Assumption("Other prices", "as printed", PUBLISHED, _PRICE_SOURCES)
 _HEADINGS = {"key": "Input", "value": "Value", "origin": "Origin", "source": "Source or note"}
 _BASIS = {
     "paper": "Published values describe American rail of the 1980s. The default growth of defects "

@@ -107,18 +107,16 @@ class Table:
         series = self.frame[column.values] if isinstance(column.values, str) else column.values
         series = self._converted(series, column)
         values = series.iloc[:rows].tolist()
-        blank = [pd.api.types.is_scalar(value) and pd.isna(value) for value in values]
+        known = [None if pd.api.types.is_scalar(x) and pd.isna(x) else x for x in values]
         if column.error:
-            errors, sign = self.frame[column.error].iloc[:rows], "+" if column.signed else ""
-            errors = self._converted(errors, column)
+            errors = self._converted(self.frame[column.error].iloc[:rows], column)
+            sign = "+" if column.signed else ""
             texts = [rounding.interval(*pair, sign) for pair in zip(values, errors, strict=True)]
         else:
-            pairs = zip(values, blank, strict=True)
-            texts = [rounding.NONE if absent else column.write(value) for value, absent in pairs]
+            texts = [rounding.NONE if x is None else column.write(x) for x in known]
         numbers = None
         if series.dtype.kind in "iuf":
-            pairs = zip(values, blank, strict=True)
-            numbers = [None if absent or math.isinf(x) else float(x) for x, absent in pairs]
+            numbers = [None if x is None or math.isinf(x) else float(x) for x in known]
         return Cells(column.heading, str(column.unit), texts, numbers)
 
     @staticmethod

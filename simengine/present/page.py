@@ -49,22 +49,18 @@ def _asset(name: str) -> str:
     return (resources.files(__package__) / "assets" / name).read_text("utf-8")
 
 
-@cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_asset),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.globals.update(kind=lambda part: type(part).__name__, svg=_svg, cells=_cells)
-    return environment
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FunctionLoader(_asset),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
 
 
 def _render(template: str, document: Document, **more: Any) -> str:
     (_, answer), *sections = document.sections()
-    page = _environment().get_template(template)
+    page = _TEMPLATES.get_template(template)
     with in_currency(document.currency):
         return page.render(
             document=document,
@@ -99,3 +95,6 @@ def _svg(plot: Plot) -> Markup:
     # Group ids would repeat from plot to plot, and a style element would leak into the page.
     body = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<style.*?</style>", "", body, flags=re.S))
     return Markup(f"<svg {view[0] if view else ''}>{body}")  # Matplotlib escapes its text
+
+
+_TEMPLATES.globals.update(kind=lambda part: type(part).__name__, svg=_svg, cells=_cells)

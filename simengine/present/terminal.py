@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -55,15 +54,7 @@ def _wrapped(text: str) -> str:
 
 def _table(table: Table) -> Iterator[str]:
     """A table that is too wide is printed in parts, each starting with the first column."""
-    first, *rest = (
-        replace(
-            each,
-            heading=printable(each.heading),
-            unit=printable(each.unit),
-            texts=list(map(printable, each.texts)),
-        )
-        for each in table.cells(table.brief)
-    )
+    first, *rest = map(_escaped, table.cells(table.brief))
     groups = table.cells_of(table.group, table.brief).texts if table.group else []
     while True:
         count = len(rest)
@@ -75,6 +66,11 @@ def _table(table: Table) -> Iterator[str]:
         yield ""
     if note := table.note(table.brief):
         yield _wrapped(note)
+
+
+def _escaped(column: Cells) -> Cells:
+    heading, unit, *texts = map(printable, [column.heading, column.unit, *column.texts])
+    return Cells(heading, unit, texts, column.numbers)
 
 
 def _fits(widths: list[int]) -> bool:

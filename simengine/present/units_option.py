@@ -14,10 +14,7 @@ from simengine.present.options import option
 from simengine.units.frames import Units
 from simengine.units.names import Twin, agree, metric_twin
 
-
-class System(StrEnum):
-    us = "us"
-    metric = "metric"
+System = StrEnum("System", "us metric")
 
 
 _OPTION = inspect.Parameter(

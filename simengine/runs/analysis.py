@@ -1,7 +1,7 @@
 """The statistics that the view and the plots of a run share, each calculated once."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TypeAlias
 
@@ -121,9 +121,8 @@ class RunAnalysis:
         if not self.acceptable.empty and self.costs is not None:
             return int(self.acceptable["discounted_usd"].idxmin())
         kept = self.over_interval == 0
-        return int(
-            (self.by_case[kept] if kept.any() else self.by_case)["service_per_mile"].idxmin()
-        )
+        candidates = self.by_case[kept] if kept.any() else self.by_case
+        return int(candidates["service_per_mile"].idxmin())
 
     @property
     def focus(self) -> int:
@@ -212,13 +211,16 @@ class RunAnalysis:
     def yearly_breaks(self, year: int) -> pd.Series:
         """The share of replications with each number of breaks on the whole line in a year."""
         counts = pd.Series(dtype=float)
-        with self.results.open() as file:
-            pooling = Pooling(self.results, network=True, years=(year, year))
-            (blocks,) = pooling.groups(read_counts(file, self.focus, "service"))
-            for block in blocks():
-                more = pd.Series(block["service"].ravel()).value_counts()
-                counts = counts.add(more, fill_value=0)
+        for block in line_breaks(Pooling(self.results, True, (year, year)), self.focus):
+            counts = counts.add(pd.Series(block).value_counts(), fill_value=0)
         return counts.sort_index() / self.results.replications
+
+
+def line_breaks(pooling: Pooling, case: int) -> Iterator[Array]:
+    """Each replication's broken rails on the whole line, a block of replications at a time."""
+    with pooling.run.open() as file:
+        (blocks,) = pooling.groups(read_counts(file, case, "service"))
+        yield from (block["service"].ravel() for block in blocks())
 
 
 def analysis_of(source: RunLike, case: str | int | None = None) -> RunAnalysis:

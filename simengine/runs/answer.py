@@ -4,16 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from simengine.present import rounding
 from simengine.present.document import Caution, KeyFigure, Part
-from simengine.present.rounding import (
-    FEW_REPLICATIONS,
-    chance,
-    counted,
-    dollars,
-    figure,
-    interval,
-    track_miles,
-)
+from simengine.present.rounding import FEW_REPLICATIONS, chance, counted, dollars, figure, interval
 from simengine.runs.analysis import ACCEPTABLE_CHANCE, RunAnalysis
 from simengine.runs.effect_range import range_sentence
 from simengine.units.shown import RATE, currency_name
@@ -102,7 +95,7 @@ def _margin(run: RunAnalysis, rival: int) -> str:
 
 def _risk(run: RunAnalysis) -> str:
     row, years = run.by_case.iloc[run.focus], run.focus_years
-    where = track_miles(row["miles"])
+    where = rounding.track_miles(row["miles"])
     if not run.has_breaks:
         case = f" with “{row['case']}”" if run.has_cases else ""
         return (

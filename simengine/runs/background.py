@@ -81,10 +81,8 @@ def _costs(run: RunAnalysis) -> Iterator[Part]:
     bold = " The best case is in bold." if run.has_cases else ""
     yield Heading("Cost")
     yield words + run.of_focus
-    yield Plot(
-        partial(rates.plot_costs, run),
-        f"Expected cost by category, each with its train delay.{bold}",
-    )
+    caption = f"Expected cost by category, each with its train delay.{bold}"
+    yield Plot(partial(rates.plot_costs, run), caption)
 
 
 def _validation(run: RunAnalysis) -> Iterator[Part]:

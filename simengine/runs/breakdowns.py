@@ -1,6 +1,6 @@
 """The other tables of a stored run: by type, weather, month and size, and case against case."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import pandas as pd
@@ -50,6 +50,10 @@ def breakdown_document(
     return Document(*heading(results, case), parts)
 
 
+def _by_case(frame: pd.DataFrame, columns: Sequence[Column | None], note: str = "") -> Table:
+    return Table(frame, columns, note, group=column_if_varied(frame, "case"))
+
+
 def types_table(frame: pd.DataFrame) -> Table:
     headings = {
         "formed": "Formed",
@@ -58,12 +62,7 @@ def types_table(frame: pd.DataFrame) -> Table:
         "federal_service": "Toward the target",
     }
     rates = [Column(h, f"{name}_per_mile", figure, unit=RATE) for name, h in headings.items()]
-    return Table(
-        frame,
-        [Column("Type", "type"), *rates],
-        "Yearly means.",
-        group=column_if_varied(frame, "case"),
-    )
+    return _by_case(frame, [Column("Type", "type"), *rates], "Yearly means.")
 
 
 def target_text(target: float) -> str:
@@ -90,9 +89,7 @@ def inspection_segment_columns(frame: pd.DataFrame, when: str = "") -> list[Colu
 def inspection_segments_table(frame: pd.DataFrame) -> Table:
     name, *others = inspection_segment_columns(frame)
     note = "Each has one count of broken rails, and the strictest target of its segments."
-    return Table(
-        frame, [name, Column("Year", "year"), *others], note, group=column_if_varied(frame, "case")
-    )
+    return _by_case(frame, [name, Column("Year", "year"), *others], note)
 
 
 def hard_winters(frame: pd.DataFrame) -> Iterator[Part]:
@@ -115,7 +112,7 @@ def weather_parts(frame: pd.DataFrame) -> Iterator[Part]:
         Column("Times the usual", "times_usual", figure),
     ]
     note = "On the whole line, at year 1's rate of defects. Years are the coldest climate's."
-    yield Table(frame, columns, note, group=column_if_varied(frame, "case"))
+    yield _by_case(frame, columns, note)
 
 
 def totals_table(frame: pd.DataFrame, years: int) -> Table:
@@ -125,7 +122,7 @@ def totals_table(frame: pd.DataFrame, years: int) -> Table:
     names = [name for name in headings if name in frame]
     yearly = (frame.groupby(["case", axis.values], sort=False)[names].sum() / years).reset_index()
     columns = [axis, *(Column(headings[name], name, figure, unit="a year") for name in names)]
-    return Table(yearly, columns, group=column_if_varied(frame, "case"))
+    return _by_case(yearly, columns)
 
 
 def defects_table(frame: pd.DataFrame) -> Table:
@@ -183,14 +180,12 @@ def spread_parts(frame: pd.DataFrame, years: tuple[int, int], whose: str = "") -
     frame = frame.assign(source=frame["source"].map(shown_name))
     inputs = frame["source"].str.contains(".", regex=False)
     effect = frame["rank_correlation"].where(frame["share"] >= 0.01)
+    direction = effect.map(lambda r: "more breaks" if r > 0 else "fewer" if r < 0 else "")
     columns = [
         Column("Source", frame["source"].mask(inputs, "  " + frame["source"])),
         Column("Share of variance", "share", "{:.0%}".format),
         Column("Deviation", "service_per_mile_sd", partial(figure, digits=2), unit=RATE),
-        Column(
-            "More of it gives",
-            effect.map(lambda r: "more breaks" if r > 0 else "fewer" if r < 0 else ""),
-        ),
+        Column("More of it gives", direction),
     ]
     note = "The shares are estimates. The inputs' shares need not add up to “not knowing”."
-    yield Table(frame, columns, note, group=column_if_varied(frame, "case"))
+    yield _by_case(frame, columns, note)

@@ -13,10 +13,7 @@ from simengine.present.options import Format, option, output_option
 from simengine.present.output import show, tell
 from simengine.runs.summary_command import show_summary
 
-
-class Kernel(StrEnum):
-    event = "event"
-    daily = "daily"
+Kernel = StrEnum("Kernel", "event daily")
 
 
 def run(

@@ -12,7 +12,8 @@ from simengine.engine.tiles import whole_tiles
 from simengine.errors import InputError
 from simengine.present.result import with_view
 from simengine.results.results import Results, as_results
-from simengine.results.scan import Array, Pooling, read_counts
+from simengine.results.scan import Array, Pooling
+from simengine.runs.analysis import line_breaks
 from simengine.scenario.cases import Case, resolve
 
 CHANCE, NOT_KNOWING = "chance", "not knowing"
@@ -104,12 +105,10 @@ def _split(results: Results, pooling: Pooling, index: int, case: Case) -> list[d
 
 def _stored_totals(pooling: Pooling, case: int) -> Array:
     totals: list[Array] = []
-    with pooling.run.open() as file:
-        (blocks,) = pooling.groups(read_counts(file, case, "service"))
-        for block in blocks():
-            totals.append(block["service"].ravel())
-            if sum(map(len, totals)) >= _MOST_REPLICATIONS:
-                break
+    for block in line_breaks(pooling, case):
+        totals.append(block)
+        if sum(map(len, totals)) >= _MOST_REPLICATIONS:
+            break
     return np.concatenate(totals)
 
 

@@ -1,10 +1,9 @@
 """simengine summary, simengine report"""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
 
 import simengine
 from simengine.errors import InputError
@@ -18,35 +17,22 @@ if TYPE_CHECKING:
     from simengine import Results
 
 _MOST_ROWS = 30
+_case = partial(option, "CASE")
 
 
-class Detail(StrEnum):
-    type = "type"
-    weather = "weather"
-    month = "month"
-    size = "size"
-    defect = "defect"
-    source = "source"
-    inspection_segment = "inspection_segment"
+Detail = StrEnum("Detail", "type weather month size defect source inspection_segment")
 
 
 def summary(
     file: options.ResultsArgument,
     network: options.NetworkOption = False,
     years: options.YearsOption = None,
-    case: Annotated[
-        str | None, option("CASE", "Only this case, by name or number.", "--case")
-    ] = None,
+    case: Annotated[str | None, _case("Only this case, by name or number.", "--case")] = None,
     compare: Annotated[
-        str | None, option("CASE", "Paired differences from this case (name or number).")
+        str | None, _case("Paired differences from this case (name or number).")
     ] = None,
-    match: Annotated[
-        str | None, option("CASE", "The tests needed to be as safe as this case.")
-    ] = None,
-    by: Annotated[
-        Detail | None,
-        typer.Option(metavar="WHAT", help=f"One of {', '.join(Detail)}."),
-    ] = None,
+    match: Annotated[str | None, _case("The tests needed to be as safe as this case.")] = None,
+    by: Annotated[Detail | None, option("WHAT", f"One of {', '.join(Detail)}.")] = None,
     style: options.FormatOption = Format.table,
 ) -> None:
     """Show the statistics of a stored run."""
@@ -120,9 +106,7 @@ def report(
     ] = None,
     case: Annotated[
         str | None,
-        option(
-            "CASE", "The case to show in detail, by name or number.  [default: the best]", "--case"
-        ),
+        _case("The case to show in detail, by name or number.", "--case", default="the best"),
     ] = None,
     force: options.ForceOption = False,
 ) -> None:

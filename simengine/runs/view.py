@@ -133,19 +133,15 @@ def _rates(run: RunAnalysis, every_case: bool) -> Iterator[Part]:
     ]
     yield Heading("Rates by year")
     yield from _rate_plots(run)
-    if every_case:
-        yield Table(frame, columns, group=Column("Case", "case"))
-    else:
-        yield Table(frame, columns, run.of_focus.strip())
+    group, caption = (Column("Case", "case"), "") if every_case else (None, run.of_focus.strip())
+    yield Table(frame, columns, caption, group=group)
     yield Note(" ".join(_definitions(run)))
 
 
 def _definitions(run: RunAnalysis) -> Iterator[str]:
     yield "Broken rails are service failures. Rates are yearly means, ± a 95% interval."
-    targets = sorted(
-        {RATE.written(target) for target in run.groups.target_per_mile} - {"nan"}, key=float
-    )
-    if targets:
+    written = {RATE.written(target) for target in run.groups.target_per_mile}
+    if targets := sorted(written - {"nan"}, key=float):
         span = " to ".join(dict.fromkeys([targets[0], targets[-1]]))
         which = " of the types that the rule names" if run.has_other_breaks else ""
         yield f"The {run.target} is {span} breaks {RATE}{which}; a single one never exceeds it."
@@ -165,15 +161,13 @@ def _inspection_segments(run: RunAnalysis) -> Iterator[Part]:
 
 def _along_the_line(run: RunAnalysis) -> Iterator[Part]:
     frame = run.by_segment.sort_values("service_per_mile", ascending=False)
-    is_grouped = run.groups.is_named
+    is_grouped, has_age = run.groups.is_named, frame["rail_age_mgt"].notna().any()
     columns = [
         Column("Segment", "segment"),
         Column("Part of", "inspection_segment") if is_grouped else None,
         Column(MILES.title, "miles", figure),
         Column(TONNAGE.title, "annual_mgt", "{:,.4g}".format, unit="a year"),
-        Column("Rail age,", "rail_age_mgt", whole, unit=TONNAGE)
-        if frame["rail_age_mgt"].notna().any()
-        else None,
+        Column("Rail age,", "rail_age_mgt", whole, unit=TONNAGE) if has_age else None,
         Column("Tests", "tests", brief, unit="a year"),
         Column("Broken rails", "service_per_mile", unit=RATE, error="service_per_mile_se"),
     ]

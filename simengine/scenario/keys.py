@@ -8,19 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from simengine.errors import InputError
-from simengine.scenario.sections.core import (
-    PAST_KEYS,
-    SCHEDULE_KEYS,
-    Detection,
-    EffectRange,
-    Fit,
-    Formation,
-    Growth,
-    Inspection,
-    Line,
-    Run,
-    TypeShare,
-)
+from simengine.scenario.sections import core
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.fields import Section
 from simengine.scenario.sections.metric import in_us_units
@@ -32,17 +20,17 @@ from simengine.units.names import Twin, key_suggestion, metric_twin
 S = TypeVar("S", bound=Section)
 
 SECTIONS: dict[str, type[Section]] = {
-    "line": Line,
-    "formation": Formation,
-    "growth": Growth,
-    "detection": Detection,
-    "inspection": Inspection,
+    "line": core.Line,
+    "formation": core.Formation,
+    "growth": core.Growth,
+    "detection": core.Detection,
+    "inspection": core.Inspection,
     "repair": Repair,
     "feedback": Feedback,
     "uncertainty": Uncertainty,
     "cost": Cost,
-    "run": Run,
-    "fit": Fit,
+    "run": core.Run,
+    "fit": core.Fit,
 }
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
 KEYS.append("line.segments")
@@ -51,7 +39,7 @@ PLAIN_KEYS = ("name", "description", "model", "model_revision")
 # What may stand in [defects.NAME], and the section that defines each.
 TYPE_KEYS: dict[str, type[Section]] = {
     f"{section.__name__.lower()}_curve" if key == "curve" else key: section
-    for section in (TypeShare, Growth, Detection, EffectRange)
+    for section in (core.TypeShare, core.Growth, core.Detection, core.EffectRange)
     for key in section.model_fields
     if key != "test_effect"
 }
@@ -61,8 +49,8 @@ _TOP_LEVEL = [*PLAIN_KEYS, *SECTIONS, *NAMED, "sweep", "cases"]
 
 # Groups of alternative keys: setting one clears the others.
 _ALTERNATIVES = [
-    {f"inspection.{key}" for key in SCHEDULE_KEYS},
-    {f"inspection.{key}" for key in PAST_KEYS},
+    {f"inspection.{key}" for key in core.SCHEDULE_KEYS},
+    {f"inspection.{key}" for key in core.PAST_KEYS},
     {"line.rail_age_mgt", "line.rail_age_years", "line.year_laid"},
     {"line.rail_section", "line.rail_weight"},
     {"line.miles", "line.milepost_end"},
@@ -97,10 +85,8 @@ def sections_in_us_units(values: Mapping[str, Any]) -> dict[str, Any]:
             return {**section, "correlations": list(map(_correlated, pairs))}
         return in_us_units(section, us_key, f"{name}.")
 
-    return {
-        name: converted(name, value) if name in (*SECTIONS, "defects") else value
-        for name, value in values.items()
-    }
+    names = [name for name in values if name in (*SECTIONS, "defects")]
+    return {**values, **{name: converted(name, values[name]) for name in names}}
 
 
 def _correlated(pair: Any) -> Any:
@@ -135,30 +121,22 @@ def is_known(key: str) -> bool:
 
 
 def unknown_key(key: str) -> str:
+    return f"unknown key '{key}'.{_hint(key)}"
+
+
+def _hint(key: str) -> str:
     section, _, leaf = key.rpartition(".")
     if (group := key.partition(".")[0]) in NAMED:
         if key.count(".") != 2:
-            return f"unknown key '{key}'. Write {group}.NAME.KEY, where NAME has no dot."
-        hint = (
-            key_suggestion(leaf, NAMED[group]) or f" [{section}] takes {', '.join(NAMED[group])}."
-        )
-        return f"unknown key '{key}'.{hint}"
-    elsewhere = [known for known in (*KEYS, *_US_KEYS) if known.endswith(f".{leaf}")]
-    if elsewhere:
-        return f"unknown key '{key}'. Did you mean '{elsewhere[0]}'?"
-    siblings = [known.partition(".")[2] for known in KEYS if known.startswith(f"{section}.")]
-    if siblings:
-        metric = within(section, _US_KEYS)
-        hint = (
-            key_suggestion(leaf, [*siblings, *metric])
-            or f" [{section}] takes {', '.join(siblings)}."
-        )
-    else:
-        hint = (
-            key_suggestion(key, KEYS + list(_US_KEYS) + _TOP_LEVEL)
-            or f" The sections are {', '.join(SECTIONS)}."
-        )
-    return f"unknown key '{key}'.{hint}"
+            return f" Write {group}.NAME.KEY, where NAME has no dot."
+        siblings = NAMED[group]
+    elif elsewhere := [known for known in (*KEYS, *_US_KEYS) if known.endswith(f".{leaf}")]:
+        return f" Did you mean '{elsewhere[0]}'?"
+    elif not (siblings := list(within(section, dict.fromkeys(KEYS)))):
+        hint = key_suggestion(key, [*KEYS, *_US_KEYS, *_TOP_LEVEL])
+        return hint or f" The sections are {', '.join(SECTIONS)}."
+    hint = key_suggestion(leaf, [*siblings, *within(section, _US_KEYS)])
+    return hint or f" [{section}] takes {', '.join(siblings)}."
 
 
 def within(section: str, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -72,14 +72,10 @@ def _warn_of_traffic_change(scenario: Scenario, changed: Collection[str], by: st
 @lru_cache(maxsize=256)
 def _masked_curves(types: tuple[Behaviour, ...], stated: FrozenDict, detection: Detection) -> str:
     """The types whose curve is the user's and whose masking is the model's."""
-    names = [
-        each.name
-        for each in types
-        if each.detection.curve
-        and each.detection.masking
-        and detection.masking is None
-        and "masking" not in stated.get(each.name, {})
-    ]
+    if detection.masking is not None:
+        return ""
+    masked = (each.name for each in types if each.detection.curve and each.detection.masking)
+    names = [name for name in masked if "masking" not in stated.get(name, {})]
     return listed(names, 3) if names else ""
 
 
@@ -100,7 +96,7 @@ def _field_warnings(segment: Segment, years: int) -> dict[str, str]:
         if (rise := (1 + (years - 1) / age) ** (formation.shape - 1)) > _STEEPEST_RISE:
             found["young"] = (
                 f"the rail is so young that ageing multiplies its defects_per_mile by {rise:.0f} "
-                "within the run; leave out its age to hold the rate level"
+                "within the run; leave out its age to keep the rate constant"
             )
     if masked := _masked_curves(segment.behaviours, segment.defects, segment.detection):
         found["masked"] = (
@@ -122,7 +118,7 @@ def _field_warnings(segment: Segment, years: int) -> dict[str, str]:
     if segment.model == "field" and sizes == _PAPER_SIZES:
         found["paper"] = (
             "initial_size, critical_size and scale are set to the paper model's values, so "
-            'model = "field" does not change them; remove them to get its own'
+            'model = "field" does not change them; remove them to use its defaults'
         )
     return found
 
@@ -160,11 +156,8 @@ def _warnings(segment: Segment, years: int, warmup: bool) -> dict[str, str]:
             f"line.section_life_factor {line.life_factor:g} replaces the published figure for "
             f"{line.rail_section}"
         )
-    if (
-        named
-        and line.rail_weight
-        and abs(line.rail_weight - (rail.weight_of(line.rail_section) or line.rail_weight)) > 2
-    ):
+    section_lb = rail.weight_of(line.rail_section) if named else None
+    if section_lb and line.rail_weight and abs(line.rail_weight - section_lb) > 2:
         found["weight"] = (
             f"line.rail_weight {line.rail_weight:g} is used, not {line.rail_section}'s"
         )

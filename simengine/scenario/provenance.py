@@ -50,10 +50,7 @@ FIELD_DEFAULTS = {
     "formation.shape": (ASSUMED, "the paper model's, here for young rail and ageing"),
     "growth.scatter": (FITTED, _LOG),
     "growth.initial_size": (ASSUMED, "smaller defects can be neither found nor broken"),
-    "growth.critical_size": (
-        ASSUMED,
-        "without cold, a rail breaks when its head is cracked through",
-    ),
+    "growth.critical_size": (ASSUMED, "without cold, a rail breaks once its head is fully cracked"),
     "growth.cold_stress": (FITTED, _LOG),
     "growth.cold_below_f": (FITTED, _LOG),
     "growth.min_annual_mgt": (ASSUMED, "cracks on lighter lines grow as at this"),
@@ -62,6 +59,7 @@ FIELD_DEFAULTS = {
     "detection.test_effect": (FITTED, f"{_LOG}; low and high bound its range"),
 }
 _OWN_LOG = "to your defect log"
+_FRA_RECORDS = "to FRA records of 2001 to 2022; Class 6 to 9 are assumed to be as Class 5"
 _VARIES = "differs by case or segment"
 
 
@@ -82,44 +80,31 @@ def assumptions(scenario: Scenario) -> Iterator[Assumption]:
     drawn: dict[str, dict[str, None]] = {}
     for case in cases:
         for key, distribution in case.unknowns.distributions.items() if case.unknowns else ():
-            drawn.setdefault(key, {})[
-                _written(shown_value(key, distribution.model_dump(exclude_none=True)))
-            ] = None
+            parameters = shown_value(key, distribution.model_dump(exclude_none=True))
+            drawn.setdefault(key, {})[_written(parameters)] = None
 
-    model: models.Model = (
-        "field" if any(segment.model == "field" for segment in segments) else "paper"
-    )
+    used = {segment.model for segment in segments}
+    model: models.Model = "field" if "field" in used else "paper"
     usual = Scenario(model=model, model_revision=scenario.model_revision)
     sources = DEFAULTS | (FIELD_DEFAULTS if model == "field" else {})
     fitted = set(scenario.fit.fitted_keys) - keys.displaced(varied_keys(scenario))
-    yield Assumption(
-        key="model", value=_range(list({s.model for s in segments})), origin=OWN, source=""
-    )
+    yield Assumption("model", _range(list(used)), OWN, source="")
     for name in PARTS:
         sections = list({id(part): part for s in segments for part in [getattr(s, name)]}.values())
         for leaf in keys.SECTIONS[name].model_fields:
             key, default = f"{name}.{leaf}", getattr(getattr(usual, name), leaf)
             values = list(dict.fromkeys(getattr(section, leaf) for section in sections))
+            origin, source = (FITTED, _OWN_LOG) if key in fitted else (OWN, "")
             if key in drawn:
-                yield Assumption(
-                    key=key,
-                    value="; ".join(drawn[key]),
-                    origin=FITTED if key in fitted else OWN,
-                    source="drawn for each replication",
-                )
+                yield Assumption(key, "; ".join(drawn[key]), origin, "drawn for each replication")
             elif values != [default] or key in fitted:
                 given = [shown_value(key, value) for value in values if value is not None]
-                origin, source = (FITTED, _OWN_LOG) if key in fitted else (OWN, "")
                 yield Assumption(key, _range(given), origin, source or _VARIES * (len(values) > 1))
             elif key in sources and any(_uses(section, key) for section in sections):
                 yield Assumption(key, _written(shown_value(key, default)), *sources[key])
     if any(s.cost.class_factors(s.model) and not s.cost.damage_class_factors for s in segments):
-        yield Assumption(
-            key="cost.damage_class_factors",
-            value=_written(usual.cost.class_factors(model)),
-            origin=FITTED,
-            source="to FRA records of 2001 to 2022; Class 6 to 9 are assumed to be as Class 5",
-        )
+        factors = _written(usual.cost.class_factors(model))
+        yield Assumption("cost.damage_class_factors", factors, FITTED, _FRA_RECORDS)
     yield from _type_assumptions(segments, drawn, fitted)
 
 
@@ -146,11 +131,9 @@ def _type_defaults(segment: Segment) -> dict[str, dict[str, float]]:
         effect, revision = segment.detection.test_effect, segment.model_revision
         used = {each.name: each.detection for each in segment.behaviours}
         for name, own in models.built_in_types("field", effect, revision).items():
-            defaults[name] = {"share": own["share"]} | {
-                key: own[key]
-                for key in models.EFFECT_KEYS
-                if key in own and own[key] == getattr(used.get(name), key, None)
-            }
+            effects = (k for k in models.EFFECT_KEYS if k in own and name in used)
+            in_force = [key for key in effects if own[key] == getattr(used[name], key)]
+            defaults[name] = {key: own[key] for key in ("share", *in_force)}
     return defaults | {name: {} for name in segment.defects if name not in defaults}
 
 

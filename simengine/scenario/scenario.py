@@ -10,41 +10,20 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from simengine.errors import InputError, suggestion
 from simengine.scenario import keys
-from simengine.scenario.sections import core as sections
-from simengine.scenario.sections import models
-from simengine.scenario.sections.core import (
-    Detection,
-    EffectRange,
-    Fit,
-    Formation,
-    Growth,
-    Inspection,
-    Run,
-)
+from simengine.scenario.sections import core, models, uncertainty
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.defect_types import type_settings
 from simengine.scenario.sections.fields import FrozenDict, Section, Whole, frozen, given
 from simengine.scenario.sections.policies import Feedback, Repair
-from simengine.scenario.sections.uncertainty import (
-    Distribution,
-    Uncertainty,
-    legal_range,
-    may_be_uncertain,
-)
+from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
 from simengine.scenario.segments.table import SegmentTable, segment_table
 from simengine.scenario.weather import climates
 from simengine.scenario.weather.climates import Climate
 from simengine.scenario.weather.units import Readings
 
 # All cases share the axes of the result arrays.
-_SAME_IN_EVERY_CASE = (
-    "run.years",
-    "run.replications",
-    "name",
-    "description",
-    "model_revision",
-    "cost.currency",
-)
+_SAME_IN_EVERY_CASE = ["run.years", "run.replications", "cost.currency"]
+_SAME_IN_EVERY_CASE += [key for key in keys.PLAIN_KEYS if key != "model"]
 
 
 def _case_settings(settings: Any, where: str) -> dict[str, Any]:
@@ -91,18 +70,11 @@ def _climates(named: Any, info: Any) -> FrozenDict:
     if not isinstance(named, Mapping):
         raise InputError("write each climate as a section of its own, such as [climates.north]")
     plain_values = {name: dict(c) if isinstance(c, Climate) else c for name, c in named.items()}
-    found = keys.by_name("climates", keys.dotted({"climates": plain_values}))
-    return FrozenDict(
-        {
-            name: keys.build(
-                Climate,
-                climates.changed(climates.BUILT_IN.get(name), values),
-                f"climates.{name}",
-                info.context,
-            )
-            for name, values in found.items()
-        }
-    )
+    found = {}
+    for name, changes in keys.by_name("climates", keys.dotted({"climates": plain_values})).items():
+        values = climates.changed(climates.BUILT_IN.get(name), changes)
+        found[name] = keys.build(Climate, values, f"climates.{name}", info.context)
+    return FrozenDict(found)
 
 
 def _with_model_defaults(values: dict[str, Any]) -> dict[str, Any]:
@@ -128,17 +100,16 @@ def _lift_distributions(values: Mapping[str, Any]) -> dict[str, Any]:
     def lifted(key: str, value: Any) -> Any:
         if not isinstance(value, Mapping):
             return value
-        if not may_be_uncertain(key):
+        if not uncertainty.may_be_uncertain(key):
             return {leaf: lifted(f"{key}.{leaf}", item) for leaf, item in value.items()}
         if unknown := value.keys() - Distribution.model_fields.keys():
             hint = suggestion(min(unknown), Distribution.model_fields)
             raise InputError(f"{key}: a distribution has no '{min(unknown)}'.{hint}")
         distribution = found[key] = keys.build(Distribution, value, key)
-        least, most = legal_range(key)
+        least, most = uncertainty.legal_range(key)
         for part in "low", "mean", "median", "high":
-            if (
-                bound := getattr(distribution, part)
-            ) is not None and not least - 1e-9 <= bound <= most:
+            bound = getattr(distribution, part)
+            if bound is not None and not least - 1e-9 <= bound <= most:
                 raise InputError(f"{key}: {part} must lie between {least:g} and {most:g}")
         return float(distribution.at(0, key))
 
@@ -164,7 +135,12 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-class Line(sections.Line):
+_Settings = Mapping[str, Any]
+_AS_PLAIN = PlainSerializer(plain)
+_EMPTY = FrozenDict()
+
+
+class Line(core.Line):
     """The track and its traffic: the [line] section.
 
     MGT is million gross tons. A segment table can give any of these keys for each row.
@@ -223,9 +199,7 @@ class Line(sections.Line):
     4
     """
 
-    segments: Annotated[
-        SegmentTable | None, PlainValidator(segment_table), PlainSerializer(plain)
-    ] = None
+    segments: Annotated[SegmentTable | None, PlainValidator(segment_table), _AS_PLAIN] = None
 
 
 class Scenario(Section):
@@ -267,31 +241,23 @@ class Scenario(Section):
     model: models.Model = "paper"
     model_revision: Whole = Field(default=models.REVISION, ge=1, le=models.REVISION)
     line: Line = Field(default_factory=Line)
-    formation: Formation = Field(default_factory=Formation)
-    growth: Growth = Field(default_factory=Growth)
-    detection: Detection = Field(default_factory=Detection)
-    inspection: Inspection = Field(default_factory=Inspection)
+    formation: core.Formation = Field(default_factory=core.Formation)
+    growth: core.Growth = Field(default_factory=core.Growth)
+    detection: core.Detection = Field(default_factory=core.Detection)
+    inspection: core.Inspection = Field(default_factory=core.Inspection)
     repair: Repair = Field(default_factory=Repair)
     feedback: Feedback = Field(default_factory=Feedback)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     cost: Cost = Field(default_factory=Cost)
-    run: Run = Field(default_factory=Run)
-    fit: Fit = Field(default_factory=Fit)
-    defects: Annotated[Mapping[str, Any], PlainValidator(type_settings), PlainSerializer(plain)] = (
-        Field(default_factory=FrozenDict)
-    )
-    climates: Annotated[Mapping[str, Any], PlainValidator(_climates), PlainSerializer(plain)] = (
-        Field(default_factory=FrozenDict)
-    )
-    sweep: Annotated[Mapping[str, Any], PlainValidator(_sweep), PlainSerializer(plain)] = Field(
-        default_factory=FrozenDict
-    )
-    cases: Annotated[Mapping[str, Any], PlainValidator(_cases), PlainSerializer(plain)] = Field(
-        default_factory=FrozenDict
-    )
+    run: core.Run = Field(default_factory=core.Run)
+    fit: core.Fit = Field(default_factory=core.Fit)
+    defects: Annotated[_Settings, PlainValidator(type_settings), _AS_PLAIN] = _EMPTY
+    climates: Annotated[_Settings, PlainValidator(_climates), _AS_PLAIN] = _EMPTY
+    sweep: Annotated[_Settings, PlainValidator(_sweep), _AS_PLAIN] = _EMPTY
+    cases: Annotated[_Settings, PlainValidator(_cases), _AS_PLAIN] = _EMPTY
     # By key. The section's own field holds the distribution's median.
-    distributions: Annotated[Mapping[str, Any], PlainValidator(lambda each: FrozenDict(each))] = (
-        Field(default_factory=FrozenDict, exclude=True)
+    distributions: Annotated[_Settings, PlainValidator(lambda each: FrozenDict(each))] = Field(
+        default=_EMPTY, exclude=True
     )
 
     @model_validator(mode="before")
@@ -357,16 +323,12 @@ class Scenario(Section):
             values["defects"][name] = _changed_type(self.defects.get(name, {}), own)
         for name, own in keys.by_name("climates", flat).items():
             values["climates"][name] = climates.changed(self.climates.get(name), own)
-        values["distributions"] = {
-            k: each for k, each in self.distributions.items() if k not in fixed
-        }
-        values["sweep"] = {
-            key: each for key, each in self.sweep.items() if keys.in_us(key) not in fixed
-        }
-        values["cases"] = {
-            name: {key: value for key, value in case.items() if key not in fixed}
-            for name, case in self.cases.items()
-        }
+
+        def kept(by_key: Mapping[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in by_key.items() if keys.in_us(key) not in fixed}
+
+        values["distributions"], values["sweep"] = kept(self.distributions), kept(self.sweep)
+        values["cases"] = {name: kept(case) for name, case in self.cases.items()}
         line = dict(values["line"])
         if table := segment_table(line.get("segments"), None):
             values["line"] = {**line, "segments": table.without(fixed)}
@@ -400,7 +362,7 @@ class Scenario(Section):
 
 def _changed_type(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Apply changes to a type. A new masking or undetectable share discards the old range."""
-    outdated = EffectRange.model_fields if changes.keys() & models.EFFECT_KEYS else ()
+    outdated = core.EffectRange.model_fields if changes.keys() & models.EFFECT_KEYS else ()
     return {**{key: before[key] for key in before if key not in outdated}, **changes}
 
 
@@ -413,22 +375,19 @@ def stored_scenario(values: Mapping[str, Any]) -> Scenario:
 
 def _revision_matters(values: Any) -> bool:
     """Whether a stored scenario has the field model, or a steady rate under changing traffic."""
-    found: set[str] = set()
+    leaves = _leaves("", values)
+    nonzero = {key for key, value in leaves if value}
+    is_steady = ("law", "steady") in leaves or "defects_per_mile" in nonzero
+    return ("model", "field") in leaves or (is_steady and "traffic_growth" in nonzero)
 
-    def search(key: str, value: Any) -> None:
-        if isinstance(value, Mapping):
-            for name, item in value.items():
-                search(name.rpartition(".")[2], item)
-        elif isinstance(value, list):
-            for item in value:
-                search(key, item)
-        elif (key, value) in (("model", "field"), ("law", "steady")):
-            found.add(value)
-        elif key in ("defects_per_mile", "traffic_growth") and value:
-            found.add("growth" if key == "traffic_growth" else "steady")
 
-    search("", values)
-    return "field" in found or found >= {"steady", "growth"}
+def _leaves(key: str, value: Any) -> list[tuple[str, Any]]:
+    """Every single value in nested settings, with the last word of its key."""
+    if isinstance(value, Mapping):
+        return [leaf for name in value for leaf in _leaves(name.rpartition(".")[2], value[name])]
+    if isinstance(value, list):
+        return [leaf for item in value for leaf in _leaves(key, item)]
+    return [(key, value)]
 
 
 def without_defaults(scenario: Scenario) -> dict[str, Any]:

@@ -91,14 +91,10 @@ def shown_settings(values: Any, section: str = "") -> Any:
         return [shown_settings(row) for row in values]
     if not isinstance(values, Mapping):
         return values
-    shown = {}
     if "correlations" in values and section == "uncertainty":
-        return {
-            **values,
-            "correlations": [
-                [*map(shown_name, each[:2]), *each[2:]] for each in values["correlations"]
-            ],
-        }
+        triples = [[*map(shown_name, each[:2]), *each[2:]] for each in values["correlations"]]
+        return {**values, "correlations": triples}
+    shown = {}
     for name, value in values.items():
         key = f"{section}.{name}" if section in ("feedback", "growth") else name
         is_users_name = section in ("cases", "defects", "climates")

@@ -13,13 +13,7 @@ from analytic import volpe
 from analytic.exact import Expectation
 from simengine.batch.limits import check_model
 from simengine.engine.random.draws import draw_rate_factors
-from simengine.expectation.exact import (
-    beyond_exact,
-    cases_within,
-    expectations,
-    rates_table,
-    type_places,
-)
+from simengine.expectation import exact as solver
 from simengine.present.result import Result, keeps_warnings
 from simengine.results.results import Results, as_results
 from simengine.results.scan import NETWORK, Array
@@ -103,13 +97,15 @@ def validate(results: Results | str | os.PathLike[str]) -> Validation:
     True
     """
     results = as_results(results)
-    cases = cases_within(resolve(results.scenario), _beyond_validation, "cannot be validated")
+    cases = resolve(results.scenario)
+    cases = solver.cases_within(cases, _beyond_validation, "cannot be validated")
     check_model(cases)
     found = [
-        expectations(case, _weather_starts(results, case), _rate_factors(results, case))
+        solver.expectations(case, _weather_starts(results, case), _rate_factors(results, case))
         for case in cases
     ]
-    simulated, exact = results.summary(), rates_table(cases, [e for each in found for e in each])
+    simulated = results.summary()
+    exact = solver.rates_table(cases, [e for each in found for e in each])
     simulated = simulated[simulated["case"].isin(exact["case"])].reset_index(drop=True)
     segments = [segment for case in cases for segment in case.segments]
     rails = list(map(_rails, segments))
@@ -128,11 +124,10 @@ def validate(results: Results | str | os.PathLike[str]) -> Validation:
         )
         for name in RATES
     )
+    whole = cells
     if len(results.segments) > 1:
-        cells = pd.concat([cells, _total(cells, "segment", NETWORK)])
-        whole = cells.iloc[len(RATES) * len(labels) :]
-    else:
-        whole = cells
+        whole = _total(cells, "segment", NETWORK)
+        cells = pd.concat([cells, whole])
     if results.years > 1:
         cells = pd.concat([cells, _total(whole, "year", ALL_YEARS)])
     details = pd.concat(_details(results, *pair) for pair in zip(cases, found, strict=True))
@@ -161,7 +156,8 @@ def _details(results: Results, case: Case, found: list[Expectation]) -> pd.DataF
     index, types, replications = results.case_index(case.name), results.types, results.replications
     exact = {name: np.zeros((len(types), 1 if name == "formed" else 12)) for name in RATES}
     for segment, each in zip(case.segments, found, strict=True):
-        places, exposure = type_places(segment, case.type_names), segment.line.miles * replications
+        places = solver.type_places(segment, case.type_names)
+        exposure = segment.line.miles * replications
         for name, total in exact.items():
             rates = getattr(each, f"{name}_by_type").sum(axis=0)
             total[places] += exposure * rates.reshape(len(places), -1)
@@ -193,7 +189,7 @@ def _details(results: Results, case: Case, found: list[Expectation]) -> pd.DataF
 
 def _beyond_validation(segment: Segment) -> str | None:
     clusters = "clusters, whose counts follow no simple law,"
-    return beyond_exact(segment) or (clusters if segment.formation.cluster_sigma else None)
+    return solver.beyond_exact(segment) or (clusters if segment.formation.cluster_sigma else None)
 
 
 def _total(cells: pd.DataFrame, over: str, label: str) -> pd.DataFrame:

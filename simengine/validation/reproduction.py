@@ -3,9 +3,9 @@
 import pandas as pd
 
 from simengine.present.result import with_view
-from simengine.validation.published import costs, geometry, hotspots, jeong_gordon, liu_volpe
+from simengine.validation.published import costs, geometry, jeong_gordon, liu_volpe, schafer_barkan
 
-_SOURCES = (jeong_gordon, liu_volpe, costs, hotspots, geometry)
+_SOURCES = (jeong_gordon, liu_volpe, costs, schafer_barkan, geometry)
 
 
 def reproduce() -> pd.DataFrame:
@@ -24,16 +24,8 @@ def reproduce() -> pd.DataFrame:
     >>> "FAILS" in set(simengine.reproduce()["verdict"])
     False
     """
-    frame = pd.DataFrame(
-        {
-            "source": check.source,
-            "item": check.item,
-            "published": check.published,
-            "ours": check.ours,
-            "verdict": check.verdict,
-            "reason": check.explanation,
-        }
-        for source in _SOURCES
-        for check in source.checks()
-    )
+    checks = [check for source in _SOURCES for check in source.checks()]
+    frame = pd.DataFrame(checks)[["source", "item", "published", "ours"]]
+    frame["verdict"] = [check.verdict for check in checks]
+    frame["reason"] = [check.explanation for check in checks]
     return with_view(frame, "simengine.validation.view:reproduction_document")

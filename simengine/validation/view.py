@@ -97,9 +97,8 @@ def reproduction_document(frame: pd.DataFrame) -> Document:
     counts = frame["verdict"].value_counts().items()
     parts: list[Part] = [", ".join(f"{verdict}: {count}" for verdict, count in counts)]
     columns = [Column(name.title(), name) for name in ("item", "published", "ours", "verdict")]
-    for source, rows in frame.assign(verdict=frame["verdict"] + marks).groupby(
-        "source", sort=False
-    ):
+    frame = frame.assign(verdict=frame["verdict"] + marks)
+    for source, rows in frame.groupby("source", sort=False):
         parts += [Heading(str(source)), Table(rows, columns)]
     parts += [Heading("Why some differ"), *(f"[{n}] {why}" for n, why in enumerate(reasons, 1))]
     return Document("Published figures", "recomputed", parts)

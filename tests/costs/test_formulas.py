@@ -13,7 +13,7 @@ from simengine import Cost, InputError, InputWarning
 from simengine.costs.formulas import delay_costs, frequency_costs
 from simengine.costs.units import prices, train_hour, unit_costs
 from simengine.scenario.cases import resolve
-from simengine.validation.published.costs import checks
+from simengine.validation.published import costs, schafer_barkan
 from tests.support import scenario
 
 INDEX = [[2006, 80], [2011, 100], [2020, 120], [2025, 150]]
@@ -106,7 +106,7 @@ def test_the_formula_is_left_out_beyond_its_limits():
 
 
 def test_published_figures_match_except_for_the_known_misprints():
-    found = checks()
+    found = [*costs.checks(), *schafer_barkan.checks()]
     assert "FAILS" not in {check.verdict for check in found}
     differing = {check.item.split(", ")[1] for check in found if not check.agrees}
     assert differing == {"derailments", "total", "on optimised breaks", "locomotive"}

@@ -12,7 +12,7 @@ from simengine.hotspots.fitting import fit_hotspots
 from simengine.hotspots.model_file import load_hotspot_model, save_hotspot_model
 from simengine.hotspots.plots import plot_ranking, plot_roc_and_calibration
 from simengine.hotspots.scoring import score_hotspots
-from simengine.validation.published import hotspots as published
+from simengine.validation.published import schafer_barkan
 from tests.support import scenario
 from tools.hotspot_examples import line, network
 
@@ -47,7 +47,9 @@ def lots():
 
 
 def test_the_papers_figures():
-    assert [check.verdict for check in published.checks()] == ["matches"] * 2
+    verdicts = {check.item: check.verdict for check in schafer_barkan.checks()}
+    assert verdicts["Chance of a break, 0.01 mile, 4 years"] == "matches"
+    assert verdicts["Eq. 1, corrected constant"] == "matches"
 
 
 def test_scores_scale_with_length_and_horizon_and_name_their_drivers():

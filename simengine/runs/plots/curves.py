@@ -1,7 +1,5 @@
 """A plot of the model's own curves."""
 
-from collections import Counter
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -57,10 +55,8 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
         left.plot(
             TONNAGE(mgt / speed), curves.size_after(growth, mgt), dashes, label=short(names[0], 40)
         )
-    left.set(
-        xlabel=f"{TONNAGE} since forming, at neutral temperature", xlim=(0, None), ylim=(0, 105)
-    )
-    left.set_ylabel("Defect size, % of head area")
+    left.set(xlim=(0, None), ylim=(0, 105), ylabel="Defect size, % of head area")
+    left.set_xlabel(f"{TONNAGE} since forming, at neutral temperature")
     left.legend(loc="upper left", fontsize=8)
 
     sizes = np.linspace(0, 100, 401)
@@ -91,5 +87,4 @@ def effective_chance(segment: Segment, sizes: Array) -> Array:
 
 
 def _commonest(uses: dict[tuple, list[str]]) -> list[tuple[tuple, list[str]]]:
-    counts = Counter({key: len(names) for key, names in uses.items()})
-    return [(key, uses[key]) for key, _ in counts.most_common(_MOST_CURVES)]
+    return sorted(uses.items(), key=lambda item: -len(item[1]))[:_MOST_CURVES]

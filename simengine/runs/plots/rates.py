@@ -9,18 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from simengine.costs.pricing import cost_groups
+from simengine.present import style
 from simengine.present.result import in_own_currency
 from simengine.present.rounding import Z95, dollars
-from simengine.present.style import (
-    COLOURS,
-    GREY,
-    MARKERS,
-    legend_below,
-    new_axes,
-    one_panel,
-    short,
-    styled,
-)
+from simengine.present.style import COLOURS, GREY, MARKERS, short, styled
 from simengine.runs.analysis import RunAnalysis, RunLike, analysis_of
 from simengine.units.frames import converted
 from simengine.units.shown import LENGTH, RATE, currency_name
@@ -60,7 +52,7 @@ def plot_rates(results: RunLike, case: str | int | None = None) -> Figure:
     run = analysis_of(results, case)
     if run.results.years == 1:
         return _rates_by_case(run)
-    figure, (left, right) = new_axes(3.8, columns=2)
+    figure, (left, right) = style.new_axes(3.8, columns=2)
     for rows, look in _lines(run):
         years = rows["year"].to_numpy()
         left.plot(years, rows["service_per_mile"], **look)
@@ -74,19 +66,15 @@ def plot_rates(results: RunLike, case: str | int | None = None) -> Figure:
             left.fill_between(years, *spread, **band, label="Nine years in ten")
     _mark_target(run, left.axhline)
     for axes, label in (left, "Broken rails"), (right, "Defects found"):
-        axes.set(
-            xlabel="Year",
-            ylabel=rate_label(label),
-            ylim=(0, None),
-            xlim=(0.7, run.results.years + 0.3),
-        )
+        axes.set(xlabel="Year", xlim=(0.7, run.results.years + 0.3))
+        axes.set(ylabel=rate_label(label), ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return legend_below(figure, left)
+    return style.legend_below(figure, left)
 
 
 def _rates_by_case(run: RunAnalysis) -> Figure:
     frame = converted(run.by_year).nsmallest(_MOST_BARS, "service_per_mile").sort_index()
-    figure, (left, right) = new_axes(1.5 + 0.24 * len(frame), columns=2, sharey=True)
+    figure, (left, right) = style.new_axes(1.5 + 0.24 * len(frame), columns=2, sharey=True)
     places, spread = np.arange(len(frame)), frame[["service_per_mile_p05", "service_per_mile_p95"]]
     left.hlines(
         places, *spread.T.to_numpy(), COLOURS[0], lw=7, alpha=0.25, label="Nine years in ten"
@@ -98,7 +86,7 @@ def _rates_by_case(run: RunAnalysis) -> Figure:
     left.set_ylim(len(frame) - 0.5, -0.5)
     for axes, label in (left, "Broken rails"), (right, "Defects found"):
         axes.set(xlabel=rate_label(label, "\n"), xlim=(0, 1.05 * axes.get_xlim()[1]))
-    return legend_below(figure, left)
+    return style.legend_below(figure, left)
 
 
 @styled
@@ -131,18 +119,14 @@ def plot_service_against_detected(
     >>> figure = simengine.plot_service_against_detected(run)
     """
     run = analysis_of(results, case)
-    figure, axes = one_panel(ax, 3.9)
+    figure, axes = style.one_panel(ax, 3.9)
     for rows, look in _lines(run):
         look.setdefault("marker", ".")
         axes.plot(rows["detected_per_mile"], rows["service_per_mile"], **look)
     _mark_target(run, axes.axhline)
-    axes.set(
-        xlabel=rate_label("Defects found"),
-        ylabel=rate_label("Broken rails"),
-        xlim=(0, None),
-        ylim=(0, None),
-    )
-    return legend_below(figure, axes)
+    axes.set(xlabel=rate_label("Defects found"), xlim=(0, None))
+    axes.set(ylabel=rate_label("Broken rails"), ylim=(0, None))
+    return style.legend_below(figure, axes)
 
 
 @styled
@@ -176,12 +160,12 @@ def plot_costs(results: RunLike, *, ax: Axes | None = None) -> Figure:
     scale, unit = (1e6, "Million") if frame["total_usd"].max() > 3e6 else (1e3, "Thousand")
     parts = cost_groups(frame) / scale
     if len(frame) == 1:
-        figure, axes = one_panel(ax, 2.2)
+        figure, axes = style.one_panel(ax, 2.2)
         bars = axes.barh(parts.columns, parts.iloc[0], color=COLOURS[: parts.shape[1]])
         axes.bar_label(bars, fmt=lambda value: dollars(value * scale), padding=3)
         axes.margins(x=0.25)
     else:
-        figure, axes = one_panel(ax, 1.1 + 0.24 * len(frame))
+        figure, axes = style.one_panel(ax, 1.1 + 0.24 * len(frame))
         places, start = np.arange(len(frame)), np.zeros(len(frame))
         for name, values in parts.items():
             axes.barh(places, values, left=start, label=name, edgecolor="white", linewidth=0.5)
@@ -190,7 +174,7 @@ def plot_costs(results: RunLike, *, ax: Axes | None = None) -> Figure:
         for label, index in zip(axes.get_yticklabels(), frame.index, strict=True):
             label.set_fontweight("bold" if index == run.best else "normal")
         axes.margins(y=0.01)
-        legend_below(figure, axes)
+        style.legend_below(figure, axes)
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
     axes.set_xlabel(f"{unit} {currency_name()} of {frame['dollar_year'].iloc[0]} a year")

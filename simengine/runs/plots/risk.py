@@ -8,18 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from simengine.present import style
 from simengine.present.rounding import Z95
-from simengine.present.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    RED,
-    legend_below,
-    new_axes,
-    one_panel,
-    short,
-    styled,
-)
+from simengine.present.style import BLUE, COLOURS, GREY, RED, short, styled
 from simengine.runs.analysis import RunLike, analysis_of
 from simengine.runs.plots.rates import rate_label
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
@@ -56,14 +47,14 @@ def plot_months(results: RunLike, case: str | int | None = None) -> Figure:
     >>> figure = simengine.plot_months(run)
     """
     run = analysis_of(results, case)
-    figure, (above, below) = new_axes(3.6, rows=2, sharex=True, height_ratios=(4, 1))
+    figure, (above, below) = style.new_axes(3.6, rows=2, sharex=True, height_ratios=(4, 1))
     middles, widths = MONTH_STARTS[:-1] + MONTH_LENGTHS / 2, MONTH_LENGTHS - 3
     lower = np.zeros(12)
     for name, breaks in zip(run.results.types, run.breaks_by_type_and_month(), strict=True):
         above.bar(middles, breaks, widths, bottom=lower, label=short(name))
         lower += breaks
     if len(run.results.types) > 1:
-        legend_below(figure, above)
+        style.legend_below(figure, above)
     above.set(ylabel="Broken rails in the month", ylim=(0, 1.05 * lower.max() or 1))
 
     segments = run.cases[run.focus].segments
@@ -122,18 +113,11 @@ def plot_yearly_breaks(
     step = math.ceil((high - low + 1) / _MOST_BINS)
     edges = np.arange(low, high + step + 1, step) - 0.5
 
-    figure, axes = one_panel(ax, 3.2)
+    figure, axes = style.one_panel(ax, 3.2)
     for (year, share), colour in zip(shares.items(), (BLUE, COLOURS[4]), strict=False):
         heights = np.histogram(share.index, edges, weights=share)[0]
-        axes.stairs(
-            heights,
-            edges,
-            fill=True,
-            facecolor=(colour, 0.35),
-            edgecolor=colour,
-            lw=1,
-            label=f"Year {year}",
-        )
+        look = {"facecolor": (colour, 0.35), "edgecolor": colour, "lw": 1}
+        axes.stairs(heights, edges, fill=True, label=f"Year {year}", **look)
     target, miles = run.groups.target_per_mile, run.groups.miles
     if np.isfinite(target).all() and run.groups.is_counted.all() and not run.has_other_breaks:
         allowed, whole = run.groups.targets[0].most_failures, run.target.capitalize()
@@ -146,7 +130,7 @@ def plot_yearly_breaks(
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5], min_n_ticks=2))
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    return legend_below(figure, axes)
+    return style.legend_below(figure, axes)
 
 
 @styled
@@ -200,7 +184,7 @@ def plot_risk_strip(
         edges = np.maximum.accumulate(np.column_stack([start, start + miles]).ravel())
         return np.column_stack([values, np.full_like(values, np.nan)]).ravel()[:-1], edges
 
-    figure, axes = one_panel(ax, 3.3)
+    figure, axes = style.one_panel(ax, 3.3)
     dense = {"rasterized": len(frame) > 500}
     for chosen, colour, label in (
         (judged > target, RED, f"{expected} over its target"),
@@ -220,25 +204,20 @@ def plot_risk_strip(
         middle = start[i] + miles[i] / 2
         if len(named) < _NAMED_SEGMENTS and all(abs(middle - x) > length / 5 for x in named):
             named.append(middle)
-            side = ("left", "center", "right")[
-                np.searchsorted([0.1, 0.9], (middle - start[0]) / length)
-            ]
+            position = (middle - start[0]) / length
+            side = "left" if position <= 0.1 else "center" if position <= 0.9 else "right"
             name = short(frame["segment"].iloc[i], 20)
             axes.annotate(
                 name, (middle, rate[i]), (0, 3), textcoords="offset points", ha=side, size=8
             )
-    axes.set_xlabel(
-        MILEPOST.title if by_milepost else f"{TRACK_MILES.title}, segments in the table's order"
-    )
+    label = MILEPOST.title if by_milepost else f"{TRACK_MILES.title}, segments in the table's order"
+    axes.set(xlabel=label, xlim=(start[0], start[0] + length))
     which = " toward the target" if run.has_other_breaks else ""
-    axes.set(
-        ylabel=rate_label(f"Broken rails{which}", "\n"),
-        xlim=(start[0], start[0] + length),
-    )
+    axes.set_ylabel(rate_label(f"Broken rails{which}", "\n"))
     axes.set_ylim(0, 1.12 * max(np.nanmax([*rate, *target]), 1e-6))
     axes.xaxis.set_major_formatter("{x:,.10g}")
     axes.grid(axis="x", visible=False)
-    return legend_below(figure, axes)
+    return style.legend_below(figure, axes)
 
 
 @styled
@@ -270,11 +249,11 @@ def plot_weather_years(
     """
     run = analysis_of(results, case)
     frame = run.results.by_weather_year(case=run.focus + 1)
-    figure, axes = one_panel(ax, 3.0)
+    figure, axes = style.one_panel(ax, 3.0)
     hardest = frame["service"] == frame["service"].max()
     errors = {"yerr": Z95 * frame["service_se"], "error_kw": {"lw": 0.8}}
     axes.bar(frame["weather_year"], frame["service"], color=np.where(hardest, RED, BLUE), **errors)
     axes.axhline(frame["service"].median(), color=GREY, ls="--", lw=1, label="The usual year")
     axes.set(xlabel="Year of the weather record", ylabel="Broken rails in the year")
     axes.grid(axis="x", visible=False)
-    return legend_below(figure, axes)
+    return style.legend_below(figure, axes)

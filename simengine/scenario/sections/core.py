@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from simengine.rules.limits import TrackRules
 from simengine.scenario import calendar
@@ -78,7 +78,7 @@ class Track(Line):
     def _known_section(self) -> Self:
         if not self.life_factor:
             raise ValueError(
-                f"rail_section '{self.rail_section}' is no name like 136RE or 60E1; give "
+                f"rail_section '{self.rail_section}' is not a name such as 136RE or 60E1; give "
                 "rail_weight, or give section_life_factor, its growth life relative to 132RE"
             )
         return self
@@ -314,6 +314,14 @@ class EffectRange(Section):
     high_effect_masking: Number | None = Field(default=None, ge=0, le=10)
 
 
+def _real_days(dates: tuple[str, ...]) -> tuple[str, ...]:
+    days = sorted(map(calendar.day_of_year, dates))
+    if twice := [a for a, b in pairwise(days) if a == b]:
+        raise ValueError(f"lists {calendar.date_of(twice[0])} twice; give each date only once")
+    return tuple(map(calendar.date_of, days))
+
+
+Dates = Annotated[tuple[str, ...], AfterValidator(_real_days)]
 Tests = Annotated[Whole, Field(ge=0, le=calendar.DAYS)]
 IntervalMgt = Annotated[Number, Field(ge=0.001, le=100_000)]
 
@@ -348,26 +356,16 @@ class Inspection(Section):
     """
 
     tests_per_year: Tests | None = None
-    dates: tuple[str, ...] | None = None
+    dates: Dates | None = None
     interval_mgt: IntervalMgt | None = None
     car_miles_per_day: Annotated[Number, Field(gt=0, le=1e6)] | None = None
     every_years: Whole = Field(default=1, ge=1, le=10)
     first_year_tests: Tests | None = None
     new_rail_tests_per_year: Tests | None = None
     past_tests_per_year: Tests | None = None
-    past_dates: tuple[str, ...] | None = None
+    past_dates: Dates | None = None
     past_interval_mgt: IntervalMgt | None = None
     past_every_years: Whole = Field(default=1, ge=1, le=10)
-
-    @field_validator("dates", "past_dates")
-    @classmethod
-    def _real_days(cls, dates: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        if dates is None:
-            return None
-        days = sorted(map(calendar.day_of_year, dates))
-        if twice := [a for a, b in pairwise(days) if a == b]:
-            raise ValueError(f"lists {calendar.date_of(twice[0])} twice; a day has one test")
-        return tuple(map(calendar.date_of, days))
 
     @model_validator(mode="after")
     def _one_schedule(self) -> Self:
@@ -376,7 +374,7 @@ class Inspection(Section):
                 raise ValueError(f"gives {' and '.join(given)}; keep one schedule")
             if self.changed(f"{prefix}every_years") and self.changed(f"{prefix}interval_mgt"):
                 raise ValueError(
-                    f"{prefix}every_years goes with tests by count or by date, not with "
+                    f"{prefix}every_years applies to tests by count or by date, not to "
                     f"{prefix}interval_mgt"
                 )
         return self

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from simengine.scenario.sections.fields import Monthly, Number, Section, Whole
 
@@ -37,6 +37,20 @@ _PRICES = (
     "break_work_usd",
     "damage_mean_usd",
 )
+
+
+def _each_year_once(index: PriceIndex) -> PriceIndex:
+    if not 2 <= len(index) == len(dict(index)):
+        raise ValueError(
+            "needs two or more years, each once, with its level: [[2011, 100], [2025, 150]]"
+        )
+    return index
+
+
+def _one_per_class(factors: tuple[float, ...]) -> tuple[float, ...]:
+    if not 5 <= (count := len(factors)) <= 9:
+        raise ValueError(f"needs five numbers, for Class 1 to 5, or up to nine, but has {count}")
+    return factors
 
 
 class Cost(Section):
@@ -119,7 +133,7 @@ class Cost(Section):
 
     currency: str | None = None
     dollar_year: Year | None = None
-    price_index: PriceIndex | None = None
+    price_index: Annotated[PriceIndex, AfterValidator(_each_year_once)] | None = None
     discount_rate: Share = 0.1
 
     test_hour_usd: Dollars | None = None
@@ -166,7 +180,9 @@ class Cost(Section):
     derailments_per_break: Share = 0.0084
     monthly_derailment_factor: Monthly = (1.0,) * 12
     damage_mean_usd: Dollars | None = None
-    damage_class_factors: tuple[Amount, ...] | None = None
+    damage_class_factors: Annotated[tuple[Amount, ...], AfterValidator(_one_per_class)] | None = (
+        None
+    )
     damage_sigma: Number = Field(default=1.34, ge=0, le=3)
     damage_multiplier: Number = Field(default=1.65, ge=0, le=100)
 
@@ -184,24 +200,6 @@ class Cost(Section):
         used = [*_PRICES, *(parts if self.train_hour_from_parts else ["train_hour_usd"])]
         return [key for key in used if getattr(self, key) is None]
 
-    @field_validator("price_index")
-    @classmethod
-    def _each_year_once(cls, index: PriceIndex | None) -> PriceIndex | None:
-        if index is not None and not 2 <= len(index) == len(dict(index)):
-            raise ValueError(
-                "needs two or more years, each once, with its level: [[2011, 100], [2025, 150]]"
-            )
-        return index
-
-    @field_validator("damage_class_factors")
-    @classmethod
-    def _one_for_each_class(cls, factors: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if factors is not None and not 5 <= len(factors) <= 9:
-            raise ValueError(
-                f"needs five numbers, for Class 1 to 5, or up to nine, but has {len(factors)}"
-            )
-        return factors
-
     def class_factors(self, model: str) -> tuple[float, ...] | None:
         """The factor on the mean damage for each class of track; the last covers higher classes.
 
@@ -214,12 +212,10 @@ class Cost(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.train_hour_from_parts and self.train_hour_usd is not None:
-            raise ValueError(
-                "train_hour_from_parts takes the place of train_hour_usd; give one of them"
-            )
+            raise ValueError("train_hour_from_parts replaces train_hour_usd; give only one of them")
         if not self.train_hour_from_parts and (unused := self.changed(*TRAIN_HOUR_PARTS)):
             raise ValueError(
-                f"{unused[0]} counts only where the train-hour rate is built from its parts; "
+                f"{unused[0]} is used only if the train-hour rate is built from its parts; "
                 "set cost.train_hour_from_parts = true"
             )
         if (chance := self.derailments_per_break * max(self.monthly_derailment_factor)) > 1:

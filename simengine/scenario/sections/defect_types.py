@@ -34,11 +34,8 @@ def type_settings(given: Any) -> FrozenDict:
     """A scenario's [defects.NAME] sections, checked as far as their keys."""
     if not isinstance(given, Mapping):
         raise InputError("write each defect type as a section of its own, such as [defects.weld]")
-    settings = keys.dotted({"defects": given})
-    found = keys.by_name("defects", settings)
-    return frozen(
-        {name: {k: v for k, v in own.items() if v is not None} for name, own in found.items()}
-    )
+    stated = keys.by_name("defects", keys.dotted({"defects": given})).items()
+    return frozen({name: {k: v for k, v in own.items() if v is not None} for name, own in stated})
 
 
 @lru_cache(maxsize=4096)
@@ -54,20 +51,14 @@ def defect_types(
     )
     shares = {name: _share(name, settings, built_in, model) for name in built_in | settings}
     if not (total := math.fsum(shares.values())):
-        raise InputError("every defect type has a share of 0; give one of them more")
+        raise InputError("every defect type has a share of 0; give at least one a share above 0")
     behaviours = _behaviours(model, revision, without_shares, growth, detection)
     kept = tuple(each for each in behaviours if shares[each.name])
-    types = tuple(
-        DefectType(
-            name=each.name,
-            counts_toward_target=each.counts_toward_target,
-            growth=each.growth,
-            detection=each.detection,
-            share=shares[each.name] / total,
-        )
-        for each in kept
+    types = (
+        DefectType(x.name, x.counts_toward_target, x.growth, x.detection, shares[x.name] / total)
+        for x in kept
     )
-    return types, kept
+    return tuple(types), kept
 
 
 def _share(
@@ -100,15 +91,9 @@ def _behaviours(
     )
     for name in names:
         own = _own_keys(name, built_in.get(name, {}), settings.get(name, {}), detection)
-        weight = _section(TypeShare(), "", name, own)
-        found.append(
-            Behaviour(
-                name=name,
-                counts_toward_target=weight.counts_toward_target,
-                growth=_section(growth, "growth", name, own),
-                detection=_section(filled, "detection", name, own),
-            )
-        )
+        counts = _section(TypeShare(), "", name, own).counts_toward_target
+        own_growth = _section(growth, "growth", name, own)
+        found.append(Behaviour(name, counts, own_growth, _section(filled, "detection", name, own)))
     return tuple(found)
 
 
@@ -123,12 +108,9 @@ def _own_keys(
         replaced.add("undetectable")
     if "detection_curve" in stated:
         replaced.add("ceiling")
-    ends = _section(EffectRange(), "", name, stated)
-    at_end = {
-        key: value
-        for key in models.EFFECT_KEYS
-        if (value := getattr(ends, f"{detection.test_effect}_effect_{key}", None)) is not None
-    }
+    ends = _section(EffectRange(), "", name, stated).model_dump(exclude_none=True)
+    prefix = f"{detection.test_effect}_effect_"
+    at_end = {key: ends[prefix + key] for key in models.EFFECT_KEYS if prefix + key in ends}
     return {**{key: built_in[key] for key in built_in if key not in replaced}, **stated, **at_end}
 
 

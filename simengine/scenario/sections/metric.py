@@ -10,19 +10,8 @@ from simengine.units.names import Twin, agree, metric_twin, posts_agree
 _POSTS = ["km", "kp", "pk", "km post", "kilometre post", "kilometer post"]
 _POSTS += ["kilometre", "kilometer", "kilometrage"]
 _MILEPOSTS = ["mp", "milepost", "mile", "miles", "mi", "mileage", "mile marker", "milepoint"]
-_STARTS = [
-    "start",
-    "from",
-    "begin",
-    "beg",
-    "bgn",
-    "beginning",
-    "starting",
-    "fr",
-    "frm",
-    "low",
-    "lo",
-]
+_STARTS = ["start", "from", "begin", "beg", "bgn", "beginning", "starting", "fr", "frm"]
+_STARTS += ["low", "lo"]
 _ENDS = ["end", "to", "ending", "finish", "stop", "thru", "through", "high", "hi"]
 TRAFFIC = ["traffic", "tonnage", "annual tonnage", "annual traffic", "traffic density"]
 _MILLIONS = ["mt", "million tonnes", "million gross tonnes", "mtonnes", "mgtonnes", "m tonnes"]

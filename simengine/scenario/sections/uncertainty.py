@@ -17,11 +17,7 @@ from simengine.scenario.sections.fields import Number, Section
 # Draws stay within this many sigmas, so that the extremes can be checked before a run.
 FURTHEST = 4.75
 
-_SECTIONS: dict[str, type[Section]] = {
-    "formation": Formation,
-    "growth": Growth,
-    "detection": Detection,
-}
+_SECTIONS = {section.__name__.lower(): section for section in (Formation, Growth, Detection)}
 NUMBERS = {
     f"{name}.{key}": field
     for name, section in _SECTIONS.items()
@@ -61,7 +57,7 @@ class Distribution(Section):
             raise ValueError(f"is {self.distribution}, which takes {' and '.join(needs)}")
         order = [given[name] for name in ("low", "mode", "mean", "median", "high") if name in given]
         if order != sorted(order):
-            raise ValueError("needs low, its central value and high in rising order")
+            raise ValueError("needs low, its central value and high in increasing order")
         return self
 
     def _given(self) -> dict[str, float]:
@@ -78,20 +74,14 @@ class Distribution(Section):
             return low + (high - low) * rank
         if self.distribution == "triangular":
             rise, fall = given["mode"] - low, high - given["mode"]
-            below, above = (
-                np.sqrt(rank * rise * (high - low)),
-                np.sqrt((1 - rank) * fall * (high - low)),
-            )
-            return np.where(rank * (high - low) < rise, low + below, high - above)
+            below = low + np.sqrt(rank * rise * (high - low))
+            above = high - np.sqrt((1 - rank) * fall * (high - low))
+            return np.where(rank * (high - low) < rise, below, above)
         centre, spread = (given[name] for name in _NEEDS[self.distribution])
         if spread == 0:
             return np.full_like(rank, centre)
-        logs = self.distribution == "lognormal"
-        ends = (
-            np.log(np.maximum([low, high], 1e-300) / centre)
-            if logs
-            else np.array([low, high]) - centre
-        )
+        logs, bounds = self.distribution == "lognormal", np.array([low, high])
+        ends = np.log(np.maximum(bounds, 1e-300) / centre) if logs else bounds - centre
         first, last = ndtr(ends / spread)
         offset = spread * ndtri(first + rank * (last - first))
         return np.clip(centre * np.exp(offset) if logs else centre + offset, low, high)
@@ -147,10 +137,8 @@ class Unknowns:
 
 
 def may_be_uncertain(key: str) -> bool:
-    parts = key.split(".")
-    return key in NUMBERS or (
-        len(parts) == 3 and parts[0] == "defects" and parts[2] in TYPE_NUMBERS
-    )
+    group, *rest = key.split(".")
+    return key in NUMBERS or (group == "defects" and len(rest) == 2 and rest[1] in TYPE_NUMBERS)
 
 
 def legal_range(key: str) -> tuple[float, float]:

@@ -49,12 +49,10 @@ def read_past_tests(
         name = ids[at] or groups[at]
         if not name and len(segments) > 1:
             raise InputError(f"{table.place(at)}: the segment is blank; say what was tested")
-        rows = (
-            (by_id.get(ids[at]) or by_group.get(name) or alike.get(_plain(name), []))
-            if name
-            else [0]
-        )
-        if not rows:
+        rows = by_id.get(ids[at]) or by_group.get(name) or alike.get(_plain(name), [])
+        if not name:  # the scenario has only one segment
+            rows = [0]
+        elif not rows:
             unknown[name] = None
         for row in rows:
             tested[row].add(date)

@@ -7,21 +7,10 @@ from typing import Any
 
 from simengine.rules.inspection_segments import FeedbackGroup
 from simengine.scenario import keys
-from simengine.scenario.sections import models
-from simengine.scenario.sections.core import (
-    Detection,
-    Formation,
-    Growth,
-    Inspection,
-    Track,
-)
+from simengine.scenario.sections import defect_types, models
+from simengine.scenario.sections.core import Detection, Formation, Growth, Inspection, Track
 from simengine.scenario.sections.costs import Cost
-from simengine.scenario.sections.defect_types import (
-    Behaviour,
-    DefectType,
-    defect_types,
-    undetectable_shares,
-)
+from simengine.scenario.sections.defect_types import Behaviour, DefectType
 from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.sections.policies import Feedback, Repair
 from simengine.scenario.weather.record import Weather
@@ -49,7 +38,7 @@ class Segment:
     behaviours: tuple[Behaviour, ...] = field(init=False, compare=False, repr=False)  # the types'
 
     def __post_init__(self) -> None:
-        types, behaviours = defect_types(
+        types, behaviours = defect_types.defect_types(
             self.model, self.model_revision, self.defects, self.growth, self.detection
         )
         object.__setattr__(self, "types", types)
@@ -106,11 +95,11 @@ class Segment:
     @property
     def undetectable_shares(self) -> tuple[float, ...]:
         """For each type, the probability that no test can find a defect."""
-        return undetectable_shares(self.behaviours, self.line.past_mgt)
+        return defect_types.undetectable_shares(self.behaviours, self.line.past_mgt)
 
     def undetectable(self, kind: Behaviour) -> float:
         """The probability that no test can find a defect of this type on this track."""
-        return undetectable_shares((kind,), self.line.past_mgt)[0]
+        return defect_types.undetectable_shares((kind,), self.line.past_mgt)[0]
 
     def with_test_effect(self, effect: models.TestEffect) -> "Segment":
         """A copy at the low end, the centre or the high end of the range of a test's effect."""
@@ -139,7 +128,5 @@ class Segment:
 
 
 def merged_types(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> FrozenDict:
-    if not changes:
-        return FrozenDict(settings)
     merged = {name: FrozenDict(settings.get(name, {}), **own) for name, own in changes.items()}
     return FrozenDict({**settings, **merged})

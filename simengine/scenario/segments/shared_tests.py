@@ -11,11 +11,9 @@ from simengine.scenario.sections.core import PAST_KEYS, SCHEDULE_KEYS
 from simengine.scenario.segments.segment import Segment
 
 _NAME = "line.inspection_segment"
-_SHARED = [
-    key
-    for key in keys.KEYS
-    if key.startswith(("inspection.", "feedback.")) and key != "inspection.car_miles_per_day"
-]
+_SHARED = [key for key in keys.KEYS if key.startswith(("inspection.", "feedback."))]
+_SHARED.remove("inspection.car_miles_per_day")
+_SCHEDULES = dict.fromkeys(SCHEDULE_KEYS, "schedule") | dict.fromkeys(PAST_KEYS, "past schedule")
 # The keys of [line] on which a schedule's days depend.
 _MUST_AGREE = {
     "interval_mgt": ("monthly_traffic", "traffic_growth"),
@@ -96,13 +94,9 @@ def _disagreement(row: Segment, other: Segment) -> str | None:
     if row.inspection is not other.inspection or row.feedback is not other.feedback:
         for part, _, key in (each.partition(".") for each in _SHARED):
             if getattr(getattr(row, part), key) != getattr(getattr(other, part), key):
-                schedules = dict.fromkeys(SCHEDULE_KEYS, "schedule")
-                what = (schedules | dict.fromkeys(PAST_KEYS, "past schedule")).get(
-                    key, f"{part}.{key}"
-                )
+                what = _SCHEDULES.get(key, f"{part}.{key}")
                 return f"differ in their {what}; give both the same, or leave one blank"
-    used = row.inspection.changed(*_MUST_AGREE)
-    needs = {key: _MUST_AGREE[key] for key in used}
+    needs = {key: _MUST_AGREE[key] for key in row.inspection.changed(*_MUST_AGREE)}
     if row.feedback.rule != "none":
         needs["feedback.rule"] = _MUST_AGREE["interval_mgt"]
     for key, names in needs.items():
@@ -110,6 +104,6 @@ def _disagreement(row: Segment, other: Segment) -> str | None:
             if getattr(row.line, name) != getattr(other.line, name):
                 return (
                     f"differ in {name}, so {key} would test them on different days; give both "
-                    f"the same {name}, or do without {key}"
+                    f"the same {name}, or remove {key}"
                 )
     return None

@@ -25,6 +25,7 @@ _UNIT_SPELLINGS = {
 
 MeanLow = Annotated[Number, Field(ge=-60, le=100)]
 Deviation = Annotated[Number, Field(ge=0, le=25)]
+_AS_DICT = PlainSerializer(lambda held: held and held.as_dict())
 
 
 def readings(source: Any, info: Any) -> Readings | None:
@@ -42,23 +43,15 @@ def readings(source: Any, info: Any) -> Readings | None:
             raise ValueError("should be the name of a file of daily lows, in quotes") from None
         if lows.ndim and len(lows) > MOST_YEARS:
             raise ValueError(f"has more than the limit of {MOST_YEARS} years")
-        return Readings(
-            lows=lows,
-            years=years,
-            unit=source.get("unit"),
-            source=str(source.get("file", "the weather")),
-        )
+        name = str(source.get("file", "the weather"))
+        return Readings(lows, years, unit=source.get("unit"), source=name)
     return read_weather(source)
 
 
 class Climate(Section):
     """Daily lows: `weather`, a station's file, or else the mean lows of January and July."""
 
-    weather: Annotated[
-        Readings | None,
-        PlainValidator(readings),
-        PlainSerializer(lambda held: held and held.as_dict()),
-    ] = None
+    weather: Annotated[Readings | None, PlainValidator(readings), _AS_DICT] = None
     unit: Unit | None = None
     january_low_f: MeanLow | None = None
     july_low_f: MeanLow | None = None
@@ -91,12 +84,9 @@ class Climate(Section):
         if self.weather is not None:
             return self.weather.in_fahrenheit(self.unit)
         january, july = self.january_low_f or 0.0, self.july_low_f or 0.0
-        return synthetic(
-            january,
-            july,
-            _usual_deviation(january) if self.january_sd_f is None else self.january_sd_f,
-            _usual_deviation(july) if self.july_sd_f is None else self.july_sd_f,
-        )
+        january_sd = _usual_deviation(january) if self.january_sd_f is None else self.january_sd_f
+        july_sd = _usual_deviation(july) if self.july_sd_f is None else self.july_sd_f
+        return synthetic(january, july, january_sd, july_sd)
 
 
 def changed(climate: Climate | None, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From a table of daily weather, as downloaded, to whole years of lows."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -48,17 +49,11 @@ _COLUMNS = {
     "day": ["dy"],
     "day of year": ["doy", "yday"],
     "low": _LOW.split(", "),
-    **{
-        f"low {unit}": [
-            f"{low} {word}{mark}"
-            for low in _LOW.split(", ")
-            for mark in marks.split(", ")
-            for word in ("", "in ")
-        ]
-        for unit, marks in _UNITS.items()
-    },
     "q_tn": [],  # ECA&D's quality code; its lows are in tenths of C
 }
+for _unit, _marks in _UNITS.items():
+    _words = product(_LOW.split(", "), _marks.split(", "), ("", "in "))
+    _COLUMNS[f"low {_unit}"] = [f"{low} {word}{mark}" for low, mark, word in _words]
 _COLUMNS["low C"].append("tnk")  # the German weather service's
 _MISSING_WORDS = ("M", "m", "-", "--", "---", "*", "***", "missing", "Missing", "None")
 _MISSING_NUMBERS = (-99999, -9999.9, -9999, -999.9, -999, -99.99, -99.9, 99.9, 999.9, 9999, 9999.9)
@@ -135,8 +130,8 @@ def _check_one_record(
     if len(names) > 1:
         several = f"{table.name} holds the lows of {len(names)} stations ({listed(names)})"
         if len(clashes):
-            raise InputError(f"{several}; keep one station to a file, and give each a climate")
-        warn(f"{several}, which follow one another; they are joined into one record")
+            raise InputError(f"{several}; use one file for each station, and give each a climate")
+        warn(f"{several}, for consecutive periods; they are joined into one record")
     if len(clashes):
         one, other = earlier[clashes[0]], later[clashes[0]]
         raise InputError(
@@ -173,7 +168,7 @@ def _whole_years(
     if not kept.any():
         raise InputError(
             f"{name} runs from {first} to {last}, and has no whole calendar year of daily lows "
-            f"without a gap of over {LONGEST_GAP} days; use a longer or a fuller record"
+            f"without a gap of over {LONGEST_GAP} days; use a longer or more complete record"
         )
     if len(dropped := years[broken & ~part]):
         warn(f"{name}: dropped {listed(dropped, 10)}, for a gap of over {LONGEST_GAP} days")

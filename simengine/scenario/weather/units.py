@@ -69,7 +69,7 @@ def _converted(readings: Readings, given: Unit | None, source: str) -> Weather:
     span = f"run from {readings.lows.min():g} to {readings.lows.max():g}"
     if unit is None and len(fitting) != 1:
         raise InputError(
-            f"{source}: neither the header nor the lows, which {span}, settle their unit; give "
+            f"{source}: neither the header nor the lows, which {span}, show their unit; give "
             'the climate unit = "F", "C" or "tenths C"'
         )
     unit = unit or fitting[0]

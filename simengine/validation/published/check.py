@@ -58,9 +58,7 @@ class Check:
         decimals = len(printed.partition(".")[2])
         allowed = 0.5 * 10**-decimals if tolerance is None else tolerance
         agrees = abs(ours - float(printed.replace(",", ""))) <= allowed * (1 + 1e-9)
-        return cls(
-            source, item, printed, ours=f"{ours:,.{decimals}f}", agrees=agrees, reason=reason
-        )
+        return cls(source, item, printed, f"{ours:,.{decimals}f}", agrees, reason)
 
     @property
     def verdict(self) -> str:

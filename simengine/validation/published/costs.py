@@ -1,11 +1,13 @@
-"""The costs of Liu et al. (2014), and the train delay of Schafer and Barkan (2008)."""
+"""The costs of Liu et al. (2014)."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from analytic import cost, delay, volpe
+from analytic import cost, volpe
 from simengine.validation.published.check import Check
 
-_LIU, _SCHAFER = "Liu 2014", "Schafer 2008"
+_LIU = "Liu 2014"
 _MILES, _ANNUAL_MGT, _AGE_MGT = 200, 80, 300
 # Table 3, in millions of dollars: testing, defect repair, break repair, derailments, total.
 _TABLE_3 = {
@@ -27,19 +29,14 @@ _FROM_FIT = (
 )
 
 
-def checks() -> list[Check]:
-    return [*_unit_costs(), *_table_3(), *_train_hour(), *_headway()]
-
-
-def _unit_costs() -> list[Check]:
+def checks() -> Iterator[Check]:
     units = cost.unit_costs(_ANNUAL_MGT)
-    return [
-        Check.number(_LIU, "Eq. 8, repair of a defect, $", "859", units.defect_repair_usd),
-        Check.number(_LIU, "Eq. 9, repair of a break, $", "1,127", units.break_repair_usd),
-    ]
+    yield Check.number(_LIU, "Eq. 8, repair of a defect, $", "859", units.defect_repair_usd)
+    yield Check.number(_LIU, "Eq. 9, repair of a break, $", "1,127", units.break_repair_usd)
+    yield from _table_3()
 
 
-def _table_3() -> list[Check]:
+def _table_3() -> Iterator[Check]:
     """Eq. 12 as printed, on the exponential fit of Figure 6 to the optimised breaks."""
     optimised = cost.cost_by_tests(_MILES, _ANNUAL_MGT, _AGE_MGT, range(3, 8))
     # The text quotes breaks a mile to three decimals, and not the fit's coefficients.
@@ -52,7 +49,6 @@ def _table_3() -> list[Check]:
     table = cost.priced_tests(
         units, _MILES, tests, detected, breaks, breaks * units.derailment_chance
     )
-    found = []
     columns = (
         ("testing", table["testing_usd"], ""),
         ("defect repair", detected * units.defect_usd, ""),
@@ -66,46 +62,7 @@ def _table_3() -> list[Check]:
         for count, ours in zip(tests, dollars / 1e6, strict=True):
             printed = _TABLE_3[count][column]
             item = f"Table 3, {name}, K = {count}, $M"
-            found.append(Check.number(_LIU, item, printed, ours, tolerance, reason))
+            yield Check.number(_LIU, item, printed, ours, tolerance, reason)
     for basis, rows, reason in ("fitted", table, ""), ("optimised", optimised, _FROM_FIT):
         best = rows["tests"][rows["best"]].item()
-        found.append(Check.number(_LIU, f"Cheapest K, on {basis} breaks", "6", best, None, reason))
-    return found
-
-
-def _train_hour() -> list[Check]:
-    hour = delay.TrainHour()
-    # The railroad's share of cars is printed to a tenth of a percent.
-    rounding = 0.0005 * hour.cars_per_train * hour.car_hour_usd
-    printed = {"cars": "20.67", "locomotives": "64.54", "fuel": "18.24", "crew": "110.08"}
-    return [
-        *(
-            Check.number(
-                _SCHAFER,
-                f"Table 3, {name}, $ a train-hour",
-                printed[name],
-                ours,
-                rounding if name == "cars" else None,
-            )
-            for name, ours in hour.parts_usd.items()
-        ),
-        Check.number(_SCHAFER, "Table 3, total, $ a train-hour", "213.52", hour.usd, rounding),
-        Check.number(
-            _SCHAFER,
-            "Table 3, locomotive, $ a year",
-            "209,383",
-            delay.ownership_usd_a_year(1_877_500, 250_000, 25, 0.1),
-            reason="The paper adds the annuity of the salvage value, which should be subtracted. "
-            "The default keeps the printed figure.",
-        ),
-    ]
-
-
-def _headway() -> list[Check]:
-    hours_a_year = 365.25 * 24
-    trains = delay.trains_per_day(1) * 365
-    return [
-        Check.number(
-            _SCHAFER, "Eq. 5, hours between trains at 1 MGT", "55.33", hours_a_year / trains
-        )
-    ]
+        yield Check.number(_LIU, f"Cheapest K, on {basis} breaks", "6", best, None, reason)

@@ -57,19 +57,11 @@ def checks() -> list[Check]:
         return Check(_SOURCE, item, said, ours, low <= goal < high)
 
     two, three, five = risk("nominal", 2), risk("nominal", 3), risk("busy", 5)
-    lighter = "115RE, 3 tests, against 132RE, 2", "slightly safer"
-    fixed_dates = near(
-        "The same, on the default dates alone",
-        lighter[1],
-        risk("115RE", 3, shifted=False),
-        risk("nominal", 2, shifted=False),
-        safer=True,
-    )
+    light, usual = risk("115RE", 3, shifted=False), risk("nominal", 2, shifted=False)
+    fixed = near("The same, on the default dates alone", "slightly safer", light, usual, safer=True)
     return [
-        near(*lighter, risk("115RE", 3), two, safer=True),
-        replace(
-            fixed_dates, reason="The paper gives no test dates, and they decide so close a race."
-        ),
+        near("115RE, 3 tests, against 132RE, 2", "slightly safer", risk("115RE", 3), two, True),
+        replace(fixed, reason="The paper gives no test dates, and they decide so close a race."),
         near("+20% axle load, 3 tests, against 2", "about as safe", risk("heavy", 3), two),
         between("+20% axle load, to match 3 tests", "4 to 6 tests", "heavy", 4, 6, three),
         _fitted(near("90% reliable, to match 3 tests", "4 tests", risk("90%", 4), three)),

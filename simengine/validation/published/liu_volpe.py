@@ -60,9 +60,8 @@ def _table_2() -> Iterator[Check]:
     for tests, gap in (3, "3.65"), (7, "0.65"):
         first, second = best[tests][:2]
         item = f"First interval less second, {tests} tests"
-        yield _explained(
-            item, gap, first - second, round(first, 2) - round(second, 2), _ROUNDED, 0.01
-        )
+        theirs = round(first, 2) - round(second, 2)
+        yield _explained(item, gap, first - second, theirs, _ROUNDED, 0.01)
     for tests, rate in (4, "0.08"), (5, "0.05"), (6, "0.029"):
         yield Check.number(_2014, f"Breaks a mile, {tests} tests", rate, total[tests])
     rounded = {tests: round(1000 * rate) for tests, rate in total.items()}
@@ -76,18 +75,12 @@ def _table_2() -> Iterator[Check]:
     yield Check(_2014, "Breaks against tests", "exponential", evidence, explained > 0.95)
     decay = volpe.exponential_fit(counts, rates)[1]
     _, implied = volpe.exponential_fit(*zip(*_TABLE_3_BREAK_REPAIR.items(), strict=True))
-    yield Check(
-        _2014,
-        "Decay of that fit, within 1%",
-        f"Table 3 implies {implied:.3f}",
-        f"{decay:.3f}",
-        math.isclose(decay, implied, rel_tol=0.01),
-    )
+    holds = math.isclose(decay, implied, rel_tol=0.01)
+    published = f"Table 3 implies {implied:.3f}"
+    yield Check(_2014, "Decay of that fit, within 1%", published, f"{decay:.3f}", holds)
+    ages = range(200, 1001, 100)
     grid = [
-        [
-            volpe.breaks(age, volpe.best_intervals(age, annual, 4)).sum()
-            for age in range(200, 1001, 100)
-        ]
+        [volpe.breaks(age, volpe.best_intervals(age, annual, 4)).sum() for age in ages]
         for annual in range(60, 91, 10)
     ]
     steps = np.concatenate([np.diff(grid, axis=axis).ravel() for axis in (0, 1)])
@@ -128,20 +121,15 @@ def _sensitivity() -> Iterator[Check]:
     """The text names the sensitive inputs, but neither their order nor the base interval."""
     words = {"scale_mgt": "scale", "age_mgt": "age"}
     tops = [list(volpe.sensitivity(_AGE_MGT, mgt)["input"][:3]) for mgt in (20, 15, 30)]
-    yield Check(
-        _2014,
-        "Most sensitive inputs, in any order",
-        "shape, scale, age",
-        ", ".join(words.get(name, name) for name in tops[0]),
-        all(set(top) == {"shape", *words} for top in tops),
-    )
+    ours = ", ".join(words.get(name, name) for name in tops[0])
+    holds = all(set(top) == {"shape", *words} for top in tops)
+    yield Check(_2014, "Most sensitive inputs, in any order", "shape, scale, age", ours, holds)
 
 
 def _seasons() -> Iterator[Check]:
     cold, warm = (seasonal.breaks(500, 30, each)[0] for each in (seasonal.COLD, seasonal.WARM))
-    yield Check(
-        _2013, "Cold over warm breaks, 30 MGT", "over 2", f"{cold / warm:.2f}", cold > 2 * warm
-    )
+    ratio = cold / warm
+    yield Check(_2013, "Cold over warm breaks, 30 MGT", "over 2", f"{ratio:.2f}", ratio > 2)
     # The example states neither its rail age nor which season starts the year. This takes the
     # paper's only age, and the order that gives its answer.
     front = seasonal.splits(500, 80, 8).query("pareto").set_index("tests")
@@ -154,10 +142,6 @@ def _seasons() -> Iterator[Check]:
             ours = six[f"{season}_interval_{column}"] + 1e-9  # print rounds a half up
             yield Check.number(_2013, f"Its {season} interval, {unit}", text, ours)
     gains = -np.diff(front["derailments_per_mile"])
-    yield Check(
-        _2013,
-        "Gain from each added test, 2 to 8",
-        "diminishes",
-        f"{gains[0]:.4f} to {gains[-1]:.4f}",
-        bool(gains.min() > 0 and np.diff(gains).max() < 0),
-    )
+    evidence = f"{gains[0]:.4f} to {gains[-1]:.4f}"
+    holds = bool(gains.min() > 0 and np.diff(gains).max() < 0)
+    yield Check(_2013, "Gain from each added test, 2 to 8", "diminishes", evidence, holds)
