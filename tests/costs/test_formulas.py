@@ -58,7 +58,7 @@ def test_ones_own_prices_need_no_index():
         ({"dollar_year": 2025}, "needs a level for 2011 and 2025"),
         ({"price_index": INDEX[1:], "train_hour_from_parts": True}, "needs a level for 2006"),
         ({"price_index": [[2011, 1], [2011, 2]]}, "each once"),
-        ({"fuel_gallon_usd": 4}, "cost.fuel_gallon_usd counts only"),
+        ({"fuel_gallon_usd": 4}, "cost.fuel_gallon_usd is used only"),
         ({"train_hour_from_parts": True, "train_hour_usd": 9}, "give one"),
         ({"monthly_derailment_factor": [200] * 12}, "at most 1"),
         ({"new_rail_ton_usd": 100}, "must not exceed"),

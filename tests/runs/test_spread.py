@@ -43,7 +43,7 @@ def test_the_spread_splits_as_the_exact_solver_says():
         ),
         ({"growth": {"life_mgt": {"distribution": "normal", "mean": 39}}}, "takes mean and sd"),
         ({"growth": {"life_mgt": {**uniform(1, 2), "hihg": 3}}}, "Did you mean 'high'"),
-        ({"growth": {"life_mgt": uniform(50, 30)}}, "rising order"),
+        ({"growth": {"life_mgt": uniform(50, 30)}}, "increasing order"),
         ({"detection": {"ceiling": uniform(0.9, 1.1)}}, "high must lie between 0 and 1"),
         ({"growth": {"initial_size": uniform(1, 90)}}, "can draw what is not allowed"),
         ({"line": {"miles": uniform(1, 2)}}, "line.miles should be a number"),

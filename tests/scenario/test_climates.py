@@ -184,7 +184,7 @@ def changed(row, **cells):
 
 
 REFUSED = {
-    "keep one station": lambda: record(
+    "one file for each station": lambda: record(
         pd.concat([plain().assign(station="A"), plain().assign(station="B", tmin_f=50)])
     ),
     "2001-01-04 has the low 99 here": lambda: record(pd.concat([plain(), changed(3, tmin_f=99)])),
