@@ -212,7 +212,7 @@ class Cost(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.train_hour_from_parts and self.train_hour_usd is not None:
-            raise ValueError("train_hour_from_parts replaces train_hour_usd; give only one of them")
+            raise ValueError("train_hour_from_parts replaces train_hour_usd; give one of them")
         if not self.train_hour_from_parts and (unused := self.changed(*TRAIN_HOUR_PARTS)):
             raise ValueError(
                 f"{unused[0]} is used only if the train-hour rate is built from its parts; "
