@@ -50,9 +50,8 @@ def damage_law(damages_usd: ArrayLike, resamples: int = 4000) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         tail_means = mean * np.exp(error / mean * np.quantile(pivots, _QUANTILES))
     shortfalls = _in_batches(lambda n: _shortfalls(rng, spread, (n, size)), resamples, size)
-    tail_sigmas = np.sqrt(
-        2 * np.fmax(np.log(mean / median) + np.quantile(shortfalls, _QUANTILES), 0)
-    )
+    log_ratios = np.log(mean / median) + np.quantile(shortfalls, _QUANTILES)
+    tail_sigmas = np.sqrt(2 * np.fmax(log_ratios, 0))
 
     # The median's interval is exact for any distribution, given six or more derailments.
     outside = max(int(stats.binom.ppf(_QUANTILES[0], size, 0.5)) - 1, 0)
@@ -82,9 +81,9 @@ def _in_batches(draw: Callable[[int], NDArray], count: int, size: int) -> NDArra
     return np.hstack([draw(min(batch, count - at)) for at in range(0, count, batch)])
 
 
-def _summary(sample: NDArray, axis: int = -1) -> NDArray:
-    error = sample.std(axis, ddof=1) / np.sqrt(sample.shape[axis])
-    return np.array([sample.mean(axis), np.median(sample, axis), error])
+def _summary(sample: NDArray) -> NDArray:
+    error = sample.std(-1, ddof=1) / np.sqrt(sample.shape[-1])
+    return np.array([sample.mean(-1), np.median(sample, -1), error])
 
 
 def _sigma(mean: NDArray, median: NDArray) -> NDArray:

@@ -103,11 +103,9 @@ class Profile:
         far = 2 * self.shape
         while margin(far) > 0:
             far *= 2
-        low = (
-            _ZERO_SHAPE
-            if margin(_ZERO_SHAPE) > 0
-            else optimize.brentq(margin, _ZERO_SHAPE, self.shape)
-        )
+        low = _ZERO_SHAPE
+        if margin(low) <= 0:
+            low = optimize.brentq(margin, low, self.shape)
         high = optimize.brentq(margin, self.shape, far)
         shapes = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, points)) ** 2
         # Expecting r times the observed failures lowers the fit by failures * (r - 1 - ln r).
@@ -145,11 +143,8 @@ class Profile:
 
 def _log_ratio_for_drop(cost: Floats, side: int) -> Floats:
     """Solve r - 1 - ln r = `cost` for ln r, below zero (`side` -1) or above it (1)."""
-    return np.asarray(
-        optimize.newton(
-            lambda x: np.expm1(x) - x - cost, side * np.sqrt(2 * cost), np.expm1, tol=1e-12
-        )
-    )
+    guess = side * np.sqrt(2 * cost)
+    return np.asarray(optimize.newton(lambda x: np.expm1(x) - x - cost, guess, np.expm1, tol=1e-12))
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,18 +227,11 @@ def fit_weibull(lives: Lives) -> Weibull:
     covariance = fitter.variance_matrix_.loc[order, order].to_numpy(float)
     covariance = covariance / np.outer([shape, scale], [shape, scale])
     at_maximum = np.allclose([shape / profile.shape, scale], 1, rtol=0, atol=1e-4)
-    if not (
-        at_maximum and np.isfinite(covariance).all() and min(np.linalg.eigvalsh(covariance)) > 0
-    ):
+    is_definite = np.isfinite(covariance).all() and min(np.linalg.eigvalsh(covariance)) > 0
+    if not (at_maximum and is_definite):
         raise _not_converged(profile)
     log_likelihood = float(fitter.log_likelihood_) - lives.failures * profile.log_scale
-    return Weibull(
-        shape=shape,
-        scale=scale * unit,
-        log_likelihood=log_likelihood,
-        log_covariance=covariance,
-        region=profile.region(),
-    )
+    return Weibull(shape, scale * unit, log_likelihood, covariance, profile.region())
 
 
 def _not_converged(profile: Profile) -> ValueError:
@@ -262,27 +250,14 @@ def observed_hazard(lives: Lives, law: Weibull) -> pd.DataFrame:
     """
     ages, at = np.unique(np.concatenate([lives.time, lives.entry, [0]]), return_inverse=True)
     ends, starts = at[:-1].reshape(2, -1)
-    left, entered, failed = (
-        np.bincount(index, weights, len(ages))
-        for index, weights in [
-            (ends, lives.count),
-            (starts, lives.count),
-            (ends, lives.count * lives.event),
-        ]
-    )
+    left = np.bincount(ends, lives.count, len(ages))
+    entered = np.bincount(starts, lives.count, len(ages))
+    failed = np.bincount(ends, lives.count * lives.event, len(ages))[1:]
     at_risk = np.cumsum(entered - left)[:-1].round(6)  # from one age to the next
-    failed = failed[1:]
     # Tied failures leave one by one: 1/n + 1/(n - 1) + ...
     steps = special.digamma(at_risk + 1) - special.digamma(at_risk - failed + 1)
     unseen = np.where(at_risk > 0, 0, np.diff((ages / law.scale) ** law.shape))
     hazard = np.cumsum(steps + unseen) - steps / 2
-    frame = pd.DataFrame(
-        {
-            "age": ages[1:],
-            "at_risk": at_risk,
-            "failures": failed,
-            "hazard": hazard,
-            "share_failed": -np.expm1(-hazard),
-        }
-    )
+    frame = pd.DataFrame({"age": ages[1:], "at_risk": at_risk, "failures": failed})
+    frame = frame.assign(hazard=hazard, share_failed=-np.expm1(-hazard))
     return frame[failed > 0].reset_index(drop=True)

@@ -82,24 +82,17 @@ def outcome_blocks(
             days, gained_mgt, shares = formation_points(timeline, defect, year)
         for first in range(0, len(days), step):
             part = slice(first, first + step)
+            formed = start + days[part]
             if varied:
                 starts_mgt = timeline.clock_mgt[start] + gained_mgt[part]
-                chance = varied.follow(start + days[part], starts_mgt, first_year, counted_year)
+                chance = varied.follow(formed, starts_mgt, first_year, counted_year)
             else:
-                chance = _follow_alike(
-                    timeline, defect, undetectable, start + days[part], first_year
-                )
+                chance = _follow_alike(timeline, defect, undetectable, formed, first_year)
             # Summing later outcomes, not subtracting earlier ones, keeps small values accurate.
             chance[:-1, CARRIED] = chance[:0:-1, :CARRIED].sum(axis=1).cumsum(axis=0)[::-1]
             chance = chance[: timeline.years - first_year]
-            yield Block(
-                year=year,
-                first_year=first_year,
-                shifts_years=shifts_years,
-                points=(shares[:, part] if step < len(days) else shares) if varied else part,
-                span_years=pooled if is_pooled else 1,
-                chance=chance,
-            )
+            points = (shares[:, part] if step < len(days) else shares) if varied else part
+            yield Block(year, first_year, shifts_years, points, chance, pooled if is_pooled else 1)
 
 
 class _VariedDefects:
@@ -165,15 +158,8 @@ class _VariedDefects:
             # A find from before the counted years may still be waiting in them.
             max(counted_year * DAYS_PER_YEAR - defect.delay_days, 0),
         )
-        kernel.follow(
-            chance,
-            days,
-            starts_mgt,
-            calendar,
-            self._factors,
-            self._detection,
-            self._weather,
-        )
+        laws = self._factors, self._detection, self._weather
+        kernel.follow(chance, days, starts_mgt, calendar, *laws)
         starts = len(defect.breaking_mgt)
         chance[..., :CARRIED] /= starts
         chance[..., outcome_count(defect, ()) :] /= starts

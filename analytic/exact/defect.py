@@ -54,9 +54,8 @@ class Defect:
         self.is_masked = detection.masking > 0 and self.is_findable
         self.is_coarse = coarse or self.is_masked or self.weather is not None
         self.delay_days = repair.delay_days
-        self.urgent_mgt = float(
-            self.mgt_to_reach(repair.below_size - TIE) if self.delay_days else 0
-        )
+        urgent_size = repair.below_size - TIE
+        self.urgent_mgt = float(self.mgt_to_reach(urgent_size)) if self.delay_days else 0.0
 
     def mgt_to_reach(self, size: ArrayLike) -> Floats:
         size = np.asarray(size, dtype=float)

@@ -19,11 +19,8 @@ from analytic.exact.timeline import mgt_by_day
 from analytic.exact.weighing import TypeSolver
 
 T = TypeVar("T")
+_empty = partial(np.zeros, 0)
 _MOST_THREADS = 4  # about a third of the solver's time holds the GIL, so more would only wait
-
-
-def _empty() -> Floats:
-    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +84,8 @@ class Solution:
             # The undetectable share varies with traffic, and a defect's tables do not depend on it.
             detection = replace(each.detection, undetectable=0.0)
             defect = shared_defect(each.growth, detection, model.repair, model.weather, coarse)
-            undetectable = each.detection.undetectable
-            self._types.append(
-                TypeSolver(model, defect, undetectable, years, warmup, age_mgt, edges)
-            )
+            share = each.detection.undetectable
+            self._types.append(TypeSolver(model, defect, share, years, warmup, age_mgt, edges))
         self.oldest_age_mgt = min(each.oldest_age_mgt for each in self._types)
         self._kept = [tuple(each.blocks()) for each in self._types] if keep else None
         self._is_federal = np.array([each.counts_toward_target for each in types], dtype=float)

@@ -80,9 +80,8 @@ class Formation:
     def __post_init__(self) -> None:
         _require_positive(self, "shape", "scale_mgt", "rails_per_mile")
         _require_not_negative(self, "defects_per_mile", "rate_factor")
-        _require(
-            self.law in ("weibull", "power", "steady"), 'law must be "weibull", "power" or "steady"'
-        )
+        is_known = self.law in ("weibull", "power", "steady")
+        _require(is_known, 'law must be "weibull", "power" or "steady"')
 
 
 @dataclass(frozen=True)
@@ -121,10 +120,8 @@ class Growth:
         mgt, sizes = _freeze_curve(self, self.curve, "growth")
         _require(mgt[0] == 0, "a growth curve must start at 0 MGT")
         _require(_increasing(sizes), "a growth curve's sizes must increase")
-        _require(
-            sizes[0] < self.critical_size <= sizes[-1],
-            "a growth curve must start below critical_size and reach it",
-        )
+        reaches = sizes[0] < self.critical_size <= sizes[-1]
+        _require(reaches, "a growth curve must start below critical_size and reach it")
 
 
 @dataclass(frozen=True)
@@ -172,10 +169,8 @@ class Schedule:
 
     def __post_init__(self) -> None:
         _freeze_whole(self, "every_years", least=1)
-        _require(
-            all(0 <= day < DAYS_PER_YEAR and day == int(day) for day in self.days),
-            "days must be whole numbers from 0 to 364",
-        )
+        are_days = all(0 <= day < DAYS_PER_YEAR and day == int(day) for day in self.days)
+        _require(are_days, "days must be whole numbers from 0 to 364")
         object.__setattr__(self, "days", tuple(sorted({int(day) for day in self.days})))
         if self.interval_mgt is not None:
             _require_positive(self, "interval_mgt")
@@ -263,20 +258,16 @@ def _increasing(values: Sequence[float]) -> bool:
 def _freeze_whole(owner: object, name: str, least: int) -> None:
     """Check a count and store it as an int, so that 3.0 can index an array."""
     value = getattr(owner, name)
-    _require(
-        least <= value < math.inf and value == int(value),
-        f"{name} must be a whole number, at least {least}",
-    )
+    is_whole = least <= value < math.inf and value == int(value)
+    _require(is_whole, f"{name} must be a whole number, at least {least}")
     object.__setattr__(owner, name, int(value))
 
 
 def _freeze_months(owner: object, name: str) -> tuple[float, ...]:
     """Check a monthly field and store it as a tuple, so that a list still hashes."""
     values = tuple(map(float, getattr(owner, name)))
-    _require(
-        len(values) == 12 and all(0 <= value < math.inf for value in values),
-        f"{name} must be twelve finite numbers, none below 0",
-    )
+    is_valid = len(values) == 12 and all(0 <= value < math.inf for value in values)
+    _require(is_valid, f"{name} must be twelve finite numbers, none below 0")
     object.__setattr__(owner, name, values)
     return values
 
@@ -285,10 +276,8 @@ def _freeze_curve(owner: object, curve: Curve, kind: str) -> tuple[list[float], 
     """Check a curve, store it as tuples, and return its two columns."""
     points = tuple((float(x), float(y)) for x, y in curve)
     xs, ys = [x for x, _ in points], [y for _, y in points]
-    _require(
-        bool(points) and all(0 <= value < math.inf for value in xs + ys),
-        f"a {kind} curve needs points of finite numbers, none below 0",
-    )
+    is_valid = bool(points) and all(0 <= value < math.inf for value in xs + ys)
+    _require(is_valid, f"a {kind} curve needs points of finite numbers, none below 0")
     _require(_increasing(xs), f"a {kind} curve's points must be in increasing order")
     object.__setattr__(owner, "curve", points)
     return xs, ys

@@ -23,8 +23,7 @@ class Outlook:
 
     The last three describe the cracks in the track at each requested moment, if the schedule
     continues: their detections as [moment, year after], their breaks as [moment, year after,
-    month],
-    and the cracks that remain after the last of those years.
+    month], and the cracks that remain after the last of those years.
     """
 
     tests: Ints
@@ -118,7 +117,6 @@ class _Followed(Solution):
 
     def _parts(self, until: dict[int, Floats]) -> tuple[Floats, Floats]:
         """Split [type, year formed, row, outcome] into the run and the years after each moment."""
-        later = [
-            until[at][:, :, at + 1 : at + 1 + self._after, :BY_RECORD_YEAR] for at in self._moments
-        ]
+        after = self._after
+        later = [until[at][:, :, at + 1 : at + 1 + after, :BY_RECORD_YEAR] for at in self._moments]
         return until[self._years][:, :, 1 : self._years + 1].copy(), np.stack(later, axis=2)

@@ -1,6 +1,7 @@
 """The calendar: each day's tonnage, growth and test, over the warm-up and the run."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ _MONTH_ENDS = np.cumsum(_MONTH_DAYS) - 1
 _HIGHEST_LEVEL = 1e30
 
 
+@dataclass(eq=False)
 class Timeline:
     """Whole years of days. Days and years are numbered from 0 at the start of the warm-up.
 
@@ -26,26 +28,20 @@ class Timeline:
     every `period_years`.
     """
 
-    def __init__(
-        self,
-        warmup_years: int,
-        boundary_mgt: Floats,
-        growth_mgt: Floats,
-        is_test: NDArray[np.bool_],
-        renewal_year: int,
-    ) -> None:
-        self.warmup_years = warmup_years
-        self.renewal_year = renewal_year
-        self.years = len(growth_mgt)
-        self.boundary_mgt = boundary_mgt
-        self.growth_mgt = growth_mgt
-        self.is_test = is_test
-        self.tests_by_year: Ints = is_test.sum(axis=1)
-        self.test_days: Ints = np.flatnonzero(is_test)
+    warmup_years: int
+    boundary_mgt: Floats
+    growth_mgt: Floats
+    is_test: NDArray[np.bool_]
+    renewal_year: int
+
+    def __post_init__(self) -> None:
+        self.years = len(self.growth_mgt)
+        self.tests_by_year: Ints = self.is_test.sum(axis=1)
+        self.test_days: Ints = np.flatnonzero(self.is_test)
         # A defect formed on day i has gained clock_mgt[j] - clock_mgt[i] by the end of day j.
-        self.clock_mgt: Floats = growth_mgt.cumsum()
+        self.clock_mgt: Floats = self.growth_mgt.cumsum()
         self.test_clock_mgt: Floats = self.clock_mgt[self.test_days]
-        self.period_from, self.period_years = _period(growth_mgt, is_test, warmup_years)
+        self.period_from, self.period_years = _period(self)
 
     @cached_property
     def tests_before(self) -> Ints:
@@ -142,8 +138,9 @@ def mgt_by_day(traffic: Traffic) -> Floats:
     return rates * (traffic.annual_mgt / rates.sum())
 
 
-def _period(growth_mgt: Floats, is_test: NDArray[np.bool_], warmup_years: int) -> tuple[int, int]:
+def _period(timeline: Timeline) -> tuple[int, int]:
     """The first year and the period of a cycle in growth and tests, chosen to minimize the work."""
+    growth_mgt, is_test = timeline.growth_mgt, timeline.is_test
     if (growth_mgt == growth_mgt[0]).all() and (is_test == is_test[0]).all():
         return 0, 1
     seen: dict[bytes, int] = {}
@@ -157,6 +154,6 @@ def _period(growth_mgt: Floats, is_test: NDArray[np.bool_], warmup_years: int) -
         return next((n for n in range(1, len(rest)) if rest[n:] == rest[:-n]), len(rest))
 
     # The warm-up's years can be solved together, at about the cost of two.
-    work = {warmup_years + 1: 3, warmup_years: 2, 0: 0}
+    work = {timeline.warmup_years + 1: 3, timeline.warmup_years: 2, 0: 0}
     first = min(work, key=lambda first: (work[first] + period(first), first))
     return first, period(first)

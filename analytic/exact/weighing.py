@@ -96,9 +96,8 @@ class TypeSolver:
             return totals
         rows, sizes = totals.shape[:-1], outcome_count(self._defect, ())
         apart = totals[..., BY_RECORD_YEAR:sizes].reshape(*rows, 12, 2, len(chances))
-        by_record_year = chances[
-            (np.arange(len(chances)) - np.arange(-1, rows[-1] - 1)[:, None]) % len(chances)
-        ]
+        starts = np.arange(len(chances)) - np.arange(-1, rows[-1] - 1)[:, None]
+        by_record_year = chances[starts % len(chances)]
         months = np.einsum("...rmks,rs->k...rm", apart, by_record_year)
         totals[..., SERVICE], totals[..., DETECTED] = months
         whole_years = apart.sum(axis=-3).reshape(*rows, -1)

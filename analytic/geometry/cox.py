@@ -39,13 +39,8 @@ def with_derailments(
     sent after a derailment.
     """
     starts = records[[*SECTION, "date", "days"]].assign(record=records.index, start=records["date"])
-    found = pd.merge_asof(
-        located(derailments).sort_values("date"),
-        starts.sort_values("date"),
-        on="date",
-        by=SECTION,
-        allow_exact_matches=False,
-    )
+    events, starts = located(derailments).sort_values("date"), starts.sort_values("date")
+    found = pd.merge_asof(events, starts, on="date", by=SECTION, allow_exact_matches=False)
     found["after"] = (found["date"] - found["start"]).dt.days
     timely = found[found["after"] <= found["days"]]
     after = timely.groupby("record")["after"].min().reindex(records.index)

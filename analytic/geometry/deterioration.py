@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
-from analytic.geometry.linear import Linear, as_dict, varying_factors
+from analytic.geometry.linear import Linear, varying_factors
 from analytic.geometry.preparation import TRAFFIC
 
 FACTORS = [*TRAFFIC, "runs_since_red", "speed_mph"]
@@ -79,10 +79,5 @@ def _regress(log_rate: pd.Series, factors: pd.DataFrame) -> LogRate:
         if not (fit.pvalues[kept] > _KEEP_BELOW_P).any():
             break
         kept.remove(fit.pvalues[kept].idxmax())
-    mean = Linear(
-        float(fit.params["intercept"]),
-        as_dict(fit.params[kept]),
-        as_dict(factors[kept].mean()),
-        as_dict(fit.bse),
-    )
+    mean = Linear.of(fit.params["intercept"], fit.params[kept], factors[kept].mean(), fit.bse)
     return LogRate(mean, float(np.sqrt(fit.scale)), len(log_rate))

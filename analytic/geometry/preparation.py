@@ -37,8 +37,7 @@ def prepare(
     days = section_days(tags, inspections)
     tags = tags.merge(days.drop(columns="miles"), on=[*SECTION, "date"])
     readings = _readings(tags)
-    history = _history(readings)
-    readings = with_traffic(readings.join(history).join(_next(readings)), tonnage)
+    readings = with_traffic(_with_neighbours(readings), tonnage)
     shared = [*_READING, *readings.columns.difference([*tags, "days", "next_inches", "next_red"])]
 
     reasons = {
@@ -59,41 +58,25 @@ def prepare(
 
 def _readings(tags: pd.DataFrame) -> pd.DataFrame:
     groups = tags.groupby(_READING)
-    readings = groups.agg(
-        section=("section", "first"),
-        run=("run", "first"),
-        milepost=("milepost", "median"),
-        red=("red", "max"),
-        track_class=("track_class", "max"),
-        length_feet=("length_feet", "max"),
-        speed_mph=("speed_mph", "max"),
-    )
+    largest = dict.fromkeys(["red", "track_class", "length_feet", "speed_mph"], "max")
+    readings = groups.agg({"section": "first", "run": "first", "milepost": "median", **largest})
     readings["amplitude_inches"] = groups["amplitude_inches"].quantile(PERCENTILE)
     return readings.reset_index()
 
 
-def _next(readings: pd.DataFrame) -> pd.DataFrame:
-    after = readings.groupby(SPOT)[["date", "amplitude_inches", "red"]].shift(-1)
-    return pd.DataFrame(
-        {
-            "days": (after["date"] - readings["date"]).dt.days,
-            "next_inches": after["amplitude_inches"],
-            "next_red": after["red"].eq(True),
-        }
-    )
-
-
-def _history(readings: pd.DataFrame) -> pd.DataFrame:
-    """The runs and days since the lot's last red tag, as known on the day of each reading."""
+def _with_neighbours(readings: pd.DataFrame) -> pd.DataFrame:
+    """Add the runs and days since the lot's last red tag, and the lot's next reading."""
     spot = readings.groupby(SPOT).ngroup()
     reds = readings[["run", "date"]].where(readings["red"])
     last_red = reds.groupby(spot).shift().groupby(spot).ffill()
-    return pd.DataFrame(
-        {
-            # With no red tag on record, count from the section's first run.
-            "runs_since_red": readings["run"] - last_red["run"].fillna(0),
-            "days_since_red": (readings["date"] - last_red["date"]).dt.days,
-        }
+    after = readings.groupby(spot)[["date", "amplitude_inches", "red"]].shift(-1)
+    return readings.assign(
+        # With no red tag on record, count from the section's first run.
+        runs_since_red=readings["run"] - last_red["run"].fillna(0),
+        days_since_red=(readings["date"] - last_red["date"]).dt.days,
+        days=(after["date"] - readings["date"]).dt.days,
+        next_inches=after["amplitude_inches"],
+        next_red=after["red"].eq(True),
     )
 
 
@@ -109,18 +92,12 @@ def with_traffic(rows: pd.DataFrame, tonnage: pd.DataFrame | None) -> pd.DataFra
     point, holder = within(rows.drop_duplicates(where), tonnage)
     months = (12 * tonnage["year"] + tonnage["month"]).to_numpy(np.int64)
     known = tonnage[TRAFFIC].iloc[holder].assign(month=months[holder], place=point)
-    wanted = pd.DataFrame(
-        {
-            "month": (12 * rows["date"].dt.year + rows["date"].dt.month).to_numpy(np.int64),
-            "place": rows.groupby(where, sort=False).ngroup().to_numpy(np.intp),
-            "row": np.arange(len(rows)),
-        }
+    wanted = pd.DataFrame({"row": np.arange(len(rows))}).assign(
+        month=(12 * rows["date"].dt.year + rows["date"].dt.month).to_numpy(np.int64),
+        place=rows.groupby(where, sort=False).ngroup().to_numpy(np.intp),
     )
+    means = known.groupby(["month", "place"], as_index=False).mean()
     joined = pd.merge_asof(
-        wanted.sort_values("month"),
-        known.groupby(["month", "place"], as_index=False).mean(),
-        on="month",
-        by="place",
-        tolerance=_STALE_MONTHS,
+        wanted.sort_values("month"), means, on="month", by="place", tolerance=_STALE_MONTHS
     ).sort_values("row")
     return rows.assign(**{name: joined[name].to_numpy() for name in TRAFFIC})

@@ -10,7 +10,6 @@ A job repairs every yellow tag of one type in one section. `Problem.jobs` has a 
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -19,11 +18,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analytic import knapsack
+from analytic.geometry.places import Indices
 from analytic.knapsack import ROUNDING
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
-Indices: TypeAlias = NDArray[np.intp]
 
 HEURISTICS = ("distance", "severity")
 MOST_TYPES = 22  # of defects that affect one section's hazard; each doubles the subsets
@@ -55,15 +54,15 @@ class _Group(NamedTuple):
     total_usd: Array
 
 
-@dataclass(frozen=True, eq=False)
 class Problem:
     """`clear_hazard` is each section's cumulative hazard to the next run, with no tag left."""
 
-    jobs: pd.DataFrame
-    clear_hazard: Array
-    derailment_usd: float
-
-    def __post_init__(self) -> None:
+    def __init__(self, jobs: pd.DataFrame, clear_hazard: Array, derailment_usd: float) -> None:
+        self.jobs, self.clear_hazard, self.derailment_usd = jobs, clear_hazard, derailment_usd
+        self._section = jobs["section"].to_numpy(np.intp)
+        self._repair = jobs["repair_usd"].to_numpy(float)
+        self._later = jobs["later_usd"].to_numpy(float)
+        self._log_hazard = jobs["log_hazard"].to_numpy(float)
         amounts = np.r_[self._repair, self._later, self.clear_hazard, self.derailment_usd]
         if not (np.isfinite(amounts) & (amounts >= 0)).all():
             raise ValueError("costs and hazards must be finite, and 0 or more")
@@ -150,22 +149,6 @@ class Problem:
         }
         optimal = np.interp(budgets, hull.spend, hull.loss)
         return pd.DataFrame({"budget_usd": budgets, "optimal": optimal, **totals})
-
-    @cached_property
-    def _section(self) -> Indices:
-        return self.jobs["section"].to_numpy(np.intp)
-
-    @cached_property
-    def _repair(self) -> Array:
-        return self.jobs["repair_usd"].to_numpy(float)
-
-    @cached_property
-    def _later(self) -> Array:
-        return self.jobs["later_usd"].to_numpy(float)
-
-    @cached_property
-    def _log_hazard(self) -> Array:
-        return self.jobs["log_hazard"].to_numpy(float)
 
     @cached_property
     def _groups(self) -> list[_Group]:

@@ -18,9 +18,27 @@ _SLACK_MILES = 1e-9  # so that mileposts 3.3 and 8.3 are five miles apart, despi
 
 @dataclass(frozen=True)
 class RepairPrices:
-    """Dollars to repair one tag. The defaults are the paper's, which has one price for all types.
+    """The dollars to repair one geometry tag, for `plan_repairs`.
 
-    A yellow tag costs `near_share` of its price within `near_miles` of a red tag of its type.
+    The defaults are those of He et al. (2012), who use one price for all defect types.
+
+    Parameters
+    ----------
+    yellow_usd, red_usd : float
+        The dollars to repair a yellow tag, and a red tag.
+    yellow_usd_by_type, red_usd_by_type : mapping of str to float
+        The dollars for the defect types that have a price of their own.
+    near_miles : float
+        A yellow tag within this many miles of a red tag of its type is cheaper to repair.
+    near_share : float
+        The share of its price that such a tag costs, from 0 to 1.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> prices = simengine.RepairPrices(yellow_usd=400, red_usd_by_type={"DIP": 1500})
+    >>> prices.near_miles
+    5.0
     """
 
     yellow_usd: float = 50.0

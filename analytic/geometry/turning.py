@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
-from analytic.geometry.linear import Linear, as_dict, varying_factors
+from analytic.geometry.linear import Linear, varying_factors
 from analytic.geometry.runs import LONGEST_DAYS, SHORTEST_DAYS
 from analytic.scores import auc
 
@@ -93,15 +93,10 @@ def _posterior_mode(red: NDArray, factors: pd.DataFrame, kinds: pd.DataFrame) ->
     parts = np.cumsum([1, factors.shape[1]])
     (intercept,), effects, offsets = np.split(found.x, parts)
     errors = np.split(np.sqrt(np.diag(np.linalg.inv(gradient_and_hessian(found.x)[1]))), parts)[1]
-    log_odds = Linear(
-        float(intercept - (effects * centre / spread).sum()),
-        as_dict(effects / spread),
-        as_dict(centre),
-        as_dict(errors / spread),
-    )
-    return TurnRed(
-        log_odds, as_dict(pd.Series(offsets, kinds.columns)), len(red), float(red.mean())
-    )
+    intercept -= (effects * centre / spread).sum()
+    log_odds = Linear.of(intercept, effects / spread, centre, errors / spread)
+    by_type = dict(zip(kinds.columns, offsets.tolist(), strict=True))
+    return TurnRed(log_odds, by_type, len(red), float(red.mean()))
 
 
 def scores(chance: ArrayLike, outcome: ArrayLike) -> dict[str, float]:

@@ -65,7 +65,6 @@ def _calibration(rows: pd.DataFrame) -> pd.DataFrame:
     table = rows.groupby(group.to_numpy()).agg(
         rows=("failed", "size"), predicted=("predicted", "mean"), observed=("failed", "mean")
     )
-    low, high = proportion_confint(
-        table["observed"] * table["rows"], table["rows"], method="wilson"
-    )
+    failures = table["observed"] * table["rows"]
+    low, high = proportion_confint(failures, table["rows"], method="wilson")
     return table.assign(observed_low=low, observed_high=high).reset_index(drop=True)

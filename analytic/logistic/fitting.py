@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from analytic.logistic.assessment import Assessment, assess
-from analytic.logistic.design import Design, Estimate, SeparationError, build_design, is_flag
+from analytic.logistic.design import Design, SeparationError, build_design, is_flag
 from analytic.logistic.model import TIMES, Array, Factor, LogisticModel, prevalence_shift
 from analytic.logistic.selection import Step, best_of_each_size, select
 
@@ -179,14 +179,10 @@ def fit_logistic(
     intercept_variance = variances[0] - _log_odds_variance(failed[train])
     intercept_variance += _log_odds_variance(failed) if prevalence is None else 0
     errors = np.sqrt([max(intercept_variance, 0), *variances[1:]])
-    model = LogisticModel(
-        name,
-        lot_miles,
-        period_years,
-        float(values[0]),
-        dict(zip(estimate.terms, values[1:].tolist(), strict=True)),
-        {n: _factor(variables[n].iloc[train], failed[train]) for n in _main_effects(estimate)},
-    )
+    main_effects = [term for term in estimate.terms if TIMES not in term]
+    factors = {n: _factor(variables[n].iloc[train], failed[train]) for n in main_effects}
+    slopes = dict(zip(estimate.terms, values[1:].tolist(), strict=True))
+    model = LogisticModel(name, lot_miles, period_years, float(values[0]), slopes, factors)
 
     log_odds = model.log_odds(variables) + offset
     training, held_out = (
@@ -194,6 +190,7 @@ def fit_logistic(
         for rows in (train, test)
     )
     assert training is not None
+    means = pd.Series(expit(log_odds[test])).groupby(failed[test]).mean().reindex([1, 0])
     return LogisticFit(
         model=model,
         method=method,
@@ -207,8 +204,8 @@ def fit_logistic(
         failures=int(failed.sum()),
         prevalence=float(network_share),
         sample_intercept=model.intercept - shift,
-        implied_prevalence=_network_mean(expit(log_odds[test]), failed[test], network_share),
-        notes=(*design.notes, *_warnings(design, estimate, training, held_out)),
+        implied_prevalence=network_share * means[1] + (1 - network_share) * means[0],
+        notes=(*design.notes, *_warnings(design, model, training, held_out)),
     )
 
 
@@ -285,16 +282,6 @@ def _log_odds_variance(failed: Array) -> float:
     return float(1 / failed.sum() + 1 / (1 - failed).sum())
 
 
-def _network_mean(values: Array, failed: Array, prevalence: float) -> float:
-    if not len(values):
-        return math.nan
-    return prevalence * values[failed == 1].mean() + (1 - prevalence) * values[failed == 0].mean()
-
-
-def _main_effects(estimate: Estimate) -> list[str]:
-    return [term for term in estimate.terms if TIMES not in term]
-
-
 def _factor(values: pd.Series, failed: Array) -> Factor:
     """Describe a variable. Its ordinary value is the median of the controls."""
     ordinary = values[failed == 0].quantile(0.5, interpolation="lower")
@@ -302,25 +289,23 @@ def _factor(values: pd.Series, failed: Array) -> Factor:
 
 
 def _warnings(
-    design: Design, estimate: Estimate, training: Assessment, held_out: Assessment | None
+    design: Design, model: LogisticModel, training: Assessment, held_out: Assessment | None
 ) -> list[str]:
-    notes, main_effects = [], _main_effects(estimate)
+    notes, main_effects = [], list(model.factors)
     if not main_effects:
         notes.append("no variable was selected, so the model gives all track the same risk")
     if len(main_effects) > 1:
-        inflation = np.linalg.inv(
-            np.corrcoef([design.columns[name] for name in main_effects])
-        ).diagonal()
+        correlation = np.corrcoef([design.columns[name] for name in main_effects])
+        inflation = np.linalg.inv(correlation).diagonal()
         if names := [n for n, v in zip(main_effects, inflation, strict=True) if v > _MAX_INFLATION]:
             notes.append(
                 f"nearly collinear: {', '.join(names)} (variance inflated up to "
                 f"{inflation.max():,.0f} times), so separate effects are hard to tell apart"
             )
-    if min(training.failures, training.rows - training.failures) < _FAILURES_PER_TERM * len(
-        estimate.terms
-    ):
+    terms = len(model.coefficients)
+    if min(training.failures, training.rows - training.failures) < _FAILURES_PER_TERM * terms:
         notes.append(
-            f"{len(estimate.terms)} terms are based on fewer than {_FAILURES_PER_TERM} failures or "
+            f"{terms} terms are based on fewer than {_FAILURES_PER_TERM} failures or "
             "controls each, so coefficients are likely to be exaggerated"
         )
     if held_out and training.auc - held_out.auc > 2 * math.hypot(training.auc_se, held_out.auc_se):

@@ -132,10 +132,8 @@ def _warn_if_fitted_to(model: GeometryModel, pairs: pd.DataFrame, source: str) -
         seen = len(set(sample) & set(model.fitted_pairs))
         which = "the tags" if seen == len(sample) else "some of the tags"
     else:  # a model file without checksums
-        fitted, which = model.turn_red, "the tags"
-        seen = len(pairs) == fitted.pairs and math.isclose(
-            pairs["next_red"].mean(), fitted.share_red
-        )
+        same_share = math.isclose(pairs["next_red"].mean(), model.turn_red.share_red)
+        seen, which = same_share and len(pairs) == model.turn_red.pairs, "the tags"
     if seen:
         warn(
             f"the model was fitted to {which} in {source}, so these scores are optimistic; "
@@ -150,9 +148,7 @@ def forecast(model: GeometryModel, pairs: pd.DataFrame) -> GeometryEvaluation:
         "paper": model.paper_chance(pairs, days),
         "constant": model.turn_red.share_red,
     }
-    return GeometryEvaluation(
-        forecasts=pd.DataFrame(chances, pairs.index), turned_red=pairs["next_red"]
-    )
+    return GeometryEvaluation(pd.DataFrame(chances, pairs.index), pairs["next_red"])
 
 
 def _by_table_2(model: GeometryModel, pairs: pd.DataFrame) -> np.ndarray:

@@ -240,14 +240,8 @@ def _deterioration(
 ) -> GeometryModel:
     limits = complete_limits(tags, given)
     pairs = with_limits(pairs, limits)
-    return GeometryModel(
-        limits=limits,
-        turn_red=fit_turn_red(pairs),
-        log_rates=fit_log_rates(pairs),
-        derailment=None,
-        table_3_clear_miles=1.0,
-        runs_from_inspections=False,
-    )
+    fits = fit_turn_red(pairs), fit_log_rates(pairs)
+    return GeometryModel(limits, *fits, None, table_3_clear_miles=1.0, runs_from_inspections=False)
 
 
 def _held_out(inputs: Inputs, pairs: pd.DataFrame) -> pd.DataFrame:

@@ -1,9 +1,9 @@
 """Read a railroad's geometry tables into the columns that the models use."""
 
 import re
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -86,8 +86,8 @@ class Inputs:
         self.counts: dict[str, dict[str, int]] = {}
         self.source, self.tags = self._defects(defects)
         self.tonnage = None if tonnage is None else self._tonnage(tonnage)
-        self.inspections = None if inspections is None else self._inspections(inspections)
-        self.derailments = None if derailments is None else self._derailments(derailments)
+        self.inspections = None if inspections is None else self._dated("inspections", inspections)
+        self.derailments = None if derailments is None else self._dated("derailments", derailments)
         self.limits = () if limits is None else self._limits(limits)
 
     def warn_of_dropped(self) -> None:
@@ -99,12 +99,13 @@ class Inputs:
         needed = ["milepost", "date", "defect_type", "priority", "amplitude_inches"]
         table = self._open("defects", source, needed)
         sizes = _numbers(table, "amplitude_inches", -_MAX_INCHES, _MAX_INCHES)
+        kinds = [normalize("NFKC", text).upper() for text in table.text("defect_type", blank=True)]
         tags = pd.DataFrame(
             {
                 **{name: _ids(table, name) if name in table else "1" for name in TRACK},
                 "milepost": _mileposts(table, "milepost"),
                 "date": _days(table),
-                "defect_type": _types(table),
+                "defect_type": pd.Series(kinds).mask(table.blanks("defect_type")),
                 "red": _decoded(table, "priority", _RED, "RED or YEL"),
                 "amplitude_inches": np.abs(sizes),
                 "track_class": _classes(table),
@@ -123,12 +124,11 @@ class Inputs:
 
     def _tonnage(self, source: Any) -> pd.DataFrame:
         table = self._open("tonnage", source, [*_RANGE, "year", "month", "monthly_mgt"])
-        rows = self._ranges(table).assign(
+        rows = self._places(table, _RANGE).assign(
             year=_numbers(table, "year", 1900, 2200),
-            month=_decoded(table, "month", _MONTHS, "a month from 1 to 12"),
+            month=np.array(_decoded(table, "month", _MONTHS, "a month from 1 to 12"), float),
             monthly_mgt=_numbers(table, "monthly_mgt", 0),
         )
-        rows = rows.astype({"month": float})
         faults = self._faults(rows)
         _warn_of_totals(table, rows[~(faults[_BLANK] | faults[_REPEATED])])
         for unit in ("cars", "trains"):
@@ -138,15 +138,12 @@ class Inputs:
             rows[f"monthly_{unit}"] = np.where(total > 0, total, np.nan)
         return self._valid_rows("tonnage", table, rows, faults)
 
-    def _inspections(self, source: Any) -> pd.DataFrame:
-        table = self._open("inspections", source, [*_RANGE, "date"])
-        rows = self._ranges(table).assign(date=_days(table))
-        return self._valid_rows("inspections", table, rows, self._faults(rows))
-
-    def _derailments(self, source: Any) -> pd.DataFrame:
-        table = self._open("derailments", source, ["milepost", "date"])
-        rows = self._tracks(table).assign(milepost=_mileposts(table, "milepost"), date=_days(table))
-        return self._valid_rows("derailments", table, rows, self._faults(rows))
+    def _dated(self, role: str, source: Any) -> pd.DataFrame:
+        """The inspections or the derailments: a place on the track and a date in each row."""
+        posts = list(_RANGE) if role == "inspections" else ["milepost"]
+        table = self._open(role, source, [*posts, "date"])
+        rows = self._places(table, posts).assign(date=_days(table))
+        return self._valid_rows(role, table, rows, self._faults(rows))
 
     def _limits(self, source: Any) -> tuple[Limit, ...]:
         table = self._open("limits", source, ["defect_type", "limit_inches"])
@@ -155,7 +152,7 @@ class Inputs:
         table.refuse(sizes <= 0, "a limit must be above 0", "limit_inches")
         cells = zip(table.text("defect_type"), _classes(table), sizes, strict=True)
         for row, (kind, grade, inches) in enumerate(cells):
-            key = _code(kind).upper(), None if np.isnan(grade) else int(grade)
+            key = normalize("NFKC", kind).upper(), None if np.isnan(grade) else int(grade)
             if key in limits:
                 raise InputError(f"{table.place(row)}: this type and class come twice; keep one")
             limits[key] = Limit(*key, float(inches))
@@ -175,7 +172,9 @@ class Inputs:
                     names[column] = header
         return read_table(source, columns, required=required, names=names, label=f"the {role}")
 
-    def _tracks(self, table: Table) -> pd.DataFrame:
+    def _places(self, table: Table, posts: Iterable[str]) -> pd.DataFrame:
+        """Each row's track, and its milepost or its range, whose ends may be in either order."""
+        ends = [_mileposts(table, name) for name in posts]
         rows = pd.DataFrame(index=range(len(table)))
         for name in TRACK:
             if name not in table and self.tags[name].nunique() > 1:
@@ -183,12 +182,9 @@ class Inputs:
                     f"{table.name} has no column '{name}', and {self.source} has several; add one"
                 )
             rows[name] = _ids(table, name) if name in table else self.tags[name].iloc[0]
-        return rows
-
-    def _ranges(self, table: Table) -> pd.DataFrame:
-        """The track and milepost range of each row. The mileposts may be in either order."""
-        ends = [_mileposts(table, name) for name in _RANGE]
-        return self._tracks(table).assign(start=np.minimum(*ends), end=np.maximum(*ends))
+        if len(ends) == 1:
+            return rows.assign(milepost=ends[0])
+        return rows.assign(start=np.minimum(*ends), end=np.maximum(*ends))
 
     def _faults(self, rows: pd.DataFrame) -> dict[str, Any]:
         tracks = pd.MultiIndex.from_frame(self.tags[TRACK].drop_duplicates())
@@ -239,12 +235,7 @@ def _numbers(table: Table, column: str, low: float, high: float = np.inf) -> NDA
 
 def _ids(table: Table, column: str) -> list[str]:
     """Line or track ids, such that 1.0 in one export matches 1 in another."""
-    return [re.sub(r"^(\d+)\.0$", r"\1", _code(text)) for text in table.text(column)]
-
-
-def _code(text: str) -> str:
-    """Normalize full-width characters to their ordinary forms."""
-    return unicodedata.normalize("NFKC", text)
+    return [re.sub(r"^(\d+)\.0$", r"\1", normalize("NFKC", text)) for text in table.text(column)]
 
 
 def _mileposts(table: Table, column: str) -> NDArray[np.float64]:
@@ -259,11 +250,6 @@ def _classes(table: Table) -> NDArray[np.float64]:
 
 def _days(table: Table) -> NDArray[np.datetime64]:
     return table.dates("date", blank=True).astype("datetime64[D]").astype("datetime64[s]")
-
-
-def _types(table: Table) -> list[str | None]:
-    cells = zip(table.text("defect_type", blank=True), table.blanks("defect_type"), strict=True)
-    return [None if blank else _code(text).upper() for text, blank in cells]
 
 
 def _decoded(table: Table, column: str, codes: Mapping[str, Any], wanted: str) -> list[Any]:

@@ -9,16 +9,8 @@ from scipy import stats
 from simengine.errors import InputError
 from simengine.geometry.evaluation import GeometryEvaluation
 from simengine.geometry.fitting import GeometryFit
-from simengine.present.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    MARKERS,
-    legend_below,
-    one_panel,
-    short,
-    styled,
-)
+from simengine.present import style
+from simengine.present.style import BLUE, COLOURS, GREY, MARKERS, one_panel, styled
 
 _MOST_GROUPS, _PAIRS_PER_GROUP = 10, 40
 
@@ -61,15 +53,9 @@ def plot_turn_red_calibration(evaluation: GeometryEvaluation, *, ax: Axes | None
         group = np.ceil(chance.rank(pct=True) * groups)
         counts = red.groupby(group).agg(["sum", "size", "mean"])
         ranges = [stats.binomtest(k, n).proportion_ci() for k, n in counts[["sum", "size"]].values]
-        axes.errorbar(
-            chance.groupby(group).mean(),
-            counts["mean"],
-            np.abs(np.transpose(ranges) - counts["mean"].to_numpy()),
-            color=COLOURS[at],
-            marker=MARKERS[at],
-            elinewidth=0.7,
-            label=name,
-        )
+        errors = np.abs(np.transpose(ranges) - counts["mean"].to_numpy())
+        look = {"color": COLOURS[at], "marker": MARKERS[at], "elinewidth": 0.7}
+        axes.errorbar(chance.groupby(group).mean(), counts["mean"], errors, label=name, **look)
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Forecast chance", ylabel="Share that turned red")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:.0%}")
@@ -159,7 +145,7 @@ def plot_held_out(fit: GeometryFit, *, ax: Axes | None = None) -> Figure:
     places = np.arange(len(scores))
     for at, (name, brier) in enumerate(scores.items()):
         axes.plot(brier, places, MARKERS[at], color=COLOURS[at], mfc="none", mew=1.5, label=name)
-    axes.set_yticks(places, [short(f"Line {line}") for line in scores.index])
+    axes.set_yticks(places, [style.short(f"Line {line}") for line in scores.index])
     axes.set(xlabel="Mean squared error (Brier score); lower is better")
     axes.set(xlim=(0, 1.05 * axes.get_xlim()[1]), ylim=(len(scores) - 0.5, -0.5))
-    return legend_below(figure, axes)
+    return style.legend_below(figure, axes)

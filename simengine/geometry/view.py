@@ -1,9 +1,10 @@
 """The views of a geometry fit, and of its scores on other tags."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,7 @@ def evaluation_document(evaluation: GeometryEvaluation) -> Document:
     parts = [
         *_turned_red(len(red), red.mean(), scores, "On these tags"),
         Heading("Scores"),
-        Plot(lambda: simengine.plot_turn_red_calibration(evaluation), "Ideal: the diagonal."),
+        Plot(evaluation.plot, "Ideal: the diagonal."),
         _scores(scores),
     ]
     return Document("Track geometry", "forecasts of turning red, against what happened", parts)
@@ -118,24 +119,14 @@ def _turning(fit: GeometryFit) -> Iterator[Part]:
 def _log_rates(fit: GeometryFit) -> Iterator[Part]:
     rates = fit.model.log_rates
     pooled_used = not rates.keys() >= set(fit.defect_types)
-    rows = pd.DataFrame(
-        {
-            "type": kind,
-            "growth": f"{rate.mean.intercept:.2f}"
-            + "".join(f" {value:+.3g} {name}" for name, value in rate.mean.coefficients.items()),
-            "sigma": rate.sigma,
-            "pairs": rate.pairs,
-        }
-        for kind, rate in rates.items()
-        if kind != POOLED or pooled_used
-    )
-    columns = [
-        Column("Type", "type"),
-        Column("Log of daily relative growth", "growth"),
-        Column("Sigma", "sigma", "{:.2f}".format),
-        Column("Pairs that rose", "pairs", whole),
-    ]
-    yield Table(rows, columns, "The model of He et al. (2012).") if len(rows) else None
+    rows = []
+    for kind, rate in rates.items():
+        slopes = "".join(f" {value:+.3g} {name}" for name, value in rate.mean.coefficients.items())
+        if kind != POOLED or pooled_used:
+            rows.append((kind, f"{rate.mean.intercept:.2f}{slopes}", rate.sigma, rate.pairs))
+    formats = {"Type": str, "Log of daily relative growth": str, "Sigma": "{:.2f}".format}
+    if rows:
+        yield _table(rows, formats | {"Pairs that rose": whole}, "The model of He et al. (2012).")
 
 
 def _derailment(fit: GeometryFit) -> Iterator[Part]:
@@ -145,7 +136,7 @@ def _derailment(fit: GeometryFit) -> Iterator[Part]:
     yield f"Source: {risk.source}."
     if fit.residuals is not None:
         caption = "If the model fits, the estimate follows the diagonal."
-        yield Plot(lambda: simengine.plot_cox_snell(fit), caption)
+        yield Plot(fit.plot, caption)
     terms = fit.estimates.query("part == 'derailment' and value != 0")
     if len(terms := terms[terms["group"].isin([*fit.defect_types, ""])]):
         ratio = Column("Hazard ratio", np.exp(terms["value"].clip(upper=700)), "{:.3g}".format)
@@ -177,24 +168,19 @@ def _data(fit: GeometryFit) -> Iterator[Part]:
     rows = []
     for stage, counts in fit.counts.items():
         dropped = {why: count for why, count in counts.items() if why != "read"}
-        rows.append(
-            {
-                "Data": stage.replace("readings", "readings of a lot"),
-                "Rows": counts["read"],
-                "Used": counts["read"] - sum(dropped.values()),
-                "Left out": "; ".join(f"{n:,} {why}" for why, n in dropped.items()) or "none",
-            }
-        )
-    columns = [Column(name, name, whole if name in ("Rows", "Used") else str) for name in rows[0]]
+        reasons = "; ".join(f"{n:,} {why}" for why, n in dropped.items()) or "none"
+        name = stage.replace("readings", "readings of a lot")
+        rows.append((name, counts["read"], counts["read"] - sum(dropped.values()), reasons))
     yield Heading("The data")
-    yield Table(pd.DataFrame(rows), columns)
+    yield _table(rows, {"Data": str, "Rows": whole, "Used": whole, "Left out": str})
     if not (total := sum(fit.follow_up.values())):
         yield "With a table of inspections, the defects that were repaired or vanished are counted."
         return
-    outcomes = pd.DataFrame(fit.follow_up.items(), columns=["outcome", "readings"])
-    columns = [
-        Column("Outcome of yellow readings", "outcome"),
-        Column("Readings", "readings", whole),
-        Column("Share", outcomes["readings"] / total, _SHARE),
-    ]
-    yield Table(outcomes, columns)
+    outcomes = [(outcome, count, count / total) for outcome, count in fit.follow_up.items()]
+    yield _table(outcomes, {"Outcome of yellow readings": str, "Readings": whole, "Share": _SHARE})
+
+
+def _table(rows: Sequence[tuple], formats: dict[str, Any], caption: str = "") -> Table:
+    """`formats` maps each heading to the function that writes its cells."""
+    columns = [Column(heading, heading, write) for heading, write in formats.items()]
+    return Table(pd.DataFrame(rows, columns=list(formats)), columns, caption)

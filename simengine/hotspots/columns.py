@@ -74,9 +74,8 @@ def impossible(name: str, values: Array, flag: bool | None) -> Mask:
 
 
 def why_impossible(flag: bool | None) -> str:
-    if flag:
-        return "is not possible; write yes, no, or the share of the length from 0 to 1"
-    return "is not possible; correct it"
+    fix = "write yes, no, or the share of the length from 0 to 1" if flag else "correct it"
+    return f"is not possible; {fix}"
 
 
 def read_miles(table: Table) -> Array | None:

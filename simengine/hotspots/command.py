@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import simengine
+from simengine import tables
 from simengine.errors import InputError
 from simengine.fitting.records.reading import options as reading
 from simengine.present import options
@@ -119,9 +120,7 @@ def score(
     ] = None,
     column: ColumnOption = None,
     run: Annotated[Path | None, option("FILE.h5", "Show a stored run's risk alongside.")] = None,
-    case: Annotated[
-        str | None, option("CASE", "The run's case, by name or number.", "--case")
-    ] = None,
+    case: Annotated[str | None, option("CASE", "The run's case, by name or number.")] = None,
     rate_factors: Annotated[
         Path | None, option("FILE.csv", "Write a segment table with rate_factor, for 'run'.")
     ] = None,
@@ -139,7 +138,6 @@ def score(
     """
     from simengine.hotspots.terms import shown_terms
     from simengine.hotspots.view import about_rate_factors, total
-    from simengine.tables import write_table
 
     require_outputs(force, (plot, PLOT), (rate_factors, TABLE), page=report)
     hotspots = simengine.score_hotspots(
@@ -152,7 +150,7 @@ def score(
         case=case,
     )
     if rate_factors:
-        write_table(hotspots.segment_table(), rate_factors, force)
+        tables.write_table(hotspots.segment_table(), rate_factors, force)
         tell(f"Wrote {rate_factors}. {with_flags(about_rate_factors(hotspots))}")
     save_plot(lambda: hotspots.plot(top=top), plot, force)
     if style != Format.table:
@@ -199,6 +197,8 @@ def fit(
     TABLE has a row per short lot of track: failed (yes, no or a count of breaks), and the
     variables to try, as numbers or as yes and no.
     """
+    from simengine.hotspots.terms import shown_terms
+
     require_outputs(force, (plot, PLOT), (output, ()), page=report)
     found = simengine.fit_hotspots(
         table,
@@ -220,12 +220,9 @@ def fit(
         simengine.save_hotspot_model(found, output, force=force)
         tell(f"Wrote {output}. Use it with: simengine hotspots score TABLE --model {output}")
     save_plot(found.plot, plot, force)
-    from simengine.hotspots.terms import shown_terms
-
     present.save_page(document_of(found), report, force)
-    present.show(
-        document_of(found, show=show), shown_terms(getattr(found, show or Part.coefficients)), style
-    )
+    rows = shown_terms(getattr(found, show or Part.coefficients))
+    present.show(document_of(found, show=show), rows, style)
 
 
 def _words(text: str) -> list[str]:

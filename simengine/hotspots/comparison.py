@@ -39,10 +39,8 @@ def compare_with_run(
         )
     only_in_table = tuple(rows["segment"][~matched])
     only_in_run = tuple(pd.Index(run.segments).difference(rows["segment"], sort=False))
-    for ids, one, other in (
-        (only_in_table, table, run.path.name),
-        (only_in_run, run.path.name, table),
-    ):
+    file = run.path.name
+    for ids, one, other in (only_in_table, table, file), (only_in_run, file, table):
         if ids:
             warn(f"{counted(len(ids), 'segment')} of {one} matched none in {other}: {listed(ids)}")
     span = min(math.ceil(years), run.years)

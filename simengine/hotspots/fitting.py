@@ -126,7 +126,9 @@ def fit_hotspots(
     table = read_table(source, columns, required=[_OUTCOME], names=names)
     candidates = _candidates(table, Headers(columns, names or {}), variables, exclude)
     frame = pd.DataFrame({name: _candidate(table, name) for name in candidates})
-    failed, miles = _outcome(table), _lengths(table, lot_miles)
+    breaks = read_variable(table, _OUTCOME)
+    table.refuse((breaks < 0) | (breaks % 1 > 0), "write yes, no or a count of breaks", _OUTCOME)
+    failed, miles = np.minimum(breaks, 1), _lengths(table, lot_miles)
     whole = _complete_rows(table, frame.assign(**{_OUTCOME: failed}))
     if prevalence is None and not whole.all():  # rows with gaps are still part of the network
         prevalence = float(np.nanmean(failed))
@@ -167,11 +169,8 @@ def _candidates(
     """The model's names for the candidate variables. Any spelling of a header is accepted."""
     derived = {column: name for name, (column, *_) in SUBSTITUTES.items()}
     metric = {twin.name for name in COLUMNS for twin in headers.twins(name)}
-    known = [
-        name
-        for name in COLUMNS
-        if name not in (*_LENGTHS, *derived, *metric) and source_of(table, name)
-    ]
+    not_variables = {*_LENGTHS, *derived, *metric}
+    known = [name for name in COLUMNS if name not in not_variables and source_of(table, name)]
     others = [re.sub(r"\W+", "_", text.lower()).strip("_") for text in table.other_columns]
     present: dict[str, str] = {}
     for name in (*known, *others):
@@ -202,13 +201,6 @@ def _candidate(table: Table, name: str) -> Array:
     return values
 
 
-def _outcome(table: Table) -> Array:
-    """Whether each lot failed, from yes or no, or from a count of breaks."""
-    counts = read_variable(table, _OUTCOME)
-    table.refuse((counts < 0) | (counts % 1 > 0), "write yes, no or a count of breaks", _OUTCOME)
-    return np.minimum(counts, 1)
-
-
 def _lengths(table: Table, lot_miles: float | None) -> Array:
     if (miles := read_miles(table)) is not None:
         if lot_miles is not None:
@@ -216,9 +208,8 @@ def _lengths(table: Table, lot_miles: float | None) -> Array:
         return miles
     if lot_miles is None:
         lot_miles = SCHAFER_BARKAN.lot_miles
-        warn(
-            f"assumed that each row is {LENGTH.written(lot_miles)} {LENGTH} long; give `lot_miles`"
-        )
+        length = f"{LENGTH.written(lot_miles)} {LENGTH}"
+        warn(f"assumed that each row is {length} long; give `lot_miles`")
     return np.full(len(table), lot_miles)
 
 

@@ -16,9 +16,8 @@ from simengine.units.shown import MILES, RATE, TONNAGE
 def forecast_document(forecast: HotspotForecast, *, top: int = 20) -> Document:
     rows, year = forecast.ranking, forecast.year or "year 1"
     worst, breaks = rows.iloc[0], rows["expected_breaks"].sum()
-    rate, average = (
-        figure(RATE(x)) for x in (worst["service_per_mile"], breaks / rows["miles"].sum())
-    )
+    rate = figure(RATE(worst["service_per_mile"]))
+    average = figure(RATE(breaks / rows["miles"].sum()))
     drivers = f" What raises its risk: {worst['drivers']}." if worst["drivers"] else ""
     caption = "The cumulative share of breaks, with the segments in the order of each ranking."
     if not forecast.top_tenth:

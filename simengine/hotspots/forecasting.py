@@ -85,10 +85,8 @@ def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
     >>> forecast = simengine.forecast_hotspots("hotspots")
     >>> worst = forecast.ranking[["segment", "service_per_mile", "drivers"]].head(3)
     """
-    if isinstance(source, RecordsFit):
-        scenario, fit = source.scenario(), source
-    else:
-        scenario, fit = load_scenario(source), None
+    fit = source if isinstance(source, RecordsFit) else None
+    scenario = source.scenario() if isinstance(source, RecordsFit) else load_scenario(source)
     case = _first_year(scenario)
     rows = _forecast(case)
     values, factors = known_factors(scenario, case.segments, fit)

@@ -30,10 +30,8 @@ def known_factors(
     values = values.fillna(_other_columns(scenario)).fillna(_from_keys(scenario, segments))
     sources = {name: TABLE if values[name].count() else MISSING for name in values}
     if fit and sources["ultrasonic_defect"] == MISSING:
-        values["ultrasonic_defect"], sources["ultrasonic_defect"] = (
-            _share_with_defects(fit, segments),
-            LOG,
-        )
+        values["ultrasonic_defect"] = _share_with_defects(fit, segments)
+        sources["ultrasonic_defect"] = LOG
     factors = pd.DataFrame(
         {"factor": list(sources), "source": list(sources.values()), "segments": [*values.count()]}
     )
@@ -48,15 +46,13 @@ def _from_keys(scenario: Scenario, segments: Sequence[Segment]) -> pd.DataFrame:
     table, rows = scenario.line.segments, []
     for index, line in enumerate(each.line for each in segments):
         # Use the rail section only if the user gave it; the default is not data.
-        is_named = scenario.line.changed("rail_section") or (
-            table and "line.rail_section" in table.rows[index]
-        )
+        in_table = table and "line.rail_section" in table.rows[index]
+        is_named = in_table or scenario.line.changed("rail_section")
         weight = line.rail_weight or (rail.weight_of(line.rail_section) if is_named else None)
-        years = line.age_years if line.rail_age_years is None else line.rail_age_years
-        rows.append((weight, years, line.annual_mgt))
-    return pd.DataFrame(
-        rows, columns=["rail_weight_lb", "rail_age_years", "annual_mgt"], dtype=float
-    )
+        age = line.age_years if line.rail_age_years is None else line.rail_age_years
+        rows.append((weight, age, line.annual_mgt))
+    names = ["rail_weight_lb", "rail_age_years", "annual_mgt"]
+    return pd.DataFrame(rows, columns=names, dtype=float)
 
 
 def _other_columns(scenario: Scenario) -> pd.DataFrame:
@@ -66,13 +62,8 @@ def _other_columns(scenario: Scenario) -> pd.DataFrame:
         return pd.DataFrame()
     frame = pd.DataFrame({"segment": own.ids, **own.others})
     table = read_table(frame, columns.COLUMNS, label="the segment table")
-    return pd.DataFrame(
-        {
-            name: columns.read_variable(table, name, factor.flag)
-            for name, factor in SCHAFER_BARKAN.factors.items()
-            if columns.source_of(table, name)
-        }
-    )
+    flags = {n: x.flag for n, x in SCHAFER_BARKAN.factors.items() if columns.source_of(table, n)}
+    return pd.DataFrame({name: columns.read_variable(table, name, flags[name]) for name in flags})
 
 
 def _share_with_defects(fit: RecordsFit, segments: Sequence[Segment]) -> Array:

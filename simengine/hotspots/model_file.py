@@ -2,18 +2,14 @@
 
 import os
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 import simengine
 from analytic.logistic import LogisticModel as LogisticModel
 from simengine.tables.model_files import load_model, save_model
 
-if TYPE_CHECKING:
-    from analytic.logistic.fitting import LogisticFit
-
 
 def save_hotspot_model(
-    fit: "LogisticFit", path: str | os.PathLike[str], *, force: bool = False
+    fit: "simengine.LogisticFit", path: str | os.PathLike[str], *, force: bool = False
 ) -> None:
     """Save a fitted logistic model as JSON.
 
@@ -38,21 +34,15 @@ def save_hotspot_model(
     >>> simengine.save_hotspot_model(fit, "hotspots.json", force=True)
     """
     errors = fit.coefficients.set_index("term")["coefficient_se"]
-    content = {
-        **asdict(fit.model),
-        "fit": {
-            "simengine": simengine.__version__,
-            "method": asdict(fit.method),
-            "rows": fit.rows,
-            "failures": fit.failures,
-            "prevalence": fit.prevalence,
-            "sample_intercept": fit.sample_intercept,
-            "standard_errors": errors.to_dict(),
-            "performance": fit.performance.set_index("sample").to_dict("index"),
-            "notes": fit.notes,
-        },
+    record = {
+        "simengine": simengine.__version__,
+        "method": asdict(fit.method),
+        **{n: getattr(fit, n) for n in ("rows", "failures", "prevalence", "sample_intercept")},
+        "standard_errors": errors.to_dict(),
+        "performance": fit.performance.set_index("sample").to_dict("index"),
+        "notes": fit.notes,
     }
-    save_model("hotspots", content, path, force)
+    save_model("hotspots", asdict(fit.model) | {"fit": record}, path, force)
 
 
 def load_hotspot_model(path: str | os.PathLike[str]) -> LogisticModel:

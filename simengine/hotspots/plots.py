@@ -1,37 +1,27 @@
 """Plots of the rankings of segments, and of how well a logistic fit predicts."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+import simengine
+from simengine.present import style
 from simengine.present.rounding import Z95
-from simengine.present.style import (
-    BLUE,
-    GREY,
-    RED,
-    legend_below,
-    new_axes,
-    one_panel,
-    short,
-    styled,
-)
+from simengine.present.style import BLUE, GREY, RED, legend_below, new_axes, one_panel, styled
 from simengine.units.frames import converted
 from simengine.units.shown import MILES, RATE
-
-if TYPE_CHECKING:
-    from analytic.logistic.fitting import LogisticFit
-    from simengine.hotspots.forecasting import HotspotForecast
-    from simengine.hotspots.scoring import Hotspots
 
 _MOST_BARS = 60
 _COLOURS = {"training": GREY, "held out": BLUE}
 
 
 @styled
-def plot_ranking(hotspots: "Hotspots", top: int = 20, *, ax: Axes | None = None) -> Figure:
+def plot_ranking(
+    hotspots: "simengine.Hotspots", top: int = 20, *, ax: Axes | None = None
+) -> Figure:
     """Plot the rates of broken rails of the riskiest segments, with the line's average.
 
     Parameters
@@ -65,7 +55,7 @@ def plot_ranking(hotspots: "Hotspots", top: int = 20, *, ax: Axes | None = None)
         axes.errorbar(rate, places, xerr=half, fmt="o", ms=5, color=RED, label="Simulated, 95%")
     average = np.average(everything["service_per_mile"], weights=everything["miles"])
     axes.axvline(average, color="black", linestyle="--", linewidth=1, label="Line average")
-    axes.set_yticks(places, [short(name, 30) for name in rows["segment"]])
+    axes.set_yticks(places, [style.short(name, 30) for name in rows["segment"]])
     axes.set(xlabel=f"Broken rails {RATE} a year", ylim=(len(rows) - 0.4, -0.6))
     axes.set_title(f"The worst {len(rows)} of {len(everything):,} segments: {hotspots.model.name}")
     axes.grid(axis="y", visible=False)
@@ -73,7 +63,7 @@ def plot_ranking(hotspots: "Hotspots", top: int = 20, *, ax: Axes | None = None)
 
 
 @styled
-def plot_forecast(forecast: "HotspotForecast", *, ax: Axes | None = None) -> Figure:
+def plot_forecast(forecast: "simengine.HotspotForecast", *, ax: Axes | None = None) -> Figure:
     """The share of breaks on the worst miles of each ranking: those observed, or else forecast."""
     rows, is_scored = forecast.ranking, bool(forecast.top_tenth)
     breaks = "observed_breaks" if is_scored else "expected_breaks"
@@ -92,7 +82,7 @@ def plot_forecast(forecast: "HotspotForecast", *, ax: Axes | None = None) -> Fig
 
 
 @styled
-def plot_roc_and_calibration(fit: "LogisticFit") -> Figure:
+def plot_roc_and_calibration(fit: "simengine.LogisticFit") -> Figure:
     """Plot the ROC curves and the calibration of a logistic fit.
 
     Calibration is shown for the held-out sample, if there is one.

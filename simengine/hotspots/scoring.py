@@ -105,9 +105,8 @@ class Hotspots(Result):
         frame = pd.DataFrame({"segment": rows["segment"]})
         for key, cells in read_columns(self._table).items():
             if any(cell is not None for cell in cells):
-                frame[column_name(key)] = [
-                    " ".join(c) if isinstance(c, tuple) else c for c in cells
-                ]
+                written = [" ".join(c) if isinstance(c, tuple) else c for c in cells]
+                frame[column_name(key)] = written
         if "rail_weight_lb" in self._table:
             frame["rail_weight"] = self._table.numbers("rail_weight_lb", blank=True)
         if "rate_factor" in frame:
@@ -171,8 +170,10 @@ def score_hotspots(
         raise InputError("a case belongs to a stored run; give `run` as well")
     known = dict.fromkeys(model.factors, ()) | columns.COLUMNS
     table = read_table(source, known, required=["segment"], names=names)
-    ids, miles = _ids(table), columns.read_miles(table)
-    if miles is None:
+    ids = table.text("segment")
+    for row in np.flatnonzero(pd.Index(ids).duplicated()).tolist():
+        raise InputError(f"{table.place(row)}: '{ids[row]}' is repeated; give each row its own id")
+    if (miles := columns.read_miles(table)) is None:
         raise InputError(f"{table.name} gives no lengths; add miles, km or both mileposts")
     check_counted_once(table, ids, read_place_columns(table))
     values = _values(table, model, assume or {})
@@ -192,6 +193,7 @@ def _scores(
 ) -> pd.DataFrame:
     rate = model.service_per_mile(values)
     ratios = {name: model.risk_ratio(values, [name]) for name in model.factors}
+    labels = {n: f"not {n}" if x.flag and x.ordinary else n for n, x in model.factors.items()}
     return pd.DataFrame(
         {
             "rank": pd.Series(rate).rank(method="min", ascending=False).astype(int),
@@ -201,7 +203,7 @@ def _scores(
             "service_per_mile": rate,
             "expected_breaks": rate * miles * years,
             "break_chance": model.chance_of_break(values, miles * years),
-            "drivers": drivers_of({_label(model, name): each for name, each in ratios.items()})
+            "drivers": drivers_of({labels[name]: each for name, each in ratios.items()})
             or "",  # a fitted model may have no factor
             **{f"{name}_ratio": ratio for name, ratio in ratios.items()},
         }
@@ -216,18 +218,6 @@ def drivers_of(ratios: Mapping[str, Array]) -> list[str]:
         notable.sort(key=lambda pair: -pair[1])
         found.append(", ".join(f"{name} x{ratio:.1f}" for name, ratio in notable[:_MAX_DRIVERS]))
     return found
-
-
-def _label(model: LogisticModel, name: str) -> str:
-    factor = model.factors[name]
-    return f"not {name}" if factor.flag and factor.ordinary else name
-
-
-def _ids(table: Table) -> list[str]:
-    ids = table.text("segment")
-    for row in np.flatnonzero(pd.Index(ids).duplicated()).tolist():
-        raise InputError(f"{table.place(row)}: '{ids[row]}' is repeated; give each row its own id")
-    return ids
 
 
 def _values(table: Table, model: LogisticModel, assume: Mapping[str, float]) -> pd.DataFrame:

@@ -6,7 +6,6 @@ from functools import partial
 
 import pandas as pd
 
-import simengine
 from analytic.logistic import SCHAFER_BARKAN
 from simengine.errors import listed
 from simengine.hotspots.fitting import LogisticFit
@@ -52,7 +51,7 @@ def ranking_document(hotspots: Hotspots, *, top: int = 20) -> Document:
         KeyFigure(figure(_average(hotspots)), f"{RATE} and year, on average"),
         KeyFigure(rate, "on the riskiest segment"),
         Heading("The ranking"),
-        Plot(lambda: simengine.plot_ranking(hotspots, top), f"The highest risk {RATE}."),
+        Plot(partial(hotspots.plot, top=top), f"The highest risk {RATE}."),
         _ranking(hotspots, top),
         Heading("The model"),
         published if model == SCHAFER_BARKAN else None,
@@ -73,18 +72,15 @@ def total(hotspots: Hotspots) -> str:
 
 
 def about_rate_factors(hotspots: Hotspots) -> str:
-    level = (
-        "They are scaled to keep the run's total of breaks."
-        if hotspots.beside
-        else "They average 1 by length, so the simulated total may move; `run` would hold it."
-    )
+    level = "They average 1 by length, so the simulated total may move; `run` would hold it."
+    if hotspots.beside:
+        level = "They are scaled to keep the run's total of breaks."
     return f"Its rate factors are associations with defects and bridges, not causes. {level}"
 
 
 def _average(hotspots: Hotspots) -> float:
-    return (
-        hotspots.expected_breaks / LENGTH(hotspots.ranking["miles"].sum()) / hotspots.horizon_years
-    )
+    length = LENGTH(hotspots.ranking["miles"].sum())
+    return hotspots.expected_breaks / length / hotspots.horizon_years
 
 
 def _against_run(hotspots: Hotspots) -> Iterator[Part]:
@@ -110,9 +106,7 @@ def _ranking(hotspots: Hotspots, top: int) -> Table:
     columns = [
         Column("Rank", "rank"),
         Column("Segment", "segment"),
-        Column(
-            MILES.title, "miles", lambda miles: f"{miles:.4g}" if miles < 1000 else whole(miles)
-        ),
+        Column(MILES.title, "miles", lambda x: f"{x:.4g}" if x < 1000 else whole(x)),
         Column("Breaks", "service_per_mile", figure, unit=unit),
         Column("Expected breaks", "expected_breaks", partial(figure, digits=2)),
         *(simulated if hotspots.beside else [Column("Chance of any", "break_chance", chance)]),
@@ -138,15 +132,9 @@ def _terms(hotspots: Hotspots) -> Table:
 
 def fit_document(fit: LogisticFit, *, show: str | None = None) -> Document:
     """`show` names one table, which is then given alone."""
-    tables = {
-        "steps": _steps,
-        "coefficients": _coefficients,
-        "performance": _performance,
-        "calibration": _calibration,
-    }
-    usual = [make for name, make in tables.items() if name != "steps"]
+    usual = {"coefficients": _model, "performance": _performance, "calibration": _calibration}
     sizes = [_steps] if fit.method.selection == "best" else []
-    sections = [tables[show]] if show else [_answer, *sizes, *usual]
+    sections = [{**usual, "steps": _steps}[show]] if show else [_answer, *sizes, *usual.values()]
     subtitle = f"a logistic model {fit.model.name}"
     parts = [part for section in sections for part in section(fit)]
     return Document("What goes with broken rails", subtitle, parts)
@@ -173,22 +161,18 @@ def _answer(fit: LogisticFit) -> Iterator[Part]:
     yield KeyFigure(f"{figure(100 * fit.prevalence, 2)}%", "of the network's lots failed")
 
 
-def _coefficients(fit: LogisticFit) -> Iterator[Part]:
-    model, selection = fit.model, fit.method.selection
+def _model(fit: LogisticFit) -> Iterator[Part]:
+    rows, model, selection = shown_terms(fit.coefficients), fit.model, fit.method.selection
     columns = [
         Column("Term", "term"),
         Column("Coefficient", "coefficient", figure),
         *interval_columns(figure, "coefficient_"),
-        Column(
-            "Odds ratio", "odds_ratio", lambda ratio: ">1e6" if ratio > 1e6 else figure(ratio, 4)
-        ),
+        Column("Odds ratio", "odds_ratio", lambda x: ">1e6" if x > 1e6 else figure(x, 4)),
         _P_VALUE,
     ]
     check = f" Held-out lots imply {figure(100 * fit.implied_prevalence)}%." if fit.held_out else ""
     yield Heading("The model")
-    yield Table(
-        shown_terms(fit.coefficients), columns, "An odds ratio is for one unit of its term."
-    )
+    yield Table(rows, columns, "An odds ratio is for one unit of its term.")
     yield (
         f"The intercept is corrected from {fit.sample_intercept:.3f} to a prevalence of "
         f"{figure(100 * fit.prevalence)}% per {LENGTH.written(model.lot_miles)} {LENGTH} in "
@@ -210,7 +194,7 @@ def _performance(fit: LogisticFit) -> Iterator[Part]:
     ]
     caption = "A good model is far above the diagonal on the left, and close to it on the right."
     yield Heading("How well it predicts")
-    yield Plot(lambda: simengine.plot_roc_and_calibration(fit), caption)
+    yield Plot(fit.plot, caption)
     yield Table(fit.performance, columns, "Accuracy is that of the sample, not of the network.")
 
 

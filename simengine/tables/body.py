@@ -17,6 +17,8 @@ TOTAL_LABEL = re.compile(
     re.IGNORECASE,
 )
 _SUMMARY = re.compile(r"\b(sub)?totals?\b|^(sum|summe|gesamt|average|mean|all):?$", re.IGNORECASE)
+_TOO_FEW = "give every column a cell, even an empty one, or remove the row if it is a note"
+_TOO_MANY = "put quotes around any value that holds {!r}, or add the missing header"
 _UNMERGE = "unmerge them and give each its value"
 
 
@@ -29,7 +31,10 @@ def make_rectangular(body: Grid, header: list[str]) -> None:
         for at, row in enumerate(body.rows):
             spare = len(row) > max(len(header), usual) and body.delimiter == ","
             if len(row) < named or any(row[len(header) :]) or (spare and _has_split_number(row)):
-                raise _width_error(body, at, named)
+                fix = _TOO_FEW if len(row) < named else _TOO_MANY.format(body.delimiter)
+                cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
+                shown = quoted(body.delimiter.join(row))
+                raise body.row_error(at, f"{shown} has {cells}, but the header has {named}; {fix}")
     width = len(header) if body.delimiter else max(len(header), *widths)
     if set(widths) != {width}:
         body.rows = [(row + [""] * (width - len(row)))[:width] for row in body.rows]
@@ -41,9 +46,7 @@ def refuse_non_data_rows(body: Grid, header: list[str]) -> None:
     for at, row in enumerate(body.rows):
         first = row[0] or _first_filled(row)
         if row == header:
-            raise _row_error(
-                body, at, "repeats the header; remove it, and keep one table to a file"
-            )
+            raise body.row_error(at, "repeats the header; remove it, and keep one table to a file")
         if isinstance(first, str) and _TOTAL.fullmatch(first):
             raise _total_error(body, at)
     _refuse_labelled_totals(body)
@@ -56,8 +59,8 @@ def refuse_non_data_rows(body: Grid, header: list[str]) -> None:
         raise _total_error(body, at)
     apart = body.row_numbers[at] > body.row_numbers[at - 1] + 1
     if len(filled) == 1 and (apart or re.search(r"^[#*]|: |(\S+\s+){3}", label)):
-        raise _row_error(
-            body, at, f"holds only {quoted(label)}, like a note; remove it or fill it in"
+        raise body.row_error(
+            at, f"holds only {quoted(label)}, like a note; remove it or fill it in"
         )
 
 
@@ -90,8 +93,8 @@ def _refuse_labelled_totals(body: Grid) -> None:
     full = [at for at, cells in enumerate(zip(*others, strict=True)) if "" not in cells]
     for at, label in labels.items():
         if any(body.rows[at][column] == "" for column in full):
-            raise _row_error(
-                body, at, f"has {quoted(label)} and blank cells, like a total; remove it"
+            raise body.row_error(
+                at, f"has {quoted(label)} and blank cells, like a total; remove it"
             )
 
 
@@ -119,23 +122,6 @@ def _sums_the_rest(body: Grid, column: int) -> bool:
     return bool(total) and math.isclose(sum(parts), total or 0.0, rel_tol=1e-4)
 
 
-def _row_error(body: Grid, at: int, why: str) -> InputError:
-    return InputError(f"{body.name}, row {body.row_numbers[at]}: the row {why}")
-
-
 def _total_error(body: Grid, at: int) -> InputError:
-    return _row_error(
-        body, at, f"starts with {quoted(_first_filled(body.rows[at]))}, like a total; remove it"
-    )
-
-
-def _width_error(body: Grid, at: int, named: int) -> InputError:
-    row = body.rows[at]
-    fix = (
-        "give every column a cell, even an empty one, or remove the row if it is a note"
-        if len(row) < named
-        else f"put quotes around any value that holds {body.delimiter!r}, or add the missing header"
-    )
-    cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
-    shown = quoted(body.delimiter.join(row))
-    return _row_error(body, at, f"{shown} has {cells}, but the header has {named}; {fix}")
+    first = quoted(_first_filled(body.rows[at]))
+    return body.row_error(at, f"starts with {first}, like a total; remove it")

@@ -9,11 +9,7 @@ from simengine.tables.grid import EXCEL_EPOCH, CellError
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
-MONTHS = {
-    name[:letters]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for letters in (3, 4, 9)
-}
+MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _TIME = re.compile(
     r"(?:,? |t|:)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
@@ -125,19 +121,12 @@ def _parse(text: str, day_first: bool | None, epoch: dt.datetime) -> dt.datetime
     else:
         raise unknown
     century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # the POSIX rule
+    # The time zone is ignored, so that the date does not change.
+    hour, minute, second = (int(x or 0) for x in time.group(1, 2, 3)) if time else (0, 0, 0)
+    if time and time[4]:
+        hour = hour % 12 + 12 * (time[4] == "p")
     try:
-        return dt.datetime(
-            century + int(year), MONTHS.get(month) or int(month), int(day), *_clock(time)
-        )
+        month_number = MONTHS.get(month) or int(month)
+        return dt.datetime(century + int(year), month_number, int(day), hour, minute, second)
     except ValueError:
         raise unknown from None
-
-
-def _clock(time: re.Match[str] | None) -> tuple[int, int, int]:
-    """The time as written. The time zone is ignored, so that the date does not change."""
-    if not time:
-        return 0, 0, 0
-    hour = int(time[1])
-    if time[4]:
-        hour = hour % 12 + 12 * (time[4] == "p")
-    return hour, int(time[2]), int(time[3] or 0)

@@ -13,14 +13,7 @@ from simengine.errors import InputError, RunError
 
 # The files that a command has read or written, each with its description for messages.
 _in_use: ContextVar[dict[Path, str] | None] = ContextVar("in_use", default=None)
-_BAD_NAME = (
-    errno.EEXIST,
-    errno.ENOENT,
-    errno.ENOTDIR,
-    errno.EISDIR,
-    errno.ENAMETOOLONG,
-    errno.ELOOP,
-)
+_BAD_NAME = ("EEXIST", "ENOENT", "ENOTDIR", "EISDIR", "ENAMETOOLONG", "ELOOP")
 
 
 @contextmanager
@@ -100,7 +93,7 @@ def new_file(path: str | os.PathLike[str], force: bool = False) -> Iterator[Bina
 
 def write_error(target: object, error: OSError) -> InputError | RunError:
     """An `InputError` for an invalid file name, or a `RunError` for any other failure."""
-    kind = InputError if error.errno in _BAD_NAME else RunError
+    kind = InputError if errno.errorcode.get(error.errno or 0) in _BAD_NAME else RunError
     return kind(f"cannot write {target}: {cause_of(error)}")
 
 

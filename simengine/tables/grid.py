@@ -51,6 +51,9 @@ class Grid:
     # Each merged range: its first and last row numbers, then its first and last column indices.
     merges: list[tuple[int, int, int, int]] = field(default_factory=list)
 
+    def row_error(self, at: int, why: str) -> InputError:
+        return InputError(f"{self.name}, row {self.row_numbers[at]}: the row {why}")
+
 
 def collect(name: str, rows: Iterable[tuple[int, Row]], most_rows: int) -> Grid:
     """Collect the non-empty rows, and stop as soon as a size limit is exceeded."""

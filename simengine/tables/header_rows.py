@@ -41,9 +41,8 @@ def whole_header(rows: list[Row], at: int, headers: Headers) -> Header:
         # A unit conflict alone is no reason to include a title above or a row of data below.
         known, before = headers.known(header.texts), headers.known(found[0].texts)
         in_unit = first < at and known != before and any(map(_is_unit, _texts(rows[first])))
-        if len(known) + in_unit > len(before) or (
-            first == at and last == at + 1 and _gives_units(rows, last)
-        ):
+        above_units = first == at and last == at + 1 and _gives_units(rows, last)
+        if len(known) + in_unit > len(before) or above_units:
             found.append(header)
     return max([*found[1:], found[0]], key=score)
 

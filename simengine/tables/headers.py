@@ -93,7 +93,7 @@ class Headers:
             and (
                 units
                 or not (units_named(column) or metric_twin(column))
-                or _is_transposed(word, key)
+                or sorted(word) == sorted(key)  # only the order of the letters is wrong
             )
         ]
         close = difflib.get_close_matches(word, spellings, n=1, cutoff=0.75) or [
@@ -120,7 +120,8 @@ class Headers:
         # Allow one cell fewer, for an index column that has no name.
         least = max(statistics.median_high(filled) - 1, min(2, statistics.median_high(filled)))
         at = next(i for i, count in enumerate(filled) if count >= least)
-        while at + 1 < len(head) and filled[at] < filled[at + 1] and _all_words(head[at + 1]):
+        all_words = [all(is_word(cell) for cell in row if cell != "") for row in head]
+        while at + 1 < len(head) and filled[at] < filled[at + 1] and all_words[at + 1]:
             at += 1
         return at
 
@@ -130,11 +131,6 @@ def unit_hint(header: str, columns: list[str]) -> str:
     return f"'{header}' names no unit; if it is in the unit of {names}, rename it."
 
 
-def _is_transposed(word: str, spelling: str) -> bool:
-    """Whether a word is the spelling with its letters in the wrong order."""
-    return len(word) == len(spelling) and sorted(word) == sorted(spelling)
-
-
 def _begins_a_word(word: str, spelling: str) -> bool:
     parts = re.split(r"[\W_]+", spelling)
     return any(folded("".join(parts[at:])).startswith(word) for at in range(len(parts)))
@@ -142,7 +138,3 @@ def _begins_a_word(word: str, spelling: str) -> bool:
 
 def is_word(cell: object) -> bool:
     return isinstance(cell, str) and any(map(str.isalpha, cell))
-
-
-def _all_words(row: Row) -> bool:
-    return all(is_word(cell) for cell in row if cell != "")

@@ -9,6 +9,7 @@ from simengine.tables.grid import CellError
 _SPACES = "[ '\u2019\xa0\u2009\u202f]"
 # Typographic minus signs, and the full-width forms of East Asian keyboards.
 _PLAIN = {0x2212: "-", 0x2013: "-"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}
+_PERCENTAGE = "is a percentage; write a plain number in the column's own unit"
 _OTHER = {".": ",", ",": "."}
 
 
@@ -69,20 +70,16 @@ def parse_numbers(
     for text, both in readings.items():
         fitting = [mark for mark, value in both.items() if value is not None]
         if not fitting or both[fitting[0]] in (math.inf, -math.inf):
-            raise CellError(text, _why_not_a_number(text))
+            why = "is not a number; write one number, with no unit or remark"
+            raise CellError(text, _PERCENTAGE if text.endswith("%") else why)
         if len(fitting) == 1:
             proofs.setdefault(fitting[0], text)
             if len(proofs) == 2:
                 other = proofs[_OTHER[fitting[0]]]
                 raise CellError(text, f"and '{other}' above it differ in decimal mark; use one")
-    mark = next(iter(proofs), "")
-    if not mark:
-        ambiguous_texts = [text for text, both in readings.items() if both["."] != both[","]]
-        mark = (
-            _resolve_decimal_mark(ambiguous_texts, delimiter, marks_elsewhere())
-            if ambiguous_texts
-            else "."
-        )
+    mark = next(iter(proofs), ".")
+    if not proofs and (unsure := [x for x, both in readings.items() if both["."] != both[","]]):
+        mark = _resolve_decimal_mark(unsure, delimiter, marks_elsewhere())
     return [readings[text][mark] or 0.0 for text in texts]
 
 
@@ -105,9 +102,3 @@ def _resolve_decimal_mark(ambiguous_texts: list[str], delimiter: str, elsewhere:
         f"could be {whole} or {text.replace(',', '.')}, and the rest of the table does not settle "
         f"it; write {whole}, or {text}0 for the fraction",
     )
-
-
-def _why_not_a_number(text: str) -> str:
-    if text.endswith("%"):
-        return "is a percentage; write a plain number in the column's own unit"
-    return "is not a number; write one number, with no unit or remark"

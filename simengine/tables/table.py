@@ -168,15 +168,18 @@ class Table:
         cells, texts = self._cells[self._index(column)], self._texts(column)
         if missing:
             texts = ["" if text in missing else text for text in texts]
+
+        def parse(distinct: list[str]) -> list[float]:
+            return numbers.parse_numbers(distinct, self._delimiter, lambda: self._decimal_marks)
+
         if self._delimiter:
-            return np.array(self._convert(column, texts, self._numbers, blank))
+            return np.array(self._convert(column, texts, parse, blank))
         # A cell stored as a number needs no parsing, and says nothing about the decimal mark.
-        stored = [_is_number(cell) for cell in cells]
+        stored = list(map(_is_number, cells))
         texts = ["0" if s else text for s, text in zip(stored, texts, strict=True)]
-        values = self._convert(column, texts, self._numbers, blank)
-        return np.array(
-            [c if s else v for s, c, v in zip(stored, cells, values, strict=True)], float
-        )
+        values = np.array(self._convert(column, texts, parse, blank), float)
+        values[stored] = list(itertools.compress(cells, stored))
+        return values
 
     def flags(self, column: str, *, blank: bool = False) -> NDArray[np.bool_]:
         """The cells as booleans. An allowed blank is false; use `blanks` to identify it."""
@@ -281,24 +284,19 @@ class Table:
         """Parse each distinct text once."""
         values = dict.fromkeys(texts, math.nan)
         filled = [text for text in values if text not in _MISSING]
+        bare = [unguarded(text) if text[0] in "='" else text for text in filled]
+        if not blank and len(filled) < len(values):
+            row = texts.index(next(text for text in values if text in _MISSING))
+            if not texts[row]:
+                raise self._blank_error(row, column)
+            why = "stands for a missing value; give one"
+            raise InputError(f"{self.place(row, column)}: {texts[row]!r} {why}")
         try:
-            if not blank and len(filled) < len(values):
-                text = next(text for text in values if text in _MISSING)
-                raise CellError(text, "stands for a missing value; give one")
-            bare = [unguarded(text) if text[0] in "='" else text for text in filled]
-            try:
-                values.update(zip(filled, parse(bare), strict=True))
-            except CellError as error:
-                error.cell = filled[bare.index(error.cell)]
-                raise
+            values.update(zip(filled, parse(bare), strict=True))
         except CellError as error:
-            if not error.cell:
-                raise self._blank_error(texts.index(""), column) from None
-            raise InputError(f"{self.place(texts.index(error.cell), column)}: {error}") from None
+            row = texts.index(filled[bare.index(error.cell)])
+            raise InputError(f"{self.place(row, column)}: {error}") from None
         return list(map(values.__getitem__, texts))
-
-    def _numbers(self, texts: list[str]) -> list[float]:
-        return numbers.parse_numbers(texts, self._delimiter, lambda: self._decimal_marks)
 
     def _written(self) -> list[set[str]]:
         """Each column's distinct texts."""

@@ -41,17 +41,17 @@ def read_workbook(
                 )
             raw = _from_strict_format(raw, archive)
             workbook = _open(raw, results=True)
-            page = (
-                _named_sheet(workbook, sheet, name)
-                if sheet
-                else _choose_sheet(workbook, headers, required, name)
-            )
+            named = _named_sheet(workbook, sheet, name) if sheet else None
+            page = named or _choose_sheet(workbook, headers, required, name)
             if len(workbook.worksheets) > 1:
                 name = f"{name}#{page.title}"
             xml = archive.read(page._worksheet_path)  # read-only sheets do not report merged cells
             uncalculated = _not_calculated(raw, xml, archive.read("xl/workbook.xml"), page)
             grid = collect(name, _rows(page, uncalculated), most_rows)
-            grid.merges, grid.epoch = _merges(xml), workbook.epoch
+            grid.epoch = workbook.epoch
+            for span in re.findall(rb"""mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
+                left, top, right, bottom = range_boundaries(span.decode())
+                grid.merges.append((top, bottom, left - 1, right - 1))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file can make openpyxl raise nearly anything
@@ -80,9 +80,8 @@ def _named_sheet(workbook: Any, sheet: str, name: str) -> Any:
 
 def _choose_sheet(workbook: Any, headers: Headers, required: Collection[str], name: str) -> Any:
     """The only visible sheet that has the expected columns. Several are an error."""
-    pages = [
-        page for page in workbook.worksheets if page.sheet_state == "visible"
-    ] or workbook.worksheets
+    visible = [page for page in workbook.worksheets if page.sheet_state == "visible"]
+    pages = visible or workbook.worksheets
     if len(pages) == 1:
         return pages[0]
     fits = {}
@@ -99,12 +98,6 @@ def _choose_sheet(workbook: Any, headers: Headers, required: Collection[str], na
             f"({listed(page.title for page in best)}); name one, as in '{name}#{best[0].title}'"
         )
     return best[0]
-
-
-def _merges(xml: bytes) -> list[tuple[int, int, int, int]]:
-    spans = re.findall(rb"""mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml)
-    ranges = (range_boundaries(span.decode()) for span in spans)
-    return [(top, bottom, left - 1, right - 1) for left, top, right, bottom in ranges]
 
 
 def _not_calculated(raw: bytes, xml: bytes, book_xml: bytes, page: Any) -> dict[int, list[int]]:

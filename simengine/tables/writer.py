@@ -80,11 +80,15 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], force: bool =
     'segments.csv'
     """
     path = expanded(path)
-    write = {".csv": _write_csv, ".xlsx": _write_workbook}.get(path.suffix.lower())
-    if write is None:
+    if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"cannot write {path}: end the name with .csv or .xlsx")
     with new_file(path, force) as file:
-        write(shown_table(frame), file)
+        if path.suffix.lower() == ".xlsx":
+            _write_workbook(shown_table(frame), file)
+        else:
+            text = csv_text(shown_table(frame))
+            # Without a byte-order mark, Excel reads UTF-8 as the local code page.
+            file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
     return path
 
 
@@ -111,12 +115,6 @@ def _csv_cell(value: Any) -> str:
         return str(value)
     text = guarded(as_text(value))
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
-    text = csv_text(frame)
-    # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
 def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import simengine
 from simengine.errors import InputError
 from simengine.present import options
 from simengine.present.options import Format, option, output_option
@@ -29,12 +30,10 @@ def damages(
     style: options.FormatOption = Format.table,
 ) -> None:
     """Fit derailment damage to Federal Railroad Administration files."""
-    from simengine.fitting.damages.fit import fit_damages
-
     if output and output.suffix.lower() != ".toml":
         raise InputError(f"--output writes a [cost] section; end {output} with .toml")
     require_outputs(force, (output, ()), page=report)
-    fit = fit_damages(files, prices=prices, railroads=railroads or ())
+    fit = simengine.fit_damages(files, prices=prices, railroads=railroads or ())
     if output:
         with new_file(output, force) as file:
             file.write(fit.toml.encode())

@@ -172,9 +172,7 @@ def fit_damages(
     cost = keys.build(Cost, dict(base) | fitted, "cost")
     cost_units.prices(cost)  # report invalid prices now, not when they are first used
     _warn_if_implausible(reports, accidents, cost)
-    return DamageFit(
-        accidents=accidents, rows=rows, law=law, cost=cost, dollars=dollars, classes=classes
-    )
+    return DamageFit(accidents, rows, law, cost, dollars, classes)
 
 
 def _in_constant_dollars(accidents: pd.DataFrame, base: Cost) -> tuple[pd.Series, str]:

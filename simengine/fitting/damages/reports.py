@@ -72,9 +72,7 @@ def _read(source: Any) -> pd.DataFrame:
     table.refuse(~np.isin(month, range(1, 13)), "give a month from 1 to 12", "MONTH")
     frame = pd.DataFrame(
         {
-            "railroad": [
-                normalize("NFKC", mark).upper().rstrip(".") for mark in table.text("RAILROAD")
-            ],
+            "railroad": [normalize("NFKC", x).upper().rstrip(".") for x in table.text("RAILROAD")],
             "incident": table.text("INCDTNO"),
             "year": year.astype(int),
             "month": month.astype(int),
@@ -92,8 +90,8 @@ def _read(source: Any) -> pd.DataFrame:
     frame["report"] = _report_names(frame["railroad"], frame["incident"].str.upper(), year, month)
     for whose, suffix in ("other", 2), ("track", 3):
         number = _codes(table, f"INCDTNO{suffix}")
-        its_year = _four_digits(_numbers_or(table, f"IYR{suffix}", year))
-        its_month = _numbers_or(table, f"IMO{suffix}", month)
+        its_year = _four_digits(np.nan_to_num(table.optional_numbers(f"IYR{suffix}"), nan=year))
+        its_month = np.nan_to_num(table.optional_numbers(f"IMO{suffix}"), nan=month)
         names = _report_names(frame[f"{whose}_railroad"], number, its_year, its_month)
         # A word such as INDUSTRY, or all zeros, means that no report was made.
         frame[f"{whose}_report"] = names.where(number.str.contains("[1-9]"))
@@ -111,11 +109,6 @@ def _codes(table: Table, column: str) -> pd.Series:
     if column not in table:
         return pd.Series([""] * len(table))
     return pd.Series(table.text(column, blank=True)).str.upper().mask(table.blanks(column), "")
-
-
-def _numbers_or(table: Table, column: str, otherwise: np.ndarray) -> np.ndarray:
-    given = table.optional_numbers(column)
-    return np.where(np.isnan(given), otherwise, given)
 
 
 def _report_names(
@@ -187,7 +180,6 @@ def _warn_of_repeats(first: pd.DataFrame) -> None:
         warn(f"found {counted(twice.sum(), 'broken-rail derailment')} repeated; each counts once")
     differ = twice & (groups[["reported_usd", "wanted"]].nunique().max(axis=1) > 1)
     if differ.any():
-        names = listed(
-            sorted(name.rpartition(" of ")[0] for name in groups["report"].last()[differ])
-        )
+        reports = groups["report"].last()[differ]
+        names = listed(sorted(name.rpartition(" of ")[0] for name in reports))
         warn(f"the repeats of {names} disagree; kept the last file's, and its greatest damage")

@@ -55,7 +55,7 @@ def _answer(fit: DamageFit) -> Iterator[Part]:
 
 def _damage(fit: DamageFit) -> Iterator[Part]:
     yield Heading("Damage")
-    yield Plot(lambda: simengine.plot_damages(fit), "The fit keeps the sample's mean and median.")
+    yield Plot(fit.plot, "The fit keeps the sample's mean and median.")
     yield estimates(fit.law, Column("Damage", pd.Series(_QUANTITIES)), "estimate", figure)
     names = "railroad", "incident", "year", "month", "cause"
     columns = [Column(name.title(), name) for name in names]
@@ -73,10 +73,8 @@ def _classes(fit: DamageFit) -> Iterator[Part]:
             "damage, so no factors are fitted."
         )
         return
-    yield Plot(
-        lambda: simengine.plot_damage_classes(fit),
-        "Each class's mean with its 95% interval, and the fit.",
-    )
+    caption = "Each class's mean with its 95% interval, and the fit."
+    yield Plot(lambda: simengine.plot_damage_classes(fit), caption)
     columns = [
         Column("Class", pd.Series(["1", "2", "3", "4", "5 to 9"])),
         Column("Derailments", "derailments", whole),

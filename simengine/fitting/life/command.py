@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import simengine
 from simengine.errors import InputError
 from simengine.present import options
 from simengine.present.options import Format, option
@@ -34,14 +35,12 @@ def life(
 
     For a table to try: simengine examples rail-lives
     """
-    from simengine.fitting.life.fit import fit_life
-
     require_outputs(force, (plot, PLOT), page=report)
     given = {"time": time, "event": event, "entry": entry, "count": count}
     names = options.pairs(column, "--column")
     for role, header in given.items():
         if header is not None and names.setdefault(role, header) != header:
             raise InputError(f"--{role} and --column name different headers for {role}; give one")
-    fit = fit_life(table, names=names, failed=failed or ())
+    fit = simengine.fit_life(table, names=names, failed=failed or ())
     save_plot(fit.plot, plot, force)
     show(fit, fit.estimates, style, page=report, force=force)

@@ -1,7 +1,7 @@
 """Decide which rows of a table of lifetimes are failures and which are censored."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,8 @@ def read_events(table: Table, column: str, failed: Collection[str]) -> NDArray[n
         if len(rest := [text for text, word in words.items() if word not in failures]) > 1:
             warn(f"{table.name}: taken as censored: {listed(rest, 12)}")
     else:
-        meanings = _meanings(table.header(column), set(words.values()))
+        header = table.header(column)
+        meanings = _meanings(header, set(words.values()))
         for text, word in words.items():
             if word not in meanings:
                 raise InputError(
@@ -50,7 +51,14 @@ def read_events(table: Table, column: str, failed: Collection[str]) -> NDArray[n
                     "failure; write failed or censored, or name the failures with `failed`"
                 )
         failures = {word for word, is_failure in meanings.items() if is_failure}
-        _warn_of_guess(table, column, words, failures)
+        if not (_header_meaning(header)[1] or (_YES | _NO).isdisjoint(words.values())):
+            broke = listed(f"'{text}'" for text, word in words.items() if word in failures)
+            lasted = listed(f"'{text}'" for text, word in words.items() if word not in failures)
+            warn(
+                f"{table.name}: under '{header}', took {broke or 'no value'} as failed and "
+                f"{lasted or 'no value'} as censored; if it is the reverse, name the failures with "
+                "`failed`"
+            )
     return np.array([words[text] in failures for text in texts])
 
 
@@ -81,18 +89,3 @@ def _meanings(header: str, words: set[str]) -> dict[str, bool]:
         return meanings
     no = _NO | {"f"} if "t" in words else _NO
     return meanings | dict.fromkeys(_YES, yes_fails) | dict.fromkeys(no, not yes_fails)
-
-
-def _warn_of_guess(
-    table: Table, column: str, words: Mapping[str, str], failures: Collection[str]
-) -> None:
-    header = table.header(column)
-    if _header_meaning(header)[1] or (_YES | _NO).isdisjoint(words.values()):
-        return
-    failed = listed(f"'{text}'" for text, word in words.items() if word in failures)
-    censored = listed(f"'{text}'" for text, word in words.items() if word not in failures)
-    warn(
-        f"{table.name}: under '{header}', took {failed or 'no value'} as failed and "
-        f"{censored or 'no value'} as censored; if it is the reverse, name the failures with "
-        "`failed`"
-    )

@@ -20,9 +20,8 @@ from simengine.tables.headers import folded
 
 _FEW_FAILURES = 20  # assumed: with heavy censoring, this gives the shape to within about 45%
 
-_UNITS = {"mgt": "MGT"} | {
-    unit: unit for unit in ("hours", "days", "weeks", "months", "years", "cycles")
-}
+_UNITS = {u.lower(): u for u in ("MGT", "hours", "days", "weeks", "months", "years", "cycles")}
+_REQUIRED = {"time": "the age at failure or when last seen", "event": "failed or censored"}
 _SPELLINGS = {
     "time": [
         *("time", "age", "life", "lifetime", "duration", "exit", "stop", "exit_age", "tonnage"),
@@ -162,10 +161,7 @@ def _read(source: Any, names: Mapping[str, str]) -> tuple[Table, dict[str, str]]
             )
         if found:
             columns[role] = found[0]
-    for role, meaning in [
-        ("time", "the age at failure or when last seen"),
-        ("event", "failed or censored"),
-    ]:
+    for role, meaning in _REQUIRED.items():
         if role not in columns:
             others = f" (it has {listed(table.other_columns, 12)})" if table.other_columns else ""
             raise InputError(
@@ -187,9 +183,8 @@ def _lives(table: Table, columns: Mapping[str, str], failed: Collection[str]) ->
     if "entry" in columns:
         entry = table.numbers(columns["entry"], blank=True)
         if blanks := int(np.isnan(entry).sum()):
-            warn(
-                f"{table.name}: a blank entry is taken as 0, new rail, in {counted(blanks, 'row')}"
-            )
+            rows = counted(blanks, "row")
+            warn(f"{table.name}: a blank entry is taken as 0, new rail, in {rows}")
         entry = np.nan_to_num(entry)
     if "count" in columns:
         count = table.numbers(columns["count"])

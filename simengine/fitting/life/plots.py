@@ -7,9 +7,7 @@ from matplotlib.ticker import NullLocator
 from simengine.fitting.life.fit import LifeFit
 from simengine.present.style import BLUE, GREY, RED, label_log_axis, new_axes, styled
 
-_PERCENTS = np.array(
-    [*(10.0**power for power in range(-8, 2)), 0.03, 0.3, 3, 30, 60, 90, 99, 99.99]
-)
+_PERCENTS = np.r_[np.logspace(-8, 1, 10), 0.03, 0.3, 3, 30, 60, 90, 99, 99.99]
 
 
 @styled

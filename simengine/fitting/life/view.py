@@ -4,27 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import simengine
 from simengine.fitting.life.fit import LifeFit
-from simengine.present.document import (
-    Code,
-    Column,
-    Document,
-    Heading,
-    KeyFigure,
-    Part,
-    Plot,
-    estimates,
-)
+from simengine.present import document
+from simengine.present.document import Code, Column, Document, Heading, KeyFigure, Part, Plot
 from simengine.present.rounding import counted, figure, whole
 
-_QUANTITIES = [
-    "Shape",
-    "Scale",
-    "Age when 1% have failed",
-    "Age when 10% have failed",
-    "Age when half have failed",
-]
+_QUANTITIES = ["Shape", "Scale", *(f"Age when {x} have failed" for x in ("1%", "10%", "half"))]
 
 
 def life_document(fit: LifeFit) -> Document:
@@ -70,11 +55,9 @@ def _law(fit: LifeFit) -> Iterator[Part]:
     label = Column(f"Ages in {fit.unit}" if fit.unit else "Quantity", "label")
     note = f"* Extrapolated: the oldest unit reached {_age(oldest, fit)}." if beyond.any() else ""
     yield Heading("The Weibull law")
-    yield Plot(
-        lambda: simengine.plot_life(fit),
-        "On these axes a Weibull law is a straight line. A curve suggests a different law.",
-    )
-    yield replace(estimates(frame, label, "estimate", _number), caption=note)
+    caption = "On these axes a Weibull law is a straight line. A curve suggests a different law."
+    yield Plot(fit.plot, caption)
+    yield replace(document.estimates(frame, label, "estimate", _number), caption=note)
     yield (
         "The fit assumes that all units follow one law and fail independently, and that none left "
         "the record because it was about to fail. A unit counts only from its age at entry."

@@ -17,12 +17,8 @@ from simengine.results.results import Results
 from simengine.scenario import keys, loading
 from simengine.scenario.sections.costs import Cost
 
-_BREAK_COSTS = [
-    "break_repair_usd",
-    "break_delay_usd",
-    "derailment_damage_usd",
-    "derailment_delay_usd",
-]
+_REPAIR_COSTS = ["break_repair_usd", "break_delay_usd"]
+_BREAK_COSTS = [*_REPAIR_COSTS, "derailment_damage_usd", "derailment_delay_usd"]
 _ROUNDING_MILES = 0.011  # segments whose lengths were rounded may overlap by this much
 
 
@@ -144,13 +140,11 @@ def broken_rail_costs(
     priced = price_run(results, prices, settings, years=(1, 1))
     usd = priced.loc[priced["case"] == results.cases[index], _BREAK_COSTS].sum(axis=1).to_numpy()
     stretches = pd.DataFrame(
-        {
-            "segment": [each.id for each in segments],
-            "start": [each.line.milepost_start for each in segments],
-            "miles": [each.line.route_miles for each in segments],
-            "usd_per_year": usd * [each.line.route_miles / each.line.miles for each in segments],
-        }
-    ).sort_values("start", ignore_index=True)
+        [(each.id, each.line.milepost_start, each.line.route_miles) for each in segments],
+        columns=["segment", "start", "miles"],
+    )
+    stretches["usd_per_year"] = usd * (stretches["miles"] / [each.line.miles for each in segments])
+    stretches = stretches.sort_values("start", ignore_index=True)
     overlap = stretches["miles"].shift() - stretches["start"].diff()
     for row in np.flatnonzero(overlap > _ROUNDING_MILES).tolist():
         one, other = stretches["segment"].iloc[[row - 1, row]]

@@ -13,7 +13,7 @@ from analytic.geometry.repair_jobs import PRICES_YEAR, gather_jobs, price_tags
 from analytic.geometry.repair_jobs import RepairPrices as RepairPrices
 from analytic.knapsack import SolverError, Status
 from simengine.costs import units as cost_units
-from simengine.errors import InputError, RunError, listed, suggestion, warn
+from simengine.errors import InputError, RunError, as_input_error, listed, suggestion, warn
 from simengine.geometry.model import GeometryModel
 from simengine.geometry.repair.inputs import BrokenRails
 from simengine.present.result import Result, keeps_warnings
@@ -30,15 +30,8 @@ _PERCENTILES = (5, 50, 95)
 _MAX_USD = 1e12
 _PUBLISHED = RepairPrices()
 _JOB = ["section", "defect_type"]
-_TAG_COLUMNS = [
-    *TRACK,
-    "milepost",
-    "section_start",
-    "defect_type",
-    "tag",
-    "amplitude_inches",
-    "date",
-]
+_PLACE_COLUMNS = [*TRACK, "milepost", "section_start"]
+_TAG_COLUMNS = [*_PLACE_COLUMNS, "defect_type", "tag", "amplitude_inches", "date"]
 _REPAIR_COLUMNS = ["repair_usd", "red_usd", "chance_red", "risk_removed", "broken_rail_usd"]
 
 
@@ -193,10 +186,9 @@ def plan_repairs(
     kinds = risk.terms.columns.get_indexer(pd.Index(jobs["defect_type"]))
     jobs["log_hazard"] = risk.terms.to_numpy()[jobs["section"].to_numpy(), kinds]
     try:
-        problem = Problem(jobs, risk.clear_hazard.to_numpy(), derailment_usd)
-        best = problem.optimum(left, solver_seconds)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+        with as_input_error():
+            problem = Problem(jobs, risk.clear_hazard.to_numpy(), derailment_usd)
+            best = problem.optimum(left, solver_seconds)
     except SolverError as error:
         raise RunError(f"no repair plan can be trusted: {error}") from None
     if best.status != "optimal":
@@ -270,23 +262,21 @@ def _compare_strategies(
     problem: Problem, choices: dict[str, Mask], red_usd: float, sigma: float, seed: int
 ) -> pd.DataFrame:
     """Cost each strategy at the mean derailment cost (Eq. 4) and on common random draws."""
-    jobs, rows = problem.jobs, []
-    for name, chosen in choices.items():
-        outcome = problem.outcome(chosen)
-        rows.append(
-            {
-                "strategy": name,
-                "repairs": int(jobs["tags"][chosen].sum()),
-                "repair_usd": outcome.repair_usd,
-                "red_usd": red_usd,
-                "later_red_usd": float(jobs["turn_usd"][~chosen].sum()),
-                "broken_rail_usd": float(jobs["broken_rail_usd"][~chosen].sum()),
-                "derailments": outcome.derailments,
-                "derailment_usd": outcome.derailments * problem.derailment_usd,
-                "total_usd": outcome.total_usd + red_usd,
-            }
-        )
-    frame = pd.DataFrame(rows)
+    jobs, outcomes = problem.jobs, map(problem.outcome, choices.values())
+    frame = pd.DataFrame(
+        {
+            "strategy": name,
+            "repairs": int(jobs["tags"][chosen].sum()),
+            "repair_usd": outcome.repair_usd,
+            "red_usd": red_usd,
+            "later_red_usd": float(jobs["turn_usd"][~chosen].sum()),
+            "broken_rail_usd": float(jobs["broken_rail_usd"][~chosen].sum()),
+            "derailments": outcome.derailments,
+            "derailment_usd": outcome.derailments * problem.derailment_usd,
+            "total_usd": outcome.total_usd + red_usd,
+        }
+        for (name, chosen), outcome in zip(choices.items(), outcomes, strict=True)
+    )
     totals = frame["total_usd"].to_numpy()
     frame["saving_usd"] = totals - totals[0]
     frame["saving_share"] = frame["saving_usd"] / np.where(totals > 0, totals, math.inf)

@@ -8,16 +8,9 @@ from matplotlib.figure import Figure
 from analytic.geometry.places import SECTION_MILES, TRACK
 from simengine.geometry.repair.planner import STRATEGIES, RepairPlan
 from simengine.present.style import BLUE, COLOURS, GREY, RED, new_axes, one_panel, styled
-from simengine.units.shown import (
-    MILEPOST,
-    MILES,
-)
+from simengine.units.shown import MILEPOST, MILES
 
-_LINES = {
-    "optimal": (STRATEGIES["optimal"], "-", BLUE),
-    "distance": (STRATEGIES["distance"], "--", COLOURS[3]),
-    "severity": (STRATEGIES["severity"], "-.", COLOURS[2]),
-}
+_LINES = {"optimal": ("-", BLUE), "distance": ("--", COLOURS[3]), "severity": ("-.", COLOURS[2])}
 _MOST_TRACKS = 6
 
 
@@ -51,10 +44,10 @@ def plot_repair_budgets(plan: RepairPlan, *, ax: Axes | None = None) -> Figure:
     planned = plan.strategies.set_index("strategy")["total_usd"]
     # A budget beyond the price of every repair changes nothing, and would squeeze the curves.
     at = min(plan.budget_usd, plan.budgets["budget_usd"].max())
-    for name, (label, dashes, colour) in _LINES.items():
+    for name, (dashes, colour) in _LINES.items():
         curve = pd.Series(plan.budgets[f"{name}_usd"].to_numpy(), plan.budgets["budget_usd"])
         curve[at] = planned[name]
-        axes.plot(curve.sort_index(), dashes, color=colour, label=label)
+        axes.plot(curve.sort_index(), dashes, color=colour, label=STRATEGIES[name])
         axes.plot(at, planned[name], "o", color=colour)
     axes.axvline(at, color=GREY, lw=0.8, label=f"Budget of ${plan.budget_usd:,.0f}")
     axes.set_title(f"Expected cost of repairs and derailments over {plan.horizon_days:g} days")
@@ -91,10 +84,10 @@ def plot_repair_work(plan: RepairPlan) -> Figure:
     >>> plan = simengine.plan_repairs(model, simengine.select_tags(tags, mileposts=(0, 20)), 3000)
     >>> figure = simengine.plot_repair_work(plan)
     """
-    work = plan.tags.groupby(TRACK)["repair"].sum()
+    tracks = plan.tags.groupby(TRACK)
+    work = tracks["repair"].sum()
     shown = sorted(work.nlargest(_MOST_TRACKS).index)
     figure, panels = new_axes(1.2 + 1.4 * len(shown), len(shown), squeeze=False, sharey=True)
-    tracks = plan.tags.groupby(TRACK)
     for axes, (line, track) in zip(panels[:, 0], shown, strict=True):
         _draw_track(axes, tracks.get_group((line, track)))
         axes.set(title=f"Line {line}, track {track}", ylabel="Tags")

@@ -6,22 +6,9 @@ from functools import partial
 import simengine
 from simengine.errors import listed
 from simengine.geometry.repair.planner import STRATEGIES, RepairPlan, RepairPrices
-from simengine.present.document import (
-    Caution,
-    Column,
-    Document,
-    Heading,
-    KeyFigure,
-    Part,
-    Plot,
-    Table,
-)
+from simengine.present.document import Column, Document, Heading, KeyFigure, Part, Plot, Table
 from simengine.present.rounding import chance, counted, dollars, figure, whole_dollars
-from simengine.units.shown import (
-    LENGTH,
-    MILEPOST,
-    MILES,
-)
+from simengine.units.shown import LENGTH, MILEPOST, MILES
 
 _MOST_TAGS, _MOST_BUDGETS = 15, 6
 
@@ -43,10 +30,9 @@ def repair_document(plan: RepairPlan, *, show: str | None = None) -> Document:
     }
     shown = [tables[show]] if show else [_answer(plan, reds), *tables.values(), _assumptions(plan)]
     parts = [part for section in shown for part in section]
-    if plan.broken_rail_source:
-        association = "is an association, not a measured effect of repair"
-        parts.append(Caution(f"the broken-rail credit ({plan.broken_rail_source}) {association}"))
-    return Document("Geometry repairs", subtitle, parts)
+    source = plan.broken_rail_source
+    doubt = f"the broken-rail credit ({source}) is an association, not a measured effect of repair"
+    return Document("Geometry repairs", subtitle, parts).warning_of([doubt] if source else [])
 
 
 def _answer(plan: RepairPlan, reds: int) -> Iterator[Part]:
@@ -127,7 +113,7 @@ def _budgets(plan: RepairPlan, most: int | None) -> Iterator[Part]:
     headings = STRATEGIES | {"budget": "Budget"}
     columns = [Column(headings[n.removesuffix("_usd")], n, whole_dollars) for n in rows.columns]
     yield Heading("Other budgets")
-    yield Plot(lambda: simengine.plot_repair_budgets(plan), "Expected cost against the budget.")
+    yield Plot(plan.plot, "Expected cost against the budget.")
     yield Table(rows, columns, "Total expected cost.")
 
 
