@@ -67,8 +67,8 @@ def _read(source: Any) -> pd.DataFrame:
     table = read_table(source, _REQUIRED | _OPTIONAL, required=_REQUIRED)
     year_column = "IYR" if "YEAR" not in table and "IYR" in table else "YEAR"
     year, month = _four_digits(table.numbers(year_column)), table.numbers("MONTH")
-    years = range(_FIRST_YEAR, 2201)
-    table.refuse(~np.isin(year, years), "give a year such as 2021 or 21", year_column)
+    is_year = np.isin(year, range(_FIRST_YEAR, 2201))
+    table.refuse(~is_year, "give a year such as 2021 or 21", year_column)
     table.refuse(~np.isin(month, range(1, 13)), "give a month from 1 to 12", "MONTH")
     frame = pd.DataFrame(
         {
@@ -90,8 +90,9 @@ def _read(source: Any) -> pd.DataFrame:
     frame["report"] = _report_names(frame["railroad"], frame["incident"].str.upper(), year, month)
     for whose, suffix in ("other", 2), ("track", 3):
         number = _codes(table, f"INCDTNO{suffix}")
-        its_year = _four_digits(np.nan_to_num(table.optional_numbers(f"IYR{suffix}"), nan=year))
-        its_month = np.nan_to_num(table.optional_numbers(f"IMO{suffix}"), nan=month)
+        years, months = (table.optional_numbers(f"{x}{suffix}") for x in ("IYR", "IMO"))
+        its_year = _four_digits(np.where(np.isnan(years), year, years))
+        its_month = np.where(np.isnan(months), month, months)
         names = _report_names(frame[f"{whose}_railroad"], number, its_year, its_month)
         # A word such as INDUSTRY, or all zeros, means that no report was made.
         frame[f"{whose}_report"] = names.where(number.str.contains("[1-9]"))
