@@ -271,19 +271,11 @@ def sensitivity(
     rows = []
     for name, (low, high) in RANGES.items():
         at_low, at_high = breaks_at(name, low), breaks_at(name, high)
-        rows.append(
-            {
-                "input": name,
-                "low": low,
-                "base": bases[name],
-                "high": high,
-                "service_per_mile_low": at_low,
-                "service_per_mile": base_breaks,
-                "service_per_mile_high": at_high,
-                "elasticity": (at_high - at_low) / (high - low) * bases[name] / base_breaks,
-            }
-        )
-    return pd.DataFrame(sorted(rows, key=lambda row: -np.abs(row["elasticity"])))
+        elasticity = (at_high - at_low) / (high - low) * bases[name] / base_breaks
+        rows.append((name, low, bases[name], high, at_low, base_breaks, at_high, elasticity))
+    rates = [f"service_per_mile{end}" for end in ("_low", "", "_high")]
+    columns = ["input", "low", "base", "high", *rates, "elasticity"]
+    return pd.DataFrame(sorted(rows, key=lambda row: -abs(row[-1])), columns=columns)
 
 
 def _middles(age_mgt: float, intervals: Array) -> Array:

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer.core import TyperGroup
 
 import simengine
@@ -33,10 +32,6 @@ app = command_group(
 )
 app.info.cls = _FileOrCommand
 
-Source = Annotated[
-    str | None,
-    typer.Argument(metavar="SCENARIO", help="A TOML file or an example. Flags override it."),
-]
 AnnualMgt = Annotated[float | None, option("X", "Million gross tons a year.")]
 DelayedShare = Annotated[
     str | None, option("SHARE", "Trains that a repair holds: 50% or less on double track.")
@@ -68,7 +63,7 @@ def price(
 
 @app.command()
 def delay(
-    scenario: Source = None,
+    scenario: options.OptionalScenario = None,
     annual_mgt: AnnualMgt = None,
     hours: Annotated[
         list[float] | None, option("X", "Price a closure of this length. May be repeated.")
@@ -89,7 +84,7 @@ def delay(
 
 @app.command()
 def frequency(
-    scenario: Source = None,
+    scenario: options.OptionalScenario = None,
     miles: Annotated[float | None, option("X", "Track-miles.")] = None,
     annual_mgt: AnnualMgt = None,
     rail_age_mgt: Annotated[float | None, option("X", "What the rail has carried so far.")] = None,

@@ -1,7 +1,7 @@
 """Costs that need no simulation: of train delay, and of each number of tests a year."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -12,15 +12,9 @@ import pandas as pd
 from analytic import cost as model
 from analytic import delay, exact, volpe
 from simengine.batch.limits import check_model
+from simengine.costs import units as cost_units
 from simengine.costs.ranges import ENDS, End
-from simengine.costs.units import (
-    check_prices,
-    damage_factor,
-    dollar_year,
-    prices,
-    unit_costs,
-    warn_if_too_few_breaks,
-)
+from simengine.costs.units import check_prices, damage_factor, dollar_year, prices, unit_costs
 from simengine.errors import InputError, listed, warn
 from simengine.expectation.exact import beyond_exact, exact_model
 from simengine.expectation.intervals import intervals
@@ -48,6 +42,7 @@ class _Variant(NamedTuple):
 
 
 _FIRST_YEAR, _SETTLED = _Variant(settled=False), _Variant(settled=True)
+_Rows = list[dict[str, Any]]
 _Solved = dict[_Variant, dict[int | None, exact.Expectation]]
 
 
@@ -133,14 +128,14 @@ def frequency_costs(
     study = load_scenario(scenario)
     tests = study.sweep.get(_TESTS) if tests is None else tests
     chosen = None if tests is None else checked_tests(tests)
-    cases = _from_today(study)
+    cases = cases_from_today(study)
     check_prices([segment for case in cases for segment in case.segments])
     if "simulation" in models:
         check_model(cases)
     unanswered: list[str] = []
     solved = {case.name: _solve(case, chosen) for case in cases if "simulation" in models}
 
-    def rows(case: Case, segment: Segment) -> list[dict[str, Any]]:
+    def rows(case: Case, segment: Segment) -> _Rows:
         line = segment.line
         counts = chosen or _usual_tests(line.annual_mgt)
         tables = {}
@@ -168,7 +163,7 @@ def frequency_costs(
         warn(f"the Volpe formula is left out where {reason}{more}")
     settled = frame.pop("settled_usd") if "settled_usd" in frame else frame["total_usd"]
     frame["settled_usd"] = settled.fillna(frame["total_usd"])  # the formula has no backlog
-    over = over_interval(frame, study)
+    over = over_interval(frame, cases)
     frame["best"] = _best(frame, over)
     for end in ENDS if "saving_usd" in frame else ():
         allowed = frame[~over].dropna(subset=f"saving_usd_{end}")
@@ -178,9 +173,9 @@ def frequency_costs(
     return with_view(frame, "simengine.costs.view:frequency_document", study=study)
 
 
-def over_interval(frame: pd.DataFrame, study: ScenarioLike) -> pd.Series:
+def over_interval(frame: pd.DataFrame, cases: Sequence[Case]) -> pd.Series:
     """The rows of `frequency_costs` whose tests are too far apart. The formula's never are."""
-    segments = {(case.name, s.id): s for case in _any_schedule(study) for s in case.segments}
+    segments = {(case.name, s.id): s for case in cases for s in case.segments}
     return pd.Series(
         row.model == "simulation"
         and not intervals(_tested(segments[row.case, row.segment], row.tests), 1).within_limit
@@ -207,7 +202,7 @@ def _warn_if_implausible(cases: tuple[Case, ...], frame: pd.DataFrame) -> None:
     best = frame[frame["best"] & (frame["model"] == "simulation")]
     totals = best.groupby("case")[["service", "detected"]].sum()
     models = {case.name: case.segments[0].model for case in cases}
-    warn_if_too_few_breaks(
+    cost_units.warn_if_too_few_breaks(
         (models[name], service, detected) for name, service, detected in totals.itertuples()
     )
     steady = any(each.formation.law == "steady" for case in cases for each in case.segments)
@@ -218,33 +213,34 @@ def _warn_if_implausible(cases: tuple[Case, ...], frame: pd.DataFrame) -> None:
         )
 
 
-def _any_schedule(scenario: ScenarioLike) -> tuple[Case, ...]:
+def _any_schedule(study: Scenario) -> tuple[Case, ...]:
     """The cases that remain distinct when their test schedules are ignored."""
-    return resolve(load_scenario(scenario).with_settings({_TESTS: 1}))
+    return resolve(study.with_settings({_TESTS: 1}))
 
 
-def _from_today(study: Scenario) -> tuple[Case, ...]:
+def cases_from_today(study: Scenario) -> tuple[Case, ...]:
     """The cases of `_any_schedule`, with each segment's current schedule as its past schedule."""
-    cases, schedules = _any_schedule(study), keys.displaced([_TESTS])
-    sweep = FrozenDict({key: each for key, each in study.sweep.items() if key not in schedules})
+    schedules = keys.displaced([_TESTS])
+
+    def unscheduled(settings: Mapping[str, Any]) -> Any:
+        return FrozenDict({key: x for key, x in settings.items() if key not in schedules})
+
     try:
-        today = resolve(study.model_copy(update={"sweep": sweep}))
-    except InputError:  # the other keys are valid, so there is no schedule outside the sweep
-        return cases
+        cases = resolve(study.model_copy(update={"sweep": unscheduled(study.sweep)}))
+    except InputError:  # no schedule outside the sweep; any other fault is raised again
+        return _any_schedule(study)
 
     def after(segment: Segment) -> Segment:
         past = {key: getattr(segment.inspection.past, key.removeprefix("past_")) for key in _PAST}
         return replace(segment, inspection=Inspection(tests_per_year=1, **past))
 
     return tuple(
-        replace(case, segments=tuple(map(after, own.segments)))
-        for case, own in zip(cases, today, strict=True)
+        replace(x, settings=unscheduled(x.settings), segments=tuple(map(after, x.segments)))
+        for x in cases
     )
 
 
-def _gather(
-    cases: tuple[Case, ...], rows: Callable[[Case, Segment], list[dict[str, Any]]]
-) -> pd.DataFrame:
+def _gather(cases: Sequence[Case], rows: Callable[[Case, Segment], _Rows]) -> pd.DataFrame:
     return pd.DataFrame(
         {"case": case.name, "segment": segment.id, **case.settings, **row}
         for case in cases
@@ -253,7 +249,7 @@ def _gather(
     )
 
 
-def _delay_rows(segment: Segment, outage_hours: Sequence[float]) -> list[dict[str, Any]]:
+def _delay_rows(segment: Segment, outage_hours: Sequence[float]) -> _Rows:
     p, annual_mgt = prices(segment.cost), segment.line.annual_mgt
     traffic = annual_mgt, p.train_tons
     from_parts = segment.cost.train_hour_from_parts
@@ -351,11 +347,9 @@ def _by_expectation(segment: Segment, solved: _Solved) -> pd.DataFrame:
     nearest = int((first["tests"] - _past_rate(segment)).abs().argmin())
     baseline = -1 if _TODAY in solved[_SETTLED] else nearest
     table["baseline_tests"] = settled[0]["tests"].iloc[baseline]
-    for suffix, each in zip_longest(("", *(f"_{end}" for end in ENDS)), settled):
+    for suffix, x in zip_longest(("", *(f"_{end}" for end in ENDS)), settled):
         for gain, name in ("avoided_service", "service"), ("saving_usd", "total_usd"):
-            table[gain + suffix] = (
-                np.nan if each is None else each[name].iloc[baseline] - each[name]
-            )
+            table[gain + suffix] = np.nan if x is None else x[name].iloc[baseline] - x[name]
     return table
 
 

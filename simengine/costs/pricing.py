@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from analytic.cost import UnitCosts
 from simengine.costs.repricing import PricesLike, repriced_cases
 from simengine.costs.sampling import UpperPercentile, derailment_keys, sample_derailments
 from simengine.costs.units import check_prices, dollar_year, unit_costs, warn_if_too_few_breaks
@@ -68,7 +69,7 @@ def price_run(
     """
     results = as_results(results)
     cases = repriced_cases(results.scenario, prices, settings)
-    frame = _priced(results, Pooling(results, network, years), cases, with_spread=True)
+    frame = _priced(Pooling(results, network, years), cases, with_spread=True)
     view = "simengine.costs.view:price_document"
     return with_view(frame, view, run=results, prices=prices, settings=settings, years=years)
 
@@ -76,14 +77,12 @@ def price_run(
 def expected_totals(results: Results, years: tuple[int, int]) -> pd.DataFrame:
     """The network's costs without errors or percentiles, which need a pass over every count."""
     cases = repriced_cases(results.scenario, None, None)
-    return _priced(results, Pooling(results, True, years), cases, with_spread=False)
+    return _priced(Pooling(results, True, years), cases, with_spread=False)
 
 
-def _priced(
-    results: Results, pooling: Pooling, cases: Sequence[Case], *, with_spread: bool
-) -> pd.DataFrame:
+def _priced(pooling: Pooling, cases: Sequence[Case], *, with_spread: bool) -> pd.DataFrame:
     check_prices([segment for case in cases for segment in case.segments])
-    with results.open() as file:
+    with pooling.run.open() as file:
         parts = [_price_case(pooling, file, *each, with_spread) for each in enumerate(cases)]
     warn_if_too_few_breaks(
         (case.segments[0].model, part["service"].sum(), part["detected"].sum())
@@ -103,14 +102,17 @@ def cost_groups(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({label: parts.sum(axis=1) for label, parts in groups.items()})
 
 
+def monthly_means(file: h5py.File, case: int, replications: int) -> list[Array]:
+    """A case's mean tests, detections and breaks, each as [segment, year, month]."""
+    names = "tests", "detected", "service"
+    return [file[f"totals/{name}_by_month"][case] / replications for name in names]
+
+
 class _PricedCase:
     """One case's expected counts and costs as [segment, year], and its costs by replication."""
 
     def __init__(self, file: h5py.File, index: int, case: Case, replications: int) -> None:
-        tests, detected, service = (
-            file[f"totals/{name}_by_month"][index] / replications
-            for name in ("tests", "detected", "service")
-        )
+        tests, detected, service = monthly_means(file, index, replications)
         units = [unit_costs(segment) for segment in case.segments]
         by_month = np.array([each.derailment_chance_by_month for each in units])
         self.miles = np.array([segment.line.miles for segment in case.segments])
@@ -120,9 +122,7 @@ class _PricedCase:
             "service": service.sum(axis=2),
             "derailments": np.einsum("sym,sm->sy", service, by_month),
         }
-        bills = [
-            each.bill(*counts) for each, *counts in zip(units, *self.counts.values(), strict=True)
-        ]
+        bills = list(map(UnitCosts.bill, units, *self.counts.values()))
         self.costs = {name: np.array([bill[name] for bill in bills]) for name in bills[0]}
         rates = np.array([segment.cost.discount_rate for segment in case.segments])
         self.discount = (1 + rates[:, None]) ** -np.arange(case.run.years)
@@ -185,9 +185,7 @@ def _price_case(
 
 def _spread(blocks: Iterable[Block], replications: int) -> dict[str, Array]:
     """Errors of the expected totals, and percentiles of the sampled ones, in a single pass."""
-    tails = {
-        name: UpperPercentile(replications, _LEVEL) for name in ("total_usd", "discounted_usd")
-    }
+    tails = {x: UpperPercentile(replications, _LEVEL) for x in ("total_usd", "discounted_usd")}
 
     def watched() -> Iterator[Block]:
         origin: Block = {}

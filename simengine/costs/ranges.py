@@ -73,22 +73,16 @@ def range_note(study: Scenario, segments: Sequence[Segment]) -> str:
         words.append(f"Ranges cover {source}.")
     if without:
         where = f" on {counted(len(without), 'segment')}" if words else ""
-        if any(map(_has_undetectable_defects, without)):
-            words.append(
-                f"The gain from testing has no range{where}, because the scenario states its own "
-                "masking and undetectable shares."
+        types = (x for each in without for x in each.behaviours if x.name != SUDDEN_TYPE)
+        why = "because the scenario states its own masking and undetectable shares"
+        if not any(x.detection.undetectable for x in types):
+            why = (
+                "and is probably overstated: the scenario assumes that tests can find almost every "
+                "defect, as older fits did. Fit the records again, or remove its masking and "
+                "undetectable keys"
             )
-        else:
-            words.append(
-                f"The gain from testing has no range{where}, and is probably overstated: the "
-                "scenario assumes that tests can find almost every defect, as older fits did. Fit "
-                "the records again, or remove its masking and undetectable keys."
-            )
+        words.append(f"The gain from testing has no range{where}, {why}.")
     return " ".join(words)
-
-
-def _has_undetectable_defects(segment: Segment) -> bool:
-    return any(x.detection.undetectable for x in segment.behaviours if x.name != SUDDEN_TYPE)
 
 
 def differ_in_testing(one: Case, other: Case) -> bool:

@@ -39,16 +39,11 @@ def repriced_cases(
     def new(old: Cost) -> Cost:
         return keys.build(Cost, dict(base) | {k: getattr(old, k) for k in varied} | fixed, "cost")
 
-    def relabelled(case: Case) -> dict[str, Any]:
-        shown = {
-            f"cost.{k}": str(v) if isinstance(v, list | tuple) else v for k, v in fixed.items()
-        }
-        return {key: shown.get(key, value) for key, value in case.settings.items()}
-
+    shown = {f"cost.{k}": str(v) if isinstance(v, list | tuple) else v for k, v in fixed.items()}
     cases = tuple(
         replace(
             case,
-            settings=relabelled(case),
+            settings={key: shown.get(key, value) for key, value in case.settings.items()},
             segments=tuple(replace(each, cost=new(each.cost)) for each in case.segments),
         )
         for case in resolve(scenario)

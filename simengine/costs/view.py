@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from simengine.costs.formulas import over_interval
+from simengine.costs.formulas import cases_from_today, over_interval
 from simengine.costs.pricing import cost_groups, price_run
 from simengine.costs.ranges import ENDS, differ_in_testing, exact_gains, gain_words, range_note
 from simengine.costs.repricing import PricesLike, repriced_cases
@@ -47,10 +47,7 @@ def price_document(
 
 
 def _network_costs(
-    run: Results,
-    cases: Sequence[Case],
-    price: Callable[..., pd.DataFrame],
-    years: tuple[int, int] | None,
+    run: Results, cases: Sequence[Case], price: Callable[..., Any], years: tuple[int, int] | None
 ) -> Document:
     has_cases, all_years = len(run.cases) > 1, (1, run.years)
     frame = price(network=True, years=years or (all_years if has_cases else None))
@@ -128,9 +125,7 @@ def delay_document(frame: pd.DataFrame, study: Scenario) -> Document:
         parts += [Note("A fit is an exponential curve through simulated single-track traffic.")]
     costs = {segment.cost for case in resolve(study) for segment in case.segments}
     if len(costs) == 1 and (cost := costs.pop()).train_hour_from_parts:
-        shares = (
-            f"{name} {symbol()}{usd:,.2f}" for name, usd in train_hour(cost).parts_usd.items()
-        )
+        shares = (f"{name} {symbol()}{x:,.2f}" for name, x in train_hour(cost).parts_usd.items())
         parts += [Note(f"A train-hour is {', '.join(shares)}.")]
     return Document(study.name, "the cost of train delay", parts)
 
@@ -138,21 +133,20 @@ def delay_document(frame: pd.DataFrame, study: Scenario) -> Document:
 @in_own_currency
 def frequency_document(frame: pd.DataFrame, study: Scenario) -> Document:
     """The full cost curves of one line, or the cheapest point of each case and segment."""
-    frame = frame.assign(over=over_interval(frame, study), rate=frame["service"] / frame["miles"])
+    cases = cases_from_today(study)
+    frame = frame.assign(over=over_interval(frame, cases), rate=frame["service"] / frame["miles"])
     parts = list(_cheapest_points(frame) if _places(frame) else _curves(frame))
     if "saving_usd" in frame:
-        segments = resolve(study.with_settings({"inspection.tests_per_year": 1}))[0].segments
-        parts.append(Note(range_note(study, segments)))
+        parts.append(Note(range_note(study, cases[0].segments)))
     if _has_backlog(frame):
         parts.append(Note(_BACKLOG))
     if (frame["model"] == "volpe").any():
-        parts.append(
-            Note(
-                f"The formula covers intervals of {TONNAGE.written(10)} to {TONNAGE.amount(30)}. "
-                "It gives no breaks at the shortest interval, so it overstates the benefit of "
-                "frequent tests. It ignores growth, detection and winter."
-            )
+        limits = (
+            f"The formula covers intervals of {TONNAGE.written(10)} to {TONNAGE.amount(30)}. "
+            "It gives no breaks at the shortest interval, so it overstates the benefit of "
+            "frequent tests. It ignores growth, detection and winter."
         )
+        parts.append(Note(limits))
     return Document(study.name, "a year's cost by number of tests", parts)
 
 
@@ -208,15 +202,14 @@ def _cheapest_points(frame: pd.DataFrame) -> Iterator[Part]:
     most = frame.groupby(["case", "segment", "model"])["tests"].transform("max")
     marks = (frame["tests"] == most).map({True: "+", False: ""})
     best = frame.assign(tests=frame["tests"].astype(str) + marks)[frame["best"]]
+    settled = Column(f"Once settled, {currency()}", "settled_usd", figure)
     columns = [
         *_places(frame),
         Column("Model", best["model"].map(_MODELS)),
         Column("Cheapest tests", "tests"),
         Column("Breaks", "rate", "{:.4f}".format, unit=RATE),
         Column(f"Year 1, {currency()}", "total_usd", figure),
-        Column(f"Once settled, {currency()}", "settled_usd", figure)
-        if _has_backlog(frame)
-        else None,
+        settled if _has_backlog(frame) else None,
     ]
     caption = f"Each keeps the interval limit. + marks the most tests tried. {_dollars_of(frame)}"
     yield Table(best, columns, caption, brief=_MOST_ROWS) if len(best) else None

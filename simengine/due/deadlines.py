@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simengine.rules.limits import APART_DAYS, TOLERANCE_MGT, Waits
-from simengine.scenario.sections.core import Inspection, Track
+from simengine.scenario.cases import Segment
 
 TWICE_A_YEAR = "twice a year"
 _APART = dt.timedelta(APART_DAYS)
@@ -26,17 +26,15 @@ class Deadline(NamedTuple):
     limit: str
 
 
-class Gap(NamedTuple):
-    start: dt.date
-    end: dt.date
-    deadline: Deadline
+class History:
+    """A segment's past tests in date order, and the days and tonnage that count from them.
 
+    The segment's past traffic holds before the calendar year `year_1`.
+    """
 
-class Clock:
-    """Counts a track's days and tonnage. Its past traffic holds before the calendar `year_1`."""
-
-    def __init__(self, track: Track, year_1: int) -> None:
-        self.track, self.rules, self.year_1 = track, track.rules, year_1
+    def __init__(self, segment: Segment, tests: Sequence[dt.date], year_1: int) -> None:
+        self.segment, self.tests, self.year_1 = segment, tests, year_1
+        self.rules = segment.line.rules
 
     def mgt(self, start: dt.date, end: dt.date) -> float:
         waits = self._waits(start, end.year - start.year + 1)
@@ -57,8 +55,9 @@ class Clock:
         awaited = tests[-1] - first < _APART and first <= _last_start(first.year)
         return first + _APART if awaited and self.rules.needs_two_a_year else None
 
-    def gaps(self, tests: Sequence[dt.date]) -> Iterator[Gap]:
-        """The waits between these tests that broke a limit."""
+    def gaps(self) -> Iterator[tuple[dt.date, dt.date, Deadline]]:
+        """The start, end and deadline of each wait between the tests that broke a limit."""
+        tests = self.tests
         for count, (start, end) in enumerate(pairwise(tests), 1):
             deadline = self.deadline(tests[:count])
             if deadline and deadline.limit == TWICE_A_YEAR and deadline.due.year == tests[0].year:
@@ -66,10 +65,11 @@ class Clock:
                 next_year = Deadline(_last_start(start.year + 1), TWICE_A_YEAR)
                 deadline = min(filter(None, [self._after(start), next_year]))
             if deadline and end > deadline.due:
-                yield Gap(start=start, end=end, deadline=deadline)
+                yield start, end, deadline
 
-    def suggested(self, inspection: Inspection, last: dt.date) -> dt.date | None:
+    def suggested(self) -> dt.date | None:
         """The next test by the track's own schedule, whatever the limits."""
+        inspection, last = self.segment.inspection, self.tests[-1]
         if inspection.first_year_tests:
             date = last + dt.timedelta(int(_MEAN_YEAR_DAYS / inspection.first_year_tests))
             if date.year <= self.year_1:
@@ -95,20 +95,16 @@ class Clock:
 
     def _waits(self, last: dt.date, years: int) -> Waits:
         """The wait from `last` to each day, up to the end of the year that is `years` later."""
-        track, at = self.track, last.timetuple().tm_yday - 1
+        track, at = self.segment.line, last.timetuple().tm_yday - 1
         year, month, day, share = (
             each[at:] for each in _days(last.year, years, track.monthly_traffic)
         )
         daily = np.where(year < self.year_1, track.past_mgt, track.annual_mgt) * share
         if track.traffic_growth:
             daily *= (1 + track.traffic_growth) ** np.maximum(year - self.year_1, 0)
-        daily[0] = 0
-        return Waits(
-            days=np.arange(len(daily)),
-            mgt=daily.cumsum(),
-            months=month - month[0] + (day - day[0]) / 32,
-            new_years=year - last.year,
-        )
+        daily[0] = 0  # that day's traffic came before the test
+        days = np.arange(len(daily))
+        return Waits(days, daily.cumsum(), month + day / 32, year).between(0, days)
 
 
 @lru_cache(maxsize=256)
@@ -136,6 +132,5 @@ def _next_listed(dates: Sequence[str], every_years: int, last: dt.date) -> dt.da
 
     near = [date for step in (-1, 0, 1) for date in in_year(last.year + step)]
     done = min(near, key=lambda date: abs(date - last))
-    return next(
-        date for date in in_year(done.year) + in_year(done.year + every_years) if date > done
-    )
+    later = in_year(done.year) + in_year(done.year + every_years)
+    return next(date for date in later if date > done)

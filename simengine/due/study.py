@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from simengine.due.deadlines import Clock
+from simengine.due.deadlines import History
 from simengine.due.ical import calendar_text
 from simengine.errors import InputError, listed, warn
 from simengine.present.result import Result, keeps_warnings
@@ -22,6 +23,11 @@ from simengine.scenario.segments.past_tests import read_past_tests
 from simengine.tables.files import expanded, new_file
 
 STATUSES = OVERDUE, UNKNOWN, IN_TIME, NO_LIMIT = "overdue", "no last test", "in time", "no limit"
+_NEWER = "last_test is later than any in the table of past tests, which is used instead"
+_LONE = (
+    "Class 6 to 9 needs two tests a year, so a last_test up to 2 September is taken as its "
+    "year's first, and a later one as its second; give `tests` to settle it"
+)
 _DATE = "datetime64[s]"
 _SEGMENTS = {
     "segment": "str",
@@ -183,21 +189,20 @@ def due_dates(
     if names and tests is None:
         raise InputError("`names` are the headers of a table of past tests; give `tests` too")
     study = load_scenario(scenario)
-    case, *others = resolve(study)
+    case, *_ = cases = resolve(study)
     segments = case.segments
-    if any(
-        _tracks_and_schedules(other.segments) != _tracks_and_schedules(segments) for other in others
-    ):
+    tracks = [[(x.line, x.inspection) for x in each.segments] for each in cases]
+    if any(each != tracks[0] for each in tracks):
         warn(f"the cases differ in track or schedule; these are the dates of '{case.name}'")
     groups = inspection_segments(segments)
     past = [set() for _ in segments] if tests is None else read_past_tests(tests, segments, names)
     tested = _known_tests(segments, groups, past, day)
-    clocks = [Clock(each.line, case.run.start_year or day.year) for each in segments]
-    rows = [row for group in groups for row in _due(group, segments, clocks, tested, day)]
-    frame = _frame(rows, _SEGMENTS)
+    year_1 = case.run.start_year or day.year
+    grouped = [(x.name, [History(segments[i], tested[i], year_1) for i in x.rows]) for x in groups]
+    frame = _frame([row for each in grouped for row in _due(*each, day)], _SEGMENTS)
     order = frame.assign(status=frame["status"].map(STATUSES.index))
     order = order.sort_values(["status", "due", "suggested"], kind="stable")
-    gaps = _frame(list(_gaps(groups, segments, clocks, tested)), _GAPS)
+    gaps = _frame([row for each in grouped for row in _gaps(*each)], _GAPS)
     gaps = gaps.sort_values("days_late", ascending=False, kind="stable", ignore_index=True)
     return DueDates(
         name=study.name,
@@ -206,10 +211,6 @@ def due_dates(
         gaps=None if tests is None else gaps,
         limits=federal_or_plain("limits", (each.line.rules for each in segments)),
     )
-
-
-def _tracks_and_schedules(segments: Sequence[Segment]) -> list[object]:
-    return [(each.line, each.inspection) for each in segments]
 
 
 def _frame(rows: list[dict[str, Any]], kinds: dict[str, str]) -> pd.DataFrame:
@@ -224,7 +225,7 @@ def _known_tests(
 ) -> list[list[dt.date]]:
     """Each segment's tests up to `on`, in order: those listed, or else its `last_test`."""
     tested: list[list[dt.date]] = [[] for _ in segments]
-    future, newer, lone = [], [], []
+    faults: defaultdict[str, list[str]] = defaultdict(list)  # the ids that each warning names
     for group in groups:
         stated = {row: segments[row].line.last_test for row in group.rows}
         oldest = min(filter(None, stated.values()), default=None)
@@ -232,79 +233,55 @@ def _known_tests(
             each, given = segments[row], text or oldest
             last = [dt.date.fromisoformat(given)] if given else []
             if any(date > on for date in (*past[row], *last)):
-                future.append(each.id)
+                faults[f"tests dated after {on} are left out"].append(each.id)
             last = [date for date in last if date <= on]
             tested[row] = sorted(date for date in past[row] if date <= on) or last
             if last and last[0] > tested[row][-1]:
-                newer.append(each.id)
+                faults[_NEWER].append(each.id)
             if last and not past[row] and each.line.rules.needs_two_a_year:
-                lone.append(each.id)
-    for ids, fault in (
-        (future, f"tests dated after {on} are left out"),
-        (newer, "last_test is later than any in the table of past tests, which is used instead"),
-        (
-            lone,
-            "Class 6 to 9 needs two tests a year, so a last_test up to 2 September is taken as "
-            "its year's first, and a later one as its second; give `tests` to settle it",
-        ),
-    ):
-        if ids:
-            warn(f"{fault} (segment {listed(map(repr, ids), 3)})")
+                faults[_LONE].append(each.id)
+    for fault, ids in faults.items():
+        warn(f"{fault} (segment {listed(map(repr, ids), 3)})")
     return tested
 
 
-def _due(
-    group: InspectionSegment,
-    segments: Sequence[Segment],
-    clocks: Sequence[Clock],
-    tested: Sequence[Sequence[dt.date]],
-    on: dt.date,
-) -> Iterator[dict[str, Any]]:
+def _due(name: str, rows: Sequence[History], on: dt.date) -> Iterator[dict[str, Any]]:
     """The rows of one inspection segment, which all take its earliest dates."""
-    known = [row for row in group.rows if tested[row]]
-    deadlines = [(found, row) for row in known if (found := clocks[row].deadline(tested[row]))]
+    known = [row for row in rows if row.tests]
+    deadlines = {row.segment.id: found for row in known if (found := row.deadline(row.tests))}
     shared: dict[str, Any] = {"status": NO_LIMIT, "overdue": False}
     if deadlines:
-        (due, limit), row = min(deadlines)
+        decided_by, (due, limit) = min(deadlines.items(), key=lambda item: item[1])
         shared = {
             "status": OVERDUE if due < on else IN_TIME,
             "due": due,
             "overdue": due < on,
             "days_left": (due - on).days,
             "limit": limit,
-            "decided_by": segments[row].id,
+            "decided_by": decided_by,
         }
-    unknown = (segments[row].line for row in group.rows if not tested[row])
-    if not shared["overdue"] and any(each.rules.has_interval_limit for each in unknown):
+    if not shared["overdue"] and any(x.rules.has_interval_limit for x in rows if not x.tests):
         shared = {"status": UNKNOWN}
-    suggested = (clocks[row].suggested(segments[row].inspection, tested[row][-1]) for row in known)
-    shared["suggested"] = min(filter(None, suggested), default=None)
-    openings = (clocks[row].not_before(tested[row]) for row in known)
-    shared["not_before"] = max(filter(None, openings), default=None)
-    for row in group.rows:
-        own: dict[str, Any] = {"segment": segments[row].id, "inspection_segment": group.name}
-        if tested[row]:
-            own |= {"last_test": tested[row][-1], "mgt_since": clocks[row].mgt(tested[row][-1], on)}
+    shared["suggested"] = min(filter(None, map(History.suggested, known)), default=None)
+    shared["not_before"] = max(filter(None, (x.not_before(x.tests) for x in known)), default=None)
+    for row in rows:
+        own: dict[str, Any] = {"segment": row.segment.id, "inspection_segment": name}
+        if row.tests:
+            own |= {"last_test": row.tests[-1], "mgt_since": row.mgt(row.tests[-1], on)}
         yield own | shared
 
 
-def _gaps(
-    groups: Sequence[InspectionSegment],
-    segments: Sequence[Segment],
-    clocks: Sequence[Clock],
-    tested: Sequence[Sequence[dt.date]],
-) -> Iterator[dict[str, Any]]:
-    for group in groups:
-        for row in group.rows:
-            for start, end, (due, limit) in clocks[row].gaps(tested[row]):
-                yield {
-                    "segment": segments[row].id,
-                    "inspection_segment": group.name,
-                    "last_test": start,
-                    "next_test": end,
-                    "due": due,
-                    "days_late": (end - due).days,
-                    "limit": limit,
-                    "days": (end - start).days,
-                    "mgt": clocks[row].mgt(start, end),
-                }
+def _gaps(name: str, rows: Sequence[History]) -> Iterator[dict[str, Any]]:
+    for row in rows:
+        for start, end, (due, limit) in row.gaps():
+            yield {
+                "segment": row.segment.id,
+                "inspection_segment": name,
+                "last_test": start,
+                "next_test": end,
+                "due": due,
+                "days_late": (end - due).days,
+                "limit": limit,
+                "days": (end - start).days,
+                "mgt": row.mgt(start, end),
+            }

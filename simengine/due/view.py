@@ -16,11 +16,9 @@ _day = "{:%Y-%m-%d}".format
 
 
 def due_document(found: DueDates) -> Document:
-    parts = [*_answer(found), *_segments(found), *_gaps(found)]
     basis = "Tonnage is the scenario's, not measured."
-    parts.append(
-        Note(f"Dates follow the {found.limits}. {basis} This does not certify compliance.")
-    )
+    note = Note(f"Dates follow the {found.limits}. {basis} This does not certify compliance.")
+    parts = [*_answer(found), *_segments(found), *_gaps(found), note]
     return Document(found.name, f"tests due, as of {found.on}", parts)
 
 
@@ -96,8 +94,10 @@ def _segments(found: DueDates) -> Iterator[Part]:
 def _gaps(found: DueDates) -> Iterator[Part]:
     if found.gaps is None or found.gaps.empty:
         return
+    grouped = (found.gaps["segment"] != found.gaps["inspection_segment"]).any()
     columns = [
-        *_places(found.gaps),
+        Column("Segment", "segment"),
+        Column("Inspection segment", "inspection_segment") if grouped else None,
         Column("Tested", "last_test", _day),
         Column("Next tested", "next_test", _day),
         Column("Days", "days", whole),
@@ -107,11 +107,3 @@ def _gaps(found: DueDates) -> Iterator[Part]:
     ]
     yield Heading("Past gaps that broke a limit")
     yield Table(found.gaps, columns, "Sorted by days late.", brief=_MOST_ROWS)
-
-
-def _places(frame: pd.DataFrame) -> list[Column | None]:
-    grouped = (frame["segment"] != frame["inspection_segment"]).any()
-    return [
-        Column("Segment", "segment"),
-        Column("Inspection segment", "inspection_segment") if grouped else None,
-    ]

@@ -33,10 +33,9 @@ def exact_model(segment: Segment) -> exact.Model:
     """
     line, tests, repair = segment.line, segment.inspection, segment.repair
     converted = _exact_types(segment.behaviours, line.life_factor, segment.undetectable_shares)
-    pairs = zip(segment.types, converted, strict=True)
     types = tuple(
         exact.DefectType(each.share, growth, detection, each.counts_toward_target)
-        for each, (growth, detection) in pairs
+        for each, (growth, detection) in zip(segment.types, converted, strict=True)
     )
     return exact.Model(
         traffic=_by_name(exact.Traffic, line, growth=line.traffic_growth),
@@ -204,8 +203,8 @@ def rates_table(
         year=range(1, years + 1),
         **({"type": names} if by else {}),
     )
-    tracks, rows = [segment.line for segment in segments], len(frame) // len(segments)
-    frame["miles"] = np.repeat([track.miles for track in tracks], rows)
+    rows = len(frame) // len(segments)
+    frame["miles"] = np.repeat([segment.line.miles for segment in segments], rows)
     frame["tests"] = np.concatenate([each.tests for each in found]).repeat(rows // years)
     if by:
         rates = np.zeros((len(_RATES), len(segments), years, len(names)))

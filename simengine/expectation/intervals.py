@@ -73,15 +73,12 @@ def intervals(segment: Segment, years: int) -> Intervals:
 
 
 def _per_year(schedule: exact.Schedule, annual_mgt: float) -> exact.Schedule:
-    interval, past = schedule.interval_mgt, schedule.past
-    return replace(
-        schedule,
-        interval_mgt=interval and interval / annual_mgt,
-        past=past and _per_year(past, annual_mgt),
-    )
+    interval = schedule.interval_mgt and schedule.interval_mgt / annual_mgt
+    past = schedule.past and _per_year(schedule.past, annual_mgt)
+    return replace(schedule, interval_mgt=interval, past=past)
 
 
-def _years_between(schedule: exact.Schedule, level: float = 1.0) -> int:
+def _years_between(schedule: exact.Schedule, level: float) -> int:
     """Whole years that hold a test, where traffic is `level` times year 1's."""
     if schedule.interval_mgt is None:
         return schedule.every_years
@@ -98,11 +95,13 @@ def _tests(schedule: exact.Schedule, traffic: exact.Traffic, years: int) -> _Tes
     model = exact.Model(traffic, exact.Formation(), exact.Growth(), exact.Detection(), schedule)
     timeline = build_timeline(model, back, years + after, growing_years=years)
 
+    # A test is at the end of its day, so day -1 stands for the start of the timeline.
+    day = np.arange(len(timeline.boundary_mgt)) - 1
+    elapsed = Waits(day, timeline.boundary_mgt, day * 12 / DAYS, day // DAYS)
+
     def waits(*days: np.typing.ArrayLike) -> Waits:
-        joined = np.hstack(days)
-        # A test is at the end of its day.
-        apart, mgt = np.diff(joined), np.diff(timeline.boundary_mgt[joined + 1])
-        return Waits(apart, mgt, months=apart * 12 / DAYS, new_years=np.diff(joined // DAYS))
+        at = np.hstack(days) + 1
+        return elapsed.between(at[:-1], at[1:])
 
     eve, end = back * DAYS - 1, timeline.years * DAYS - 1
     before, days = np.split(timeline.test_days, [timeline.test_days.searchsorted(eve + 1)])

@@ -23,6 +23,7 @@ def expectation_document(frame: pd.DataFrame, name: str) -> Document:
     totals = frame[rates].mul(frame["miles"], axis=0).assign(miles=frame["miles"])
     labels = [frame[label] for label in ("case", "year", "type") if label in frame]
     totals = totals.groupby(labels, sort=False).sum().reset_index()
+    per_mile = totals[rates].div(totals["miles"], axis=0)
 
     case = column_if_varied(totals, "case")
     grouped = not totals["case"].is_unique
@@ -30,13 +31,8 @@ def expectation_document(frame: pd.DataFrame, name: str) -> Document:
         None if grouped else case,
         Column("Year", "year"),
         Column("Type", "type") if "type" in totals else None,
-        *(
-            Column(_RATES[r], totals[r] / totals["miles"], partial(figure, digits=5), unit=RATE)
-            for r in rates
-        ),
-        Column(
-            "Broken per found", totals["service_per_mile"] / totals["detected_per_mile"], figure
-        ),
+        *(Column(_RATES[r], per_mile[r], partial(figure, digits=5), unit=RATE) for r in rates),
+        Column("Broken per found", totals.eval("service_per_mile / detected_per_mile"), figure),
     ]
     whole = ", over all segments" if frame["segment"].nunique() > 1 else ""
     table = Table(totals, columns, group=case if grouped else None)

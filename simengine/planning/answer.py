@@ -64,6 +64,8 @@ def _backtest(plan: Plan) -> str:
         "mixed": "The fit's backtest was mixed, so treat this plan with caution.",
         "worse": "Do not rely on this plan: its fit lost to the naive forecasts in the backtest.",
     }[fit.backtest]
+    if fit.backtest == "better":  # the summary says so too
+        return fit.backtest_summary or verdict
     return f"{verdict} {fit.backtest_summary}".strip()
 
 
@@ -99,9 +101,8 @@ def _effects(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
     saving = now["total_usd"] - new["total_usd"]
     also = "the difference in cracks left at the end"
     if new["net_renewal_usd"]:
-        also += (
-            f", and {dollars(new['net_renewal_usd'])} for new rail after credit for its life left"
-        )
+        net = dollars(new["net_renewal_usd"])
+        also += f", and {net} for new rail after credit for its life left"
     words = [
         f"Over {years}, testing, repairs, delay and derailments cost "
         f"{dollars(new['discounted_usd'])}: "
@@ -140,12 +141,8 @@ def _range(plan: Plan, rows: pd.DataFrame, years: str) -> str:
     if not rows["changed"].any():
         return ""
     gain = plan.totals.iloc[1][TOTALLED]
-    words = [
-        f"The plan {gain_words(gain, f'over {years}')}.",
-        note,
-        *decisions.unprofitable_changes(rows),
-    ]
-    return " ".join(words)
+    words = f"The plan {gain_words(gain, f'over {years}')}."
+    return " ".join([words, note, *decisions.unprofitable_changes(rows)])
 
 
 def _change(saving: float) -> str:
@@ -189,14 +186,11 @@ def _budget(plan: Plan, allocation: Allocation) -> str:
     if best["chosen"] or (wanted := best[f"first_year_{allocation.unit}"]) <= allocation.budget:
         return f"{budget} is enough: the plan takes {spent}, and more would not pay."
     forgone = best[TOTALLED] - plan.totals.iloc[1][TOTALLED]
+    binds = f"{budget} binds: the plan takes {spent}"
     if forgone["saving_usd"] <= 0:  # the budget forces a change that saves under 1%
-        return (
-            f"{budget} binds: the plan takes {spent}, and would take {amount(wanted)} without it."
-        )
-    return (
-        f"{budget} binds: the plan takes {spent}. With {amount(wanted)}, the total cost would be "
-        f"{dollars(forgone['saving_usd'])} less{range_of(forgone, 'saving_usd', dollars)}."
-    )
+        return f"{binds}, and would take {amount(wanted)} without it."
+    less = f"{dollars(forgone['saving_usd'])} less{range_of(forgone, 'saving_usd', dollars)}"
+    return f"{binds}. With {amount(wanted)}, the total cost would be {less}."
 
 
 def _capital(plan: Plan, rows: pd.DataFrame) -> str:

@@ -67,20 +67,14 @@ def allocate(
     limits = np.append(np.full(years, budget), np.maximum(capital, 0))
     given = np.isfinite(limits)
     uses = [_spending(menu, unit)[:, given] for menu in menus]
+    objectives = [np.array([each.objectives for each in menu.options]) for menu in menus]
     try:
-        found = knapsack.choose(
-            uses,
-            [np.array([each.objectives for each in menu.options]) for menu in menus],
-            limits[given],
-            seconds,
-        )
+        found = knapsack.choose(uses, objectives, limits[given], seconds)
     except knapsack.SolverError as error:
         raise RunError(f"the budget could not be shared: {error}") from None
     taken = _without_needless_changes(menus, list(found.options), uses, limits[given])
     chosen = [menu.options[at] for menu, at in zip(menus, taken, strict=True)]
-    status = found.status
-    if any(each not in menu.allowed for menu, each in zip(menus, chosen, strict=True)):
-        status = "infeasible"
+    is_feasible = all(each in menu.allowed for menu, each in zip(menus, chosen, strict=True))
     least_spending = [
         min((each.spending(unit) for each in group), key=np.max)
         for group in map(Menu.with_same_renewal, menus, chosen)
@@ -90,7 +84,7 @@ def allocate(
         budget=budget,
         spent=float(np.sum([each.spending(unit) for each in chosen], axis=0).max()),
         least=float(np.sum(least_spending, axis=0).max()),
-        status=status,
+        status=found.status if is_feasible else "infeasible",
         gap_usd=found.gap,
         capital_usd=capital_usd,
         timed_out=found.status == "time limit",
@@ -105,21 +99,18 @@ def _without_needless_changes(
     The solver's tolerance is a share of the network's cost, which can exceed 1% of a segment's
     cost.
     """
-    unspent = limits * (1 + 1e-9) - np.sum(
-        [x[at] for x, at in zip(uses, taken, strict=True)], axis=0
-    )
+    spent = np.sum([use[at] for use, at in zip(uses, taken, strict=True)], axis=0)
+    unspent = limits * (1 + 1e-9) - spent
     restored = True
     while restored:
         restored = False
         for index, (menu, use) in enumerate(zip(menus, uses, strict=True)):
-            if not menu.today or menu.options[taken[index]].is_today:
+            chosen = menu.options[taken[index]]
+            if not menu.today or chosen.is_today:
                 continue
             at = menu.options.index(menu.today)
             extra = use[at] - use[taken[index]]
-            if (
-                menu.today.objectives <= menu.options[taken[index]].objectives
-                and (extra <= unspent).all()
-            ):
+            if menu.today.objectives <= chosen.objectives and (extra <= unspent).all():
                 taken[index], unspent, restored = at, unspent - extra, True
     return taken
 

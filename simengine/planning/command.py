@@ -16,15 +16,7 @@ from simengine.present import output as out
 from simengine.present.options import Format, option, output_option
 from simengine.present.result import document_of
 
-
-class Show(StrEnum):
-    plan = "plan"
-    segments = "segments"
-    totals = "totals"
-    frequencies = "frequencies"
-    years = "years"
-    budgets = "budgets"
-    confirmation = "confirmation"
+Show = StrEnum("Show", "plan segments totals frequencies years budgets confirmation")
 
 
 def plan(
@@ -68,7 +60,8 @@ def plan(
     from simengine.scenario.cases import resolve
 
     study = options.scenario_from(scenario, settings, replications=replications, seed=seed)
-    require_segment(segment, [each.id for each in resolve(study)[0].segments])
+    if segment is not None:
+        require_segment(segment, [each.id for each in resolve(study)[0].segments])
     out.require_outputs(force, (output, out.TABLE), (plot, out.PLOT), page=report)
     # `plan` itself refuses a floor that is neither a number nor "today".
     text = least_tests.strip().lower()

@@ -1,7 +1,7 @@
 """Check a plan's forecasts against a simulation with random numbers that the search did not use."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,8 @@ def confirm(study: Scenario, chosen: Sequence[Outcome], jobs: int | None) -> pd.
     seed = (study.run.seed + 1) % 2**63  # seeds are hashed, so the next is independent
     results = run_schedules(study.with_settings({"run.seed": seed}), [x.rows for x in chosen], jobs)
     pairs = list(zip(chosen, simulated_outcomes(results, chosen), strict=True))
-    frame = pd.DataFrame([row for pair in pairs for row in _rows(*pair)])
+    parts = [_columns(*pair) for pair in pairs]
+    frame = pd.DataFrame({name: [x for part in parts for x in part[name]] for name in parts[0]})
     total = frame.drop(columns=["segment", "meet_chance", "simulated_meet_chance"]).sum().to_dict()
     total["simulated_service_se"] = _network_error(results)
     # Uncertain parameters move all segments together, so the search's errors may be correlated.
@@ -45,9 +46,8 @@ def confirm(study: Scenario, chosen: Sequence[Outcome], jobs: int | None) -> pd.
     level = FALSE_ALARM / (2 * len(frame))
     held = [_chances_hold(*pair, replications, level) for pair in pairs]
     agrees = frame["service_z"].abs() <= -special.ndtri(level / 2)
-    frame["confirmed"] = agrees & np.append(
-        np.repeat(held, [len(each.rows) for each in chosen]), True
-    )
+    sizes = [len(each.rows) for each in chosen]
+    frame["confirmed"] = agrees & np.append(np.repeat(held, sizes), True)
     return frame.assign(replications=replications, seed=results.seed)
 
 
@@ -56,25 +56,21 @@ def _variance_by_rate(forecast: Outcome) -> Array:
     return square * np.expm1([row.formation.rate_sigma**2 for row in forecast.rows])
 
 
-def _rows(forecast: Outcome, simulated: Outcome) -> Iterator[dict[str, object]]:
+def _columns(forecast: Outcome, simulated: Outcome) -> dict[str, Any]:
     # Use the forecast's worst year: the minimum of several noisy estimates is biased low.
     in_worst_year = simulated.chances[forecast.chances.argmin()]
-    chance, cost = forecast.meet_chance, AMOUNTS.index("discounted_usd")
-    service, errors = (
-        [x.mean(name) for x in (forecast, simulated)] for name in ("service", "service_se")
-    )
-    for at, row in enumerate(forecast.rows):
-        yield {
-            "segment": row.id,
-            "discounted_usd": forecast.amounts[at, cost],
-            "simulated_discounted_usd": simulated.amounts[at, cost],
-            "meet_chance": chance,
-            "simulated_meet_chance": chance if math.isnan(chance) else in_worst_year,
-            "service": service[0][at],
-            "service_se": errors[0][at],
-            "simulated_service": service[1][at],
-            "simulated_service_se": errors[1][at],
-        }
+    cost = AMOUNTS.index("discounted_usd")
+    return {
+        "segment": [row.id for row in forecast.rows],
+        "discounted_usd": forecast.amounts[:, cost],
+        "simulated_discounted_usd": simulated.amounts[:, cost],
+        "meet_chance": forecast.by_row(forecast.chance),
+        "simulated_meet_chance": forecast.by_row(in_worst_year),
+        "service": forecast.mean("service"),
+        "service_se": forecast.mean("service_se"),
+        "simulated_service": simulated.mean("service"),
+        "simulated_service_se": simulated.mean("service_se"),
+    }
 
 
 def _network_error(results: Results) -> float:

@@ -38,9 +38,7 @@ class Curve:
     is_new_rail: bool = False
     may_renew: bool = False
     tried: dict[Tests, Outcome] = field(default_factory=dict)
-    presolved: dict[Tests, Outcome] = field(
-        default_factory=dict
-    )  # solved before the search reached them
+    presolved: dict[Tests, Outcome] = field(default_factory=dict)  # ahead of the search
     # The chance of meeting the target in year 1, by that year's count of evenly spaced tests.
     first_year_chances: dict[int, float] = field(default_factory=dict)
     at_maximum: Outcome | None = None  # tried early if the target is hard to meet
@@ -83,11 +81,12 @@ class Curve:
     @property
     def years_attainable(self) -> int:
         """The highest `years_met` of any permitted schedule."""
-        outcomes = [
-            *(self.tried[tests] for tests in self.permitted),
-            *filter(None, [self.at_maximum]),
-        ]
+        outcomes = filter(None, [*map(self.tried.get, self.permitted), self.at_maximum])
         return max(map(self.years_met, outcomes), default=self.first)
+
+    @property
+    def misses_target(self) -> bool:
+        return self.years_attainable < self.stop
 
     @property
     def is_cheapest_at_lowest(self) -> bool:
@@ -150,11 +149,8 @@ class Curve:
         """
         chance = self.limits.chance
         enough = [count for count, own in self.first_year_chances.items() if own >= chance]
-        if self.is_new_rail or self.stop < 2 or not enough:
+        if self.is_new_rail or self.stop < 2:
             return []
-        found = []
-        for tests in self.permitted:
-            more = [count for count in enough if count > tests.per_year]
-            if more and self.tried[tests].chances[0] < chance:
-                found.append(tests._replace(first_year=min(more)))
-        return found
+        short = (tests for tests in self.permitted if self.tried[tests].chances[0] < chance)
+        more = {tests: [count for count in enough if count > tests.per_year] for tests in short}
+        return [tests._replace(first_year=min(counts)) for tests, counts in more.items() if counts]

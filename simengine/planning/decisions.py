@@ -29,13 +29,7 @@ _SET_BY = {
     "most tests": "the most tests allowed",
     "renewal": "worn rail",
 }
-_SUMMED = {
-    "miles",
-    "chance_usd",
-    *gains.COLUMNS,
-    *AMOUNTS,
-    *(f"current_{name}" for name in AMOUNTS),
-}
+_SUMMED = {"miles", "chance_usd", *gains.COLUMNS, *AMOUNTS, *(f"current_{x}" for x in AMOUNTS)}
 _ADJOINING_MILES = 0.05
 _NAMED = 4  # segments in a sentence
 
@@ -43,9 +37,8 @@ _NAMED = 4  # segments in a sentence
 def rule_name(plan: Plan, noun: str) -> str:
     """A noun such as "target", which is "federal" unless the scenario has limits of its own."""
     segments = resolve(plan.scenario)[0].segments
-    if noun == "target" and any(
-        planning_target([x]).per_mile == x.feedback.target_per_mile for x in segments
-    ):
+    own = (planning_target([x]).per_mile == x.feedback.target_per_mile for x in segments)
+    if noun == "target" and any(own):
         return noun
     return federal_or_plain(noun, (each.line.rules for each in segments))
 
@@ -62,9 +55,8 @@ def combine_rows(frame: pd.DataFrame, by: list[Any]) -> pd.DataFrame:
     worst |= {f"current_{name}": how for name, how in worst.items()}
     how = {name: "sum" if name in _SUMMED else worst.get(name, "first") for name in frame}
     found = frame.groupby(by, sort=False).agg(how).reset_index(drop=True)
-    return found.assign(
-        **{x: float("nan") for x in gains.COLUMNS if x in frame and frame[x].hasnans}
-    )
+    unknown = [name for name in gains.COLUMNS if name in frame and frame[name].hasnans]
+    return found.assign(**dict.fromkeys(unknown, float("nan")))
 
 
 def inspection_rows(plan: Plan) -> pd.DataFrame:
@@ -117,24 +109,18 @@ def changes(rows: pd.DataFrame) -> str:
             for row in rows[some].itertuples()
         ]:
             moves[0] += " a year"
-            words.append(
-                f"Test {counted(len(moves), 'segment')} {way} often{_name_first_few(moves)}."
-            )
+            words.append(f"Test {_name_first_few(moves, f'{way} often')}.")
     if same := (change.abs() <= SAME_TESTS).sum():
         words.append(f"Test {counted(same, 'segment')} as often as now.")
     if small := (rows["binding"] == "small saving").sum():
         words.append(f"On {small:,} of those, a change would save 1% of the cost or less.")
     redated = rows[(change.abs() <= SAME_TESTS) & rows["changed"] & rows["renewal_year"].isna()]
     if names := redated["segment"][redated["first_year_tests"].isna()].tolist():
-        words.append(
-            f"Change only the dates on {counted(len(names), 'segment')}{_name_first_few(names)}."
-        )
+        words.append(f"Change only the dates on {_name_first_few(names)}.")
     backlog = rows[rows["first_year_tests"].notna() & rows["changed"]]
     if more := [f"{row.segment} {row.first_year_tests} times" for row in backlog.itertuples()]:
-        words.append(
-            f"To clear the cracks that today's tests have left, test "
-            f"{counted(len(more), 'segment')} more in year 1 than later{_name_first_few(more)}."
-        )
+        which = _name_first_few(more, "more in year 1 than later")
+        words.append(f"To clear the cracks that today's tests have left, test {which}.")
     return " ".join(words)
 
 
@@ -159,9 +145,14 @@ def uneven_neighbours(plan: Plan) -> str:
     )
 
 
-def _name_first_few(items: list[str]) -> str:
+def _name_first_few(items: list[str], how: str = "") -> str:
+    """Such as "2 segments more often: A, B"."""
+    return f"{counted(len(items), 'segment')} {how}".strip() + _first_few(items)
+
+
+def _first_few(items: list[str], order: str = "above all") -> str:
     """The end of a sentence that names the first few items."""
-    return f"{', above all' if len(items) > _NAMED else ':'} {', '.join(items[:_NAMED])}"
+    return f"{f', {order}' if len(items) > _NAMED else ':'} {', '.join(items[:_NAMED])}"
 
 
 def renewals(plan: Plan, rows: pd.DataFrame) -> str:
@@ -173,19 +164,17 @@ def renewals(plan: Plan, rows: pd.DataFrame) -> str:
         if not rows["renewal_weighed"].any():
             return "Renewal was not weighed: for that, price new rail with cost.renewal_mile_usd."
         return f"Renew no rail within these years.{unpriced}"
-    size = f"{track_miles(round(new['renewal_miles'].sum(), 1))}"
+    size = track_miles(round(new["renewal_miles"].sum(), 1))
     price = f" for {dollars(usd)}" if (usd := new["renewal_usd"].sum()) else ""
     own = (new["current_renewal_miles"] > 0).sum()
     if len(rows) == 1:
         row = new.iloc[0]
-        tests = row["new_rail_tests_per_year"]
-        after = (
-            f", and test the new rail {counted(tests, 'time')} a year" if pd.notna(tests) else ""
-        )
+        tests, after = row["new_rail_tests_per_year"], ""
+        if pd.notna(tests):
+            after = f", and test the new rail {counted(tests, 'time')} a year"
         planned = ", as the scenario has it" if own else ""
         return f"Renew {size}{price} in year {row['renewal_year']}{planned}{after}."
-    where = [f"{row.segment} in year {row.renewal_year}" for row in new.itertuples()]
-    first = f"{', first' if len(where) > _NAMED else ':'} {', '.join(where[:_NAMED])}"
+    first = _first_few([f"{x.segment} in year {x.renewal_year}" for x in new.itertuples()], "first")
     planned = f" The scenario already had {own:,} of them." if own else ""
     return f"Renew {counted(len(new), 'segment')}, {size}{price}{first}.{planned}{unpriced}"
 
@@ -219,10 +208,8 @@ def added_risk(rows: pd.DataFrame) -> str:
     left = f", and leaves cracks that will cost {dollars(later)} more" if later >= 1 else ""
     until = " before any renewal" if less["renewal_miles"].any() else ""
     offer = "" if less["under_floor"].any() else " To rule that out, set the least tests to today."
-    return (
-        f"Testing less{where} adds {breaks} and {derailments} "
-        f"a year{until}{most}{left}.{stop}{offer}"
-    )
+    adds = f"Testing less{where} adds {breaks} and {derailments} a year"
+    return f"{adds}{until}{most}{left}.{stop}{offer}"
 
 
 def unprofitable_changes(rows: pd.DataFrame) -> Iterator[str]:
@@ -242,7 +229,7 @@ def unprofitable_changes(rows: pd.DataFrame) -> Iterator[str]:
             why = f" A constraint is the reason for {needed:,} of them." if needed else ""
             yield (
                 f"At the {end} end, {len(losing):,} of {counted(len(judged), 'change')} would not "
-                f"pay{_name_first_few(losing['segment'].tolist())}.{why}"
+                f"pay{_first_few(losing['segment'].tolist())}.{why}"
             )
 
 

@@ -9,25 +9,13 @@ import pandas as pd
 
 from simengine.planning.curves import FLAT
 from simengine.planning.options import Menu, Option, cheapest
-from simengine.planning.outcomes import (
-    AMOUNTS,
-    MEANS,
-    Outcome,
-    renewals_by_year,
-    totals,
-    why_simulated,
-)
+from simengine.planning.outcomes import AMOUNTS, MEANS, Outcome, renewals_by_year, why_simulated
 from simengine.rules.inspection_segments import planning_target
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 
-_OPTIONAL_COUNTS = (
-    "first_year_tests",
-    "renewal_year",
-    "new_rail_tests_per_year",
-    "renew_by_year",
-    "lower_class",
-)
+_OPTIONAL_COUNTS = ("first_year_tests", "renewal_year", "new_rail_tests_per_year")
+_REMEDY_COUNTS = ("renew_by_year", "lower_class")
 
 
 def segments_frame(
@@ -55,23 +43,14 @@ def frequencies_frame(menus: Sequence[Menu], chosen: Sequence[Option], dates: bo
     return _frame(found, dates)
 
 
-def totals_row(outcomes: Sequence[Outcome], chance: float) -> dict[str, float]:
-    return {
-        **totals(outcomes),
-        "segments_over_interval": sum(not each.keeps_interval for each in outcomes),
-        "segments_below_chance": sum(each.chance < chance for each in outcomes),
-    }
-
-
 def years_frame(schedules: Mapping[str, Sequence[Outcome]], chance: float) -> pd.DataFrame:
     frames = []
     for name, outcomes in schedules.items():
-        years = outcomes[0].years
         sums = np.concatenate([each.yearly[: len(MEANS)] for each in outcomes], axis=1).sum(axis=1)
         renewal_miles, renewal_usd = renewals_by_year(outcomes)
         columns = {
             "schedule": name,
-            "year": range(1, years + 1),
+            "year": range(1, outcomes[0].years + 1),
             **dict(zip(MEANS, sums, strict=True)),
             "renewal_miles": renewal_miles,
             "renewal_usd": renewal_usd,
@@ -83,7 +62,7 @@ def years_frame(schedules: Mapping[str, Sequence[Outcome]], chance: float) -> pd
 
 def _frame(rows: list[dict[str, Any]], dates: bool) -> pd.DataFrame:
     frame = pd.DataFrame(rows)
-    frame = frame.astype({name: "Int64" for name in _OPTIONAL_COUNTS if name in frame})
+    frame = frame.astype({x: "Int64" for x in _OPTIONAL_COUNTS + _REMEDY_COUNTS if x in frame})
     return frame if dates else frame.drop(columns="dates")
 
 
@@ -102,8 +81,8 @@ def _schedules(outcome: Outcome) -> Iterator[dict[str, Any]]:
 
 
 def _figures(outcome: Outcome) -> Iterator[dict[str, Any]]:
-    chance = outcome.meet_chance
-    for row, sums, gaps in zip(outcome.rows, outcome.amounts, outcome.intervals, strict=True):
+    parts = outcome.amounts, outcome.intervals, outcome.by_row(outcome.chance)
+    for row, sums, gaps, chance in zip(outcome.rows, *parts, strict=True):
         amounts = dict(zip(AMOUNTS, sums.tolist(), strict=True))
         yield {
             **amounts,
@@ -129,12 +108,9 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
         "flat_to": max(near),
         **_remedies(menu),
         "renewal_pays": _renewal_pays(menu, chosen),
-        "target_per_mile": planning_target(menu.rows).per_mile,
     }
-    for_chance = (
-        outcome.amounts[:, -1] - _choice_without_target(menu, chosen).outcome.amounts[:, -1]
-    )
-    today = menu.current.usual_tests
+    for_chance = (outcome.amounts - _choice_without_target(menu, chosen).outcome.amounts)[:, -1]
+    targets = outcome.by_row(outcome.target.per_mile)
     parts = _schedules(outcome), _figures(outcome), _figures(menu.current)
     for at, (row, schedule, figures, current) in enumerate(zip(menu.rows, *parts, strict=True)):
         yield {
@@ -142,11 +118,12 @@ def _segment_rows(menu: Menu, chosen: Option, has_capital: bool) -> Iterator[dic
             "miles": row.line.miles,
             "inspection_segment": row.line.inspection_segment or row.id,
             **verdict,
+            "target_per_mile": targets[at],
             **figures,
             "chance_usd": for_chance[at],
             "under_floor": bool(chosen.objectives.under_floor),
             "renewal_weighed": menu.old.may_renew,
-            "current_tests_per_year": today[at],
+            "current_tests_per_year": menu.current.usual_tests[at],
             **{f"current_{name}": value for name, value in current.items()},
             "method": "simulation" if why else "exact",
             "simulated_for": why,
@@ -165,9 +142,7 @@ def _is_changed(menu: Menu, chosen: Option) -> bool:
 def _renewal_pays(menu: Menu, chosen: Option) -> bool:
     """Whether the chosen renewal costs less than keeping the old rail under the same tests."""
     kept = [each for each in menu.options if each.renewal_year is None]
-    alike = [
-        each for each in kept if chosen.renewal_year == 1 or each.old.tests == chosen.old.tests
-    ]
+    alike = [x for x in kept if chosen.renewal_year == 1 or x.old.tests == chosen.old.tests]
     return bool(chosen.new and alike) and chosen.usd < min(each.usd for each in alike)
 
 
@@ -197,7 +172,7 @@ def _binding(menu: Menu, chosen: Option, has_capital: bool) -> str:
 def _remedies(menu: Menu) -> dict[str, Any]:
     """The remedies for a segment where no test frequency can meet the target."""
     old, year, suffices, track_class = menu.old, None, False, None
-    if old.years_attainable < old.stop and not old.needs_more_tests:
+    if old.misses_target and not old.needs_more_tests:
         year, track_class = old.years_attainable + 1, _class_without_target(menu)
         if menu.new:
             suffices = any(not any(each.objectives[:-1]) for each in menu.new_stages(year))

@@ -8,7 +8,7 @@ from simengine.batch.limits import check_model
 from simengine.costs.units import check_prices
 from simengine.errors import InputError, listed, suggestion
 from simengine.scenario import calendar
-from simengine.scenario.cases import Segment, resolve
+from simengine.scenario.cases import Case
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict
 
@@ -72,18 +72,19 @@ def one_case(study: Scenario, case: str | int | None) -> Scenario:
     return study.model_copy(update={"cases": FrozenDict()}).with_settings(study.cases.get(name, {}))
 
 
-def check_study(study: Scenario, segments: Sequence[Segment], capital_usd: float | None) -> None:
+def check_case(case: Case, capital_usd: float | None) -> None:
+    segments = case.segments
     if rules := {each.feedback.rule for each in segments} - {"none"}:
         raise InputError(
             f"a plan fixes the schedule, which the feedback rule '{min(rules)}' would change from "
             'year to year; load the scenario with `settings={"feedback.rule": "none"}`'
         )
-    if study.run.replications < _FEWEST_REPLICATIONS:
+    if case.run.replications < _FEWEST_REPLICATIONS:
         raise InputError(
             f"a plan needs {_FEWEST_REPLICATIONS} or more replications to be confirmed, but "
-            f"run.replications is {study.run.replications}; raise it"
+            f"run.replications is {case.run.replications}; raise it"
         )
-    check_model(resolve(study))
+    check_model((case,))
     check_prices(segments)
     if capital_usd is None:
         return

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,12 @@ class Objectives(NamedTuple):
     under_floor: float
     shortfall: float  # below the required chance of meeting the target; see `_shortfall`
     usd: float  # total cost; reduced by `LEAST_SAVING` for today's schedule
+
+    def then(self, later: "Objectives", renewal_usd: float) -> "Objectives":
+        """The objectives of these years, followed by a renewal and the later years."""
+        over_interval, under_floor = map(max, self[:2], later[:2])
+        usd = self.usd + later.usd + renewal_usd
+        return Objectives(over_interval, under_floor, self.shortfall + later.shortfall, usd)
 
 
 class Stage(NamedTuple):
@@ -115,16 +122,11 @@ class Menu:
             may_renew=own == {None} and all(x.cost.renewal_mile_usd is not None for x in rows),
         )
         now = rows[0].inspection
-        if now.tests_per_year is not None and not (
-            fixed or now.changed("first_year_tests", "new_rail_tests_per_year")
-        ):
+        varies = fixed or now.changed("first_year_tests", "new_rail_tests_per_year")
+        if now.tests_per_year is not None and not varies:
             tests = Tests(now.tests_per_year, now.every_years)
             old.presolved[tests] = replace(current, rows=scheduled(rows, tests))
         return cls(rows=rows, limits=limits, current=current, old=old, fixed_year=fixed)
-
-    @property
-    def curves(self) -> list[Curve]:
-        return [self.old, *self.new.values()]
 
     def offer_renewal(self, has_test_budget: bool) -> None:
         """Add the curves of new rail, unless no renewal could be chosen."""
@@ -139,18 +141,12 @@ class Menu:
             best_usd = min((old.tried[x].total_usd for x in enough), default=np.inf)
             self.renewal_years = [x for x in range(1, years + 1) if self._least_usd(x) < best_usd]
         wanted = set(self.renewal_years)
-        if old.years_attainable < old.stop:
+        if old.misses_target:
             wanted.add(old.years_attainable + 1)  # to report whether renewal would meet the target
         is_steady = not any(row.line.traffic_growth for row in self.rows)
         for year in {1} if wanted and is_steady else wanted:
-            self.new[year] = Curve(
-                rows=renewed(self.rows, year),
-                limits=self.limits,
-                floor=old.floor,
-                first=year - 1,
-                stop=years,
-                is_new_rail=True,
-            )
+            rows = renewed(self.rows, year)
+            self.new[year] = Curve(rows, self.limits, old.floor, year - 1, years, is_new_rail=True)
 
     def _least_usd(self, year: int) -> float:
         """A lower bound on the cost of renewing in `year`: new rail is assumed to cost nothing."""
@@ -218,25 +214,16 @@ class Menu:
             olds, news = self._old_stages(year - 1), self.new_stages(year)
             if year == 2:  # the old rail's only year needs no count of its own
                 olds = [each for each in olds if each.tests.first_year is None]
-            if not self.fixed_year or year == 1:
-                olds = (
-                    _undominated_stages(olds)
-                    if year > 1
-                    else [olds[0]._replace(objectives=Objectives(0, 0, 0, 0))]
-                )
+            if year == 1:  # the old rail has no years
+                olds = [olds[0]._replace(objectives=Objectives(0, 0, 0, 0))]
+            elif not self.fixed_year:
+                olds = _undominated_stages(olds)
             if not self.fixed_year or year > 1:
                 news = _undominated_stages(news)
             usd = self._renewal_usd(year)
-            for old in olds:
-                for new in news:
-                    a, b = old.objectives, new.objectives
-                    objectives = Objectives(
-                        over_interval=max(a.over_interval, b.over_interval),
-                        under_floor=max(a.under_floor, b.under_floor),
-                        shortfall=a.shortfall + b.shortfall,
-                        usd=a.usd + b.usd + usd,
-                    )
-                    found.append(Option(old, objectives, year, new, self._initial_cracks_usd))
+            for old, new in product(olds, news):
+                objectives = old.objectives.then(new.objectives, usd)
+                found.append(Option(old, objectives, year, new, self._initial_cracks_usd))
         return found
 
     @cached_property
@@ -274,16 +261,15 @@ class Menu:
     def _stages(self, curve: Curve, tried: dict[Tests, Outcome], span: slice) -> Iterator[Stage]:
         remedies, level = self._remedy(curve, tried, span)
         for tests in sorted(tried, key=lambda tests: (tests.rate, tests.first_year or 0)):
-            own = _shortfall(tried[tests], self.limits.chance, span)
+            outcome = tried[tests]
+            own = _shortfall(outcome, self.limits.chance, span)
             objectives = Objectives(
                 over_interval=float(not curve.tried[tests].keeps_interval),
                 under_floor=float(tests.rate < curve.floor),
                 shortfall=_effective_shortfall(own, level, tests in remedies),
-                usd=curve.usd(tried[tests], span),
+                usd=curve.usd(outcome, span),
             )
-            yield Stage(
-                tests, tried[tests], tried[tests].yearly[:2, :, span].sum(axis=1), objectives
-            )
+            yield Stage(tests, outcome, outcome.yearly[:2, :, span].sum(axis=1), objectives)
 
 
 def _shortfall(outcome: Outcome, chance: float, span: slice) -> float:

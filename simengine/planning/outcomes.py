@@ -11,6 +11,7 @@ import numpy as np
 
 from analytic.exact.outlook import Outlook, outlooks
 from simengine.batch.runner import simulate
+from simengine.costs.pricing import monthly_means
 from simengine.costs.units import unit_costs
 from simengine.errors import InputError, InputWarning
 from simengine.expectation.exact import exact_model
@@ -18,9 +19,11 @@ from simengine.expectation.intervals import Intervals, intervals
 from simengine.planning import renewal
 from simengine.planning.schedules import SegmentRows, Tests, scheduled
 from simengine.planning.table import rescheduled
+from simengine.results.grouping import FEDERAL, Grouping
 from simengine.results.results import Results
 from simengine.results.scan import Array, Block, Pooling, read_counts
 from simengine.results.statistics import Moments
+from simengine.results.summary import over_target
 from simengine.rules.chances import meet_chances
 from simengine.rules.inspection_segments import planning_target
 from simengine.rules.limits import REMEDIAL_MGT
@@ -46,7 +49,6 @@ AMOUNTS = (
     "net_renewal_usd",
     "total_usd",
 )
-_MOST_COUNTS = 2**21  # read at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +82,9 @@ class Outcome:
     def chance(self) -> float:
         return float(self.chances.min())
 
-    @property
-    def meet_chance(self) -> float:
-        """The chance of meeting the target in the worst year; NaN if there is no target."""
-        return self.chance if self.target.exists else math.nan
+    def by_row(self, of_target: float) -> list[float]:
+        """A figure about the target, for each row; NaN for a row that has no target."""
+        return [of_target if self.target.exists and x else math.nan for x in self.target.counted]
 
     @cached_property
     def discount(self) -> Array:
@@ -118,17 +119,15 @@ class Outcome:
     def total_usd(self) -> float:
         return float(self.amounts[:, -1].sum())
 
-    @cached_property
+    @property
     def falls_behind(self) -> bool:
         """Whether the detector car is too slow to make all the scheduled tests."""
-        return any(self._tests_made(at) is not None for at in range(len(self.rows)))
+        return any(x is not None for x in map(_tests_made, self.rows, self.mean("tests")))
 
     @cached_property
     def intervals(self) -> list[Intervals]:
-        kept = [
-            row if (made := self._tests_made(at)) is None else scheduled((row,), Tests(made))[0]
-            for at, row in enumerate(self.rows)
-        ]
+        pairs = zip(self.rows, map(_tests_made, self.rows, self.mean("tests")), strict=True)
+        kept = (row if made is None else scheduled((row,), Tests(made))[0] for row, made in pairs)
         return [intervals(row, self.years) for row in kept]
 
     @cached_property
@@ -148,21 +147,10 @@ class Outcome:
             tests = row.inspection
             if tests.interval_mgt and not row.has_car:
                 return min(row.line.annual_mgt / tests.interval_mgt, calendar.DAYS)
-            if tests.every_years > 1 or tests.changed(
-                "first_year_tests", "new_rail_tests_per_year"
-            ):
-                return len(tests.days) / tests.every_years
-            return made
+            varies = tests.changed("every_years", "first_year_tests", "new_rail_tests_per_year")
+            return len(tests.days) / tests.every_years if varies else made
 
         return list(map(usual, self.rows, self.mean("tests").tolist()))
-
-    def _tests_made(self, at: int) -> int | None:
-        row = self.rows[at]
-        if not row.has_car or row.inspection.new_rail_tests_per_year is not None:
-            return None
-        made = self.mean("tests")[at]
-        due = len(row.inspection.days) / row.inspection.every_years
-        return int(made) if made < 0.99 * due else None
 
     def delayed(self, years: int) -> "Outcome":
         """The outcome of new rail laid `years` later, under constant traffic.
@@ -175,6 +163,14 @@ class Outcome:
             chances=np.roll(self.chances, years),
             cracks_usd=np.roll(self.cracks_usd, years, axis=1),
         )
+
+
+def _tests_made(row: Segment, made: float) -> int | None:
+    """The tests a year that a detector car manages, if that is fewer than are scheduled."""
+    if not row.has_car or row.inspection.new_rail_tests_per_year is not None:
+        return None
+    due = len(row.inspection.days) / row.inspection.every_years
+    return int(made) if made < 0.99 * due else None
 
 
 def totals(outcomes: Sequence[Outcome]) -> dict[str, float]:
@@ -231,16 +227,9 @@ def _exact_outcome(rows: SegmentRows, found: list[Outlook], moments: list[int]) 
     for at, (row, rates) in enumerate(zip(rows, found, strict=True)):
         miles = row.line.miles
         breaks.append(miles * rates.federal_service_by_start)
-        yearly.append(
-            _yearly(
-                row,
-                tests=rates.tests,
-                detected=miles * rates.detected,
-                service_by_month=miles * rates.service_by_month,
-                federal_service=breaks[-1].mean(axis=1),
-                weather_sd=miles * float(rates.service_by_start.mean(axis=0).std()),
-            )
-        )
+        counts = miles * rates.detected, miles * rates.service_by_month, breaks[-1].mean(axis=1)
+        weather_sd = miles * float(rates.service_by_start.mean(axis=0).std())
+        yearly.append(_yearly(row, rates.tests, *counts, weather_sd=weather_sd))
         cracks_usd[at, moments] = miles * _cracks_usd(row, rates)
         if renewal.year_in_run(row, years):  # renewal removes today's cracks
             cracks_usd[at, 0] = 0
@@ -266,54 +255,37 @@ def run_schedules(study: Scenario, units: Sequence[SegmentRows], jobs: int | Non
         return simulate(rescheduled(study, [row for rows in units for row in rows]), jobs=jobs)
 
 
+def simulate_forecasts(study: Scenario, forecasts: Sequence[Outcome], jobs: int) -> list[Outcome]:
+    return simulated_outcomes(run_schedules(study, [x.rows for x in forecasts], jobs), forecasts)
+
+
 def simulated_outcomes(results: Results, forecasts: Sequence[Outcome]) -> list[Outcome]:
     """The forecasts, with simulated figures in place of exact ones, except for `cracks_usd`."""
-    replications, years = results.replications, results.years
+    replications, pooling, groups = results.replications, Pooling(results), Grouping(results, 0)
+    groups.targets = [each.target for each in forecasts]  # a plan's target can be stricter
     with results.open() as file:
-        tests, detected, service = (
-            file[f"totals/{name}_by_month"][0] / replications
-            for name in ("tests", "detected", "service")
-        )
-        counts = read_counts(file, 0, "service", "federal_service")
+        tests, detected, service = monthly_means(file, 0, replications)
+        counts = read_counts(file, 0, "service", FEDERAL)
 
         def read(part: slice, among: slice) -> Block:
             block = counts(part, among)
-            yearly = block["service"].mean(axis=2, keepdims=True)
-            return {"federal": block["federal_service"], "yearly": yearly}
+            return block | {"service": block["service"].mean(axis=2, keepdims=True)}
 
-        groups = [Moments(blocks()) for blocks in Pooling(results).groups(read)]
-        sizes = [len(each.rows) for each in forecasts]
-        firsts, met = np.cumsum([0, *sizes[:-1]]), np.zeros((len(sizes), years))
-        allowed = np.array([each.target.most_failures for each in forecasts])[:, None, None]
-        is_counted = np.concatenate([each.target.counted for each in forecasts])[:, None, None]
-        step = max(_MOST_COUNTS // (sum(sizes) * years), 1)
-        for first in range(0, replications, step):
-            among = slice(first, min(first + step, replications))
-            block = counts(slice(0, sum(sizes)), among)["federal_service"] * is_counted
-            met += (np.add.reduceat(block, firsts, dtype=np.int64) <= allowed).sum(axis=1)
-    counted = np.concatenate([group.mean("federal") for group in groups])
-    errors = np.concatenate([group.error("yearly")[:, 0] for group in groups]).tolist()
+        parts = [Moments(blocks()) for blocks in pooling.groups(read)]
+        missed = np.rint(over_target(pooling, file, 0, groups)["over"] * replications)
+    counted = np.concatenate([each.mean(FEDERAL) for each in parts])
+    errors = np.concatenate([each.error("service")[:, 0] for each in parts])
+    rows = (row for each in forecasts for row in each.rows)
+    figures = map(_yearly, rows, tests.sum(axis=2), detected.sum(axis=2), service, counted, errors)
     found = []
-    for forecast, first, times in zip(forecasts, firsts, met, strict=True):
-        yearly = [
-            _yearly(
-                row,
-                tests=tests[at].sum(axis=1),
-                detected=detected[at].sum(axis=1),
-                service_by_month=service[at],
-                federal_service=counted[at],
-                service_se=errors[at],
-            )
-            for at, row in enumerate(forecast.rows, first)
-        ]
-        figures, chances = np.stack(yearly, axis=1), times / replications
-        found.append(replace(forecast, yearly=figures, chances=chances, sampled=True))
+    for forecast, chances in zip(forecasts, (replications - missed) / replications, strict=True):
+        yearly = np.stack(list(islice(figures, len(forecast.rows))), axis=1)
+        found.append(replace(forecast, yearly=yearly, chances=chances, sampled=True))
     return found
 
 
 def _yearly(
     row: Segment,
-    *,
     tests: Array,
     detected: Array,
     service_by_month: Array,

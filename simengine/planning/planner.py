@@ -16,7 +16,7 @@ from simengine.planning import findings, gains, inputs
 from simengine.planning.confirmation import confirm
 from simengine.planning.curves import Limits
 from simengine.planning.options import Menu, cheapest
-from simengine.planning.outcomes import renewals_by_year, why_simulated
+from simengine.planning.outcomes import Outcome, renewals_by_year, totals, why_simulated
 from simengine.planning.search import Search
 from simengine.planning.table import rescheduled, runnable_table
 from simengine.present.result import Result, keeps_warnings
@@ -166,11 +166,17 @@ def plan(
     unit, budget = inputs.testing_budget(budget_usd, budget_miles)
     loaded = load_scenario(scenario)
     study = inputs.one_case(loaded, case)
-    segments = resolve(study)[0].segments
-    inputs.check_study(study, segments, capital_usd)
+    (resolved,) = resolve(study)
+    inputs.check_case(resolved, capital_usd)
+    segments = resolved.segments
     units = [tuple(segments[at] for at in each.rows) for each in inspection_segments(segments)]
-    if any(map(why_simulated, units)):
-        _warn_if_too_few_replications(chance, study.run.replications)
+    replications = study.run.replications
+    if (1 - chance) * replications < _FEWEST_OVER_TARGET and any(map(why_simulated, units)):
+        enough = math.ceil(_FEWEST_OVER_TARGET / (1 - chance) - 1e-6)
+        warn(
+            f"{replications:,} replications judge a chance of {100 * chance:g}% only "
+            f"roughly; raise run.replications to {enough} or more"
+        )
 
     limits = Limits(chance=chance, most_tests=most_tests, years=study.run.years, dates=dates)
     search = Search(study=study, limits=limits, jobs=jobs)
@@ -186,11 +192,8 @@ def plan(
 
     proposed = [each.outcome for each in chosen]
     schedules = {"current": current, "proposed": proposed}
-    totals: list[dict[str, Any]] = [
-        {"schedule": name, **findings.totals_row(outcomes, chance)}
-        for name, outcomes in schedules.items()
-    ]
-    warn_if_too_few_breaks([(study.model, totals[1]["service"], totals[1]["detected"])])
+    sums = [_totals(name, outcomes, chance) for name, outcomes in schedules.items()]
+    warn_if_too_few_breaks([(study.model, sums[1]["service"], sums[1]["detected"])])
     by_id = {row.id: row for each in proposed for row in each.rows}
     worst = np.concatenate([each.by_year("federal_service").max(axis=1) for each in proposed])
     if message := short_rows_warning(list(by_id.values()), worst):
@@ -199,10 +202,10 @@ def plan(
     rows = findings.segments_frame(menus, chosen, dates, capital_usd is not None)
     gained = gains.Gains(search, menus)
     rows = _in_order(rows.join(gained.of(chosen)), segments)
-    totals[1] |= rows[gains.TOTALLED].sum(skipna=False).to_dict()
+    sums[1] |= rows[gains.TOTALLED].sum(skipna=False).to_dict()
     budgets, largest = budgeting.risk_against_budget(menus, unit, chosen)
     for name in gains.TOTALLED:
-        budgets[name] = np.where(budgets["chosen"], totals[1][name], np.nan)
+        budgets[name] = np.where(budgets["chosen"], sums[1][name], np.nan)
     if budget is not None:  # the answer says what a larger budget would save
         last = gained.of(largest)[gains.TOTALLED].sum(skipna=False)
         budgets.loc[budgets.index[-1], gains.TOTALLED] = last
@@ -218,7 +221,7 @@ def plan(
         dollar_year=dollar_year(segments[0].cost),
         allocation=allocation,
         segments=rows,
-        totals=pd.DataFrame(totals),
+        totals=pd.DataFrame(sums),
         frequencies=_in_order(findings.frequencies_frame(menus, chosen, dates), segments),
         budgets=budgets,
         confirmation=_in_order(confirm(study, proposed, jobs), segments),
@@ -227,9 +230,7 @@ def plan(
     )
 
 
-def _explore(
-    search: Search, menus: Sequence[Menu], unit: inputs.Unit, budget: float | None
-) -> None:
+def _explore(search: Search, menus: list[Menu], unit: inputs.Unit, budget: float | None) -> None:
     """Try every schedule that could be chosen, on the old rail and then on new."""
     old = [menu.old for menu in menus]
     search.scan(old)
@@ -237,24 +238,31 @@ def _explore(
     search.try_weekly(old)
     for menu in menus:
         menu.offer_renewal(has_test_budget=budget is not None)
-    search.scan([curve for menu in menus for curve in menu.new.values()])
-    curves = [curve for menu in menus for curve in menu.curves]
+    new = [curve for menu in menus for curve in menu.new.values()]
+    search.scan(new)
     least = sum(
         min(curve.tried[x].by_year(unit).sum(axis=0).max() for x in curve.permitted)
         for curve in old
     )
     if len(menus) <= _MOST_TABULATED or (budget is not None and budget < least):
-        search.fill_below(curves)
+        search.fill_below(old + new)
     else:  # one frequency lower shows whether the interval limit or the floor binds
         search.fill_below([curve for curve in old if curve.is_cheapest_at_lowest], most=1)
 
 
+def _totals(name: str, outcomes: Sequence[Outcome], chance: float) -> dict[str, Any]:
+    return {
+        "schedule": name,
+        **totals(outcomes),
+        "segments_over_interval": sum(not each.keeps_interval for each in outcomes),
+        "segments_below_chance": sum(each.chance < chance for each in outcomes),
+    }
+
+
 def _in_order(frame: pd.DataFrame, segments: Sequence[Segment]) -> pd.DataFrame:
     """Sort rows into the segment table's order, where inspection segments can interleave."""
-    place = {each.id: at for at, each in enumerate(segments)}
-    return frame.sort_values(
-        "segment", key=lambda x: x.map(place), kind="stable", ignore_index=True
-    )
+    at = {each.id: index for index, each in enumerate(segments)}
+    return frame.sort_values("segment", key=lambda x: x.map(at), kind="stable", ignore_index=True)
 
 
 def _require_legal(menus: Sequence[Menu]) -> None:
@@ -267,15 +275,6 @@ def _require_legal(menus: Sequence[Menu]) -> None:
         raise InputError(
             f"no schedule of up to {tests.per_year} tests a year keeps {kept} on segment "
             f"{listed(repr(each.rows[0].id) for each in infeasible)}; {advice}"
-        )
-
-
-def _warn_if_too_few_replications(chance: float, replications: int) -> None:
-    if (1 - chance) * replications < _FEWEST_OVER_TARGET:
-        enough = math.ceil(_FEWEST_OVER_TARGET / (1 - chance) - 1e-6)
-        warn(
-            f"{replications:,} replications judge a chance of {100 * chance:g}% only "
-            f"roughly; raise run.replications to {enough} or more"
         )
 
 

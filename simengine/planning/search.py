@@ -4,13 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from simengine.planning.curves import Curve, Limits
-from simengine.planning.outcomes import (
-    Outcome,
-    exact_outcomes,
-    run_schedules,
-    simulated_outcomes,
-    why_simulated,
-)
+from simengine.planning.outcomes import Outcome, exact_outcomes, simulate_forecasts, why_simulated
 from simengine.planning.schedules import SegmentRows, Tests, scheduled, seasonal_patterns
 from simengine.scenario.scenario import Scenario
 
@@ -41,8 +35,7 @@ class Search:
         while waiting:
             # A simulation can include each segment only once.
             batch = list({units[at][0].id: at for at in waiting}.values())
-            results = run_schedules(self.study, [units[at] for at in batch], self.jobs)
-            seen = simulated_outcomes(results, [found[at] for at in batch])
+            seen = simulate_forecasts(self.study, [found[at] for at in batch], self.jobs)
             for at, outcome in zip(batch, seen, strict=True):
                 found[at] = outcome
             waiting = sorted(set(waiting) - set(batch))
@@ -53,9 +46,7 @@ class Search:
         for tests in self.frequencies:
             self._try([(curve, tests) for curve in curves if curve.wants(tests)])
             if tests.per_year == _HIGH_FREQUENCY:
-                self._try_maximum(
-                    [x for x in curves if x.years_attainable < x.stop and not x.at_maximum]
-                )
+                self._try_maximum([x for x in curves if x.misses_target and not x.at_maximum])
         self._try([(curve, tests) for curve in curves for tests in curve.backlog_schedules()])
 
     def fill_below(self, curves: Sequence[Curve], most: int | None = None) -> None:
@@ -80,9 +71,7 @@ class Search:
 
     def try_weekly(self, curves: Sequence[Curve]) -> None:
         """Where the maximum frequency misses the target, check whether weekly tests meet it."""
-        short = [
-            x for x in curves if x.years_attainable < x.stop and self.limits.most_tests < WEEKLY
-        ]
+        short = [x for x in curves if x.misses_target and self.limits.most_tests < WEEKLY]
         found = self.evaluate([scheduled(curve.rows, Tests(WEEKLY)) for curve in short])
         for curve, outcome in zip(short, found, strict=True):
             curve.needs_more_tests = curve.years_met(outcome) == curve.stop

@@ -49,9 +49,8 @@ def runnable_table(source: Scenario, planned: Scenario, findings: pd.DataFrame) 
     first = findings[[name for name in ("segment", "tests_per_year", "dates") if name in findings]]
     # A row that keeps a schedule by tonnage has an interval in place of a count.
     if any(by_tonnage := ["inspection.interval_mgt" in row for row in decided.rows]):
-        first = first.assign(
-            tests_per_year=first["tests_per_year"].astype("Int64").mask(by_tonnage)
-        )
+        counts = first["tests_per_year"].astype("Int64")
+        first = first.assign(tests_per_year=counts.mask(by_tonnage))
     keys = [key for key in _DECIDED if key in decided.keys and column_name(key) not in first]
     own = [key for key in [*NAMES, *sorted(table.keys - NAMES.keys())] if key in table.keys]
     # A table from a file has its place columns among the others, under the user's own headers.

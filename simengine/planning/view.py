@@ -1,7 +1,7 @@
 """The view of a test plan."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -13,22 +13,32 @@ from simengine.planning import decisions
 from simengine.planning.answer import answer, search_note
 from simengine.planning.decisions import by_change, decision, how_often, inspection_rows
 from simengine.planning.planner import Plan
+from simengine.present import rounding
 from simengine.present.assumptions import assumptions_section
 from simengine.present.document import Background, Column, Document, Heading, Part, Plot, Table
-from simengine.present.rounding import (
-    brief,
-    chance,
-    counted,
-    figure,
-    track_miles,
-    whole,
-    whole_dollars,
-)
+from simengine.present.rounding import brief, counted, figure, track_miles, whole, whole_dollars
 from simengine.scenario.sections.core import SCHEDULE_KEYS
 from simengine.units.shown import MILES, TEST_MILES, TONNAGE, currency, currency_name
 
 _MOST_SEGMENTS, _MOST_BUDGETS, _MOST_LISTED = 50, 8, 10
 _DECIDED = (*SCHEDULE_KEYS, "every_years", "first_year_tests", "new_rail_tests_per_year")
+
+
+def _rate(value: float, digits: int = 3) -> str:
+    return "<0.0001" if 0 < value < 1e-4 else figure(value, digits)
+
+
+def _chance(share: float) -> str:
+    """Format a probability. It rounds down, so that a near miss does not look sufficient."""
+    return rounding.chance(math.floor(100 * share + 1e-9) / 100 if share <= 0.99 else share)
+
+
+_rough_rate = partial(_rate, digits=2)
+_SEGMENT = Column("Segment", "segment")
+_CHANCES = (
+    Column("Chance now", "current_meet_chance", _chance),
+    Column("Chance in plan", "meet_chance", _chance),
+)
 
 
 def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
@@ -40,13 +50,9 @@ def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
         long = len(rows) > _MOST_SEGMENTS
         each = partial(_segments, by_change(rows) if long else rows, abridged=long)
         parts += [Background(each)] if segment else each()
-    parts += [
-        _totals(plan),
-        *_gains(rows),
-        *_renewals(rows),
-        *_tested_less(rows),
-        *_unmet(plan, rows),
-    ]
+    parts += [_totals(plan), *_gains(rows)]
+    if is_network:
+        parts += [*_renewals(rows), *_tested_less(rows), *_unmet(plan, rows)]
     by_year = partial(_by_year, plan)
     parts += by_year() if plan.totals["renewal_miles"].any() else [Background(by_year)]
     frequencies, budgets = partial(_how_often, plan, segment), partial(_against_budget, plan)
@@ -71,26 +77,17 @@ def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
 
 def table_document(plan: Plan, name: str, segment: str | None) -> Document:
     """One table in full, or one segment's rows of it."""
-    rows, parts = (
-        _rows_containing(plan, segment) if segment else inspection_rows(plan),
-        list[Part](),
-    )
-    if name in ("plan", "segments"):
-        parts += [*_segments(rows), *_gains(rows, None)]
-    elif name == "totals":
-        parts.append(_totals(plan))
-    elif name == "years":
-        parts += _by_year(plan)
-    elif name == "budgets":
-        parts.append(_budgets(plan.budgets))
-    elif name == "confirmation":
-        parts.append(_confirmation(of_segment(plan.confirmation, segment)))
-    else:
-        firsts = (
-            [segment] if segment else plan.segments.drop_duplicates("inspection_segment")["segment"]
-        )
-        parts += (part for each in firsts for part in _how_often(plan, each))
-    return Document(title="", subtitle="", parts=parts)
+    rows = _rows_containing(plan, segment) if segment else inspection_rows(plan)
+    firsts = [segment] if segment else plan.segments.drop_duplicates("inspection_segment").segment
+    tables: dict[str, Callable[[], Iterable[Part]]] = {
+        "segments": lambda: [*_segments(rows), *_gains(rows, None)],
+        "totals": lambda: [_totals(plan)],
+        "years": lambda: _by_year(plan),
+        "budgets": lambda: [_budgets(plan.budgets)],
+        "confirmation": lambda: [_confirmation(of_segment(plan.confirmation, segment))],
+        "frequencies": lambda: [part for each in firsts for part in _how_often(plan, each)],
+    }
+    return Document("", "", list(tables["segments" if name == "plan" else name]()))
 
 
 def of_segment(frame: pd.DataFrame, segment: str | None) -> pd.DataFrame:
@@ -112,15 +109,14 @@ def frequencies_of(plan: Plan, segment: str | None) -> tuple[pd.Series, pd.DataF
 
 
 def _rows_containing(plan: Plan, segment: str) -> pd.DataFrame:
-    rows, name = (
-        inspection_rows(plan),
-        of_segment(plan.segments, segment)["inspection_segment"].iloc[0],
-    )
+    rows = inspection_rows(plan)
+    name = of_segment(plan.segments, segment)["inspection_segment"].iloc[0]
     return rows[rows["inspection_segment"] == name]
 
 
-def _optional_column(heading: str, counts: pd.Series) -> Column | None:
-    return Column(heading, counts, whole) if counts.notna().any() else None
+def _optional(heading: str, values: pd.Series, write: Callable[..., str] = whole) -> Column | None:
+    """A column, unless it would be empty."""
+    return Column(heading, values, write) if values.notna().any() else None
 
 
 def _segments(rows: pd.DataFrame, abridged: bool = False) -> Iterator[Table]:
@@ -130,64 +126,48 @@ def _segments(rows: pd.DataFrame, abridged: bool = False) -> Iterator[Table]:
     late = rows["current_keeps_interval"].map({True: "", False: "!"})
     flat = rows["flat_from"].astype(str) + "-" + rows["flat_to"].astype(str)
     is_wide = abridged or rows[["first_year_tests", "renewal_year"]].notna().to_numpy().any()
-    costs = [
-        Column("Cost now", "current_total_usd", whole, unit=f"({currency()})"),
-        Column("Cost in plan", "total_usd", whole, unit=f"({currency()})"),
-    ]
+    flat = flat.where(rows["flat_to"] > rows["flat_from"], "")
+    money = partial(Column, write=whole, unit=f"({currency()})")
+    costs = [money("Cost now", "current_total_usd"), money("Cost in plan", "total_usd")]
     if abridged:  # to leave room for long names
-        costs = [
-            Column(
-                "Saving",
-                rows["current_total_usd"] - rows["total_usd"],
-                whole,
-                unit=f"({currency()})",
-            )
-        ]
+        costs = [money("Saving", rows["current_total_usd"] - rows["total_usd"])]
     columns = [
-        Column("Segment", "segment"),
+        _SEGMENT,
         Column("Tests now", "current_tests_per_year", brief),
         Column("", late) if late.any() else None,
         Column("Tests in plan", tests),
-        _optional_column("Tests in year 1", rows["first_year_tests"]),
-        _optional_column("Renew in year", rows["renewal_year"]),
-        Column("Breaks now", "current_service", partial(_rate, digits=2)),
-        Column("Breaks in plan", "service", partial(_rate, digits=2)),
-        Column("Chance now", "current_meet_chance", _chance),
-        Column("Chance in plan", "meet_chance", _chance),
+        _optional("Tests in year 1", rows["first_year_tests"]),
+        _optional("Renew in year", rows["renewal_year"]),
+        Column("Breaks now", "current_service", _rough_rate),
+        Column("Breaks in plan", "service", _rough_rate),
+        *_CHANCES,
         *costs,
-        None
-        if is_wide
-        else Column(
-            "Within 1% of the lowest cost", flat.where(rows["flat_to"] > rows["flat_from"], "")
-        ),
+        None if is_wide else Column("Within 1% of the lowest cost", flat),
         Column("Set by", rows["binding"].replace({"none": "cost", "small saving": "kept"})),
     ]
-    notes = ["Tests and breaks are a year's."]
-    if (rows["binding"] == "small saving").any():
-        notes.append("Kept: no change would save over 1%.")
-    if not is_wide:
-        notes.append("Flat: these tests cost within 1% of the least.")
-    if (rows["every_years"] > 1).any():
-        notes.append("1/2 is a test every second year.")
-    if late.any():
-        notes.append("! marks a schedule that exceeds the interval limit.")
-    if abridged:
-        notes.append("The greatest changes in cost come first.")
+    notes = {
+        "Tests and breaks are a year's.": True,
+        "Kept: no change would save over 1%.": (rows["binding"] == "small saving").any(),
+        "Flat: these tests cost within 1% of the least.": not is_wide,
+        "1/2 is a test every second year.": (rows["every_years"] > 1).any(),
+        "! marks a schedule that exceeds the interval limit.": late.any(),
+        "The greatest changes in cost come first.": abridged,
+    }
+    caption = " ".join(note for note, applies in notes.items() if applies)
     most = _MOST_SEGMENTS // 2 if abridged else None
-    yield Table(rows, columns, " ".join(notes), brief=most, sortable=True)
+    yield Table(rows, columns, caption, brief=most, sortable=True)
     if "dates" in rows:
-        yield Table(rows, [Column("Segment", "segment"), Column("Dates", "dates")], brief=most)
+        yield Table(rows, [_SEGMENT, Column("Dates", "dates")], brief=most)
 
 
 def _gains(rows: pd.DataFrame, most: int | None = _MOST_LISTED) -> Iterator[Part]:
     if (changed := by_change(rows[rows["pays_at_low"].notna()])).empty:
         return
-    breaks = partial(_rate, digits=2)
     columns = [
-        Column("Segment", "segment"),
-        Column("Breaks avoided", "avoided_service", breaks, unit="a year"),
-        Column("Low end", "avoided_service_low", breaks),
-        Column("High end", "avoided_service_high", breaks),
+        _SEGMENT,
+        Column("Breaks avoided", "avoided_service", _rough_rate, unit="a year"),
+        Column("Low end", "avoided_service_low", _rough_rate),
+        Column("High end", "avoided_service_high", _rough_rate),
         Column("Saving", "saving_usd", whole_dollars),
         Column("Low end", "saving_usd_low", whole_dollars),
         Column("High end", "saving_usd_high", whole_dollars),
@@ -202,18 +182,17 @@ def _gains(rows: pd.DataFrame, most: int | None = _MOST_LISTED) -> Iterator[Part
 
 
 def _renewals(rows: pd.DataFrame) -> Iterator[Part]:
-    if len(rows) < 2 or (new := decisions.renewed(rows)).empty:
+    if (new := decisions.renewed(rows)).empty:
         return
     why = pd.Series("the target", new.index).mask(new["renewal_pays"], "it pays")
     columns = [
-        Column("Segment", "segment"),
+        _SEGMENT,
         Column("Year", "renewal_year", whole),
         Column(MILES.title, "renewal_miles", brief),
         Column("Outlay", "renewal_usd", whole_dollars),
         Column("Net cost", "net_renewal_usd", whole_dollars),
         Column("Tests after", new["new_rail_tests_per_year"].fillna(new["tests_per_year"]), whole),
-        Column("Chance now", "current_meet_chance", _chance),
-        Column("Chance in plan", "meet_chance", _chance),
+        *_CHANCES,
         Column("Why", why.mask(new["current_renewal_miles"] > 0, "given")),
     ]
     caption = "Net cost is the discounted outlay, less the value of the rail life that it adds."
@@ -222,18 +201,14 @@ def _renewals(rows: pd.DataFrame) -> Iterator[Part]:
 
 
 def _tested_less(rows: pd.DataFrame) -> Iterator[Part]:
-    if len(rows) < 2 or (less := decisions.tested_less(rows)).empty:
+    if (less := decisions.tested_less(rows)).empty:
         return
     columns = [
-        Column("Segment", "segment"),
+        _SEGMENT,
         Column("Tests now", "current_tests_per_year", brief),
         Column("Tests in plan", "rate", brief),
-        Column("Breaks added", "added_service", partial(_rate, digits=2), unit="a year"),
-        *(
-            Column(f"{end.title()} end", f"added_service_{end}", partial(_rate, digits=2))
-            for end in ENDS
-            if less[f"added_service_{end}"].notna().any()
-        ),
+        Column("Breaks added", "added_service", _rough_rate, unit="a year"),
+        *(_optional(f"{x.title()} end", less[f"added_service_{x}"], _rough_rate) for x in ENDS),
         Column("Derailments added", "added_derailments", partial(figure, digits=2), unit="a year"),
         Column("Set by", less["binding"].replace("none", "cost")),
     ]
@@ -242,22 +217,18 @@ def _tested_less(rows: pd.DataFrame) -> Iterator[Part]:
 
 
 def _unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
-    short = rows[
-        (rows["meet_chance"] < plan.chance) | ~rows["keeps_interval"] | rows["under_floor"]
-    ]
-    if len(rows) < 2 or short.empty:
+    unmet = (rows["meet_chance"] < plan.chance) | ~rows["keeps_interval"] | rows["under_floor"]
+    if not unmet.any():
         return
-    short = short.sort_values(["keeps_interval", "meet_chance"], kind="stable")
+    short = rows[unmet].sort_values(["keeps_interval", "meet_chance"], kind="stable")
+    renew_by = short["renew_by_year"].where(short["renewal_suffices"])
     columns = [
-        Column("Segment", "segment"),
+        _SEGMENT,
         Column("Tests in plan", "rate", brief),
         Column("Interval", short["keeps_interval"].map({True: "kept", False: "too long"})),
-        Column("Chance now", "current_meet_chance", _chance),
-        Column("Chance in plan", "meet_chance", _chance),
-        _optional_column(
-            "Needs renewal by year", short["renew_by_year"].where(short["renewal_suffices"])
-        ),
-        _optional_column("Or Class", short["lower_class"]),
+        *_CHANCES,
+        _optional("Needs renewal by year", renew_by),
+        _optional("Or Class", short["lower_class"]),
         Column("Set by", "binding"),
     ]
     caption = "The worst first."
@@ -321,8 +292,8 @@ def _how_often(plan: Plan, segment: str | None) -> Iterator[Part]:
     fault = fault.mask(enough, "under the floor")
     columns = [
         Column("Tests", pd.Series(map(how_often, curve.itertuples())), unit="a year"),
-        _optional_column("In year 1", curve["first_year_tests"]),
-        _optional_column("Renew in year", curve["renewal_year"]),
+        _optional("In year 1", curve["first_year_tests"]),
+        _optional("Renew in year", curve["renewal_year"]),
         Column("Longest gap", "longest_mgt", figure, unit=TONNAGE),
         *_amounts(),
         Column("Chance", "meet_chance", _chance),
@@ -352,11 +323,12 @@ def _budgets(rows: pd.DataFrame) -> Table:
 
 
 def _confirmation(rows: pd.DataFrame) -> Table:
-    error = "simulated_service_se"
     columns = [
-        Column("Segment", "segment"),
+        _SEGMENT,
         Column("Breaks forecast", "service", _rate, unit="a year"),
-        Column("Breaks simulated", "simulated_service", unit="a year", error=error),
+        Column(
+            "Breaks simulated", "simulated_service", unit="a year", error="simulated_service_se"
+        ),
         Column("Chance forecast", "meet_chance", _chance),
         Column("Chance simulated", "simulated_meet_chance", _chance),
         Column("Cost forecast", "discounted_usd", whole_dollars),
@@ -371,15 +343,6 @@ def _amounts() -> list[Column]:
         Column(TEST_MILES.title, "test_miles", whole, unit="a year"),
         Column("Testing", "testing_usd", whole_dollars, unit="a year"),
         Column("Breaks", "service", _rate, unit="a year"),
-        Column("Derailments", "derailments", partial(_rate, digits=2), unit="a year"),
+        Column("Derailments", "derailments", _rough_rate, unit="a year"),
         Column("Cost", "total_usd", whole_dollars),
     ]
-
-
-def _rate(value: float, digits: int = 3) -> str:
-    return "<0.0001" if 0 < value < 1e-4 else figure(value, digits)
-
-
-def _chance(share: float) -> str:
-    """Format a probability. It rounds down, so that a near miss does not look sufficient."""
-    return chance(math.floor(100 * share + 1e-9) / 100 if share <= 0.99 else share)

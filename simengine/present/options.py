@@ -33,6 +33,10 @@ def output_option(metavar: str, about: str) -> Any:
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of an example.")
 ]
+OptionalScenario = Annotated[
+    str | None,
+    typer.Argument(metavar="SCENARIO", help="A TOML file or an example. Flags override it."),
+]
 ResultsArgument = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A stored run.")]
 FormatOption = Annotated[
     Format, typer.Option("--format", help="A table to read, or every figure as CSV or JSON.")

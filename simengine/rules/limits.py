@@ -29,6 +29,12 @@ class Waits(NamedTuple):
     months: NDArray[np.float64]
     new_years: NDArray[np.intp]  # how many times 1 January occurs during the wait
 
+    def between(self, starts: NDArray[np.intp] | int, ends: NDArray[np.intp]) -> "Waits":
+        """Given the waits from one origin to each day, the waits between pairs of those days."""
+        days, mgt, months, new_years = (each[ends] - each[starts] for each in self)
+        # Rounding error must not put a wait of exactly 60 months over that limit.
+        return Waits(days, mgt, np.asarray(months).round(9), new_years)
+
 
 class TrackRules(NamedTuple):
     """The rules that apply to one track. The fields are the [line] keys of the same names."""

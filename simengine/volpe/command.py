@@ -19,12 +19,6 @@ class First(StrEnum):
     cold = "cold"
 
 
-Source = Annotated[
-    str | None,
-    typer.Argument(
-        metavar="SCENARIO", help="A TOML file or an example. Optional; flags override it."
-    ),
-]
 Tests = Annotated[
     str | None, option("K|A-B|all", "Tests a year.  [default: the scenario's, or all]")
 ]
@@ -42,7 +36,7 @@ Theta = Annotated[float | None, option("X", "The interval that gives no breaks."
 @app.command()
 def schedule(
     context: typer.Context,
-    scenario: Source = None,
+    scenario: options.OptionalScenario = None,
     annual_mgt: AnnualMgt = None,
     rail_age_mgt: RailAge = None,
     tests: Tests = None,
@@ -78,7 +72,7 @@ def schedule(
 @app.command()
 def seasonal(
     context: typer.Context,
-    scenario: Source = None,
+    scenario: options.OptionalScenario = None,
     annual_mgt: AnnualMgt = None,
     rail_age_mgt: RailAge = None,
     tests: Tests = None,
@@ -125,7 +119,7 @@ def seasonal(
 @app.command()
 def sensitivity(
     context: typer.Context,
-    scenario: Source = None,
+    scenario: options.OptionalScenario = None,
     interval_mgt: Annotated[
         float | None, option("X", "Between tests.", default="the scenario's, or 20")
     ] = None,
@@ -141,11 +135,8 @@ def sensitivity(
     style: options.FormatOption = Format.table,
 ) -> None:
     """Rank the formula's inputs by their effect on breaks."""
-    frame = simengine.volpe_sensitivity(
-        _study(scenario, settings),
-        interval_mgt=interval_mgt,
-        **_inputs(context),
-    )
+    study = _study(scenario, settings)
+    frame = simengine.volpe_sensitivity(study, interval_mgt=interval_mgt, **_inputs(context))
     show(frame, frame, style)
 
 

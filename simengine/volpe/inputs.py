@@ -83,10 +83,8 @@ def checked_tests(tests: Iterable[Any], least: int = 0) -> list[int]:
 
 def formula_parameters(segment: Segment) -> volpe.Parameters:
     """A segment's Weibull parameters, adjusted for axle load as in the simulation."""
-    formation = segment.formation
-    scale_mgt = segment.weibull_scale_mgt
     rails = segment.rails / segment.line.miles
-    return volpe.Parameters(shape=formation.shape, scale_mgt=scale_mgt, rails_per_mile=rails)
+    return volpe.Parameters(segment.formation.shape, segment.weibull_scale_mgt, rails)
 
 
 def segment_inputs(

@@ -84,7 +84,10 @@ def volpe_schedule(
         spacings = [_spacings(source, count, *limits) for count in counts]
         if by_interval:
             return [row for each in spacings for row in _interval_rows(each)]
-        return _with_fit([_year_row(each) for each in spacings])
+        table, a, b = [_year_row(each) for each in spacings], math.nan, math.nan
+        with suppress(ValueError):  # one number of tests has no trend
+            a, b = volpe.exponential_fit(list(counts), [row["service_per_mile"] for row in table])
+        return [{**row, "fit_a": a, "fit_b": b} for row in table]
 
     found = segment_inputs(scenario, inputs, own_schedule=chosen is None)
     frame = _gather(found, rows, "schedule_document")
@@ -158,9 +161,8 @@ def volpe_seasonal(
         raise InputError("`cold_slope` and `cold_theta_mgt` make one line; give both or neither")
     found = segment_inputs(scenario, inputs, chosen is None, reads_months=cold_share is None)
     warm_line = found[0].parameters.slope, found[0].parameters.theta_mgt
-    with as_input_error(
-        **{key: f"cold_{key}" for key in ("slope", "theta_mgt", "derailments_per_break")}
-    ):
+    names = {key: f"cold_{key}" for key in ("slope", "theta_mgt", "derailments_per_break")}
+    with as_input_error(**names):
         cold = seasonal.Season(lines=cold_lines, derailments_per_break=cold_derailments_per_break)
     with as_input_error(derailments_per_break="warm_derailments_per_break"):
         warm = seasonal.Season(lines=(warm_line,), derailments_per_break=warm_derailments_per_break)
@@ -281,9 +283,8 @@ def _spacings(
         raise ValueError(reason)
     constant = volpe.constant_intervals(annual, tests)
     best = broken = detected = np.full(tests, math.nan)
-    if reason:
-        note = source.about(reason)
-    else:
+    note = source.about(reason)
+    if not reason:
         best = volpe.best_intervals(age, annual, tests, parameters, shortest_mgt, longest_mgt)
         broken = volpe.breaks(age, best, parameters)
         detected = volpe.formed(age, best, parameters) - broken
@@ -317,15 +318,6 @@ def _year_row(spacings: dict[str, Any]) -> dict[str, Any]:
             row[name] = value.sum() if isinstance(value, np.ndarray) else value
     constant = row["constant_service_per_mile"]
     return {**row, "saving": 1 - row["service_per_mile"] / constant if constant else math.nan}
-
-
-def _with_fit(rows: Rows) -> Rows:
-    a = b = math.nan
-    with suppress(ValueError):  # one number of tests has no trend
-        a, b = volpe.exponential_fit(
-            [row["tests"] for row in rows], [row["service_per_mile"] for row in rows]
-        )
-    return [{**row, "fit_a": a, "fit_b": b} for row in rows]
 
 
 def _cold_share(source: SegmentInputs) -> float:

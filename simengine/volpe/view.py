@@ -29,10 +29,8 @@ def schedule_document(frame: pd.DataFrame, name: str | None) -> Document:
         columns = [best, *comparison, Column("Saving", "saving", "{:.1%}".format)]
         if not any(_labels(frame)) and frame["fit_a"].notna().all():
             a, b = frame[["fit_a", "fit_b"]].iloc[0]
-            notes.append(
-                f"With K tests at their best spacing, breaks are about "
-                f"{RATE(a):.3g} exp({-b:.3g} K)."
-            )
+            fit = f"{RATE(a):.3g} exp({-b:.3g} K)"
+            notes.append(f"With K tests at their best spacing, breaks are about {fit}.")
     if (frame["feasible"] & (frame["note"] != "")).any():
         notes.append(
             "An interval at or below theta counts as 0 breaks, although the real risk is not 0."
@@ -54,10 +52,8 @@ def seasonal_document(frame: pd.DataFrame, name: str | None, first: str) -> Docu
 
     columns: _Columns = [Column("Tests", "tests")]
     for season in "cold", "warm":
-        columns.append(Column(f"{season.title()} tests", f"{season}_tests"))
-        columns.append(
-            Column(f"{season.title()} {TONNAGE} apart", f"{season}_interval_mgt", _ROUGH_MGT)
-        )
+        apart = Column(f"{season.title()} {TONNAGE} apart", f"{season}_interval_mgt", _ROUGH_MGT)
+        columns += [Column(f"{season.title()} tests", f"{season}_tests"), apart]
     per_thousand = 1000 * RATE(frame["derailments_per_mile"])
     columns += [
         Column("Breaks", "service_per_mile", _BREAKS, unit=RATE),

@@ -212,6 +212,12 @@ def test_a_plan_repeats_the_backtests_verdict(free, verdict, words):
     assert "backtest" not in said(free) and "Confirmed" not in said(free)
 
 
+def test_a_winning_backtest_is_stated_once(free):
+    fit = {"fit.backtest": "better", "fit.backtest_summary": "It beat both in 2012."}
+    text = said(replace(free, scenario=free.scenario.with_settings(fit)))
+    assert text.count(" beat ") == 1 and "It beat both in 2012." in text
+
+
 def test_a_fit_that_lost_its_backtest_is_the_first_thing_said():
     study = field(fit={"backtest": "worse", "backtest_summary": "It lost in 2012."})
     with pytest.warns(simengine.InputWarning, match="worse than naive"):

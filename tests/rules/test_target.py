@@ -57,6 +57,14 @@ def test_miles_with_no_target_do_not_change_the_chance_in_a_plan(formation):
     assert 0 < chances[0] < 0.3
 
 
+def test_a_plan_shows_no_target_or_chance_for_miles_with_no_target():
+    found = plan(study(MAIN, YARD, run={"years": 1, "replications": 100}))
+    for frame in found.segments, found.frequencies, found.confirmation[:2]:
+        judged = frame.set_index("segment").filter(regex="meet_chance|target_per_mile")
+        assert judged.loc["yard"].isna().all(axis=None)
+        assert judged.loc["main"].notna().all(axis=None)
+
+
 @pytest.mark.parametrize("kernel", ["event", "daily"])
 @pytest.mark.parametrize("rule", ["federal", "adaptive"])
 def test_feedback_ignores_the_defects_of_miles_with_no_target(rule, kernel):
