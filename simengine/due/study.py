@@ -213,7 +213,7 @@ def due_dates(
     )
 
 
-def _frame(rows: list[dict[str, Any]], kinds: dict[str, str]) -> pd.DataFrame:
+def _frame(rows: list[Any], kinds: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(kinds), dtype=object).astype(kinds)
 
 
@@ -271,17 +271,9 @@ def _due(name: str, rows: Sequence[History], on: dt.date) -> Iterator[dict[str, 
         yield own | shared
 
 
-def _gaps(name: str, rows: Sequence[History]) -> Iterator[dict[str, Any]]:
+def _gaps(name: str, rows: Sequence[History]) -> Iterator[tuple[Any, ...]]:
+    """The waits that broke a limit, as rows with the columns of `_GAPS`."""
     for row in rows:
         for start, end, (due, limit) in row.gaps():
-            yield {
-                "segment": row.segment.id,
-                "inspection_segment": name,
-                "last_test": start,
-                "next_test": end,
-                "due": due,
-                "days_late": (end - due).days,
-                "limit": limit,
-                "days": (end - start).days,
-                "mgt": row.mgt(start, end),
-            }
+            late, days = (end - due).days, (end - start).days
+            yield row.segment.id, name, start, end, due, late, limit, days, row.mgt(start, end)

@@ -83,7 +83,7 @@ def volpe_schedule(
             counts = allowed[:MOST_SCHEDULES] or [min(allowed.start, volpe.MOST_TESTS)]
         spacings = [_spacings(source, count, *limits) for count in counts]
         if by_interval:
-            return [row for each in spacings for row in _interval_rows(each)]
+            return [row for each in spacings for row in pd.DataFrame(each).to_dict("records")]
         table, a, b = [_year_row(each) for each in spacings], math.nan, math.nan
         with suppress(ValueError):  # one number of tests has no trend
             a, b = volpe.exponential_fit(list(counts), [row["service_per_mile"] for row in table])
@@ -293,6 +293,7 @@ def _spacings(
     return {
         **_traffic(source),
         "tests": tests,
+        "interval": np.arange(1, tests + 1),
         "interval_mgt": best,
         "detected_per_mile": detected,
         "service_per_mile": broken,
@@ -303,18 +304,12 @@ def _spacings(
     }
 
 
-def _interval_rows(spacings: dict[str, Any]) -> Rows:
-    table = pd.DataFrame(spacings)
-    table.insert(list(spacings).index("interval_mgt"), "interval", table.index + 1)
-    return table.to_dict("records")
-
-
 def _year_row(spacings: dict[str, Any]) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for name, value in spacings.items():
         if name == "interval_mgt":
             row["intervals_mgt"] = tuple(value.tolist()) if spacings["feasible"] else ()
-        else:
+        elif name != "interval":
             row[name] = value.sum() if isinstance(value, np.ndarray) else value
     constant = row["constant_service_per_mile"]
     return {**row, "saving": 1 - row["service_per_mile"] / constant if constant else math.nan}

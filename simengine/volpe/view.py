@@ -12,6 +12,7 @@ _Columns = list[Column | None]
 _BRIEF_ROWS, _MOST_INTERVALS = 30, 8
 _BREAKS, _MGT = "{:.4f}".format, "{:.2f}".format
 _ROUGH_MGT, _ELASTICITY = "{:.1f}".format, "{:+.2f}".format
+_AT_THETA = "An interval at or below theta counts as 0 breaks, although the real risk is not 0."
 
 
 def schedule_document(frame: pd.DataFrame, name: str | None) -> Document:
@@ -32,9 +33,7 @@ def schedule_document(frame: pd.DataFrame, name: str | None) -> Document:
             fit = f"{RATE(a):.3g} exp({-b:.3g} K)"
             notes.append(f"With K tests at their best spacing, breaks are about {fit}.")
     if (frame["feasible"] & (frame["note"] != "")).any():
-        notes.append(
-            "An interval at or below theta counts as 0 breaks, although the real risk is not 0."
-        )
+        notes.append(_AT_THETA)
     return _document(frame, name, "spacing of tests", [Column("Tests", "tests"), *columns], notes)
 
 
