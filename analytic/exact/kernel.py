@@ -1,13 +1,13 @@
 """The compiled sum over growth factors, masking and starting years, for given formation days.
 
-It works in slowness, the inverse of a defect's growth factor. By any day, in one run of weather,
-the defects that have broken are those below some slowness, which only rises. Whether a defect has
-been missed by every test does not depend on the weather. So one table of the unfound defects above
-each slowness, renewed at each test, serves every starting year by a look-up.
+The variable of integration is slowness, the inverse of a defect's growth factor. For one sequence
+of weather, the defects that have broken by a given day are those below a threshold of slowness,
+which never falls. Whether every test has missed a defect does not depend on the weather. One table
+of the undetected defects above each slowness, updated at each test, thus serves all starting years.
 
-The table is cubic between edges: the integral of a parabola through three Gauss-Legendre points.
+The table is piecewise cubic: the integral of a parabola through three Gauss-Legendre nodes.
 
-All that shapes the machine code is in this file, because Numba's cache watches no other.
+Everything that affects the machine code is in this file, because Numba's cache checks no other.
 """
 
 import math
@@ -24,15 +24,15 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.intp]
 
-_OFFSET = math.sqrt(0.15)
-# Corners crowd together as they go on, and each matters less. After this many of each kind, an
-# even grid of the step below stands in for the rest, which bounds the work.
-_MOST_CUTS, _CROWDED_STEP_Z = 192, 0.04
+_NODE_OFFSET = math.sqrt(0.15)
+# The breakpoints get denser and less important as slowness rises. After this many for each corner
+# of the detection curve, a uniform grid with the step below replaces them, to limit the work.
+_MAX_BREAKPOINTS, _DENSE_STEP_Z = 192, 0.04
 _SERVICE, _BY_RECORD_YEAR = 12, 25  # columns, as in blocks.py
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    """Numba's private parts are used where this version has them, and are not needed."""
+    """Compile with Numba. A private option, if this version has it, only adds speed."""
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     with suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
@@ -55,14 +55,14 @@ def _find_edges(
     test_clock_mgt: Floats,
     start_mgt: float,
 ) -> int:
-    """Cut at even ratios, and wherever a corner of detection meets a test. Counts the pieces."""
+    """Fill `edges` with a geometric grid and each test's breakpoints. Return the piece count."""
     for kind in range(len(corners_mgt)):
         upcoming[kind] = 0
     edges[0], pieces, cuts = least, 0, 0
     while pieces == 0 or edges[pieces] < most:
         edge = edges[pieces] * step
-        if cuts > _MOST_CUTS * len(corners_mgt):
-            edge = edges[pieces] * min(step, math.exp(_CROWDED_STEP_Z * scatter))
+        if cuts > _MAX_BREAKPOINTS * len(corners_mgt):
+            edge = edges[pieces] * min(step, math.exp(_DENSE_STEP_Z * scatter))
         else:
             even = edge
             for kind in range(len(corners_mgt)):
@@ -80,17 +80,17 @@ def _find_edges(
 
 @_compiled
 def _tabulate(table: Floats, mass: Floats, unfound: Floats, first: int, pieces: int) -> None:
-    """Each row: the defects above a piece's lower edge, and the cubic that takes them away."""
+    """Fill each row with the defects above a piece's lower edge, and the cubic to subtract."""
     table[pieces, 0] = 0.0
     for piece in range(pieces - 1, first - 1, -1):
         at = 3 * piece
         low, mid = mass[at] * unfound[at], mass[at + 1] * unfound[at + 1]
         high = mass[at + 2] * unfound[at + 2]
-        slope, bend = (high - low) / (2 * _OFFSET), (high + low - 2 * mid) / 0.3
+        slope, curvature = (high - low) / (2 * _NODE_OFFSET), (high + low - 2 * mid) / 0.3
         table[piece, 0] = table[piece + 1, 0] + (5 * (low + high) + 8 * mid) / 18
-        table[piece, 1] = mid - slope / 2 + bend / 4
-        table[piece, 2] = (slope - bend) / 2
-        table[piece, 3] = bend / 3
+        table[piece, 1] = mid - slope / 2 + curvature / 4
+        table[piece, 2] = (slope - curvature) / 2
+        table[piece, 3] = curvature / 3
 
 
 @_compiled
@@ -117,9 +117,9 @@ def _find_breaks(
     is_cold: bool,
     most: float,
 ) -> int:
-    """Fill [event, start] with the slowness broken by then. Counts the events until all have.
+    """Fill `broken[event, start]` with the slowness below which defects have broken.
 
-    Columns past `starts` only fill out the processor's vectors.
+    Return the number of events until all have broken. Columns past `starts` are SIMD padding.
     """
     for event in range(len(days)):
         reached = broken[event]
@@ -128,7 +128,7 @@ def _find_breaks(
         if not is_cold:
             day = max(day, days[event])
         while day <= days[event]:
-            # The trace lets a defect that is critical from the first break on an idle day too.
+            # The floor lets a defect that forms at critical size break on a day without traffic.
             gained_mgt = max(clock_mgt[day] - start_mgt, 1e-100)
             inverse = inverse_breaking[day % 365, day // 365 % starts :]
             for start in range(len(reached)):
@@ -144,7 +144,7 @@ def _find_breaks(
 
 
 @_compiled
-def _test(
+def _apply_test(
     unfound: Floats,
     by_mask: Singles,
     factor: Floats,
@@ -157,7 +157,7 @@ def _test(
     masked_misses: Singles,
     never: float,
 ) -> None:
-    """Leave in `unfound` the share of each growth factor that this test misses too."""
+    """Reduce `unfound` to the share at each growth factor that this test also misses."""
     last = (len(masked_misses) if by_mask.shape[1] else len(misses)) - 1
     rows_per_mgt = last / (critical_mgt - detectable_mgt)
     for node in range(first, stop):
@@ -167,13 +167,13 @@ def _test(
         if by_mask.shape[1]:
             row, total = int(min(place + 0.5, last)), np.float32(0)
             for mask in range(by_mask.shape[1]):
-                # The trace keeps the product from denormal numbers, which are slow.
+                # The small constant avoids subnormal numbers, which are slow.
                 left = by_mask[node, mask] * masked_misses[row, mask] + np.float32(1e-20)
                 by_mask[node, mask] = left
                 total += left
             unfound[node] = never + total
         elif unfound[node] > 1e-30:
-            # Past the critical size the table runs straight on, since a kink would spoil the cubic.
+            # Extrapolate linearly past the critical size, since a cubic fits a kink badly.
             row = int(min(place, last - 1))
             miss = misses[row] + (place - row) * (misses[row + 1] - misses[row])
             unfound[node] = never + (unfound[node] - never) * min(max(miss, 0.0), 1.0)
@@ -193,8 +193,8 @@ def follow(
 
     An event is a test, a delayed repair or a month's end. `repairs` has, for a test, the event at
     which its delayed repairs are made, and -1 for any other event. Only events from `counted_day`
-    are tallied. The last year of `chance` takes whatever outlives the timeline. Each month's
-    columns by year of the record lie `stride` after the last month's; at 0, they are summed.
+    are counted. The last year of `chance` holds the defects left when the timeline ends. The
+    columns by weather year are `stride` apart from month to month; a stride of 0 sums the months.
     """
     clock_mgt, days, years, months, repairs, test_clock_mgt, first_year, counted_day = calendar
     scatter, least, most, step, corners_mgt = factors
@@ -202,17 +202,21 @@ def follow(
     undetectable, urgent_mgt, sizes_mgt = detection[5:]
     inverse_breaking, starts, is_cold, coldest_share, stride = weather
     beyond, upcoming = chance.shape[1] - 1, np.empty(len(corners_mgt), np.intp)
-    # The share that no test finds. The weights of `masks` leave it out.
+    # The share that no test can find. The weights in `masks` exclude it.
     never = 1.0 if len(masks) else undetectable
     for mask in range(len(masks)):
         never -= masks[mask]
-    room = 2
+    capacity = 2
     if scatter:
-        finest = min(math.log(step), _CROWDED_STEP_Z * scatter)
-        room += int(math.log(most / least) / finest) + (_MOST_CUTS + 1) * len(corners_mgt)
-    edges, table, before = np.empty(room + 1), np.empty((room + 1, 4)), np.empty((room + 1, 4))
-    factor, mass, unfound = np.empty(3 * room), np.empty(3 * room), np.empty(3 * room)
-    by_mask = np.empty((3 * room, len(masks)), np.float32)
+        finest = min(math.log(step), _DENSE_STEP_Z * scatter)
+        capacity += int(math.log(most / least) / finest) + (_MAX_BREAKPOINTS + 1) * len(corners_mgt)
+    edges, table, before = (
+        np.empty(capacity + 1),
+        np.empty((capacity + 1, 4)),
+        np.empty((capacity + 1, 4)),
+    )
+    factor, mass, unfound = np.empty(3 * capacity), np.empty(3 * capacity), np.empty(3 * capacity)
+    by_mask = np.empty((3 * capacity, len(masks)), np.float32)
     broken = np.empty((len(days), inverse_breaking.shape[1] - starts))
     left, place = np.empty(starts), np.empty(starts, np.intp)
 
@@ -224,16 +228,16 @@ def follow(
         counted = first
         while counted < len(days) and days[counted] < counted_day:
             counted += 1
-        # A day too early to break more than the last uncounted day does, however cold, is skipped.
-        eve, day = max(counted - 1, first), formed_day + 1
+        # Skip early days that, however cold, cannot break more than the last uncounted day.
+        lead_in, day = max(counted - 1, first), formed_day + 1
         if counted > first:
-            early_mgt = start_mgt + coldest_share * (clock_mgt[days[eve]] - start_mgt)
-            for event in range(first, eve):
+            early_mgt = start_mgt + coldest_share * (clock_mgt[days[lead_in]] - start_mgt)
+            for event in range(first, lead_in):
                 if clock_mgt[days[event]] < early_mgt:
                     day = days[event] + 1
-        stop = eve + _find_breaks(
-            broken[eve:], days[eve:], day, start_mgt, clock_mgt, inverse_breaking, starts, is_cold,
-            most,
+        stop = lead_in + _find_breaks(
+            broken[lead_in:], days[lead_in:], day, start_mgt, clock_mgt, inverse_breaking, starts,
+            is_cold, most,
         )  # fmt: skip
         lowest = least
         if counted > first:
@@ -249,7 +253,7 @@ def follow(
         total = 0.0
         for node in range(3 * pieces):
             width = edges[node // 3 + 1] - edges[node // 3]
-            slowness = edges[node // 3] + width * (0.5 + _OFFSET * (node % 3 - 1))
+            slowness = edges[node // 3] + width * (0.5 + _NODE_OFFSET * (node % 3 - 1))
             factor[node], mass[node], unfound[node] = 1 / slowness, 1.0, 1.0
             if scatter:
                 z = math.log(slowness) / scatter
@@ -258,7 +262,7 @@ def follow(
             total += mass[node] * (8 if node % 3 == 1 else 5) / 18
             for mask in range(len(masks)):
                 by_mask[node, mask] = masks[mask]
-        if lowest == least:  # share out the two tails, so that defects are conserved to rounding
+        if lowest == least:  # renormalize for the truncated tails, to conserve defects
             for node in range(3 * pieces):
                 mass[node] /= total
 
@@ -279,8 +283,8 @@ def follow(
                     while piece < pieces and edges[piece + 1] <= reached:
                         piece += 1
                     place[start], live = piece, min(live, piece)
-                    whole = max(_slower(table, edges, piece, pieces, reached), 0.0)
-                    breaks = max(left[start] - whole, 0.0)
+                    intact = max(_slower(table, edges, piece, pieces, reached), 0.0)
+                    breaks = max(left[start] - intact, 0.0)
                     left[start] -= breaks
                     total += breaks
                     out[year, by_record + record] += breaks
@@ -289,7 +293,7 @@ def follow(
             median_mgt = max(clock_mgt[days[event]] - start_mgt, 0.0)
             if repairs[event] < 0 or median_mgt < detectable_mgt * edges[live]:
                 continue
-            _test(
+            _apply_test(
                 unfound, by_mask, factor, 3 * live, 3 * pieces, median_mgt, detectable_mgt,
                 critical_mgt, misses, masked_misses, never,
             )  # fmt: skip
@@ -307,7 +311,7 @@ def follow(
                     out[year, month] += found
                     out[year, by_record + starts + record] += found
                 elif found:
-                    _settle(
+                    _count_detections(
                         out, found, before, table, edges, piece, pieces, broken, start, event,
                         repairs[event], stop, years, months, first_year, median_mgt, urgent_mgt,
                         sizes_mgt, starts, stride,
@@ -319,7 +323,7 @@ def follow(
 
 
 @_compiled
-def _settle(
+def _count_detections(
     out: Floats,
     found: float,
     before: Floats,
@@ -341,9 +345,9 @@ def _settle(
     starts: int,
     stride: int,
 ) -> None:
-    """Tally one test's finds where some wait for repair, or are wanted by size.
+    """Count one test's detections when repairs may be delayed or counts by size are needed.
 
-    The size columns count the finds under each size. Slower defects are the smaller ones.
+    The size columns count the detections below each size. Slower defects are the smaller ones.
     """
 
     def slower(slowness: float, most: float) -> float:
@@ -364,7 +368,7 @@ def _settle(
             out[year, by_size + size] += max(smaller - waiting, 0.0)
     if not waiting:
         return
-    # A defect that waits meets no more tests.
+    # A defect that awaits repair is not tested again.
     for event in range(test + 1, min(repair + 1, stop)):
         year, reached = max(years[event] - first_year, 0), broken[event, start]
         breaks = waiting - slower(reached, waiting)
