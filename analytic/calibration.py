@@ -105,9 +105,7 @@ class Calibration:
     def estimates(self) -> dict[str, Estimate]:
         """Return each parameter with its range over the ellipse of 1.96 standard errors."""
         turn = np.linspace(0, 2 * math.pi, 721)
-        edge = (
-            _Z95 * _matrix_sqrt(self._covariance[:2, :2]) @ np.array([np.cos(turn), np.sin(turn)])
-        )
+        edge = _Z95 * _matrix_sqrt(self._covariance[:2, :2]) @ [np.cos(turn), np.sin(turn)]
         life_edge = _Z95 * math.sqrt(self._covariance[2, 2]) * np.cos(turn)
         points = self._point + np.vstack((edge, life_edge)).T
         around = [_values(point, self._typical_mgt) for point in points]
@@ -243,11 +241,9 @@ def _solved(
         ageless = replace(history.model, traffic=replace(history.model.traffic, rail_age_mgt=0))
         alike[ageless, len(history.counts)].append(index)
     for (model, years), indices in alike.items():
-        oldest_mgt = max(histories[i].model.traffic.rail_age_mgt or 0 for i in indices)
+        oldest = max(histories[i].model.traffic.rail_age_mgt or 0 for i in indices)
         # Solutions are too large to keep for a whole network.
-        solution = solve(
-            _with_values(model, values), years, oldest_age_mgt=oldest_mgt, coarse=coarse
-        )
+        solution = solve(_with_values(model, values), years, oldest_age_mgt=oldest, coarse=coarse)
         yield from ((index, solution) for index in indices)
 
 
@@ -339,9 +335,8 @@ def _dispersion(cells: _Cells) -> float:
     used = (means > 2 * _MIN_MEAN).sum()
     spare = used - min(cells.slopes.shape[2], 2)
     # Pearson's statistic, weighted by the means so that an outlier in a tiny cell cannot dominate.
-    return (
-        float(((counts - means) ** 2).sum() / means.sum() * used / spare) if spare > 0 else math.nan
-    )
+    pearson = ((counts - means) ** 2).sum() / means.sum()
+    return float(pearson * used / spare) if spare > 0 else math.nan
 
 
 def _covariance(cells: _Cells) -> Floats:
@@ -350,17 +345,17 @@ def _covariance(cells: _Cells) -> Floats:
     In every direction the result is at least as wide as the Poisson covariance.
     """
     information = cells.informations().sum(axis=0)
-    chance = _inverse(information)
+    poisson = _inverse(information)
     segments = int(cells.segment[-1]) + 1
-    if segments < ENOUGH_SEGMENTS or not len(chance):
-        return chance * np.fmax(_dispersion(cells), 1)
+    if segments < ENOUGH_SEGMENTS or not len(poisson):
+        return poisson * np.fmax(_dispersion(cells), 1)
     firsts = np.searchsorted(cells.segment, range(segments))
     others = _inverse(information - np.add.reduceat(cells.informations(), firsts))
     pulls = np.einsum("spq,sq->sp", others, np.add.reduceat(cells.scores(), firsts))
     jackknife = pulls.T @ pulls * (segments - 1) / segments
     student = (stats.t.ppf(0.975, segments - 1) / _Z95) ** 2
-    ratios, axes = linalg.eigh(jackknife * student, chance)
-    axes = chance @ axes
+    ratios, axes = linalg.eigh(jackknife * student, poisson)
+    axes = poisson @ axes
     return axes * np.maximum(ratios, 1) @ axes.T
 
 

@@ -90,6 +90,7 @@ def calibrate(
         row[list(each.types)] = 1
     powers, sloped_at = np.array([each.power for each in parameters]), np.full(count, np.inf)
     priors = np.array([each.prior_sigma for each in parameters])
+    limits = [[each.most] for each in parameters]
     for _ in range(_MAX_STEPS if count else 0):
         logs = np.log(solve(x) + _MIN_CHANCE)
         # Approximate or outdated derivatives lose a little precision, but add no bias.
@@ -102,9 +103,7 @@ def calibrate(
         logs += (np.log(shares) + (x * is_share) @ touches)[:, None]
         tangent = _Linearization(logs, slopes, x, powers, priors, rows, watched)
         reach = np.where(is_share, 10, _MAX_STEP)
-        bounds = np.minimum(
-            np.c_[x - reach * (1 + 2 * powers), x + reach], [[each.most] for each in parameters]
-        )
+        bounds = np.minimum(np.c_[x - reach * (1 + 2 * powers), x + reach], limits)
         while True:
             best = tangent.best(np.where(free[:, None], bounds, 0))
             covariance = tangent.covariance(best, free)

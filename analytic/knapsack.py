@@ -122,9 +122,8 @@ def choose(
         point = max(int(hull.spend.searchsorted(limits[0], "right")) - 1, 0)
         taken = problem.firsts + hull.options(point)
     for objective in loss.T[:-1]:
-        taken, _ = problem.minimize(
-            objective, taken, _EARLIER_GAP, (deadline - time.monotonic()) / 2
-        )
+        half_left = (deadline - time.monotonic()) / 2
+        taken, _ = problem.minimize(objective, taken, _EARLIER_GAP, half_left)
     taken, remaining = problem.minimize(loss[:, -1], taken, gap, deadline - time.monotonic())
     if (spend[taken].sum(axis=0) > limits + 10 * ROUNDING * (limits + scale)).any():
         raise SolverError("HiGHS's solution exceeds a budget")
@@ -242,14 +241,8 @@ class _Problem:
         """Each option's reduced cost, and a Lagrangian bound, which holds for any dual prices."""
         among = np.flatnonzero(self.candidates)
         one_each = sparse.csr_array((np.ones(len(among)), (self.group[among], range(len(among)))))
-        found = optimize.linprog(
-            cost[among],
-            self.uses[among].T,
-            self.limits,
-            one_each,
-            np.ones(len(self.firsts)),
-            (0, 1),
-        )
+        uses, ones = self.uses[among].T, np.ones(len(self.firsts))
+        found = optimize.linprog(cost[among], uses, self.limits, one_each, ones, bounds=(0, 1))
         prices = -found.ineqlin.marginals.clip(max=0) if found.success else 0 * self.limits
         priced = cost + self.uses @ prices
         least = self._group_minima(priced)

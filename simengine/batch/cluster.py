@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -24,7 +24,11 @@ _FEWEST_IN_FLIGHT = 64  # so that workers that join later have tasks to take
 
 @contextmanager
 def cluster(address: str) -> Iterator[Workers]:
-    with _quiet_dask():
+    with ExitStack() as stack:
+        # Suppress Dask's tracebacks for failures that this module reports in one line.
+        for logger in map(logging.getLogger, _LOGGERS):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         client = _connect(address)
         # Otherwise the client's event loop prints a traceback for each interrupted transfer.
         cast(Any, client.loop).asyncio_loop.set_exception_handler(lambda *_: None)
@@ -34,20 +38,6 @@ def cluster(address: str) -> Iterator[Workers]:
         finally:
             with suppress(OSError):
                 client.close(timeout=CONNECT_SECONDS)
-
-
-@contextmanager
-def _quiet_dask() -> Iterator[None]:
-    """Suppress Dask's tracebacks for failures that this module reports in one line."""
-    loggers = [logging.getLogger(name) for name in _LOGGERS]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
 
 
 def _connect(address: str) -> Client:

@@ -37,7 +37,8 @@ class DeferringFile(io.RawIOBase):
             low, high = max(offset, start), min(offset + len(data), start + len(view))
             if low < high:
                 view[low - start : high - start] = data[low - offset : high - offset]
-        return self._advance(len(view))
+        self._position += len(view)
+        return len(view)
 
     def write(self, buffer: Any) -> int:
         rest = view = memoryview(buffer).cast("B")
@@ -48,7 +49,8 @@ class DeferringFile(io.RawIOBase):
         if rest:
             self._unwritten.append((self._position, bytes(view)))
         self._size = max(self._size, self._position + len(view))
-        return self._advance(len(view))
+        self._position += len(view)
+        return len(view)
 
     def truncate(self, size: int | None = None) -> int:
         self._size = self._position if size is None else size
@@ -57,10 +59,6 @@ class DeferringFile(io.RawIOBase):
             with self._deferring():
                 self._file.truncate(self._size)
         return self._size
-
-    def _advance(self, count: int) -> int:
-        self._position += count
-        return count
 
     @contextmanager
     def _deferring(self) -> Iterator[None]:

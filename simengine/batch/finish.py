@@ -18,7 +18,7 @@ from simengine.engine.inputs.workload import workload
 from simengine.engine.random.draws import draw_unknowns, draw_weather, drawn_segments
 from simengine.engine.tiles import tiles
 from simengine.results import checksums, layout
-from simengine.results.opening import reading
+from simengine.results.stored import reading
 from simengine.scenario.cases import Case
 
 _COPY_CELLS = 4e6
@@ -32,16 +32,13 @@ def finish(store: Store, earlier: Path | None, logged: int) -> None:
     Each step is a generator that yields wherever it is safe to stop for an error or Ctrl-C.
     """
     cases = store.study.cases
-    with (
-        deferring_errors(store.path) as target,
-        h5py.File(target, "r+", libver=layout.HDF5) as file,
-    ):
+    with deferring_errors(store.path) as target, h5py.File(target, "r+", libver=layout.HDF5) as h5:
         for _ in chain(
-            _copy_earlier(earlier, file, store.study.storage.counts) if earlier else (),
-            _add_totals(store, file, earlier is not None),
-            _store_draws(file, cases),
-            _log_defects(file, cases, logged) if logged else (),
-            checksums.seal(file, store.crcs),
+            _copy_earlier(earlier, h5, store.study.storage.counts) if earlier else (),
+            _add_totals(store, h5, earlier is not None),
+            _store_draws(h5, cases),
+            _log_defects(h5, cases, logged) if logged else (),
+            checksums.seal(h5, store.crcs),
         ):
             target.check()
 
@@ -106,10 +103,8 @@ def _histories(cases: tuple[Case, ...], logged: int) -> Iterator[dict[str, Array
                 some = replications[first : first + step]
                 drawn = replace(case, segments=tuple(drawn_segments(alone, some[:1])))
                 history = defect_histories(drawn, some, others[s, first : some.stop])
-                yield history | {
-                    "case": np.full_like(history["day"], c),
-                    "segment": np.full_like(history["day"], s),
-                }
+                days = history["day"]
+                yield history | {"case": np.full_like(days, c), "segment": np.full_like(days, s)}
 
 
 def _append(file: h5py.File, batch: list[dict[str, Array]]) -> None:

@@ -61,7 +61,7 @@ class Store:
             self._writers += 1
         try:
             header = np.array([_WRITTEN | result.checksum], "<i8")
-            self._transfer(index, header, result.arrays, is_writing=True)
+            self._transfer(index, header, result.arrays, write=True)
             with self._state:
                 self._record_crcs(index, result)
                 self._unflushed += sum(array.nbytes for array in result.arrays.values())
@@ -121,16 +121,14 @@ class Store:
             if name.startswith(prefix)
         }
         header = np.zeros(1, "<i8")
-        self._transfer(index, header, arrays, is_writing=False)
+        self._transfer(index, header, arrays, write=False)
         return header.item(), arrays
 
-    def _transfer(
-        self, index: int, header: Array, arrays: dict[str, Array], is_writing: bool
-    ) -> None:
+    def _transfer(self, index: int, header: Array, arrays: dict[str, Array], write: bool) -> None:
         """Write a chunk to its places in the two files, or read it from them."""
         starts, is_whole = self._starts(index), self._is_whole(self.chunks[index])
-        mode = "r+b" if is_writing else "rb"
-        method: Any = BufferedRandom.write if is_writing else BufferedReader.readinto
+        mode = "r+b" if write else "rb"
+        method: Any = BufferedRandom.write if write else BufferedReader.readinto
         with self._ledger.open(mode) as ledger, self.path.open(mode) as results:
             ledger.seek(self._slots[index])
             method(ledger, header.data)

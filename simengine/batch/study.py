@@ -45,7 +45,5 @@ class Study:
             return self
         change = {"replications": total}
         cases = tuple(replace(each, run=each.run.model_copy(update=change)) for each in self.cases)
-        scenario = self.scenario.model_copy(
-            update={"run": self.scenario.run.model_copy(update=change)}
-        )
-        return replace(self, scenario=scenario, cases=cases)
+        run = self.scenario.run.model_copy(update=change)
+        return replace(self, scenario=self.scenario.model_copy(update={"run": run}), cases=cases)

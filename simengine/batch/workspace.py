@@ -1,19 +1,25 @@
-"""The folder FILE.h5.partial, which holds a run until its result file is complete."""
+"""The folder FILE.h5.partial, which holds an unfinished run and is locked to one writer."""
 
 import json
 import os
+import socket
+import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simengine.batch import lock
+import filelock
+
 from simengine.errors import InputError, warn
 from simengine.tables.files import require_unused, write_error
 
 _NOT_RESULTS = (".toml", ".csv", ".xlsx", ".json", ".html")
+_LOCK = "lock"
+# filelock.Timeout is an OSError. Older versions raise NotImplementedError without flock.
+_LOCK_ERRORS = (OSError, NotImplementedError)
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Workspace:
         made = [parent for parent in self.folder.parents if not parent.exists()]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            release = lock.acquire(self.folder, self.output)
+            release = _lock(self.folder, self.output)
         except FileExistsError as error:
             raise InputError(f"cannot write {self.output}: {error.filename} is a file") from None
         except OSError as error:
@@ -60,7 +66,7 @@ class Workspace:
                 # Delete only the run's own files, because the user may keep others here.
                 with suppress(OSError):
                     self.clear()
-                    (self.folder / lock.LOCK).unlink()
+                    (self.folder / _LOCK).unlink()
             release()
             with suppress(OSError):
                 for folder in self.folder, *made:
@@ -109,3 +115,58 @@ def _replace(source: Path, target: Path) -> None:
     """Flush before renaming, so that a power failure leaves the old or the new file complete."""
     flush(source)
     source.replace(target)
+
+
+def _lock(folder: Path, output: Path) -> Callable[[], None]:
+    """Lock `output` until the returned function is called or the process ends."""
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except _LOCK_ERRORS:
+        # filelock may raise the same error for a held lock and for a file system without locks.
+        if _supports_locks(folder):
+            raise InputError(f"another run is writing {output}; wait for it") from None
+        return _write_marker(folder / "writer", output)
+    return lock.release
+
+
+def _supports_locks(folder: Path) -> bool:
+    trial = folder / f"{uuid.uuid4().hex}.lock"
+    try:
+        with filelock.FileLock(trial).acquire(blocking=False):
+            return True
+    except _LOCK_ERRORS:
+        return False
+    finally:
+        with suppress(OSError):
+            trial.unlink()
+
+
+def _write_marker(path: Path, output: Path) -> Callable[[], None]:
+    """Create a file that names the writer. Unlike a lock, it remains if the writer is killed."""
+    with suppress(FileNotFoundError):
+        process, _, host = path.read_text("utf-8", "replace").partition(" ")
+        if host == socket.gethostname() and _has_ended(process):
+            path.unlink()
+    try:
+        file = path.open("x", encoding="utf-8")
+    except FileExistsError:
+        raise InputError(
+            f"another run is writing {output}; wait for it, or if it has ended, delete {path}"
+        ) from None
+    try:
+        with file:
+            file.write(f"{os.getpid()} {socket.gethostname()}")
+    except OSError:
+        path.unlink()
+        raise
+    return lambda: path.unlink(missing_ok=True)
+
+
+def _has_ended(process: str) -> bool:
+    if os.name == "posix":  # on Windows, signal 0 is Ctrl-C
+        try:
+            os.kill(int(process), 0)
+        except (OSError, ValueError) as error:
+            return isinstance(error, ProcessLookupError)
+    return False

@@ -13,20 +13,16 @@ from simengine.scenario.cases import resolve
 
 
 def rates_by_type(pooling: Pooling, cases: list[int]) -> pd.DataFrame:
-    run, resolved = pooling.run, resolve(pooling.run.scenario)
-    parts = []
+    run, resolved, parts = pooling.run, resolve(pooling.run.scenario), []
     with run.open() as file:
         for case in cases:
             mile_years = pooling.total(run.miles[case]).repeat(len(run.types))
             part = {"miles": mile_years / pooling.years_per_row}
-            for name in RATES:
-                pooled = pooling.pool(_yearly_means(run, file, case, name))
-                part[f"{name}_per_mile"] = pooled.swapaxes(1, 2).ravel() / mile_years
+            means = {name: _yearly_means(run, file, case, name) for name in RATES}
             federal = [each.counts_toward_target(run.types) for each in resolved[case].segments]
-            breaks = _yearly_means(run, file, case, "service") * np.array(federal)[:, :, None]
-            part["federal_service_per_mile"] = (
-                pooling.pool(breaks).swapaxes(1, 2).ravel() / mile_years
-            )
+            means["federal_service"] = means["service"] * np.array(federal)[:, :, None]
+            for name, mean in means.items():
+                part[f"{name}_per_mile"] = pooling.pool(mean).swapaxes(1, 2).ravel() / mile_years
             parts.append(pd.DataFrame(part))
     labels = pooling.labels(cases, type=run.types)
     return pd.concat([labels, pd.concat(parts, ignore_index=True)], axis=1)
@@ -56,23 +52,16 @@ def breaks_by_weather_year(run: StoredRun, cases: list[int]) -> pd.DataFrame:
                 breaks = block["service"][0] * scale
                 starts = file["weather/start"][case, done : done + len(breaks)] * len(names)
                 year = (starts.astype(int)[:, None] + np.arange(run.years)) % len(names)
-                sums += [
-                    np.bincount(year.ravel(), breaks.ravel() ** k, len(names)) for k in range(3)
-                ]
+                for power in range(3):
+                    sums[power] += np.bincount(year.ravel(), breaks.ravel() ** power, len(names))
                 done += len(breaks)
             samples = np.where(sums[0] > 0, sums[0], np.nan)
             mean, median = sums[1] / samples, np.nanmedian(sums[1] / samples)
-            variance = np.maximum(sums[2] / samples - mean**2, 0) / np.where(
-                samples > 1, samples - 1, np.nan
-            )
-            frames.append(
-                run.labels([case], weather_year=names).assign(
-                    simulated_years=sums[0].astype(int),
-                    service=mean,
-                    service_se=np.sqrt(variance),
-                    times_usual=mean / (median or np.nan),
-                )
-            )
+            degrees = np.where(samples > 1, samples - 1, np.nan)
+            error = np.sqrt(np.maximum(sums[2] / samples - mean**2, 0) / degrees)
+            frame = run.labels([case], weather_year=names)
+            frame = frame.assign(simulated_years=sums[0].astype(int), service=mean)
+            frames.append(frame.assign(service_se=error, times_usual=mean / (median or np.nan)))
     if not frames:
         raise InputError(
             "this run has no years of weather to compare, because cold has no effect in its model"

@@ -104,15 +104,13 @@ def _running_sums(file: h5py.File, name: str, known: CombinedCrcs | None = None)
         return
     for place in _blocks(values.shape):
         block = np.asarray(values[place], object if is_text else None)
-        total = zlib.crc32(_joined(block) if is_text else block.ravel().data, total)
+        total = zlib.crc32(_joined(block.flat) if is_text else block.ravel().data, total)
         yield total
 
 
 def _joined(texts: Any) -> bytes:
-    return b"".join(
-        (text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")) + b"\0"
-        for text in texts.flat
-    )
+    encoded = (x if isinstance(x, bytes) else x.encode("utf-8", "surrogateescape") for x in texts)
+    return b"".join(text + b"\0" for text in encoded)
 
 
 def _blocks(shape: tuple[int, ...]) -> Iterator[tuple[int | slice, ...]]:

@@ -14,12 +14,10 @@ import pandas as pd
 from simengine.errors import InputError, suggestion
 from simengine.present.result import Result
 from simengine.present.rounding import counted, track_miles
-from simengine.results import layout
+from simengine.results import layout, summary
 from simengine.results.breakdown import breaks_by_weather_year, rates_by_type
-from simengine.results.matching import tests_to_match
 from simengine.results.scan import Pooling
 from simengine.results.stored import StoredRun
-from simengine.results.summary import compare, summarise, summarise_inspection_segments
 
 # In the order of a defect's life, followed by any other count.
 _COUNT_COLUMNS = dict.fromkeys(
@@ -119,7 +117,7 @@ class Results(StoredRun, Result):
         >>> bool(rates[1] < rates[0])  # more tests leave fewer broken rails
         True
         """
-        return summarise(Pooling(self, network, years), self._case_indices(case))
+        return summary.summarise(Pooling(self, network, years), self._case_indices(case))
 
     def by_inspection_segment(
         self, *, years: tuple[int, int] | None = None, case: str | int | None = None
@@ -149,7 +147,8 @@ class Results(StoredRun, Result):
         >>> results.by_inspection_segment(case=1)["segments"].tolist()
         [1, 1]
         """
-        return summarise_inspection_segments(Pooling(self, years=years), self._case_indices(case))
+        pooling = Pooling(self, years=years)
+        return summary.summarise_inspection_segments(pooling, self._case_indices(case))
 
     def compare(
         self,
@@ -191,7 +190,7 @@ class Results(StoredRun, Result):
         True
         """
         return self._rows_of_case(
-            case, compare(Pooling(self, network, years), self.case_index(reference))
+            case, summary.compare(Pooling(self, network, years), self.case_index(reference))
         )
 
     def tests_to_match(
@@ -226,7 +225,7 @@ class Results(StoredRun, Result):
         [6, 6]
         """
         rows = self.summary(network=True, years=years or (1, self.years))
-        return tests_to_match(rows, self.case_index(reference), list(self._settings[0]))
+        return summary.tests_to_match(rows, self.case_index(reference), list(self._settings[0]))
 
     def counts(self, *, case: str | int | None = None, segment: str | None = None) -> pd.DataFrame:
         """Read the raw counts of every replication.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import h5py
@@ -80,21 +81,17 @@ class Pooling:
         height = max(_BLOCK_CELLS // (width * run.years), 1)
         batches = [slice(i, i + width) for i in range(0, run.replications, width)]
         parts = [slice(i, i + height) for i in range(0, rows or len(run.segments), height)]
-        for group in [parts] if self.network else [[part] for part in parts]:
-            yield self._block_iterator(read, group, batches)
 
-    def _block_iterator(
-        self, read: Reader, parts: list[slice], batches: list[slice]
-    ) -> Callable[[], Iterator[Block]]:
-        def block(batch: slice) -> Block:
+        def block(group: list[slice], batch: slice) -> Block:
             total: Block = {}
-            for part in parts:
+            for part in group:
                 for name, values in read(part, batch).items():
                     pooled = self.pool(values)
                     total[name] = total[name] + pooled if name in total else pooled
             return total
 
-        if len(batches) > 1:
-            return lambda: map(block, batches)
-        only = block(batches[0])
-        return lambda: iter([only])
+        for group in [parts] if self.network else [[part] for part in parts]:
+            if len(batches) > 1:
+                yield partial(map, partial(block, group), batches)
+            else:  # a single block is read once, however many passes are made
+                yield partial(iter, [block(group, batches[0])])

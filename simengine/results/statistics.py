@@ -71,6 +71,5 @@ def percentiles(
     running = np.cumsum(histogram)
     count = running[-1] // widths.size
     before = count * np.arange(widths.size).reshape(widths.shape)
-    return [
-        np.searchsorted(running, before - (-level * count // 100)) - origins for level in levels
-    ]
+    ranks = (before - (-level * count // 100) for level in levels)
+    return [np.searchsorted(running, rank) - origins for rank in ranks]

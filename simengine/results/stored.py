@@ -1,9 +1,11 @@
 """A result file on disk: it is checked when opened, and then read in blocks."""
 
+import io
 import json
 import os
+import struct
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,10 +17,12 @@ from numpy.typing import NDArray
 
 from simengine.errors import InputError, listed, suggestion
 from simengine.results import checksums, layout
-from simengine.results.opening import reading
 from simengine.scenario.scenario import Scenario, stored_scenario
 from simengine.scenario.sections.models import PAPER_TYPE
 from simengine.tables.files import as_input, cause_of
+
+# HDF5 keeps text in "global heaps". A heap and each entry in it have a header of this size.
+_HEAP, _HEADER = b"GCOL\x01\0\0\0", 16
 
 
 class StoredRun:
@@ -161,9 +165,8 @@ class StoredRun:
         >>> results.labels([0], year=[1, 2]).columns.tolist()
         ['case', 'year', 'inspection.tests_per_year']
         """
-        return label_rows(
-            [self.cases[i] for i in cases], [self._settings[i] for i in cases], **axes
-        )
+        names, settings = [self.cases[i] for i in cases], [self._settings[i] for i in cases]
+        return label_rows(names, settings, **axes)
 
     def _current_status(self) -> tuple[int, ...] | None:
         status = self.path.stat() if self.path.exists() else None
@@ -201,3 +204,39 @@ def _check_format(file: h5py.File, shown: str) -> None:
             f"{shown} has the newer format version {version}, and this simengine reads up to "
             f"{layout.FORMAT_VERSION}; upgrade rail-simengine"
         )
+
+
+@contextmanager
+def reading(path: Path, is_trusted: bool = True) -> Iterator[h5py.File]:
+    """An unchecked file is read through Python, which is slower but detects damaged heaps."""
+    with ExitStack() as stack:
+        file = None
+        if is_trusted:
+            # HDF5 refuses a file that this process already has open with other settings. Reading
+            # through a Python file object avoids that check, and takes no lock.
+            with suppress(OSError):
+                file = h5py.File(path, "r", locking=False)
+        if file is None:
+            file = h5py.File(stack.enter_context(_HeapCheckingFile(path)), "r")
+        yield stack.enter_context(file)
+
+
+class _HeapCheckingFile(io.FileIO):
+    """HDF5 has no checksum for a heap, and loops forever if an entry has zero length."""
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        if view[: len(_HEAP)] == _HEAP:
+            self._check_heap(start, start + int.from_bytes(view[8:_HEADER], "little"))
+        return count
+
+    def _check_heap(self, start: int, end: int) -> None:
+        at = start + _HEADER
+        while at + _HEADER <= end:
+            self.seek(at)
+            number, size = struct.unpack("<H6xQ", self.read(_HEADER).ljust(_HEADER, b"\0"))
+            # Entry 0 is the free space. The others are padded to eight bytes.
+            at += (step := _HEADER + size + -size % 8 if number else size)
+            if not step or at > end:
+                raise OSError("its text cannot be read")

@@ -30,7 +30,7 @@ _TRAFFIC_MGT = (10, 30)  # the limits between the three bands of traffic
 _SCORE_COLUMNS = ["count", "forecast", "deviance", "coverage", "top_tenth"]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Backtest:
     """A fit to an earlier period, scored on the year that follows.
 
@@ -140,13 +140,9 @@ def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
             top_tenth = scores.top_share(observed, mean, miles)
             score_rows.append((name, method, deviance, coverage, top_tenth))
     order = ["count", "table", "row", "observed", "forecast", "low", "high", "misfit"]
-    return Backtest(
-        fitted=past.period,
-        forecast=period,
-        scores=pd.DataFrame(score_rows, columns=_SCORE_COLUMNS),
-        tables=pd.concat(tables, ignore_index=True)[order],
-        segments=segments,
-    )
+    scored = pd.DataFrame(score_rows, columns=_SCORE_COLUMNS)
+    compared = pd.concat(tables, ignore_index=True)[order]
+    return Backtest(past.period, period, scored, compared, segments)
 
 
 def _forecasts(case: Case, finds_watched: float, months_watched: Floats) -> tuple[Floats, Floats]:
@@ -217,16 +213,10 @@ class Spread:
         mean = means.sum(axis=0)
         sigma = np.sqrt(np.log1p(variance / np.maximum(mean**2, 1e-300) + 1 / before))
         below, up_to = (poisson_lognormal_cdf(observed - k, mean, sigma) for k in (1, 0))
-        frame = pd.DataFrame(
-            {
-                "row": labels,
-                "observed": observed,
-                "forecast": mean,
-                "low": scores.count_quantile((1 - LEVEL) / 2, mean, sigma),
-                "high": scores.count_quantile((1 + LEVEL) / 2, mean, sigma),
-                "misfit": 2 * np.minimum(up_to, 1 - below) < FALSE_ALARM / len(labels),
-            }
-        )
+        frame = pd.DataFrame({"row": labels, "observed": observed, "forecast": mean})
+        frame["low"] = scores.count_quantile((1 - LEVEL) / 2, mean, sigma)
+        frame["high"] = scores.count_quantile((1 + LEVEL) / 2, mean, sigma)
+        frame["misfit"] = 2 * np.minimum(up_to, 1 - below) < FALSE_ALARM / len(labels)
         return frame[(mean > 0) | (observed > 0)]
 
 

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -13,11 +13,6 @@ from simengine.present.options import Format, option, output_option
 from simengine.present.output import PLOT, require_outputs, save_page, save_plot, show, tell
 from simengine.present.result import document_of
 from simengine.tables.files import as_input
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from simengine.fitting.records.result import RecordsFit
 
 
 class Show(StrEnum):
@@ -79,6 +74,7 @@ def records(
     """
     from simengine.fitting.records.fit import fit_records
     from simengine.fitting.records.fitted_scenario import scenario_files
+    from simengine.fitting.records.presentation.backtest_view import shown_tables
     from simengine.fitting.records.presentation.view import dates, test_date_source
 
     if uncertainty and not output:
@@ -111,9 +107,9 @@ def records(
         ages_at=ages_at,
     )
     if output:
-        _, table = fit.write_scenario(output, uncertainty=uncertainty, force=force)
+        _, csv = fit.write_scenario(output, uncertainty=uncertainty, force=force)
         tell(
-            f"Wrote {output} and {table}. Year 1 is {fit.first_year}, with ages rolled forward. "
+            f"Wrote {output} and {csv}. Year 1 is {fit.first_year}, with ages rolled forward. "
             f"Next: simengine plan {output}, or simengine run {output}"
         )
     save_plot(fit.plot, plot, force)
@@ -122,15 +118,11 @@ def records(
         tell(f"{dates(fit)}\n{fit.notes[-1]}")
         if fit._effect:
             tell(test_date_source(fit._effect))
-    frame = _frame(fit, part or (Show.backtest if backtest else Show.parameters))
+    table = part or (Show.backtest if backtest else Show.parameters)
+    if table in (Show.years, Show.segments):
+        frame = fit.totals(table.removesuffix("s"))
+    elif fit.backtest and table in (Show.backtest, Show.scores):
+        frame = fit.backtest.scores if table == Show.scores else shown_tables(fit.backtest)
+    else:
+        frame = getattr(fit, table.name)
     show(document_of(fit, show=part), frame, style)
-
-
-def _frame(fit: "RecordsFit", part: Show) -> "pd.DataFrame":
-    from simengine.fitting.records.presentation.backtest_view import shown_tables
-
-    if part in (Show.years, Show.segments):
-        return fit.totals(part.removesuffix("s"))
-    if fit.backtest and part in (Show.backtest, Show.scores):
-        return fit.backtest.scores if part == Show.scores else shown_tables(fit.backtest)
-    return getattr(fit, part.name)

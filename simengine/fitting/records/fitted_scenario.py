@@ -81,12 +81,9 @@ def fitted_scenario(records: Records, estimates: Estimates, columns: Mapping[str
     line = scenario.line.model_copy(update={"segments": table, **dict.fromkeys(cleared)})
     name = "Fitted" if scenario.name == Scenario().name else f"{scenario.name}, fitted"
     settings = {key: value for key, value in estimates.settings.items() if key not in columns}
-    scenario = scenario.model_copy(
-        update={"line": line, "name": name, "description": "", "fit": Fit()}
-    )
-    others = [
-        pair for pair in scenario.uncertainty.correlations if settings.keys().isdisjoint(pair)
-    ]
+    update = {"line": line, "name": name, "description": "", "fit": Fit()}
+    scenario = scenario.model_copy(update=update)
+    others = list(filter(settings.keys().isdisjoint, scenario.uncertainty.correlations))
     ranges = [key for key in settings if _is_range(key) and estimates.effect_ends]
     fitted = tuple(dict.fromkeys([*estimates.from_records, *ranges, *columns]))
     notes = {"uncertainty.correlations": others, "fit.fitted_keys": fitted}

@@ -47,9 +47,8 @@ def fit(records: Records, hold: Collection[str], progress: bool) -> RecordsFit:
             found, notes = _calibrate(records, hold)
             histories = {index: found.applied(each) for index, each in records.histories.items()}
             records, inferred = _with_inferred_ages(replace(records, histories=histories))
-            counts = count_table(
-                records, calibration.expected_counts([*records.histories.values()])
-            )
+            expected = calibration.expected_counts([*records.histories.values()])
+            counts = count_table(records, expected)
             forecast = _forecast(records, found)
         at = [PARAMETERS.index(name) for name in found.fitted]
         estimates = Estimates(

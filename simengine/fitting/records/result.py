@@ -19,6 +19,7 @@ from simengine.scenario.scenario import Scenario
 PARAMETER_COLUMNS = ["parameter", "estimate", "low", "high", "standing"]
 AGE_COLUMNS = ["segment", "defects", "rail_age_mgt", "low", "high"]
 COUNTS = ["detected", "detected_fitted", "service", "service_fitted"]
+_USE_FIELD = 'use `settings={"model": "field"}`'
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,10 +94,7 @@ class RecordsFit(Result):
     def rates(self) -> pd.DataFrame:
         """Each segment's rates per track-mile in `first_year` (field model only)."""
         if self._rates is None:
-            raise InputError(
-                'only the field model fits a rate for each segment; use `settings={"model": '
-                '"field"}`'
-            )
+            raise InputError(f"only the field model fits a rate for each segment; {_USE_FIELD}")
         return self._rates
 
     @property
@@ -108,10 +106,7 @@ class RecordsFit(Result):
         tests would avoid. Each has a `_low` and a `_high` column for its 95% interval.
         """
         if self._effect is None:
-            raise InputError(
-                "only the field model measures the effect of testing; "
-                'use `settings={"model": "field"}`'
-            )
+            raise InputError(f"only the field model measures the effect of testing; {_USE_FIELD}")
         return self._effect.table
 
     @property
