@@ -34,6 +34,7 @@ SECTIONS: dict[str, type[Section]] = {
 }
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
 KEYS.append("line.segments")
+KEYS += ["fit.cells", "fit.defects"]
 PLAIN_KEYS = ("name", "description", "model", "model_revision")
 
 # What may stand in [defects.NAME], and the section that defines each.

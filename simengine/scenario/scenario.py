@@ -16,6 +16,7 @@ from simengine.scenario.sections.defect_types import type_settings
 from simengine.scenario.sections.fields import FrozenDict, Section, Whole, frozen, given
 from simengine.scenario.sections.policies import Feedback, Repair
 from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
+from simengine.scenario.segments.cells import FittedTable, cell_table, defect_table
 from simengine.scenario.segments.table import SegmentTable, segment_table
 from simengine.scenario.weather import climates
 from simengine.scenario.weather.climates import Climate
@@ -126,6 +127,8 @@ def plain(value: Any) -> Any:
     """Convert settings to values that JSON can hold."""
     if isinstance(value, SegmentTable):
         return value.as_rows()
+    if isinstance(value, FittedTable):
+        return {name: list(cells) for name, cells in value.columns.items()}
     if isinstance(value, Readings):
         return value.as_dict()
     if isinstance(value, Climate):
@@ -202,6 +205,13 @@ class Line(core.Line):
     segments: Annotated[SegmentTable | None, PlainValidator(segment_table), _AS_PLAIN] = None
 
 
+class Fit(core.Fit):
+    """The [fit] section, with the risk along the line and the rows of the log that were fitted."""
+
+    cells: Annotated[FittedTable | None, PlainValidator(cell_table), _AS_PLAIN] = None
+    defects: Annotated[FittedTable | None, PlainValidator(defect_table), _AS_PLAIN] = None
+
+
 class Scenario(Section):
     """All the inputs of a study. A section can be given as an object or as a dict.
 
@@ -218,7 +228,7 @@ class Scenario(Section):
     uncertainty : dict
         `correlations`: triples of two uncertain keys and their correlation coefficient.
     fit : dict
-        Notes written by `fit_records`. They change no result.
+        Notes and tables written by `fit_records`. They change no simulated count.
     defects, climates : dict
         Defect types and climates to add or change, by name.
     sweep : dict
@@ -250,7 +260,7 @@ class Scenario(Section):
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     cost: Cost = Field(default_factory=Cost)
     run: core.Run = Field(default_factory=core.Run)
-    fit: core.Fit = Field(default_factory=core.Fit)
+    fit: Fit = Field(default_factory=Fit)
     defects: Annotated[_Settings, PlainValidator(type_settings), _AS_PLAIN] = _EMPTY
     climates: Annotated[_Settings, PlainValidator(_climates), _AS_PLAIN] = _EMPTY
     sweep: Annotated[_Settings, PlainValidator(_sweep), _AS_PLAIN] = _EMPTY

@@ -147,7 +147,7 @@ def test_listed_ranges_are_the_schemas():
     listed, actual = {}, {}
     for key, row in key_rows():
         section, _, leaf = key.partition(".")
-        if "Range" not in row or key == "line.segments":
+        if "Range" not in row or leaf not in SECTIONS[section].model_fields:
             continue
         field = SECTIONS[section].model_json_schema()["properties"][leaf]
         field = field.get("anyOf", [field])[0]

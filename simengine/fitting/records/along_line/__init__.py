@@ -1,0 +1,1 @@
+"""Fit the rates of defects and breaks along the line, in cells of about a mile."""
