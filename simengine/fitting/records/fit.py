@@ -7,6 +7,7 @@ from typing import Any
 
 from simengine.errors import InputError, listed, silenced, suggestion, warn
 from simengine.fitting.records import paper
+from simengine.fitting.records.along_line.fit import with_cells
 from simengine.fitting.records.backtest import earlier_period, is_long_enough, score_forecast
 from simengine.fitting.records.field import fit as field
 from simengine.fitting.records.presentation.backtest_view import summary
@@ -161,6 +162,7 @@ def fit_records(
         return field.fit(records, hold, progress, own)
 
     fit = replace(fit_to(records), _used=records.used[["date", "segment", "milepost", "kind"]])
+    fit = replace(fit, _scenario=with_cells(fit.scenario(), records))
     if earlier is None:
         return fit
     # The full fit already gave these warnings. An automatic backtest may fail silently.

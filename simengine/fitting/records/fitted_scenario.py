@@ -17,13 +17,16 @@ from simengine import tables
 from simengine.errors import warn
 from simengine.fitting.records.reading.network import AGE, LAID, PAST, YEARS
 from simengine.fitting.records.reading.records import Records
-from simengine.scenario.scenario import Scenario, without_defaults
-from simengine.scenario.sections.core import EffectRange, Fit
+from simengine.scenario.scenario import Fit, Scenario, without_defaults
+from simengine.scenario.sections.core import EffectRange
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.segments.cells import DEFECT_COLUMNS
 from simengine.tables.files import expanded, new_file, require_free
 from simengine.units.shown import shown_settings
 
 _TOLERABLE_EXCESS = 0.2
+_TABLES = {"segments": "line", "cells": "fit", "defects": "fit"}  # each key, and its section
+_US_NAMES = {"km_post": "milepost"}
 _SHRINKAGE = 1 - 1e-6  # keeps perfectly correlated values positive definite
 
 
@@ -123,29 +126,48 @@ def with_uncertainty(scenario: Scenario, fit: Estimates) -> Scenario:
     return scenario.with_settings(settings | {"fit.fitted_keys": scenario.fit.fitted_keys})
 
 
-def scenario_files(path: str | os.PathLike[str], force: bool) -> tuple[Path, Path]:
-    """Return the paths of the scenario and its segment table, if both can be written."""
+def scenario_files(path: str | os.PathLike[str], force: bool) -> tuple[Path, dict[str, Path]]:
+    """Return the path of the scenario and of each of its tables, if all can be written."""
     require_free(path := expanded(path), force)
-    table_path = path.with_name(f"{path.stem}-segments.csv")
-    require_free(table_path, force)
-    return path, table_path
+    paths = {name: path.with_name(f"{path.stem}-{name}.csv") for name in _TABLES}
+    if _is_users_log(paths["defects"]):
+        paths["defects"] = path.with_name(f"{path.stem}-fitted-defects.csv")
+    for each in paths.values():
+        require_free(each, force)
+    return path, paths
+
+
+def _is_users_log(path: Path) -> bool:
+    """NAME-defects.csv is a natural name for the original log, which must never be replaced."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            header = file.readline(200).strip().split(",")
+    except OSError:
+        return False
+    return list(map(_US_NAMES.get, header, header)) != DEFECT_COLUMNS
 
 
 def write_scenario(
     scenario: Scenario, comments: Sequence[str], path: str | os.PathLike[str], force: bool
 ) -> tuple[Path, Path]:
-    """Write the keys that are not at their defaults, with the segment table beside them."""
-    path, table_path = scenario_files(path, force)
+    """Write the keys that are not at their defaults, with the tables beside them."""
+    path, table_paths = scenario_files(path, force)
     values = without_defaults(scenario)
     rows = pd.DataFrame(values["line"]["segments"], dtype=object)
     if "dates" in rows:
         rows["dates"] = rows["dates"].map(" ".join, na_action="ignore")
-    values["line"]["segments"] = table_path.name
+    frames = {"segments": rows}
+    for name in "cells", "defects":
+        if name in values.get("fit", ()):
+            frames[name] = pd.DataFrame(values["fit"][name]).replace({"": None}).infer_objects()
+    for name in frames:
+        values[_TABLES[name]][name] = table_paths[name].name
     lines = [line for comment in comments for line in textwrap.wrap(comment, 98)]
     text = "".join(f"# {line}\n" for line in lines) + "\n"
     text += tomli_w.dumps(shown_settings(values))
     with new_file(path, force) as file:
         file.write(text.encode())
         file.flush()  # a full disk shows here, before an older table is replaced
-        tables.write_table(rows, table_path, force)
-    return path, table_path
+        for name, frame in frames.items():
+            tables.write_table(frame, table_paths[name], force)
+    return path, table_paths["segments"]
