@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -13,6 +14,7 @@ from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import models
 from simengine.scenario.sections.core import Run
 from simengine.scenario.sections.fields import FrozenDict, given
+from simengine.scenario.sections.tabulation import FEWEST_POINTS
 from simengine.scenario.sections.uncertainty import NUMBERS, Unknowns, may_be_uncertain
 from simengine.scenario.segments.builder import WHOLE_LINE as WHOLE_LINE
 from simengine.scenario.segments.builder import segments_of
@@ -112,6 +114,8 @@ def _combinations(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
 def _label(value: Any) -> str:
     if isinstance(value, SegmentTable | Readings):
         return value.source
+    if isinstance(value, tuple) and len(value) >= FEWEST_POINTS and isinstance(value[0], tuple):
+        return f"[{len(value)} points, {zlib.crc32(repr(value).encode()):08x}]"  # a long curve
     if isinstance(value, tuple):
         return f"[{' '.join(map(_label, value))}]"
     if isinstance(value, Mapping):

@@ -7,6 +7,7 @@ from simengine.scenario import keys
 from simengine.scenario.cases import Segment, resolve, varied_keys
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import models
+from simengine.scenario.sections.tabulation import FEWEST_POINTS
 from simengine.scenario.segments.builder import PARTS
 from simengine.units.shown import shown_value
 
@@ -160,6 +161,8 @@ def _range(values: list[Any]) -> str:
 def _written(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_written(item)}" for key, item in value.items())
+    if isinstance(value, tuple) and len(value) >= FEWEST_POINTS:
+        return f"{len(value):,} points from {_written(value[0])} to {_written(value[-1])}"
     if isinstance(value, tuple):
         return f"[{', '.join(map(_written, value))}]"
     if isinstance(value, bool):

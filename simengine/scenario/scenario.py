@@ -15,6 +15,7 @@ from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.defect_types import type_settings
 from simengine.scenario.sections.fields import FrozenDict, Section, Whole, frozen, given
 from simengine.scenario.sections.policies import Feedback, Repair
+from simengine.scenario.sections.tabulation import tabulated
 from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
 from simengine.scenario.segments.cells import FittedTable, cell_table, defect_table
 from simengine.scenario.segments.table import SegmentTable, segment_table
@@ -64,7 +65,7 @@ def _cases(named: Any, info: Any) -> FrozenDict:
 def _frozen_setting(key: str, value: Any, info: Any) -> Any:
     if key.startswith("climates.") and key.endswith(".weather"):
         return climates.readings(value, info)
-    return segment_table(value, info) if key == "line.segments" else frozen(value)
+    return segment_table(value, info) if key == "line.segments" else frozen(tabulated(key, value))
 
 
 def _climates(named: Any, info: Any) -> FrozenDict:

@@ -1,18 +1,20 @@
 """The sections of a scenario that describe the rail, its defects and its testing."""
 
 import re
+from functools import partial
 from itertools import pairwise
 from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from simengine.rules.limits import TrackRules
 from simengine.scenario import calendar
 from simengine.scenario.sections import models, rail
 from simengine.scenario.sections.fields import Curve, Date, Monthly, Number, Section, Whole
+from simengine.scenario.sections.tabulation import tabulated
 
 SCHEDULE_KEYS = ("tests_per_year", "dates", "interval_mgt")
 PAST_KEYS = tuple(f"past_{key}" for key in SCHEDULE_KEYS)
@@ -196,8 +198,9 @@ class Growth(Section):
         The daily low below which cold adds stress, in degrees F.
     min_annual_mgt : float
         On lines with less traffic, cracks grow as they would at this many MGT a year.
-    curve : sequence of (MGT, %HA), optional
-        A growth curve that replaces `life_mgt` and `initial_size`.
+    curve : sequence of (MGT, %HA) or callable, optional
+        A growth curve that replaces `life_mgt` and `initial_size`. A function takes the MGT since
+        the defect formed and returns its size. It is tabulated to within 0.01% of the size.
 
     Examples
     --------
@@ -214,7 +217,7 @@ class Growth(Section):
     cold_stress: Number = Field(default=0.0, ge=0, le=0.1)
     cold_below_f: Number = Field(default=54.0, ge=-60, le=130)
     min_annual_mgt: Number = Field(default=0.0, ge=0, le=1000)
-    curve: Curve | None = None
+    curve: Annotated[Curve | None, BeforeValidator(partial(tabulated, "growth.curve"))] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -264,8 +267,9 @@ class Detection(Section):
         The odds of being undetectable are proportional to past traffic to this power.
     test_effect : {"low", "central", "high"}
         How much tests prevent. It selects each type's default `masking` and `undetectable`.
-    curve : sequence of (%HA, probability), optional
-        A detection curve that replaces `ceiling`, `min_size` and `scale`.
+    curve : sequence of (%HA, probability) or callable, optional
+        A detection curve that replaces `ceiling`, `min_size` and `scale`. A function takes a size
+        and returns the probability. It is tabulated to within 0.0001.
 
     Examples
     --------
@@ -281,7 +285,7 @@ class Detection(Section):
     undetectable: Number | None = Field(default=None, ge=0, le=1)  # at 25 MGT a year
     undetectable_exponent: Number = Field(default=0.0, ge=-2, le=2)
     test_effect: models.TestEffect = "central"
-    curve: Curve | None = None
+    curve: Annotated[Curve | None, BeforeValidator(partial(tabulated, "detection.curve"))] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

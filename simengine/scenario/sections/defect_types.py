@@ -11,6 +11,7 @@ from simengine.scenario import keys
 from simengine.scenario.sections import models
 from simengine.scenario.sections.core import Detection, EffectRange, Growth, TypeShare
 from simengine.scenario.sections.fields import FrozenDict, Section, frozen
+from simengine.scenario.sections.tabulation import tabulated
 
 MOST_TYPES = 32
 
@@ -34,7 +35,8 @@ def type_settings(given: Any) -> FrozenDict:
     """A scenario's [defects.NAME] sections, checked as far as their keys."""
     if not isinstance(given, Mapping):
         raise InputError("write each defect type as a section of its own, such as [defects.weld]")
-    stated = keys.by_name("defects", keys.dotted({"defects": given})).items()
+    settings = {k: tabulated(k, v) for k, v in keys.dotted({"defects": given}).items()}
+    stated = keys.by_name("defects", settings).items()
     return frozen({name: {k: v for k, v in own.items() if v is not None} for name, own in stated})
 
 

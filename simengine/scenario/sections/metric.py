@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 from simengine.errors import InputError
+from simengine.scenario.sections.tabulation import tabulated
 from simengine.units.names import Twin, agree, metric_twin, posts_agree
 
 _POSTS = ["km", "kp", "pk", "km post", "kilometre post", "kilometer post"]
@@ -82,6 +83,7 @@ def in_us_units(
 
 def _converted(value: Any, twin: Twin, key: str) -> Any:
     """A number, a sweep's list, or a distribution, whose spread on a log scale has no unit."""
+    value = tabulated(key, value)
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         parts = {p: _converted(value[p], twin, key) for p in value.keys() & _IN_THE_KEYS_UNIT}
