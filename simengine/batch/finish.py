@@ -18,6 +18,7 @@ from simengine.engine.inputs.workload import workload
 from simengine.engine.random.draws import draw_unknowns, draw_weather, drawn_segments
 from simengine.engine.tiles import tiles
 from simengine.results import checksums, layout
+from simengine.results.dimensions import attach_scales
 from simengine.results.stored import reading
 from simengine.scenario.cases import Case
 
@@ -39,6 +40,7 @@ def finish(store: Store, earlier: Path | None, logged: int) -> None:
             _store_draws(h5, cases),
             _log_defects(h5, cases, logged) if logged else (),
             checksums.seal(h5, store.crcs),
+            attach_scales(h5),  # no result depends on them, so they need no checksums
         ):
             target.check()
 

@@ -14,7 +14,8 @@ import h5py
 import numpy as np
 
 _ATTRIBUTE = "checksums"
-_LABELS = ("units", "axes")  # skipped: they are half of all entries, and affect no result
+# Skipped: they are most of the entries, and affect no result. The last two link dimension scales.
+_LABELS = ("units", "axes", "DIMENSION_LIST", "REFERENCE_LIST")
 _BLOCK_CELLS = 1_000_000
 _MOST_PARTS = 10_000  # kept in memory for one dataset
 

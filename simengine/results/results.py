@@ -6,7 +6,7 @@ import tempfile
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,12 @@ from simengine.present.result import Result
 from simengine.present.rounding import counted, track_miles
 from simengine.results import layout, summary
 from simengine.results.breakdown import breaks_by_weather_year, rates_by_type
+from simengine.results.labelled import as_dataset
 from simengine.results.scan import Pooling
 from simengine.results.stored import StoredRun
+
+if TYPE_CHECKING:
+    import xarray
 
 # In the order of a defect's life, followed by any other count.
 _COUNT_COLUMNS = dict.fromkeys(
@@ -467,6 +471,33 @@ class Results(StoredRun, Result):
         for name, words in (names | {"fate": list(layout.OUTCOMES)}).items():
             frame[name] = np.array(words, object)[frame[name]]
         return self._rows_of_case(case, frame)
+
+    def to_xarray(self, *, counts: bool = True) -> "xarray.Dataset":
+        """Read the run as labelled arrays. This needs the extra ``rail-simengine[xarray]``.
+
+        Parameters
+        ----------
+        counts : bool
+            Include the counts of every replication, which may take at most 4 GB of memory.
+
+        Returns
+        -------
+        xarray.Dataset
+            Mean rates, counts, monthly means, segments' values and draws, each with its
+            ``units``. Varied keys are coordinates along ``case``. The attributes hold the seed,
+            the versions and the whole scenario.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = {"years": 2, "replications": 50}
+        >>> sweep = {"inspection.tests_per_year": [2, 6]}
+        >>> line = {"miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> results = simengine.simulate({"line": line, "run": run, "sweep": sweep})
+        >>> results.to_xarray()["service"].dims
+        ('case', 'segment', 'replication', 'year')
+        """
+        return as_dataset(self, counts)
 
     def _case_indices(self, case: str | int | None) -> list[int]:
         return list(range(len(self.cases))) if case is None else [self.case_index(case)]

@@ -178,7 +178,7 @@ def test_the_result_format_is_that_of_a_real_file(tmp_path):
         listed |= dict.fromkeys(code(row["Path"]), axes.split(", ") if axes else [])
 
     def note(path, item):
-        if isinstance(item, h5py.Dataset):
+        if isinstance(item, h5py.Dataset) and not item.is_scale:
             path = re.sub("^draws/.*", "draws/KEY", re.sub("^defect_log/.*", "defect_log/*", path))
             path = re.sub("^weather/lows/.*", "weather/lows/N", path)
             stored[path] = item.ndim, item.attrs.get("axes")
