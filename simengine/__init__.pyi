@@ -65,6 +65,7 @@ from .runs.plots.risk import plot_months as plot_months
 from .runs.plots.risk import plot_risk_strip as plot_risk_strip
 from .runs.plots.risk import plot_weather_years as plot_weather_years
 from .runs.plots.risk import plot_yearly_breaks as plot_yearly_breaks
+from .runs.plots.sweep import plot_sweep as plot_sweep
 from .runs.spread import sources_of_spread as sources_of_spread
 from .scenario.examples import copy_example as copy_example
 from .scenario.examples import list_examples as list_examples

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from simengine.due.study import DueDates
 from simengine.errors import InputError
-from simengine.present.style import BLUE, RED, one_panel, short, styled
+from simengine.present.style import BLUE, RED, foreground, one_panel, short, styled
 
 _MOST_BARS = 20
 
@@ -40,10 +40,10 @@ def plot_due_dates(found: DueDates, ax: Axes | None = None) -> Figure:
     days = rows["days_left"].to_numpy(int)
     figure, axes = one_panel(ax, 1.2 + 0.25 * len(rows))
     bars = axes.barh(range(len(rows)), days, color=[RED if left < 0 else BLUE for left in days])
-    axes.bar_label(bars, rows["due"].dt.strftime("%Y-%m-%d"), padding=3, fontsize=8)
+    axes.bar_label(bars, rows["due"].dt.strftime("%Y-%m-%d"), padding=3, fontsize="small")
     axes.set_yticks(range(len(rows)), map(short, rows["inspection_segment"]))
     axes.invert_yaxis()
     axes.margins(x=0.15)
-    axes.axvline(0, color="black", lw=0.8)
+    axes.axvline(0, color=foreground(), lw=0.8)
     axes.set_xlabel(f"Days left on {found.on}; below 0 is overdue")
     return figure

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 import simengine
-from simengine.present import options
+from simengine.present import options, output
 from simengine.present.options import Format
-from simengine.present.output import show
 
 
 class Split(StrEnum):
@@ -20,8 +19,14 @@ def expect(
     settings: options.SetOption = None,
     style: options.FormatOption = Format.table,
     by: Annotated[Split | None, typer.Option(help="A row for each type of defect.")] = None,
+    plot: options.SweepPlotOption = None,
+    plot_column: options.PlotColumnOption = None,
+    against: options.AgainstOption = None,
+    force: options.ForceOption = False,
 ) -> None:
     """Compute exact expected rates, without sampling."""
+    output.require_sweep_plot(plot, force, plot_column, against)
     study = options.scenario_from(scenario, settings)
     frame = simengine.expect(study, "type" if by else None)
-    show(frame, frame, style)
+    output.save_plot(lambda: simengine.plot_sweep(frame, plot_column, against, by=by), plot, force)
+    output.show(frame, frame, style)

@@ -54,7 +54,7 @@ def plot_ranking(
         rate, half = rows["simulated_service_per_mile"], Z95 * rows["simulated_service_per_mile_se"]
         axes.errorbar(rate, places, xerr=half, fmt="o", ms=5, color=RED, label="Simulated, 95%")
     average = np.average(everything["service_per_mile"], weights=everything["miles"])
-    axes.axvline(average, color="black", linestyle="--", linewidth=1, label="Line average")
+    axes.axvline(average, color=style.foreground(), ls="--", lw=1, label="Line average")
     axes.set_yticks(places, [style.short(name, 30) for name in rows["segment"]])
     axes.set(xlabel=f"Broken rails {RATE} a year", ylim=(len(rows) - 0.4, -0.6))
     axes.set_title(f"The worst {len(rows)} of {len(everything):,} segments: {hotspots.model.name}")

@@ -14,14 +14,23 @@ from simengine.errors import InputError
 from simengine.planning.inputs import require_segment
 from simengine.planning.planner import Plan
 from simengine.planning.view import frequencies_of
-from simengine.present.style import BLUE, GREY, RED, legend_below, new_axes, short, styled
+from simengine.present.style import (
+    BLUE,
+    GREY,
+    RED,
+    foreground,
+    legend_below,
+    new_axes,
+    short,
+    styled,
+)
 from simengine.units.shown import LENGTH, TEST_MILES, currency_name
 
 Panels: TypeAlias = Axes | Sequence[Axes] | None
 
 _GAIN_IN = {"total_usd": "saving_usd", "service": "avoided_service"}
 _PROPOSED: dict[str, Any] = {"marker": "*", "ms": 14, "color": RED, "ls": "", "label": "Proposed"}
-_CURRENT: dict[str, Any] = {"marker": "D", "mfc": "none", "ms": 9, "color": "black", "ls": ""}
+_CURRENT: dict[str, Any] = {"marker": "D", "mfc": "none", "ms": 9, "ls": "", "label": "Now"}
 
 
 @styled
@@ -60,7 +69,7 @@ def plot_frequencies(plan: Plan, segment: str | None = None, *, ax: Panels = Non
         axes.plot(points[allowed], "o", color=BLUE, ms=5, label="Allowed")
         if not allowed.all():
             axes.plot(points[~allowed], "x", color=GREY, label="Outside the limits")
-        axes.plot(row["current_tests_per_year"], row[f"current_{name}"], **_CURRENT, label="Now")
+        axes.plot(row["current_tests_per_year"], row[f"current_{name}"], **_CURRENT, c=foreground())
         _draw_range(axes, tests[chosen].iloc[0], row[f"current_{name}"], row, name)
         axes.plot(points[chosen], **_PROPOSED)
         axes.set_xlabel("Tests a year")
@@ -100,7 +109,7 @@ def plot_budgets(plan: Plan, *, ax: Panels = None) -> Figure:
     panels = _panels(ax)
     for name, axes in panels.items():
         axes.plot(curve[name], ".-", color=BLUE, label="Best for each budget")
-        axes.plot(shown(now[unit]), now[name], **_CURRENT, label="Now")
+        axes.plot(shown(now[unit]), now[name], **_CURRENT, c=foreground())
         _draw_range(axes, curve.index[curve["chosen"]][0], now[name], plan.totals.iloc[1], name)
         axes.plot(curve[name][curve["chosen"]], **_PROPOSED)
         label = TEST_MILES.title if unit == "test_miles" else f"Testing, {currency_name()}"

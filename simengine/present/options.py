@@ -44,6 +44,13 @@ FormatOption = Annotated[
 SetOption = Annotated[
     list[str] | None, option("KEY=VALUE", "Change a scenario key. May be repeated.", "--set")
 ]
+SweepPlotOption = Annotated[Path | None, option("FILE.png", "Plot a column against a swept key.")]
+PlotColumnOption = Annotated[
+    str | None, option("NAME", "The column to plot.  [default: broken rails]")
+]
+AgainstOption = Annotated[
+    str | None, option("KEY", "The key to plot against.  [default: the one with most values]")
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
 ReportOption = Annotated[Path | None, option("FILE.html", "Also write a web page.", "--report")]
 ColumnOption = Annotated[

@@ -98,9 +98,17 @@ def save_page(document: "Document", path: Path | None, force: bool) -> None:
 
 def save_plot(draw: Callable[[], Any], path: Path | None, force: bool) -> None:
     if path:
-        with new_file(path, force) as file:
+        from simengine.present.style import report_style
+
+        with new_file(path, force) as file, report_style():
             draw().savefig(file, format="png", dpi=150)
         tell(f"Wrote {path}")
+
+
+def require_sweep_plot(path: Path | None, force: bool, *choices: str | None) -> None:
+    if any(choices) and not path:
+        raise InputError("`plot_column` and `against` choose what to plot, so they need `plot`")
+    require_outputs(force, (path, PLOT))
 
 
 def tell(message: str) -> None:

@@ -81,14 +81,14 @@ def _svg(plot: Plot) -> Markup:
     """The plot as SVG. Its text is not turned into paths, so it stays small and searchable."""
     import matplotlib as mpl
 
-    from simengine.present.style import STYLE
+    from simengine.present.style import report_style
 
     salt = hashlib.blake2b(plot.caption.encode(), digest_size=4).hexdigest()
-    buffer, figure = io.StringIO(), plot.draw()
-    style: dict[Any, Any] = {**STYLE, "svg.fonttype": "none", "svg.hashsalt": salt}
-    with mpl.rc_context(style), warnings.catch_warnings():
+    buffer = io.StringIO()
+    style: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": salt}
+    with report_style(), mpl.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
-        figure.savefig(buffer, format="svg", dpi=150)
+        plot.draw().savefig(buffer, format="svg", dpi=150)
     svg = buffer.getvalue()
     view = re.search(r'viewBox="[^"]*"', svg)
     body = svg[svg.index("</metadata>") + len("</metadata>") :]

@@ -4,38 +4,31 @@ import functools
 import io
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
-from cycler import cycler
+import matplotlib.style
+from matplotlib.artist import getp
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter, ScalarFormatter
 
 P = ParamSpec("P")
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# The colour cycle of the current style. The first two are blue and red in the report style.
+COLOURS = tuple(f"C{index}" for index in range(7))
 BLUE, RED = COLOURS[:2]
-GREY = "#6B7280"
+# Both show on a light and on a dark background; the second is translucent.
+GREY, PALE_GREY = "#6B7280", "#8A909C78"
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 WIDTH_INCHES = 8.0
 
-STYLE: dict[Any, Any] = {
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.edgecolor": GREY,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-    "figure.constrained_layout.use": True,
-    "font.size": 10,
-    "grid.color": "#E5E7EB",
-    "legend.fontsize": 9,
-    "legend.frameon": False,
-    "text.parse_math": False,  # users' names stay text, dollar signs and all
-}
+# Users' names stay text, dollar signs and all.
+_PLAIN_TEXT: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
 
 
 class _Figure(Figure):
@@ -47,20 +40,58 @@ class _Figure(Figure):
         return image.getvalue()
 
 
+def report_style() -> AbstractContextManager[None]:
+    """The style of pages and commands, which none of the caller's settings affects."""
+    return matplotlib.style.context(["default", "simengine.report", _PLAIN_TEXT])
+
+
+def foreground() -> Any:
+    return mpl.rcParams["text.color"]
+
+
+def background() -> Any:
+    return mpl.rcParams["axes.facecolor"]
+
+
 def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
-    """Draw in the shared style, leaving the caller's Matplotlib settings alone."""
+    """Draw in the current Matplotlib style, which the figure then keeps."""
 
     @functools.wraps(plot)
     def draw(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        with mpl.rc_context(STYLE), warnings.catch_warnings():
+        ax: Any = kwargs.get("ax")
+        settings, earlier = dict(_PLAIN_TEXT), set()
+        if ax is not None:  # they may have been made under another style
+            settings["text.color"] = ax.xaxis.label.get_color()
+            settings["axes.facecolor"] = ax.get_facecolor()
+            earlier = set(ax.lines)
+        with mpl.rc_context(settings), warnings.catch_warnings():
             # A page draws its own text, in whatever script; Matplotlib only measures it.
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = plot(*args, **kwargs)
-            # Tick labels are made on demand, and would otherwise be made outside the style.
-            figure.draw_without_rendering()
+            drawn = figure if ax is None else ax
+            for axis in drawn.findobj(Axis):
+                _make_tick_labels(axis)
+            for line in set(drawn.findobj(Line2D)) - earlier:
+                _resolve_colours(line)
+            if ax is None:
+                figure.draw_without_rendering()
         return figure
 
     return draw
+
+
+def _make_tick_labels(axis: Any) -> None:
+    """They are made on demand, and would otherwise be made outside the style."""
+    is_number = isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter)
+    for label in *axis.get_ticklabels(which="both"), axis.offsetText:
+        label.set_parse_math(is_number)  # a style or a logarithmic axis may write them as math
+
+
+def _resolve_colours(line: Line2D) -> None:
+    """Matplotlib looks up a line's "C0" when the figure is saved, perhaps under another style."""
+    for name in "color", "markerfacecolor", "markeredgecolor":
+        if isinstance(colour := getp(line, name), str) and colour in COLOURS:
+            line.set(**{name: to_hex(colour)})
 
 
 def one_panel(ax: Axes | None, height: float = 3.4) -> tuple[Figure, Any]:
@@ -72,7 +103,7 @@ def new_axes(
     height: float = 3.4, rows: int = 1, columns: int = 1, **options: Any
 ) -> tuple[Figure, Any]:
     """A figure that pyplot does not manage, so it needs no display and need not be closed."""
-    figure = _Figure((WIDTH_INCHES, height))
+    figure = _Figure((WIDTH_INCHES, height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 

@@ -61,7 +61,7 @@ def _rates(run: StoredRun) -> dict[str, Any]:
 
 def _stored(run: StoredRun, counts: bool) -> tuple[dict[str, Any], dict[str, Any]]:
     """The file's arrays, each with its axes and attributes, and the run's provenance."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     with run.open() as file:
         for name in layout.COUNTS if counts else ():
             data = layout.counts_of(file, name)

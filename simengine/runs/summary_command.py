@@ -34,6 +34,10 @@ def summary(
     match: Annotated[str | None, _case("The tests needed to be as safe as this case.")] = None,
     by: Annotated[Detail | None, option("WHAT", f"One of {', '.join(Detail)}.")] = None,
     style: options.FormatOption = Format.table,
+    plot: options.SweepPlotOption = None,
+    plot_column: options.PlotColumnOption = None,
+    against: options.AgainstOption = None,
+    force: options.ForceOption = False,
 ) -> None:
     """Show the statistics of a stored run."""
     results, span = simengine.open_results(file), options.span(years, "--years")
@@ -45,6 +49,12 @@ def summary(
         raise InputError("--match and --compare give different tables; choose one")
     if match and case is not None:
         raise InputError("--match sets every case against one; use it without --case")
+    if plot and (by or compare or match or case is not None):
+        raise InputError("--plot draws every case; use it without --by, --compare, --match, --case")
+    output.require_sweep_plot(plot, force, plot_column, against)
+    output.save_plot(
+        lambda: simengine.plot_sweep(results, plot_column, against, years=span), plot, force
+    )
     if not (by or compare or match):
         return show_summary(results, style, network=network, years=span, case=case)
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from analytic.geometry.places import SECTION_MILES, TRACK
 from simengine.geometry.repair.planner import STRATEGIES, RepairPlan
-from simengine.present.style import BLUE, COLOURS, GREY, RED, new_axes, one_panel, styled
+from simengine.present.style import BLUE, COLOURS, GREY, PALE_GREY, new_axes, one_panel, styled
 from simengine.units.shown import MILEPOST, MILES
 
 _LINES = {"optimal": ("-", BLUE), "distance": ("--", COLOURS[3]), "severity": ("-.", COLOURS[2])}
@@ -100,9 +100,9 @@ def plot_repair_work(plan: RepairPlan) -> Figure:
 def _draw_track(axes: Axes, tags: pd.DataFrame) -> None:
     red = tags["tag"] == "red"
     kinds = {
-        "Red": (red, RED),
+        "Red": (red, "#D55E00"),  # red in any style
         "Yellow, repaired": (tags["repair"] & ~red, BLUE),
-        "Yellow, left": (~tags["repair"], "#C4C8CF"),
+        "Yellow, left": (~tags["repair"], PALE_GREY),
     }
     below, width = np.zeros(tags["section_start"].nunique()), MILES(SECTION_MILES)
     for label, (which, colour) in kinds.items():

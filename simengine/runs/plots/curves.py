@@ -57,7 +57,7 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
         )
     left.set(xlim=(0, None), ylim=(0, 105), ylabel="Defect size, % of head area")
     left.set_xlabel(f"{TONNAGE} since forming, at neutral temperature")
-    left.legend(loc="upper left", fontsize=8)
+    left.legend(loc="upper left", fontsize="small")
 
     sizes = np.linspace(0, 100, 401)
     for ((detection,), _), dashes in zip(_commonest(detections), _DASHES, strict=False):
@@ -72,7 +72,7 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
     right.set(xlabel="Defect size, % of head area", xlim=(0, 100), ylim=(0, 1.05))
     right.set_ylabel("Chance that one test finds it")
     right.yaxis.set_major_formatter(PercentFormatter(1))
-    right.legend(loc="lower right", fontsize=8)
+    right.legend(loc="lower right", fontsize="small")
     return figure
 
 

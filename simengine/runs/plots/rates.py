@@ -12,7 +12,7 @@ from simengine.costs.pricing import cost_groups
 from simengine.present import style
 from simengine.present.result import in_own_currency
 from simengine.present.rounding import Z95, dollars
-from simengine.present.style import COLOURS, GREY, MARKERS, short, styled
+from simengine.present.style import COLOURS, GREY, MARKERS, PALE_GREY, background, short, styled
 from simengine.runs.analysis import RunAnalysis, RunLike, analysis_of
 from simengine.units.frames import converted
 from simengine.units.shown import LENGTH, RATE, currency_name
@@ -82,7 +82,7 @@ def _rates_by_case(run: RunAnalysis) -> Figure:
     left.plot(frame["service_per_mile"], places, "o", ms=5, label="Expected")
     right.plot(frame["detected_per_mile"], places, "o", ms=5)
     _mark_target(run, left.axvline)
-    left.set_yticks(places, map(short, frame["case"]) if len(frame) > 1 else [""], fontsize=9)
+    left.set_yticks(places, map(short, frame["case"]) if len(frame) > 1 else [""], fontsize="small")
     left.set_ylim(len(frame) - 0.5, -0.5)
     for axes, label in (left, "Broken rails"), (right, "Defects found"):
         axes.set(xlabel=rate_label(label, "\n"), xlim=(0, 1.05 * axes.get_xlim()[1]))
@@ -168,9 +168,9 @@ def plot_costs(results: RunLike, *, ax: Axes | None = None) -> Figure:
         figure, axes = style.one_panel(ax, 1.1 + 0.24 * len(frame))
         places, start = np.arange(len(frame)), np.zeros(len(frame))
         for name, values in parts.items():
-            axes.barh(places, values, left=start, label=name, edgecolor="white", linewidth=0.5)
+            axes.barh(places, values, left=start, label=name, edgecolor=background(), lw=0.5)
             start = start + values.to_numpy()
-        axes.set_yticks(places, map(short, frame["case"]), fontsize=9)
+        axes.set_yticks(places, map(short, frame["case"]), fontsize="small")
         for label, index in zip(axes.get_yticklabels(), frame.index, strict=True):
             label.set_fontweight("bold" if index == run.best else "normal")
         axes.margins(y=0.01)
@@ -186,7 +186,7 @@ def _lines(run: RunAnalysis) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
     lines, others = [], len(run.results.cases) - len(run.highlighted)
     grey_label: str | None = f"{others} other cases"
     for index, (name, rows) in enumerate(converted(run.by_year).groupby("case", sort=False)):
-        look: dict[str, Any] = {"color": "#C9CED6", "lw": 0.8, "zorder": 1, "label": grey_label}
+        look: dict[str, Any] = {"color": PALE_GREY, "lw": 0.8, "zorder": 1, "label": grey_label}
         if index in run.highlighted:
             turn = run.highlighted.index(index)
             label = short(str(name)) if len(run.results.cases) > 1 else "Expected"

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from simengine.present import style
 from simengine.present.rounding import Z95
-from simengine.present.style import BLUE, COLOURS, GREY, RED, short, styled
+from simengine.present.style import BLUE, COLOURS, GREY, RED, background, foreground, short, styled
 from simengine.runs.analysis import RunLike, analysis_of
 from simengine.runs.plots.rates import rate_label
 from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
@@ -193,11 +193,13 @@ def plot_risk_strip(
     ):
         if chosen.any():
             # White edges separate a few segments. With many, white edges would hide the thin ones.
-            outline = {"lw": 0.4, "edgecolor": "white" if len(frame) < 150 else colour}
+            outline = {"lw": 0.4, "edgecolor": background() if len(frame) < 150 else colour}
             heights = steps(np.where(chosen, rate, np.nan))
             axes.stairs(*heights, fill=True, facecolor=colour, label=label, **outline, **dense)
     if np.isfinite(target).any():
-        axes.stairs(*steps(target), baseline=None, color="black", lw=1, label="Target", **dense)
+        axes.stairs(
+            *steps(target), baseline=None, color=foreground(), lw=1, label="Target", **dense
+        )
 
     length, named = start[-1] + miles[-1] - start[0], list[float]()
     for i in np.argsort(-rate)[:20]:
@@ -251,7 +253,7 @@ def plot_weather_years(
     frame = run.results.by_weather_year(case=run.focus + 1)
     figure, axes = style.one_panel(ax, 3.0)
     hardest = frame["service"] == frame["service"].max()
-    errors = {"yerr": Z95 * frame["service_se"], "error_kw": {"lw": 0.8}}
+    errors = {"yerr": Z95 * frame["service_se"], "ecolor": foreground(), "error_kw": {"lw": 0.8}}
     axes.bar(frame["weather_year"], frame["service"], color=np.where(hardest, RED, BLUE), **errors)
     axes.axhline(frame["service"].median(), color=GREY, ls="--", lw=1, label="The usual year")
     axes.set(xlabel="Year of the weather record", ylabel="Broken rails in the year")

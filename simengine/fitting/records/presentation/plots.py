@@ -11,7 +11,7 @@ from analytic.calibration import poisson_interval
 from simengine.fitting.records.backtest import Backtest
 from simengine.fitting.records.field.effect import Effect
 from simengine.fitting.records.result import COUNTS, RecordsFit
-from simengine.present.style import BLUE, GREY, RED, new_axes, styled
+from simengine.present.style import BLUE, GREY, PALE_GREY, RED, new_axes, styled
 from simengine.units.shown import LENGTH, TONNAGE
 
 _CLASSES = 8
@@ -119,7 +119,7 @@ def plot_backtest(test: Backtest) -> Figure:
     months = test.tables[test.tables["table"] == "month"]
     x = np.arange(len(months))
     heights, label = months["high"] - months["low"], "Forecast, 90% interval"
-    by_month.bar(x, heights, 0.6, months["low"], color="#D1D5DB", label=label)
+    by_month.bar(x, heights, 0.6, months["low"], color=PALE_GREY, label=label)
     by_month.plot(x, months["observed"], "o", color=RED, label="Observed")
     by_month.set_xticks(x, months["row"].str[0])
     by_month.set(title=f"Broken rails in {test.forecast.end.year}")
