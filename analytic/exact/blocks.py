@@ -1,6 +1,7 @@
 """The probability of each outcome of a defect, by formation day, in blocks of bounded size."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -60,8 +61,15 @@ def outcome_blocks(
     """Blocks that between them cover every formation day of the timeline."""
     # The commonest case avoids Numba, because loading Numba takes longer than solving it.
     alike = not (defect.scatter or defect.is_masked or defect.weather or size_edges)
-    varied = None if alike else _VariedDefects(timeline, defect, undetectable, size_edges)
-    outcomes = outcome_count(defect, size_edges)
+    varied = None if alike else _ByMonth(timeline, defect, undetectable, size_edges)
+    return blocks_of(timeline, defect, varied, undetectable)
+
+
+def blocks_of(
+    timeline: Timeline, defect: Defect, varied: "VariedDefects | None", undetectable: float = 0.0
+) -> Iterator[Block]:
+    """The blocks of `varied`, or without it those of defects that are all alike."""
+    outcomes = varied.outcomes if varied else outcome_count(defect, ())
     years = list(range(timeline.period_from + timeline.period_years))
     pooled = pooled_years(timeline, defect) if varied else 0
     del years[1:pooled]
@@ -88,25 +96,29 @@ def outcome_blocks(
                 chance = varied.follow(formed, starts_mgt, first_year, counted_year)
             else:
                 chance = _follow_alike(timeline, defect, undetectable, formed, first_year)
-            # Summing later outcomes, not subtracting earlier ones, keeps small values accurate.
-            chance[:-1, CARRIED] = chance[:0:-1, :CARRIED].sum(axis=1).cumsum(axis=0)[::-1]
             chance = chance[: timeline.years - first_year]
             points = (shares[:, part] if step < len(days) else shares) if varied else part
             yield Block(year, first_year, shifts_years, points, chance, pooled if is_pooled else 1)
 
 
-class _VariedDefects:
-    """Defects that differ in growth, masking or weather, which the compiled kernel follows."""
+def _with_carried(chance: Floats) -> Floats:
+    # Summing later outcomes, not subtracting earlier ones, keeps small values accurate.
+    chance[:-1, CARRIED] = chance[:0:-1, :CARRIED].sum(axis=1).cumsum(axis=0)[::-1]
+    return chance
 
-    def __init__(
-        self, timeline: Timeline, defect: Defect, undetectable: float, size_edges: tuple[float, ...]
-    ) -> None:
-        self._timeline, self._defect = timeline, defect
-        self._outcomes = outcome_count(defect, size_edges)
+
+class VariedDefects(ABC):
+    """Defects that differ in growth, masking or weather, which a compiled kernel follows.
+
+    `outcomes` are counted in periods, whose last days are `ends`.
+    """
+
+    def __init__(self, timeline: Timeline, defect: Defect, ends: Ints, outcomes: int) -> None:
+        self._timeline, self._defect, self.outcomes = timeline, defect, outcomes
         tests = timeline.test_days[: None if defect.is_findable else 0]
         repair_days = timeline.days_after_tests(defect.delay_days)[: len(tests)]
         is_event = np.zeros(len(timeline.clock_mgt) + 1, dtype=np.bool_)
-        is_event[timeline.month_ends()] = is_event[tests] = is_event[repair_days] = True
+        is_event[ends] = is_event[tests] = is_event[repair_days] = True
         days = np.flatnonzero(is_event[:-1])
         repairs = np.full(len(days), -1)
         repairs[days.searchsorted(tests)] = days.searchsorted(repair_days)
@@ -125,26 +137,13 @@ class _VariedDefects:
             defect.least_breaking_mgt / defect.critical_mgt,
             0 if defect.start_chances is None else 2 * len(defect.breaking_mgt),
         )
-        masked_misses, masks = defect.masked_misses
-        self._detection = (
-            defect.detectable_mgt,
-            defect.critical_mgt,
-            defect.miss_table,
-            masked_misses,
-            masks * np.float32(1 - undetectable),
-            float(undetectable),
-            defect.urgent_mgt,
-            defect.mgt_to_reach(np.array(size_edges) - TIE),
-        )
 
     def follow(self, days: Ints, starts_mgt: Floats, first_year: int, counted_year: int) -> Floats:
-        from analytic.exact import kernel
-
         timeline, defect = self._timeline, self._defect
         end_mgt = starts_mgt.max() + defect.critical_mgt * self._slowest * (1 + TIE)
         last_day = max(int(timeline.clock_mgt.searchsorted(end_mgt)), int(days.max()) + 1)
         last_year = min(last_day // DAYS_PER_YEAR, timeline.years - 1)
-        chance = np.zeros((len(days), max(last_year - first_year, 0) + 2, self._outcomes))
+        chance = np.zeros((len(days), max(last_year - first_year, 0) + 2, self.outcomes))
         span = slice(*self._events[0].searchsorted([days.min(), (last_year + 1) * DAYS_PER_YEAR]))
         event_days, years, months, repairs = (each[span] for each in self._events)
         calendar = (
@@ -158,12 +157,39 @@ class _VariedDefects:
             # A find from before the counted years may still be waiting in them.
             max(counted_year * DAYS_PER_YEAR - defect.delay_days, 0),
         )
-        laws = self._factors, self._detection, self._weather
-        kernel.follow(chance, days, starts_mgt, calendar, *laws)
-        starts = len(defect.breaking_mgt)
+        return self._filled(chance, days, starts_mgt, calendar)
+
+    @abstractmethod
+    def _filled(self, chance: Floats, days: Ints, starts_mgt: Floats, calendar: Any) -> Floats:
+        """Fill in [point, year, outcome], and return it as [year, outcome, point]."""
+
+
+class _ByMonth(VariedDefects):
+    def __init__(
+        self, timeline: Timeline, defect: Defect, undetectable: float, size_edges: tuple[float, ...]
+    ) -> None:
+        super().__init__(timeline, defect, timeline.month_ends(), outcome_count(defect, size_edges))
+        masked_misses, masks = defect.masked_misses
+        self._detection = (
+            defect.detectable_mgt,
+            defect.critical_mgt,
+            defect.miss_table,
+            masked_misses,
+            masks * np.float32(1 - undetectable),
+            float(undetectable),
+            defect.urgent_mgt,
+            defect.mgt_to_reach(np.array(size_edges) - TIE),
+        )
+
+    def _filled(self, chance: Floats, days: Ints, starts_mgt: Floats, calendar: Any) -> Floats:
+        from analytic.exact import kernel
+
+        parameters = self._factors, self._detection, self._weather
+        kernel.follow(chance, days, starts_mgt, calendar, *parameters)
+        starts = len(self._defect.breaking_mgt)
         chance[..., :CARRIED] /= starts
-        chance[..., outcome_count(defect, ()) :] /= starts
-        return chance.transpose(1, 2, 0)
+        chance[..., outcome_count(self._defect, ()) :] /= starts
+        return _with_carried(chance.transpose(1, 2, 0))
 
 
 def _follow_alike(
@@ -217,4 +243,4 @@ def _follow_alike(
     flat[break_offset + np.arange(len(days))] += mass + undetectable
     chance[:, BY_RECORD_YEAR] = chance[:, SERVICE].sum(axis=1)
     chance[:, BY_RECORD_YEAR + 1] = chance[:, DETECTED].sum(axis=1)
-    return chance
+    return _with_carried(chance)

@@ -20,6 +20,7 @@ _MOST_CORNERS = 6
 _PLAIN_ROWS, _MASKED_ROWS = 8193, 1025
 _MASK_NODES, _MASK_WEIGHTS = np.polynomial.legendre.leggauss(32)
 _DEEPEST_MASK_Z = 5.5
+_LEAST_LOG_MISS = -36  # a smaller miss would lead to denormal numbers, which are slow
 
 
 class Defect:
@@ -108,9 +109,20 @@ class Defect:
         z = deepest * (_MASK_NODES + 1) / 2
         weights = _MASK_WEIGHTS * np.exp(-z * z / 2)
         weights *= math.erf(deepest / math.sqrt(2)) / weights.sum()
-        seen = self._size(self._even_gains(_MASKED_ROWS))[:, None] * np.exp(-masking * z)
-        found = np.where(seen >= self._smallest, self._chance_at(seen), 0)
-        return (1 - found).astype(np.float32), weights.astype(np.float32)
+        sizes, visible = self._size(self._even_gains(_MASKED_ROWS)), np.exp(-masking * z)
+        if self._chances is not None:
+            seen = sizes[:, None] * visible
+            misses = 1 - np.where(seen >= self._smallest, self._chance_at(seen), 0)
+            return misses.astype(np.float32), weights.astype(np.float32)
+        # 1 - `_chance_at`, in place and in single precision, which is five times as fast.
+        law = self._detection
+        table = (sizes / -law.scale).astype(np.float32)[:, None] * visible.astype(np.float32)
+        table += np.float32(law.min_size / law.scale)
+        np.exp(table.clip(_LEAST_LOG_MISS, 0, out=table), out=table)
+        if law.ceiling < 1:
+            table *= np.float32(law.ceiling)
+            table += 1 - np.float32(law.ceiling)
+        return table, weights.astype(np.float32)
 
     @cached_property
     def corners_mgt(self) -> Floats:
@@ -126,7 +138,8 @@ class Defect:
         return np.append(sharpest, self.detectable_mgt) if self.detectable_mgt else sharpest
 
     def _even_gains(self, rows: int) -> Floats:
-        return np.linspace(min(self.detectable_mgt, self.critical_mgt), self.critical_mgt, rows)
+        first_mgt = min(self.detectable_mgt, self.critical_mgt)
+        return first_mgt + np.arange(rows) * ((self.critical_mgt - first_mgt) / (rows - 1))
 
     def _size(self, gained_mgt: Floats) -> Floats:
         if self._sizes is not None:

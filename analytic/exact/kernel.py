@@ -38,8 +38,8 @@ def _compiled(function: Callable[..., Any]) -> Any:
         from numba.core.cpu import CPUTargetOptions
 
         if hasattr(CPUTargetOptions, "_nrt"):
-            # Only `follow` allocates. Counting references in the others would double its time.
-            options["_nrt"] = function.__name__ == "follow"
+            # Only the `follow` functions allocate. Counting references elsewhere doubles the time.
+            options["_nrt"] = function.__name__.startswith("follow")
     return cached(function, options)
 
 
@@ -106,6 +106,12 @@ def _slower(table: Floats, edges: Floats, piece: int, pieces: int, slowness: flo
 
 
 @_compiled
+def _greater(one: float, other: float) -> float:
+    """Unlike `max`, this compiles to a single vector instruction."""
+    return one if one > other else other
+
+
+@_compiled
 def _find_breaks(
     broken: Floats,
     days: Ints,
@@ -128,13 +134,23 @@ def _find_breaks(
         if not is_cold:
             day = max(day, days[event])
         while day <= days[event]:
+            # Four days of one year at a time, which saves loads. The last day may repeat.
+            january, record = day - day % 365, np.uint64(day // 365 % starts)
+            last = min(days[event], january + 364)
+            a, b, c, d = day, min(day + 1, last), min(day + 2, last), min(day + 3, last)
             # The floor lets a defect that forms at critical size break on a day without traffic.
-            gained_mgt = max(clock_mgt[day] - start_mgt, 1e-100)
-            inverse = inverse_breaking[day % 365, day // 365 % starts :]
+            by_a = max(clock_mgt[a] - start_mgt, 1e-100)
+            by_b = max(clock_mgt[b] - start_mgt, 1e-100)
+            by_c = max(clock_mgt[c] - start_mgt, 1e-100)
+            by_d = max(clock_mgt[d] - start_mgt, 1e-100)
+            on_a, on_b = inverse_breaking[a - january], inverse_breaking[b - january]
+            on_c, on_d = inverse_breaking[c - january], inverse_breaking[d - january]
             for start in range(len(reached)):
-                slowness, so_far = gained_mgt * inverse[start], reached[start]
-                reached[start] = slowness if slowness > so_far else so_far
-            day += 1
+                at = record + np.uint64(start)
+                early = _greater(by_a * on_a[at], by_b * on_b[at])
+                late = _greater(by_c * on_c[at], by_d * on_d[at])
+                reached[start] = _greater(reached[start], _greater(early, late))
+            day = d + 1
         start = 0
         while start < starts and reached[start] >= most:
             start += 1
@@ -180,6 +196,93 @@ def _apply_test(
 
 
 @_compiled
+def _most_pieces(factors: tuple[float, float, float, float, Floats]) -> int:
+    scatter, least, most, step, corners_mgt = factors
+    if not scatter:
+        return 2
+    finest = min(math.log(step), _DENSE_STEP_Z * scatter)
+    return 2 + int(math.log(most / least) / finest) + (_MAX_BREAKPOINTS + 1) * len(corners_mgt)
+
+
+@_compiled
+def _find_events(
+    broken: Floats,
+    days: Ints,
+    formed_day: int,
+    counted_day: int,
+    start_mgt: float,
+    clock_mgt: Floats,
+    weather: tuple[Floats, int, bool, float, int],
+    least: float,
+    most: float,
+) -> tuple[int, int, int, float]:
+    """Fill `broken` for one formation point.
+
+    Returns its first event, its first counted event, the end of its events, and the least slowness
+    that lasts until counting begins.
+    """
+    inverse_breaking, starts, is_cold, coldest_share, _ = weather
+    first = 0
+    while days[first] < formed_day:
+        first += 1
+    counted = first
+    while counted < len(days) and days[counted] < counted_day:
+        counted += 1
+    # Skip early days that, however cold, cannot break more than the last uncounted day.
+    lead_in, day = max(counted - 1, first), formed_day + 1
+    if counted > first:
+        early_mgt = start_mgt + coldest_share * (clock_mgt[days[lead_in]] - start_mgt)
+        for event in range(first, lead_in):
+            if clock_mgt[days[event]] < early_mgt:
+                day = days[event] + 1
+    stop = lead_in + _find_breaks(
+        broken[lead_in:],
+        days[lead_in:],
+        day,
+        start_mgt,
+        clock_mgt,
+        inverse_breaking,
+        starts,
+        is_cold,
+        most,
+    )
+    lowest = least
+    if counted > first:
+        lowest = most
+        for start in range(starts):
+            lowest = min(lowest, max(broken[counted - 1, start], least))
+    return first, counted, stop, lowest
+
+
+@_compiled
+def _weigh_nodes(
+    factor: Floats, mass: Floats, edges: Floats, pieces: int, scatter: float, is_whole: bool
+) -> None:
+    """The growth factor and the density of defects at the three nodes of each piece."""
+    total = 0.0
+    for node in range(3 * pieces):
+        width = edges[node // 3 + 1] - edges[node // 3]
+        slowness = edges[node // 3] + width * (0.5 + _NODE_OFFSET * (node % 3 - 1))
+        factor[node], mass[node] = 1 / slowness, 1.0
+        if scatter:
+            z = math.log(slowness) / scatter
+            mass[node] = math.exp(-z * z / 2) * width / slowness / scatter
+            mass[node] /= math.sqrt(2 * math.pi)
+        total += mass[node] * (8 if node % 3 == 1 else 5) / 18
+    if is_whole:  # renormalize for the truncated tails, to conserve defects
+        for node in range(3 * pieces):
+            mass[node] /= total
+
+
+@_compiled
+def _reset(unfound: Floats, by_mask: Singles, masks: Singles, pieces: int) -> None:
+    for node in range(3 * pieces):
+        unfound[node] = 1.0
+        for mask in range(len(masks)):
+            by_mask[node, mask] = masks[mask]
+
+
+@_compiled
 def follow(
     chance: Floats,
     formed_days: Ints,
@@ -200,16 +303,13 @@ def follow(
     scatter, least, most, step, corners_mgt = factors
     detectable_mgt, critical_mgt, misses, masked_misses, masks = detection[:5]
     undetectable, urgent_mgt, sizes_mgt = detection[5:]
-    inverse_breaking, starts, is_cold, coldest_share, stride = weather
+    inverse_breaking, starts, _, _, stride = weather
     beyond, upcoming = chance.shape[1] - 1, np.empty(len(corners_mgt), np.intp)
     # The share that no test can find. The weights in `masks` exclude it.
     never = 1.0 if len(masks) else undetectable
     for mask in range(len(masks)):
         never -= masks[mask]
-    capacity = 2
-    if scatter:
-        finest = min(math.log(step), _DENSE_STEP_Z * scatter)
-        capacity += int(math.log(most / least) / finest) + (_MAX_BREAKPOINTS + 1) * len(corners_mgt)
+    capacity = _most_pieces(factors)
     edges, table, before = (
         np.empty(capacity + 1),
         np.empty((capacity + 1, 4)),
@@ -221,50 +321,25 @@ def follow(
     left, place = np.empty(starts), np.empty(starts, np.intp)
 
     for point in range(len(formed_days)):
-        out, formed_day, start_mgt = chance[point], formed_days[point], starts_mgt[point]
-        first = 0
-        while days[first] < formed_day:
-            first += 1
-        counted = first
-        while counted < len(days) and days[counted] < counted_day:
-            counted += 1
-        # Skip early days that, however cold, cannot break more than the last uncounted day.
-        lead_in, day = max(counted - 1, first), formed_day + 1
-        if counted > first:
-            early_mgt = start_mgt + coldest_share * (clock_mgt[days[lead_in]] - start_mgt)
-            for event in range(first, lead_in):
-                if clock_mgt[days[event]] < early_mgt:
-                    day = days[event] + 1
-        stop = lead_in + _find_breaks(
-            broken[lead_in:], days[lead_in:], day, start_mgt, clock_mgt, inverse_breaking, starts,
-            is_cold, most,
-        )  # fmt: skip
-        lowest = least
-        if counted > first:
-            lowest = most
-            for start in range(starts):
-                lowest = min(lowest, max(broken[counted - 1, start], least))
-            if counted == stop:
-                continue
-
+        out, start_mgt = chance[point], starts_mgt[point]
+        first, counted, stop, lowest = _find_events(
+            broken,
+            days,
+            formed_days[point],
+            counted_day,
+            start_mgt,
+            clock_mgt,
+            weather,
+            least,
+            most,
+        )
+        if counted == stop:
+            continue
         pieces = _find_edges(
             edges, upcoming, lowest, most, step, scatter, corners_mgt, test_clock_mgt, start_mgt
         )
-        total = 0.0
-        for node in range(3 * pieces):
-            width = edges[node // 3 + 1] - edges[node // 3]
-            slowness = edges[node // 3] + width * (0.5 + _NODE_OFFSET * (node % 3 - 1))
-            factor[node], mass[node], unfound[node] = 1 / slowness, 1.0, 1.0
-            if scatter:
-                z = math.log(slowness) / scatter
-                mass[node] = math.exp(-z * z / 2) * width / slowness / scatter
-                mass[node] /= math.sqrt(2 * math.pi)
-            total += mass[node] * (8 if node % 3 == 1 else 5) / 18
-            for mask in range(len(masks)):
-                by_mask[node, mask] = masks[mask]
-        if lowest == least:  # renormalize for the truncated tails, to conserve defects
-            for node in range(3 * pieces):
-                mass[node] /= total
+        _weigh_nodes(factor, mass, edges, pieces, scatter, lowest == least)
+        _reset(unfound, by_mask, masks, pieces)
 
         live = 0
         for event in range(first, stop):
@@ -383,3 +458,124 @@ def _count_detections(
     for size in range(len(sizes_mgt)):
         if sizes_mgt[size]:
             out[year, by_size + size] += slower(max(reached, median_mgt / sizes_mgt[size]), waiting)
+
+
+@_compiled
+def follow_together(
+    chance: Floats,
+    formed_days: Ints,
+    starts_mgt: Floats,
+    calendar: tuple[Floats, Ints, Ints, Ints, Ints, Floats, int, int],
+    factors: tuple[float, float, float, float, Floats],
+    detection: tuple[Floats, float, Floats, Singles, Singles, Floats],
+    weather: tuple[Floats, int, bool, float, int],
+) -> None:
+    """`follow` for yearly totals, of several types that grow alike and are repaired at once.
+
+    The outcomes are each type's finds, then each type's breaks. The types share the search for
+    breaks, and the starting years are averaged before any table is read.
+    """
+    clock_mgt, days, years, _, repairs, test_clock_mgt, first_year, counted_day = calendar
+    scatter, least, most, step, corners_mgt = factors
+    detectable_mgt, critical_mgt, misses, masked_misses, masks, never = detection
+    types, starts, capacity = len(never), weather[1], _most_pieces(factors)
+    edges, upcoming = np.empty(capacity + 1), np.empty(len(corners_mgt), np.intp)
+    factor, mass, unfound = (
+        np.empty(3 * capacity),
+        np.empty(3 * capacity),
+        np.empty((types, 3 * capacity)),
+    )
+    by_mask = np.empty((types, 3 * capacity, masks.shape[1]), np.float32)
+    tables, reading = np.empty((types, capacity + 1, 4)), np.empty((capacity + 1, 4))
+    broken = np.empty((len(days), weather[0].shape[1] - starts))
+    left, nothing, place = np.empty(types), np.zeros(starts), np.empty(starts, np.intp)
+
+    for point in range(len(formed_days)):
+        start_mgt = starts_mgt[point]
+        first, counted, stop, lowest = _find_events(
+            broken,
+            days,
+            formed_days[point],
+            counted_day,
+            start_mgt,
+            clock_mgt,
+            weather,
+            least,
+            most,
+        )
+        if counted == stop:
+            continue
+        pieces = _find_edges(
+            edges, upcoming, lowest, most, step, scatter, corners_mgt, test_clock_mgt, start_mgt
+        )
+        _weigh_nodes(factor, mass, edges, pieces, scatter, lowest == least)
+        for kind in range(types):
+            _reset(unfound[kind], by_mask[kind], masks[kind], pieces)
+
+        live = 0
+        for event in range(first, stop):
+            if event == counted:
+                reached = broken[event - 1] if event > first else nothing
+                for start in range(starts):
+                    place[start] = 0
+                live = _mean_reading(reading, edges, live, pieces, reached, place)
+                for kind in range(types):
+                    _tabulate(tables[kind], mass, unfound[kind], live, pieces)
+                    left[kind] = _read(tables[kind], reading, live, pieces)
+            year = max(years[event] - first_year, 0)
+            if event >= counted:
+                live = _mean_reading(reading, edges, live, pieces, broken[event], place)
+                for kind in range(types):
+                    whole = min(_read(tables[kind], reading, live, pieces), left[kind])
+                    chance[point, year, types + kind] += left[kind] - whole
+                    left[kind] = whole
+            median_mgt = max(clock_mgt[days[event]] - start_mgt, 0.0)
+            for kind in range(types):
+                if repairs[event] < 0 or median_mgt < detectable_mgt[kind] * edges[live]:
+                    continue
+                _apply_test(
+                    unfound[kind], by_mask[kind], factor, 3 * live, 3 * pieces, median_mgt,
+                    detectable_mgt[kind], critical_mgt, misses[kind], masked_misses[kind],
+                    never[kind],
+                )  # fmt: skip
+                if event >= counted:
+                    _tabulate(tables[kind], mass, unfound[kind], live, pieces)
+                    missed = min(_read(tables[kind], reading, live, pieces), left[kind])
+                    chance[point, year, kind] += left[kind] - missed
+                    left[kind] = missed
+
+
+@_compiled
+def _mean_reading(
+    reading: Floats, edges: Floats, first: int, pieces: int, reached: Floats, place: Ints
+) -> int:
+    """Weights on a table that give the mean of `_slower` over the starting years.
+
+    `place` follows each start's piece. Returns the first piece that still holds unbroken defects.
+    """
+    for piece in range(first, pieces):
+        for power in range(4):
+            reading[piece, power] = 0.0
+    live, share = pieces, 1 / len(place)
+    for start in range(len(place)):
+        piece = place[start]
+        while piece < pieces and edges[piece + 1] <= reached[start]:
+            piece += 1
+        place[start] = piece
+        if piece < pieces:
+            t = max(reached[start] - edges[piece], 0.0) / (edges[piece + 1] - edges[piece])
+            reading[piece, 0] += share
+            reading[piece, 1] -= share * t
+            reading[piece, 2] -= share * t * t
+            reading[piece, 3] -= share * t * t * t
+            live = min(live, piece)
+    return live
+
+
+@_compiled
+def _read(table: Floats, reading: Floats, first: int, pieces: int) -> float:
+    total = 0.0
+    for piece in range(first, pieces):
+        for power in range(4):
+            total += table[piece, power] * reading[piece, power]
+    return max(total, 0.0)

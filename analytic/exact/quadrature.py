@@ -49,10 +49,14 @@ def formation_points(timeline: Timeline, defect: Defect, year: int) -> tuple[Int
     Scatter makes outcomes smooth in that reading, so three points serve a stretch of days. Without
     scatter every day is its own point.
     """
-    tests = np.flatnonzero(timeline.is_test[year]).tolist() if _jumps_at_tests(defect) else ()
+    tests = np.flatnonzero(timeline.is_test[year]).tolist() if jumps_at_tests(defect) else ()
     growth = timeline.growth_mgt[year].tobytes()
     days, readings_mgt, shares = _year_points(growth, tuple(tests), _width_mgt(defect))
-    return days, readings_mgt, np.eye(DAYS_PER_YEAR) if shares is None else shares.toarray()
+    if shares is None:
+        return days, readings_mgt, np.eye(DAYS_PER_YEAR)
+    dense = np.zeros((DAYS_PER_YEAR, len(days)))
+    dense[shares[1]] = shares[0]
+    return days, readings_mgt, dense
 
 
 def pooled_years(timeline: Timeline, defect: Defect) -> int:
@@ -65,7 +69,7 @@ def pooled_years(timeline: Timeline, defect: Defect) -> int:
     growth_mgt, years = timeline.growth_mgt[0].sum(), timeline.warmup_years
     if years > timeline.period_from or not 0 < growth_mgt < _width_mgt(defect) * DAYS_PER_YEAR:
         return 0
-    if not _jumps_at_tests(defect):
+    if not jumps_at_tests(defect):
         return years
     recent_years = math.ceil(defect.critical_mgt / growth_mgt)  # a median defect's life
     return max(years - recent_years, 0) if defect.is_coarse else 0
@@ -82,7 +86,7 @@ def _width_mgt(defect: Defect) -> float:
     return fineness(defect).stretch * spread_mgt
 
 
-def _jumps_at_tests(defect: Defect) -> bool:
+def jumps_at_tests(defect: Defect) -> bool:
     """Outcomes jump at a test that can find a defect as it forms, and bend unless it is masked."""
     return not defect.detectable_mgt and (not defect.is_masked or defect.miss_table[0] < 1)
 
@@ -91,11 +95,14 @@ def _jumps_at_tests(defect: Defect) -> bool:
 def _warmup_points(
     growth: bytes, years: int, width_mgt: float, even_mgt: float
 ) -> tuple[Ints, Floats, Any]:
+    from scipy import sparse
+
     growth_mgt = np.tile(np.frombuffer(growth), years)
     clock_mgt = growth_mgt.cumsum() - growth_mgt[0]
     back = (clock_mgt[-1] - clock_mgt) / even_mgt
     widths = np.where(back < 1, back, 1 + np.log(np.maximum(back, 1))) * (even_mgt / width_mgt)
-    return _points(clock_mgt, -widths.astype(int))
+    days, readings_mgt, shares = _points(clock_mgt, -widths.astype(int))
+    return days, readings_mgt, sparse.csc_array(shares, (len(clock_mgt), len(days)))
 
 
 @lru_cache(maxsize=1024)  # a plan comes back to each track of a network at every frequency
@@ -113,11 +120,14 @@ def _year_points(
 
 
 def _points(clock_mgt: Floats, label: Ints) -> tuple[Ints, Floats, Any]:
-    """Three points for each stretch of days with one label, or its own days if it is short."""
-    from scipy import sparse
+    """Three points for each stretch of days with one label, or its own days if it is short.
 
+    The labels never fall. The shares are returned as (values, (days, points)).
+    """
     days = np.arange(len(label))
-    _, first, stretch, length = np.unique(label, True, True, True)
+    is_first = np.concatenate(([True], label[1:] != label[:-1]))
+    first, stretch = days[is_first], is_first.cumsum() - 1
+    length = np.bincount(stretch)
     low, span = clock_mgt[first], clock_mgt[first + length - 1] - clock_mgt[first]
     smooth = (length > 4) & (span > 0)
     # A day stands for the half day on either side of it.
@@ -133,6 +143,6 @@ def _points(clock_mgt: Floats, label: Ints) -> tuple[Ints, Floats, Any]:
         a, b = own[k - 1], own[k - 2]
         share = (reading - a) * (reading - b) / ((own[k] - a) * (own[k] - b))
         entries.append((share, pooled, 3 * row + k))
-    values, *places = map(np.concatenate, zip(*entries, strict=True))
-    shares = sparse.csc_array((values, places), (len(days), nodes.size + len(alone)))
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    shares = values, (rows.astype(np.int32), columns.astype(np.int32))
     return np.append(node_days, alone), np.append(nodes, clock_mgt[alone]), shares
