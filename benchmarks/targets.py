@@ -75,6 +75,10 @@ TARGETS = [
     Target("Memory at 10 times the segments", "megabytes", NATIONAL, sized("field", 1400), most=11),
     Target("Memory at 10 times the replications", "megabytes", LONGER, COMMAND, most=11),
     Target("Memory at 10 times the years", "megabytes", LATER, COMMAND, most=11),
+    Target("A design of 10,000 points, ms a point", "milliseconds", "design"),
+    Target(
+        "Speed of a design against named cases", "milliseconds", "named cases", "design", least=4
+    ),
     Target("Stepwise fit of 25,000 rows, seconds", "seconds", "stepwise fit", most=30),
     Target("Geometry repair of segment D, seconds", "seconds", "segment D", most=1),
     Target("Ten times segment D, seconds", "seconds", "ten times segment D", most=10),

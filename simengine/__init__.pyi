@@ -9,6 +9,7 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
 from .expectation.exact import expect as expect
+from .expectation.exceedance import expect_exceedance as expect_exceedance
 from .fitting.damages.fit import DamageFit as DamageFit
 from .fitting.damages.fit import fit_damages as fit_damages
 from .fitting.damages.plots import plot_damage_classes as plot_damage_classes
@@ -81,6 +82,10 @@ from .scenario.sections.core import Run as Run
 from .scenario.sections.costs import Cost as Cost
 from .scenario.sections.policies import Feedback as Feedback
 from .scenario.sections.policies import Repair as Repair
+from .studies.evaluation import evaluate as evaluate
+from .studies.plots import plot_sensitivity as plot_sensitivity
+from .studies.sobol import Sensitivity as Sensitivity
+from .studies.sobol import sensitivity as sensitivity
 from .units.frames import Units as Units
 from .validation.agreement import Validation as Validation
 from .validation.agreement import validate as validate

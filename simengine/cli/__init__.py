@@ -27,6 +27,7 @@ from simengine.present.options import command_group
 from simengine.present.units_option import add_units
 from simengine.runs.command import examples, new, run
 from simengine.runs.summary_command import report, summary
+from simengine.studies.command import sensitivity
 from simengine.tables.files import protecting_inputs
 from simengine.validation.command import reproduce, validate
 from simengine.volpe import command as volpe
@@ -34,7 +35,8 @@ from simengine.volpe import command as volpe
 app = command_group()
 for command in run, summary, expect, examples, new, validate, reproduce, plan, due, report:
     app.command()(command)
-add_units(app, "run", "summary", "expect", "report", "plan", "due")
+app.command()(sensitivity)
+add_units(app, "run", "summary", "expect", "report", "plan", "due", "sensitivity")
 add_units(costs.app)
 add_units(hotspots.app)
 app.add_typer(volpe.app, name="volpe")

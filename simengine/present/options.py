@@ -62,6 +62,9 @@ JobsOption = Annotated[
 YearsOption = Annotated[str | None, option("A-B", "Average over these years.", "--years")]
 ReplicationsOption = Annotated[int | None, typer.Option(help="In place of run.replications.")]
 SeedOption = Annotated[int | None, typer.Option(help="In place of run.seed.")]
+MoreThanOption = Annotated[
+    list[int] | None, option("N", "The probability of over N breaks in a year. May be repeated.")
+]
 NetworkOption = Annotated[bool, typer.Option("--network", help="Total over all segments.")]
 
 

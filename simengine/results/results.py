@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from simengine.errors import InputError, suggestion
-from simengine.present.result import Result
+from simengine.present.result import Result, with_view
 from simengine.present.rounding import counted, track_miles
 from simengine.results import layout, summary
 from simengine.results.breakdown import breaks_by_weather_year, rates_by_type
+from simengine.results.exceedance import exceedance
 from simengine.results.labelled import as_dataset
 from simengine.results.scan import Pooling
 from simengine.results.stored import StoredRun
@@ -308,6 +309,41 @@ class Results(StoredRun, Result):
             for key in self.uncertain:
                 frame[key] = file["draws"][key][cases[0] : cases[-1] + 1].ravel()
         return frame
+
+    def exceedance(
+        self,
+        more_than: int | Sequence[int],
+        *,
+        network: bool = False,
+        case: str | int | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the probability of more than a number of breaks in a year.
+
+        Parameters
+        ----------
+        more_than : int or list of int
+            Numbers of breaks, of all types, from 0 to 100,000.
+        network : bool
+            Count the breaks of all segments together.
+        case : str or int, optional
+            One case, by its name or its number counted from 1. The default is all cases.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case, segment, year and number, with `chance` and its 95% binomial
+            interval, `chance_low` to `chance_high`.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> run = simengine.simulate(simengine.load_scenario("starter", {"run.replications": 50}))
+        >>> float(run.exceedance(1000)["chance_high"].max().round(2))
+        0.07
+        """
+        frame = exceedance(Pooling(self, network), self._case_indices(case), more_than)
+        view = "simengine.expectation.exceedance_view:exceedance_document"
+        return with_view(frame, view, name=self.name, replications=self.replications)
 
     def by_type(
         self,

@@ -33,6 +33,7 @@ def summary(
     ] = None,
     match: Annotated[str | None, _case("The tests needed to be as safe as this case.")] = None,
     by: Annotated[Detail | None, option("WHAT", f"One of {', '.join(Detail)}.")] = None,
+    more_than: options.MoreThanOption = None,
     style: options.FormatOption = Format.table,
     plot: options.SweepPlotOption = None,
     plot_column: options.PlotColumnOption = None,
@@ -41,6 +42,11 @@ def summary(
 ) -> None:
     """Show the statistics of a stored run."""
     results, span = simengine.open_results(file), options.span(years, "--years")
+    if more_than:
+        if by or compare or match or span or plot:
+            raise InputError("--more-than gives a table of its own; add only --network or --case")
+        chances = results.exceedance(more_than, network=network, case=case)
+        return output.show(chances, chances, style)
     takes_years = by in (Detail.type, Detail.source, Detail.inspection_segment)
     pooled = (network and by != Detail.type) or (span and not takes_years)
     if by and (compare or match or pooled):

@@ -55,7 +55,7 @@ def _resolve(scenario: Scenario, _stated: tuple[frozenset[str], ...]) -> tuple[C
     varied = varied_keys(scenario)
     plain = scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
     cases: dict[str, Case] = {}
-    for name, settings in _combinations(scenario):
+    for name, settings in combinations(scenario):
         if name in cases:
             raise InputError(f"[sweep] gives the case '{name}' twice; list each value once")
         try:
@@ -96,7 +96,7 @@ def _check_size(scenario: Scenario) -> None:
         )
 
 
-def _combinations(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
+def combinations(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     swept = keys.displaced(scenario.sweep)
     leaves = [key.partition(".")[2] or key for key in scenario.sweep]
     labels = leaves if len(set(leaves)) == len(leaves) else list(scenario.sweep)

@@ -28,7 +28,7 @@ _SAME_IN_EVERY_CASE = ["run.years", "run.replications", "cost.currency"]
 _SAME_IN_EVERY_CASE += [key for key in keys.PLAIN_KEYS if key != "model"]
 
 
-def _case_settings(settings: Any, where: str) -> dict[str, Any]:
+def case_settings(settings: Any, where: str) -> dict[str, Any]:
     if not isinstance(settings, Mapping):
         raise InputError(f"{where} should be a section of keys, such as line.annual_mgt")
     try:
@@ -44,7 +44,7 @@ def _case_settings(settings: Any, where: str) -> dict[str, Any]:
 
 def _sweep(settings: Any, info: Any) -> FrozenDict:
     sweep = {}
-    for key, values in _case_settings(settings, "[sweep]").items():
+    for key, values in case_settings(settings, "[sweep]").items():
         values = values.tolist() if hasattr(values, "tolist") else values
         if not isinstance(values, list | tuple | range) or not values:
             raise InputError(f"[sweep]: {key} needs a list of values, such as [2, 3, 4]")
@@ -57,7 +57,7 @@ def _cases(named: Any, info: Any) -> FrozenDict:
         raise InputError("write each named case as a section of its own, such as [cases.heavy]")
     cases = {}
     for name, settings in named.items():
-        flat = keys.dotted(_case_settings(settings, f"[cases.{name}]"))
+        flat = keys.dotted(case_settings(settings, f"[cases.{name}]"))
         cases[str(name)] = FrozenDict({key: _frozen_setting(key, flat[key], info) for key in flat})
     return FrozenDict(cases)
 

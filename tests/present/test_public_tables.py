@@ -25,7 +25,7 @@ NO_US_UNIT = re.compile(
     | tests | new_rail_tests | tests_(needed|interpolated) | (most|fewest)_tried | flat_(from|to)
     | segments | segments_\w+ | replications? | seed | month | interval | day_\w+ | days_\w+
     | size | size_from | shape | fit_b | elasticity | saving | limit | standard_errors
-    | service_per_detected | ratio_to_volpe | rank_correlation
+    | service_per_detected | ratio_to_volpe | rank_correlation | first_order | total | more_than
     | bridge | welded | (ultrasonic|geometry)_defect
     )(_(se|sd|z|p\d\d|low|high|difference|fitted))*""",
     re.VERBOSE,
@@ -76,6 +76,10 @@ def studies(tmp_path_factory):
             "draws": uncertain.draws(),
             "sources_of_spread": simengine.sources_of_spread(uncertain),
             "expect": simengine.expect(line),
+            "evaluate": simengine.evaluate(line, {"formation.shape": [3, 3.2]}, by="year"),
+            "sensitivity": simengine.sensitivity(uncertain.scenario, samples=16),
+            "exceedance": run.exceedance(3),
+            "expect_exceedance": simengine.expect_exceedance(line, 3),
             "price_run": simengine.price_run(run),
             "delay_costs": simengine.delay_costs(line),
             "frequency_costs": simengine.frequency_costs(field, [3, 4]),

@@ -1,0 +1,1 @@
+"""Studies over many inputs: a design of points, and Sobol sensitivity indices."""
