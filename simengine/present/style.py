@@ -9,9 +9,9 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import getp
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -59,21 +59,21 @@ def styled(plot: Callable[P, Figure]) -> Callable[P, Figure]:
     @functools.wraps(plot)
     def draw(*args: P.args, **kwargs: P.kwargs) -> Figure:
         ax: Any = kwargs.get("ax")
-        settings, earlier = dict(_PLAIN_TEXT), set()
-        if ax is not None:  # they may have been made under another style
-            settings["text.color"] = ax.xaxis.label.get_color()
-            settings["axes.facecolor"] = ax.get_facecolor()
-            earlier = set(ax.lines)
+        given: list[Any] = [each for each in np.ravel(ax) if isinstance(each, Axes)]
+        settings, earlier = dict(_PLAIN_TEXT), {line for each in given for line in each.lines}
+        if given:  # they may have been made under another style
+            settings["text.color"] = given[0].xaxis.label.get_color()
+            settings["axes.facecolor"] = given[0].get_facecolor()
         with mpl.rc_context(settings), warnings.catch_warnings():
             # A page draws its own text, in whatever script; Matplotlib only measures it.
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = plot(*args, **kwargs)
-            drawn = figure if ax is None else ax
-            for axis in drawn.findobj(Axis):
-                _make_tick_labels(axis)
-            for line in set(drawn.findobj(Line2D)) - earlier:
+            for drawn in given or figure.axes:
+                for axis in drawn.xaxis, drawn.yaxis:
+                    _make_tick_labels(axis)
+            for line in {x for each in given or [figure] for x in each.findobj(Line2D)} - earlier:
                 _resolve_colours(line)
-            if ax is None:
+            if not given:
                 figure.draw_without_rendering()
         return figure
 
@@ -87,7 +87,7 @@ def _make_tick_labels(axis: Any) -> None:
         label.set_parse_math(is_number)  # a style or a logarithmic axis may write them as math
 
 
-def _resolve_colours(line: Line2D) -> None:
+def _resolve_colours(line: Any) -> None:
     """Matplotlib looks up a line's "C0" when the figure is saved, perhaps under another style."""
     for name in "color", "markerfacecolor", "markeredgecolor":
         if isinstance(colour := getp(line, name), str) and colour in COLOURS:
