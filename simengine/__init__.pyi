@@ -1,3 +1,4 @@
+from .batch.policy import History as History
 from .batch.runner import simulate as simulate
 from .costs.formulas import delay_costs as delay_costs
 from .costs.formulas import frequency_costs as frequency_costs

@@ -4,13 +4,14 @@ import math
 import os
 import shutil
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import simengine
 from simengine.batch import limits
 from simengine.batch.changes import prices_differ, require_same
 from simengine.batch.chunks import ChunkResult, Workers, chunk_budget, task_for
 from simengine.batch.finish import finish
+from simengine.batch.policy import Policy, require_policy_rule, scenario_with, with_chosen_tests
 from simengine.batch.progress import progress_bar
 from simengine.batch.store import Store, slot_bytes
 from simengine.batch.study import Study
@@ -46,6 +47,7 @@ def simulate(
     scheduler: str | None = None,
     log_defects: int = 0,
     progress: bool = True,
+    policy: Policy | None = None,
 ) -> Results:
     """Simulate a scenario and store the counts.
 
@@ -77,6 +79,10 @@ def simulate(
         Record every single defect of this many replications, for `Results.defect_log`.
     progress : bool
         Show a progress bar, if standard error is a terminal.
+    policy : callable or list of int, optional
+        A function that takes a `History` and returns the next year's number of tests: one number,
+        or an array by segment and replication. It is called once for each year from year 2 on.
+        A list gives the tests of every year, from year 1 on.
 
     Returns
     -------
@@ -111,14 +117,21 @@ def simulate(
         raise InputError("`precision` must be between 0 and 1, such as 0.01 for 1%")
     if log_defects < 0:
         raise InputError("`log_defects` must be a number of replications, 0 or more")
+    if policy is not None and (resume or precision is not None):
+        raise InputError("`policy` cannot be combined with `resume=True` or `precision`")
 
     scenario = load_scenario(scenario)
+    if policy is not None:
+        scenario = scenario_with(scenario, policy)
     cases = resolve(scenario)
+    require_policy_rule(cases, policy)
     limits.check_model(cases)
     study = Study.of(scenario, cases, kernel)
     if precision is not None and study.replications > max_replications:
         study = study.with_replications(max_replications)
     limits.check_run(study, log_defects)
+    if policy is not None:
+        study = replace(study, cases=with_chosen_tests(cases, policy, kernel, jobs))
 
     path, workspace = expanded(output) if output else temporary_path(), None
     try:

@@ -10,6 +10,7 @@ from simengine.engine.inputs import drawn_lives
 from simengine.engine.inputs.packing import Packed, pack
 from simengine.engine.inputs.records import Array
 from simengine.engine.inputs.workload import workload
+from simengine.engine.outputs.names import TESTS
 from simengine.engine.outputs.tally import Tally, empty_feedback, empty_tally
 from simengine.engine.random.draws import drawn_segments
 from simengine.engine.routing import Job, Kernel, prepare, run
@@ -70,9 +71,15 @@ def simulate_cases(
     return _simulate_coupled(cases, replications, kernel, dtype, job)[0]
 
 
+def counts_and_feedback(case: Case, replications: range, kernel: Kernel) -> tuple[Array, Array]:
+    """Under a policy: the counts by segment, and those of the types in the federal target."""
+    feedback = _initial_feedback([case], replications)
+    return _one_pass([case], replications, kernel, "i4", feedback).counts[0], feedback[0]
+
+
 def counts_of_others(case: Case, replications: range) -> Array:
     """For each segment under feedback, the counts on the rest of its inspection segment."""
-    others = _empty_feedback([case], replications)[0]
+    others = _initial_feedback([case], replications)[0]
     for rows in tied_rows(case):
         others[rows] = _simulate_coupled([_subset(case, rows)], replications, "event", "i4")[1][0]
     return others
@@ -91,7 +98,7 @@ def _simulate_coupled(
     counts stop changing. Every pass uses the same random numbers, and tests depend only on
     earlier years, so each pass makes at least one more year final.
     """
-    own, others = _empty_feedback(cases, replications), _empty_feedback(cases, replications)
+    own, others = _initial_feedback(cases, replications), _initial_feedback(cases, replications)
     if job:
         total = run(job, len(cases[0].type_names), dtype, own)
     else:
@@ -118,8 +125,15 @@ def _subset(case: Case, rows: Sequence[int]) -> Case:
     return replace(case, segments=tuple(case.segments[row] for row in rows))
 
 
-def _empty_feedback(cases: Sequence[Case], replications: range) -> Array:
-    return empty_feedback(len(cases), len(cases[0].segments), len(replications), cases[0].run.years)
+def _initial_feedback(cases: Sequence[Case], replications: range) -> Array:
+    """No counts yet, but the tests that a policy has chosen."""
+    years, some = cases[0].run.years, slice(replications.start, replications.stop)
+    feedback = empty_feedback(len(cases), len(cases[0].segments), len(replications), years)
+    for case, rows in zip(cases, feedback, strict=True):
+        for row, segment in enumerate(case.segments):
+            if segment.chosen_tests is not None:
+                rows[row, :, :-1, TESTS] = segment.chosen_tests[some, 1:]
+    return feedback
 
 
 def _one_pass(

@@ -16,9 +16,7 @@ from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.defect_types import Behaviour
 
 _NOT_STEADY = dict.fromkeys(("warmup", "life_years", "least_scatter", "most_scatter"), 0)
-_NO_FEEDBACK = dict.fromkeys(
-    ("target_failures", "most_failures", "busiest_mgt", "all_renewed", "is_counted"), 0
-)
+_NO_GROUP = {"target_failures": 0, "most_failures": 0, "busiest_mgt": 0, "all_renewed": 0}
 
 
 class Packed(NamedTuple):
@@ -158,7 +156,7 @@ def _steady_warmup(segment: Segment, years: int) -> Mapping[str, float]:
 
 def _feedback(segment: Segment) -> dict[str, Any]:
     if (group := segment.feedback_group) is None:
-        return _NO_FEEDBACK
+        return _NO_GROUP | {"is_counted": True}
     return {
         "target_failures": group.target.failures,
         "most_failures": group.target.most_failures,

@@ -20,8 +20,8 @@ signed: Any = np.int64
 
 LAWS = ("weibull", "power", "steady")
 WEIBULL, POWER, STEADY = range(len(LAWS))
-RULES = ("none", "adaptive", "federal")
-NO_FEEDBACK, ADAPTIVE, FEDERAL = range(len(RULES))
+RULES = ("none", "adaptive", "federal", "custom")
+NO_FEEDBACK, ADAPTIVE, FEDERAL, CUSTOM = range(len(RULES))
 USUAL, PAST, FIRST_YEAR, NEW_RAIL = range(4)  # a track's schedules
 NEVER = 2**20  # a year beyond any run
 TYPE_BITS = 20  # of the draw that picks a defect's type

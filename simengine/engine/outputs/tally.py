@@ -36,5 +36,8 @@ def empty_tally(
 
 
 def empty_feedback(cases: int, segments: int, replications: int, years: int) -> Array:
-    """For the counts on which feedback acts. The last axis is DETECTED or SERVICE."""
-    return np.zeros((cases, segments, replications, years, 2), np.int32)
+    """For the counts on which feedback acts.
+
+    The last axis is DETECTED, SERVICE, and TESTS, which a user's policy sets for the next year.
+    """
+    return np.zeros((cases, segments, replications, years, 3), np.int32)

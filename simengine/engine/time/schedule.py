@@ -2,9 +2,9 @@
 
 import math
 
-from simengine.engine.inputs.records import ADAPTIVE, FEDERAL, Array, Record
+from simengine.engine.inputs.records import ADAPTIVE, CUSTOM, FEDERAL, Array, Record, signed
 from simengine.engine.jit import loop
-from simengine.engine.outputs.names import DETECTED, SERVICE
+from simengine.engine.outputs.names import DETECTED, SERVICE, TESTS
 from simengine.engine.time.remedial import AS_PLANNED as AS_PLANNED
 from simengine.engine.time.remedial import space_by_tonnage
 from simengine.engine.time.timeline import Timeline
@@ -48,6 +48,8 @@ def choose_tests(
     """
     feedback[DETECTED] += detected * track.is_counted
     feedback[SERVICE] += service * track.is_counted
+    if track.rule == CUSTOM:
+        return signed(feedback[TESTS]), 0
     if track.rule == ADAPTIVE:
         annual_mgt = track.busiest_mgt * traffic_of(track, year + 1)[1]
         return _tests_within(

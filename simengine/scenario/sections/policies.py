@@ -38,9 +38,9 @@ class Feedback(Section):
 
     Parameters
     ----------
-    rule : {"none", "adaptive", "federal"}
+    rule : {"none", "adaptive", "federal", "custom"}
         "adaptive" chooses the interval that is expected to meet the target. "federal" tests every
-        10 MGT after two consecutive years over the target.
+        10 MGT after two consecutive years over the target. "custom" marks a run with a `policy`.
     target_per_mile : float, optional
         Service failures per track-mile and year at which the rule aims. The default is the track's
         target. A plan meets the stricter of the two.
@@ -58,7 +58,7 @@ class Feedback(Section):
     30.0
     """
 
-    rule: Literal["none", "adaptive", "federal"] = "none"
+    rule: Literal["none", "adaptive", "federal", "custom"] = "none"
     target_per_mile: Annotated[Number, Field(gt=0, le=1e6)] | None = None
     # Published in Liu et al. (2014): the bounds on an interval, and Orringer's line.
     shortest_mgt: Number = Field(default=10.0, ge=0.01, le=100_000)

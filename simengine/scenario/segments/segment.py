@@ -34,6 +34,8 @@ class Segment:
     weather: Weather | None = None  # only where cold breaks rails
     # Under a feedback rule, the inspection segment whose counts set this segment's tests.
     feedback_group: FeedbackGroup | None = field(default=None, compare=False, repr=False)
+    # Under a user's policy, the number of tests as an array of [replication, year].
+    chosen_tests: Any = field(default=None, compare=False, repr=False)
     types: tuple[DefectType, ...] = field(init=False, compare=False, repr=False)
     behaviours: tuple[Behaviour, ...] = field(init=False, compare=False, repr=False)  # the types'
 

@@ -61,7 +61,7 @@ def on_shared_days(segments: Sequence[Segment]) -> tuple[Segment, ...]:
 def with_feedback_group(name: str, rows: Sequence[Segment]) -> Sequence[Segment]:
     """Under a feedback rule, tell the rows of one inspection segment about their shared target."""
     rule = rows[0].feedback.rule
-    if rule == "none":
+    if rule in ("none", "custom"):
         return rows
     groups = feedback_groups(name, rows)
     if rule == "adaptive" and not groups[0].target.exists:
