@@ -265,24 +265,38 @@ class _Problem:
             problem += pulp.lpSum(takes[at] for at in members) == 1
         for use, limit in zip(self.uses.T, self.limits.tolist(), strict=True):
             problem += total(use) <= limit
-        solver = pulp.HiGHS(
-            msg=False, gapRel=0, gapAbs=tolerance, mip_feasibility_tolerance=ROUNDING
-        )
-        # `problem.solve` takes no starting solution, and calls a search that timed out "Optimal".
-        solver.createAndConfigureSolver(problem)
-        solver.buildSolverModel(problem)
-        highs, columns = problem.solverModel, np.arange(len(among), dtype=np.int32)
-        highs.setSolution(len(among), columns, np.isin(among, taken).astype(float))
-        highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-6))
-        highs.run()
-        status = highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kTimeLimit:
-            self.status = "time limit"
-        elif status != highspy.HighsModelStatus.kOptimal:
-            raise SolverError(f"HiGHS stopped with '{highs.modelStatusToString(status)}'")
-        found = among[np.array(highs.getSolution().col_value) > 0.5]
+        start = np.isin(among, taken).astype(float)
+        values, bound, status = solve(problem, start, deadline, 0, tolerance)
+        if status != "optimal":
+            self.status = status
+        found = among[values > 0.5]
         if not self._is_feasible(found):
-            if status == highspy.HighsModelStatus.kOptimal:
+            if status == "optimal":
                 raise SolverError("HiGHS's solution is not feasible")
             found = taken
-        return min(taken, found, key=lambda each: cost[each].sum()), highs.getInfo().mip_dual_bound
+        return min(taken, found, key=lambda each: cost[each].sum()), bound
+
+
+def solve(
+    problem: pulp.LpProblem, start: Floats, deadline: float, relative: float, absolute: float
+) -> tuple[Floats, float, Status]:
+    """Minimize from a starting solution, until a gap or the `time.monotonic` deadline is reached.
+
+    Returns the variables' values in the order of their names, the lower bound and the status.
+    """
+    solver = pulp.HiGHS(
+        msg=False, gapRel=relative, gapAbs=absolute, mip_feasibility_tolerance=ROUNDING
+    )
+    # `problem.solve` takes no starting solution, and calls a search that timed out "Optimal".
+    solver.createAndConfigureSolver(problem)
+    solver.buildSolverModel(problem)
+    highs = problem.solverModel
+    highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-6))
+    highs.run()
+    status = highs.getModelStatus()
+    timed_out = status == highspy.HighsModelStatus.kTimeLimit
+    if not timed_out and status != highspy.HighsModelStatus.kOptimal:
+        raise SolverError(f"HiGHS stopped with '{highs.modelStatusToString(status)}'")
+    values, bound = np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound
+    return values, bound, "time limit" if timed_out else "optimal"
