@@ -18,6 +18,7 @@ class Split(StrEnum):
 def expect(
     scenario: options.ScenarioArgument,
     settings: options.SetOption = None,
+    relays: options.RelaysOption = None,
     style: options.FormatOption = Format.table,
     by: Annotated[Split | None, typer.Option(help="A row for each type of defect.")] = None,
     more_than: options.MoreThanOption = None,
@@ -35,7 +36,7 @@ def expect(
     if network and not more_than:
         raise InputError("--network applies only to --more-than")
     output.require_sweep_plot(plot, force, plot_column, against)
-    study = options.scenario_from(scenario, settings)
+    study = options.scenario_from(scenario, settings, relays)
     if more_than:
         frame = simengine.expect_exceedance(study, more_than, network=network)
     else:

@@ -48,6 +48,7 @@ def plan(
     solver_seconds: Annotated[float, typer.Option(help="The limit on sharing a budget.")] = 20,
     jobs: options.JobsOption = None,
     settings: options.SetOption = None,
+    relays: options.RelaysOption = None,
     report: options.ReportOption = None,
     plot: Annotated[Path | None, option("FILE.png", "Save cost and risk against tests.")] = None,
     force: options.ForceOption = False,
@@ -59,7 +60,7 @@ def plan(
     from simengine.planning.view import of_segment, table_document
     from simengine.scenario.cases import resolve
 
-    study = options.scenario_from(scenario, settings, replications=replications, seed=seed)
+    study = options.scenario_from(scenario, settings, relays, replications=replications, seed=seed)
     if segment is not None:
         require_segment(segment, [each.id for each in resolve(study)[0].segments])
     out.require_outputs(force, (output, out.TABLE), (plot, out.PLOT), page=report)

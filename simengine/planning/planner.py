@@ -23,7 +23,7 @@ from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import whole_dollars
 from simengine.rules.chances import short_rows_warning
 from simengine.rules.inspection_segments import inspection_segments
-from simengine.scenario.cases import Segment, resolve
+from simengine.scenario.cases import Segment, as_relaid, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import LENGTH, TEST_MILES, currency_name, in_currency
@@ -165,7 +165,8 @@ def plan(
     jobs = thread_count(jobs)
     unit, budget = inputs.testing_budget(budget_usd, budget_miles)
     loaded = load_scenario(scenario)
-    study = inputs.one_case(loaded, case)
+    one = inputs.one_case(loaded, case)
+    study = as_relaid(one)
     (resolved,) = resolve(study)
     inputs.check_case(resolved, capital_usd)
     segments = resolved.segments
@@ -225,7 +226,7 @@ def plan(
         frequencies=_in_order(findings.frequencies_frame(menus, chosen, dates), segments),
         budgets=budgets,
         confirmation=_in_order(confirm(study, proposed, jobs), segments),
-        table=runnable_table(study if own_table else loaded, planned, rows),
+        table=runnable_table(study if own_table or one.line.relays else loaded, planned, rows),
         years=findings.years_frame(schedules, chance),
     )
 

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from simengine.rules.inspection_segments import inspection_segments
-from simengine.scenario.cases import WHOLE_LINE, Segment
+from simengine.scenario.cases import Segment
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.segments.columns import NAMES, PLAN_PREFIX, column_name
-from simengine.scenario.segments.table import SegmentTable
+from simengine.scenario.segments.table import NO_TABLE, SegmentTable
 
 _RENEWAL = "line.renewal_year"
 _SCHEDULE = [key for key in Inspection.model_fields if key != "car_miles_per_day"]
@@ -22,8 +22,6 @@ _DECIDED = [
     _RENEWAL,
     *(f"inspection.{key}" for key in _SCHEDULE if key.startswith("past_")),
 ]
-# Segment ids seed the random numbers, so a line without a table keeps the id it had.
-_NO_TABLE = SegmentTable((WHOLE_LINE,), (FrozenDict(),), places=("[line]",))
 
 
 def rescheduled(study: Scenario, segments: Sequence[Segment]) -> Scenario:
@@ -45,7 +43,7 @@ def rescheduled(study: Scenario, segments: Sequence[Segment]) -> Scenario:
 
 def runnable_table(source: Scenario, planned: Scenario, findings: pd.DataFrame) -> pd.DataFrame:
     """The table to save: decisions, the columns of `source`, then results that `run` ignores."""
-    table, decided = _unscheduled(source), planned.line.segments or _NO_TABLE
+    table, decided = _unscheduled(source), planned.line.segments or NO_TABLE
     first = findings[[name for name in ("segment", "tests_per_year", "dates") if name in findings]]
     # A row that keeps a schedule by tonnage has an interval in place of a count.
     if any(by_tonnage := ["inspection.interval_mgt" in row for row in decided.rows]):
@@ -93,4 +91,4 @@ def _schedule(tests: Inspection, fallback: Inspection) -> dict[str, Any]:
 
 
 def _unscheduled(study: Scenario) -> SegmentTable:
-    return (study.line.segments or _NO_TABLE).without(_DECIDED)
+    return (study.line.segments or NO_TABLE).without(_DECIDED)

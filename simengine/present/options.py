@@ -51,6 +51,9 @@ PlotColumnOption = Annotated[
 AgainstOption = Annotated[
     str | None, option("KEY", "The key to plot against.  [default: the one with most values]")
 ]
+RelaysOption = Annotated[
+    str | None, option("FILE", "Rail to relay, as 'simengine relay' writes it.", "--relays")
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
 ReportOption = Annotated[Path | None, option("FILE.html", "Also write a web page.", "--report")]
 ColumnOption = Annotated[
@@ -87,8 +90,10 @@ def parsed(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, settings or []))
 
 
-def scenario_from(source: str, settings: list[str] | None, **run: Any) -> "Scenario":
-    changes = parsed(settings)
+def scenario_from(
+    source: str, settings: list[str] | None, relays: str | None = None, **run: Any
+) -> "Scenario":
+    changes = parsed(settings) | ({} if relays is None else {"line.relays": relays})
     changes.update({f"run.{key}": value for key, value in run.items() if value is not None})
     return simengine.load_scenario(source, changes)
 

@@ -26,6 +26,7 @@ def run(
     seed: options.SeedOption = None,
     jobs: options.JobsOption = None,
     settings: options.SetOption = None,
+    relays: options.RelaysOption = None,
     kernel: Annotated[Kernel, typer.Option(help="Both give the same counts.")] = Kernel.event,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue a run, or extend it to more replications.")
@@ -41,7 +42,7 @@ def run(
 ) -> None:
     """Simulate a scenario, store the counts and print their summary."""
     started = time.perf_counter()
-    study = options.scenario_from(scenario, settings, replications=replications, seed=seed)
+    study = options.scenario_from(scenario, settings, relays, replications=replications, seed=seed)
     output = output or Path(f"{Path(scenario).stem}.h5")
     try:
         results = simengine.simulate(

@@ -3,7 +3,7 @@
 import itertools
 import math
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -16,9 +16,11 @@ from simengine.scenario.sections.core import Run
 from simengine.scenario.sections.fields import FrozenDict, given
 from simengine.scenario.sections.tabulation import FEWEST_POINTS
 from simengine.scenario.sections.uncertainty import NUMBERS, Unknowns, may_be_uncertain
-from simengine.scenario.segments.builder import WHOLE_LINE as WHOLE_LINE
 from simengine.scenario.segments.builder import segments_of
+from simengine.scenario.segments.relays import KEY as RELAYS
+from simengine.scenario.segments.relays import Stretches
 from simengine.scenario.segments.segment import Segment as Segment
+from simengine.scenario.segments.table import WHOLE_LINE as WHOLE_LINE
 from simengine.scenario.segments.table import SegmentTable
 from simengine.scenario.weather.units import Readings
 
@@ -54,13 +56,15 @@ def _resolve(scenario: Scenario, _stated: tuple[frozenset[str], ...]) -> tuple[C
     _check_size(scenario)
     varied = varied_keys(scenario)
     plain = scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
+    relay_lists = [scenario.line.relays, *scenario.sweep.get(RELAYS, ())]
+    relay_lists += [settings.get(RELAYS) for settings in scenario.cases.values()]
     cases: dict[str, Case] = {}
     for name, settings in combinations(scenario):
         if name in cases:
             raise InputError(f"[sweep] gives the case '{name}' twice; list each value once")
         try:
             one = plain.with_settings(settings) if settings else plain
-            segments = segments_of(one)
+            segments = segments_of(as_relaid(one, relay_lists))
             unknowns = _unknowns(one, segments)
         except InputError as error:
             raise InputError(f"case '{name}': {error}" if varied else str(error)) from None
@@ -77,6 +81,25 @@ def _resolve(scenario: Scenario, _stated: tuple[frozenset[str], ...]) -> tuple[C
     distinct = {(id(s.defects), id(s.growth), id(s.detection)): s for s in segments}.values()
     names = tuple(dict.fromkeys(each.name for segment in distinct for each in segment.types))
     return tuple(replace(case, type_names=names) for case in cases.values())
+
+
+def as_relaid(scenario: Scenario, others: Iterable[Stretches | None] = ()) -> Scenario:
+    """One case's scenario, with its relay list replaced by rows of its segment table.
+
+    `others` are the lists of the other cases, at whose ends the segments are also divided.
+    """
+    if not (lists := list(dict.fromkeys(filter(None, [*others, scenario.line.relays])))):
+        return scenario
+    from simengine.scenario.segments.relaid import relaid_table  # it needs pandas
+
+    table = relaid_table(scenario, segments_of(scenario), lists)
+    line = scenario.line.model_copy(update={"segments": table, "relays": None})
+    return scenario.model_copy(update={"line": line})
+
+
+def without_relays(scenario: Scenario) -> Scenario:
+    """The scenario on today's rail, whose segments are those of its table and its cells."""
+    return scenario.with_settings({RELAYS: None}) if scenario.line.relays else scenario
 
 
 def varied_keys(scenario: Scenario) -> list[str]:
@@ -112,7 +135,7 @@ def combinations(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _label(value: Any) -> str:
-    if isinstance(value, SegmentTable | Readings):
+    if isinstance(value, SegmentTable | Stretches | Readings):
         return value.source
     if isinstance(value, tuple) and len(value) >= FEWEST_POINTS and isinstance(value[0], tuple):
         return f"[{len(value)} points, {zlib.crc32(repr(value).encode()):08x}]"  # a long curve

@@ -33,8 +33,7 @@ SECTIONS: dict[str, type[Section]] = {
     "fit": core.Fit,
 }
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
-KEYS.append("line.segments")
-KEYS += ["fit.cells", "fit.defects"]
+KEYS += ["line.segments", "line.relays", "fit.cells", "fit.defects"]
 PLAIN_KEYS = ("name", "description", "model", "model_revision")
 
 # What may stand in [defects.NAME], and the section that defines each.

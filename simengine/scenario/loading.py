@@ -79,8 +79,9 @@ def read_scenario(source: ScenarioLike, replaced: Collection[str] = ()) -> Scena
         )
     path = _find(source)
     values = {"name": path.stem, **_parse(path)}
-    if "line.segments" in replaced and isinstance(values.get("line"), dict):
-        values["line"].pop("segments", None)  # so that a table which is not used is not read
+    for table in "segments", "relays":
+        if f"line.{table}" in replaced and isinstance(values.get("line"), dict):
+            values["line"].pop(table, None)  # so that a table which is not used is not read
     try:
         return keys.build(Scenario, values, folder=path.parent)
     except InputError as error:

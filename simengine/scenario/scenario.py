@@ -18,6 +18,7 @@ from simengine.scenario.sections.policies import Feedback, Repair
 from simengine.scenario.sections.tabulation import tabulated
 from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
 from simengine.scenario.segments.cells import FittedTable, cell_table, defect_table
+from simengine.scenario.segments.relays import Stretches, relay_table
 from simengine.scenario.segments.table import SegmentTable, segment_table
 from simengine.scenario.weather import climates
 from simengine.scenario.weather.climates import Climate
@@ -65,6 +66,8 @@ def _cases(named: Any, info: Any) -> FrozenDict:
 def _frozen_setting(key: str, value: Any, info: Any) -> Any:
     if key.startswith("climates.") and key.endswith(".weather"):
         return climates.readings(value, info)
+    if key == "line.relays":
+        return relay_table(value, info)
     return segment_table(value, info) if key == "line.segments" else frozen(tabulated(key, value))
 
 
@@ -130,6 +133,8 @@ def plain(value: Any) -> Any:
         return value.as_rows()
     if isinstance(value, FittedTable):
         return {name: list(cells) for name, cells in value.columns.items()}
+    if isinstance(value, Stretches):
+        return list(map(dict, value.rows))
     if isinstance(value, Readings):
         return value.as_dict()
     if isinstance(value, Climate):
@@ -195,6 +200,8 @@ class Line(core.Line):
         Rows with the same name share their tests and their target.
     segments : path, DataFrame or list of dict, optional
         A table with one row for each segment.
+    relays : path, DataFrame or list of dict, optional
+        A table of the stretches that get new rail, such as `plan_relays` chooses.
 
     Examples
     --------
@@ -204,6 +211,7 @@ class Line(core.Line):
     """
 
     segments: Annotated[SegmentTable | None, PlainValidator(segment_table), _AS_PLAIN] = None
+    relays: Annotated[Stretches | None, PlainValidator(relay_table), _AS_PLAIN] = None
 
 
 class Fit(core.Fit):

@@ -26,10 +26,9 @@ from simengine.scenario.segments.shared_tests import (
     with_blanks_filled,
     with_feedback_group,
 )
+from simengine.scenario.segments.table import WHOLE_LINE
 from simengine.scenario.weather import climates
 from simengine.scenario.weather.record import Weather
-
-WHOLE_LINE = "line"  # the id of the only segment, where there is no table
 
 # The sections that each segment has for itself.
 PARTS: dict[str, type[Section]] = {
@@ -62,7 +61,8 @@ class _Builder:
             name: {key: value for key, value in getattr(scenario, name) if value is not None}
             for name in PARTS
         }
-        self.base["line"].pop("segments", None)
+        for table in "segments", "relays":
+            self.base["line"].pop(table, None)
         self.base["line"]["start_year"] = scenario.run.start_year
         self.built: dict[tuple[Any, ...], Any] = {}
         # The short and full names of the table's keys, so that no row has to be searched for them.

@@ -1,6 +1,5 @@
 """Track that a segment table lists twice: in a total row, or in segments that overlap."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from simengine.errors import listed, warn
 from simengine.scenario.segments.columns import read_lengths
-from simengine.tables.headers import folded
+from simengine.scenario.segments.place_columns import normalized
 
 if TYPE_CHECKING:
     from simengine.tables import Table
@@ -33,7 +32,7 @@ def check_counted_once(
         end = np.where(np.isnan(end), start + miles / np.nan_to_num(tracks, nan=1), end)
     posts = np.sort(np.column_stack([start, end]), axis=1)
     posts[check_totals(table, miles, ids)] = np.nan  # a total is not also reported as an overlap
-    lines = ["/".join(map(_normalized, cells)) for cells in zip(*places.values(), strict=True)]
+    lines = ["/".join(map(normalized, cells)) for cells in zip(*places.values(), strict=True)]
     if pairs := _overlapping(posts, lines or [""] * len(ids), rounding):
         named = (f"'{ids[one]}' and '{ids[other]}'" for one, other in pairs)
         warn(
@@ -41,11 +40,6 @@ def check_counted_once(
             f"{listed(named, 3)}. Correct their mileposts or, if they are on "
             "separate lines or tracks, say so in a column 'line' or 'track'"
         )
-
-
-def _normalized(name: str) -> str:
-    """The name of a line or track, such that 01, 1 and 1.0 are equal."""
-    return folded(re.sub(r"^0*(\d+)(\.0)?$", r"\1", name))
 
 
 def _overlapping(

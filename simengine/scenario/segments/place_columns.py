@@ -1,5 +1,6 @@
 """The columns that say where on a railroad a segment or a defect is, besides its milepost."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -32,6 +33,11 @@ def place_headers(table: "Table") -> dict[str, str]:
         if present := [word for word in map(folded, [name, *spellings]) if word in headers]:
             found[name] = headers[present[0]]
     return found
+
+
+def normalized(name: str) -> str:
+    """The name of a line or track, such that 01, 1 and 1.0 are equal."""
+    return folded(re.sub(r"^0*(\d+)(\.0)?$", r"\1", name))
 
 
 def place_names(places: Sequence[Iterable[str]], starts: Iterable[float]) -> list[str]:

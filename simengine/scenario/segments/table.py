@@ -76,6 +76,11 @@ class SegmentTable:
         ]
 
 
+WHOLE_LINE = "line"  # the id of the only segment, where there is no table
+# Segment ids seed the random numbers, so a line that is given a table keeps the id it had.
+NO_TABLE = SegmentTable((WHOLE_LINE,), (FrozenDict(),), places=("[line]",))
+
+
 def segment_table(source: Any, info: Any) -> SegmentTable | None:
     """From a path, which starts at the folder `info.context`, a DataFrame or a list of rows."""
     if source is None or isinstance(source, SegmentTable):
