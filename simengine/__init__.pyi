@@ -57,6 +57,9 @@ from .planning.planner import plan as plan
 from .planning.plots import plot_budgets as plot_budgets
 from .planning.plots import plot_frequencies as plot_frequencies
 from .present.result import write_report as write_report
+from .relay.plots import plot_relays as plot_relays
+from .relay.study import RelayPlan as RelayPlan
+from .relay.study import plan_relays as plan_relays
 from .results.results import Results as Results
 from .results.results import open_results as open_results
 from .runs.plots.curves import plot_curves as plot_curves

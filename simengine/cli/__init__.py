@@ -25,6 +25,7 @@ from simengine.planning.command import plan
 from simengine.present.flags import register_flags, with_flags
 from simengine.present.options import command_group
 from simengine.present.units_option import add_units
+from simengine.relay.command import relay
 from simengine.runs.command import examples, new, run
 from simengine.runs.summary_command import report, summary
 from simengine.studies.command import sensitivity
@@ -33,10 +34,10 @@ from simengine.validation.command import reproduce, validate
 from simengine.volpe import command as volpe
 
 app = command_group()
-for command in run, summary, expect, examples, new, validate, reproduce, plan, due, report:
+for command in run, summary, expect, examples, new, validate, reproduce, plan, relay, due, report:
     app.command()(command)
 app.command()(sensitivity)
-add_units(app, "run", "summary", "expect", "report", "plan", "due", "sensitivity")
+add_units(app, "run", "summary", "expect", "report", "plan", "relay", "due", "sensitivity")
 add_units(costs.app)
 add_units(hotspots.app)
 app.add_typer(volpe.app, name="volpe")

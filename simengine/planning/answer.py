@@ -202,6 +202,12 @@ def _capital(plan: Plan, rows: pd.DataFrame) -> str:
         return f"{given} binds: more would change the renewal of {counted(waiting, 'segment')}."
     if most > capital:
         return f"{given} is less than the scenario's own renewals take."
+    if capital and not most:
+        return (
+            f"The plan spends none of the capital of {dollars(capital)} a year, as it renews only "
+            "whole segments, where that pays or a target needs it. To find the miles where that "
+            "money avoids the most harm, use 'simengine relay'."
+        )
     return f"{given} is enough: the plan takes at most {dollars(most)}."
 
 

@@ -1,0 +1,1 @@
+"""Choose the stretches of rail to relay for a given capital."""

@@ -1,0 +1,66 @@
+"""What new rail costs and avoids in each cell, by the exact solution of the simulated model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from analytic.exact import Expectation
+from simengine.costs.units import unit_costs
+from simengine.expectation.exact import expectations
+from simengine.planning import renewal
+from simengine.scenario.cases import Case, Segment
+
+LEVEL = 0.9  # of the ranges
+AVOIDED = ["breaks_avoided", "defects_avoided", "derailments_avoided", "benefit_usd"]
+RANGED = [f"{name}{end}" for name in AVOIDED for end in ("", "_low", "_high")]
+
+
+def with_benefits(cells: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """Add the effect of relaying each cell at the start of year 1, over the years of the run.
+
+    A cell has its `break_share` of each count, as it has when `line.relays` divides its segment.
+    """
+    relaid = tuple(
+        replace(each, line=each.line.model_copy(update={"renewal_year": 1}))
+        for each in case.segments
+    )
+    rates, count = expectations(replace(case, segments=case.segments + relaid)), len(relaid)
+    old, new = (
+        np.array(list(map(_totals, case.segments, own))) for own in (rates[:count], rates[count:])
+    )
+    at = pd.Index([each.id for each in case.segments]).get_indexer(cells["segment"])
+    share = cells["break_share"].to_numpy()[:, None]
+    per_mile = np.array([_per_mile(each, case.run.years) for each in case.segments])[at]
+    columns = {
+        name: values * cells["miles"]
+        for name, values in zip(("rail_usd", "credit_usd", "traffic"), per_mile.T, strict=True)
+    }
+    for name, kept, laid in zip(AVOIDED, (old[at] * share).T, (new[at] * share).T, strict=True):
+        sigma = cells["defect_sigma" if name == "defects_avoided" else "break_sigma"].to_numpy()
+        sigma = np.where(sigma > 0, sigma, np.nan)  # a rate that is simply given has no range
+        median, factor = kept * np.exp(-(sigma**2) / 2), np.exp(ndtri((1 + LEVEL) / 2) * sigma)
+        columns[name] = kept - laid
+        columns |= {f"{name}_low": median / factor - laid, f"{name}_high": median * factor - laid}
+    return cells.assign(**columns, network_breaks=(old[at] * share)[:, 0])
+
+
+def _totals(segment: Segment, rates: Expectation) -> list[float]:
+    """The segment's breaks, defects of all kinds, derailments, and their discounted cost."""
+    units, breaks = unit_costs(segment), rates.service_by_month
+    usd = rates.detected * units.defect_usd + breaks @ units.break_usd_by_month
+    discounted = usd * (1 + segment.cost.discount_rate) ** -np.arange(len(usd))
+    yearly = (
+        rates.service,
+        rates.service + rates.detected,
+        breaks @ units.derailment_chance_by_month,
+    )
+    return [segment.line.miles * each.sum() for each in (*yearly, discounted)]
+
+
+def _per_mile(segment: Segment, years: int) -> tuple[float, float, float]:
+    """The price of new rail (NaN if it has none), `plan`'s credit for its life, and the traffic."""
+    price = segment.cost.renewal_mile_usd or np.nan
+    credit = price - renewal.net_usd(segment, 1, years) / segment.line.miles
+    return price, credit, segment.line.annual_mgt
