@@ -63,10 +63,10 @@ def _findings(result: Sensitivity) -> Iterator[str]:
             f"{'each' if len(minor) > 1 else 'it'} is involved in under "
             f"{percent(_NEGLIGIBLE)} of the variance."
         )
-    if mixed := list(indices["input"][indices["total"] - indices["first_order"] > _INTERACTING]):
+    if (indices["total_high"] - indices["total_low"]).max() > _WIDE:
+        yield "The intervals are wide. Four times the samples would halve them."
+    elif mixed := list(indices["input"][indices["total"] - indices["first_order"] > _INTERACTING]):
         yield (
             f"The effect of {', '.join(mixed)} depends on the other inputs, so changing one input "
             "at a time would misjudge it."
         )
-    if (indices["total_high"] - indices["total_low"]).max() > _WIDE:
-        yield "The intervals are wide. Four times the samples would halve them."
