@@ -197,7 +197,7 @@ def _indices(breaks: Array, seed: int) -> pd.DataFrame:
         found = stats.sobol_indices(func={"f_A": own[0], "f_B": own[1], "f_AB": own[2:]}, n=samples)
         return np.reshape([found.first_order, found.total_order], (2, 2, -1))[:, 0]
 
-    resampled = [estimated(generator.choice(samples, size=samples)) for _ in range(_RESAMPLES)]
+    resampled = [estimated(np.array(generator.choice(samples, samples))) for _ in range(_RESAMPLES)]
     low, high = np.percentile(resampled, [2.5, 97.5], axis=0)
     parts = {"": estimated(np.arange(samples)), "_low": low, "_high": high}
     names = enumerate(("first_order", "total"))
