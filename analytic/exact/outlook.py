@@ -1,20 +1,23 @@
 """A run's expected counts, and the later outcomes of the cracks that are still in the track."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
-from analytic.exact.blocks import BY_RECORD_YEAR, CARRIED, DETECTED, SERVICE
+from analytic.exact.blocks import BY_RECORD_YEAR, CARRIED, DETECTED, SERVICE, Block
 from analytic.exact.defect import Floats, Ints
 from analytic.exact.expectation import Solution, age_to_cover, solve_in_groups
 from analytic.exact.formation import formed_by_day, steady_rates
-from analytic.exact.model import DAYS_PER_YEAR, Model
+from analytic.exact.model import Model
 from analytic.exact.timeline import mgt_by_day
+from analytic.exact.weighing import TypeSolver
 
 # Cracks are followed for this much traffic after the run, but for 3 to 20 years.
-_AFTER_MGT, _AFTER_YEARS = 200, (3, 20)
+_AFTER_MGT, _LEAST_YEARS, _MOST_YEARS = 200, 3, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +40,22 @@ class Outlook:
 
 
 def outlooks(
-    models: Sequence[Model], years: int, warmup: bool, moments: Sequence[int], threads: int = 1
+    models: Sequence[Model],
+    years: int,
+    warmup: bool,
+    moments: Sequence[int],
+    threads: int = 1,
+    coarse: bool = False,
 ) -> list[Outlook]:
     """An outlook for each model. Models share solutions as in `expect_each`.
 
     `moments` are in years from the start, from 0 to `years`. All starting years of the weather
-    record are equally likely.
+    record are equally likely. `coarse` is as in `solve`.
     """
 
     def follow_group(shared: Model, oldest_mgt: float, group: list[Model]) -> list[Outlook]:
-        return list(map(_Followed(shared, years, warmup, oldest_mgt, moments).outlook, group))
+        solution = _Followed(shared, years, warmup, oldest_mgt, moments, coarse)
+        return list(map(solution.outlook, group))
 
     return solve_in_groups(models, follow_group, threads)
 
@@ -55,11 +64,24 @@ class _Followed(Solution):
     """A solution that continues after the run, with no new defects forming."""
 
     def __init__(
-        self, model: Model, years: int, warmup: bool, oldest_mgt: float, moments: Sequence[int]
+        self,
+        model: Model,
+        years: int,
+        warmup: bool,
+        oldest_mgt: float,
+        moments: Sequence[int],
+        coarse: bool,
     ) -> None:
-        self._after = int(np.clip(np.ceil(_AFTER_MGT / model.traffic.annual_mgt), *_AFTER_YEARS))
+        self._after = math.ceil(
+            min(max(_AFTER_MGT / model.traffic.annual_mgt, _LEAST_YEARS), _MOST_YEARS)
+        )
         self._years, self._moments = years, moments
-        super().__init__(model, years + self._after, warmup, oldest_mgt, (), keep=True)
+        super().__init__(model, years + self._after, warmup, oldest_mgt, (), False, coarse)
+        self._kept = [tuple(self._blocks_of_run(each)) for each in self._types]
+
+    def _blocks_of_run(self, solver: TypeSolver) -> Iterator[Block]:
+        end = solver.timeline.warmup_years + self._years
+        return takewhile(lambda block: block.year < end, solver.blocks())
 
     def outlook(self, model: Model) -> Outlook:
         timeline, years, starts = self._types[0].timeline, self._years, self._starts
@@ -69,11 +91,12 @@ class _Followed(Solution):
             rates, (run, later) = rates[:years], self._steady
         else:
             age_mgt = age_to_cover(traffic.rail_age_mgt, formation)
-            formed = [
-                formed_by_day(each.timeline, age_mgt, formation, traffic.axle_load_factor)
-                for each in self._types
-            ]
-            until = {at: self._formed_until(at, formed)[:, None] for at in {*self._moments, years}}
+            totals = []
+            for each, blocks in zip(self._types, self._blocks(), strict=True):
+                formed = formed_by_day(each.timeline, age_mgt, formation, traffic.axle_load_factor)
+                totals.append(each.weigh_until(blocks, formed, years))
+            stacked = self._stack(totals, np.ones(len(totals)))
+            until = {at: stacked[:, at, None] for at in {*self._moments, years}}
             rates, (run, later) = np.ones(1), self._parts(until)
         shares = np.array([each.share for each in model.types] or [1.0])
         weights = np.outer(shares / shares.sum(), rates)
@@ -95,25 +118,16 @@ class _Followed(Solution):
     @cached_property
     def _steady(self) -> tuple[Floats, Floats]:
         """The totals for one defect a year, by formation year. The warm-up is part of year 1."""
-        ones = np.ones(len(self._types))
-        totals = self._stack([each[: self._years] for each in self._by_year_formed], ones)
-        formed_in = np.arange(self._years)[:, None, None]
-        until = {at: totals * (formed_in < at) for at in {*self._moments, self._years}}
-        if 0 in until:
-            traffic = self.model.traffic
-            share = mgt_by_day(traffic) / traffic.annual_mgt * traffic.past_level
-            formed = [np.tile(share, each.timeline.years) for each in self._types]
-            until[0][:, 0] = self._formed_until(0, formed)
+        traffic, years = self.model.traffic, self._years
+        share_by_day = mgt_by_day(traffic) / traffic.annual_mgt
+        pairs = zip(self._types, self._blocks(), strict=True)
+        by_type = [each.weigh_steady(blocks, share_by_day, years) for each, blocks in pairs]
+        totals = self._stack(by_type, np.ones(len(by_type)))
+        until = {}
+        for at in {*self._moments, years}:
+            until[at] = totals[:, 1:] * (np.arange(years)[:, None, None] < at)
+            until[at][:, 0] += totals[:, 0]
         return self._parts(until)
-
-    def _formed_until(self, moment: int, formed: list[Floats]) -> Floats:
-        """[type, row, outcome] of the defects formed before a moment."""
-        totals = []
-        for each, blocks, by_day in zip(self._types, self._blocks(), formed, strict=True):
-            year = each.timeline.warmup_years + moment
-            before = np.arange(len(by_day)) < year * DAYS_PER_YEAR
-            totals.append(each.weigh((b for b in blocks if b.year < year), by_day * before))
-        return self._stack(totals, np.ones(len(totals)))
 
     def _parts(self, until: dict[int, Floats]) -> tuple[Floats, Floats]:
         """Split [type, year formed, row, outcome] into the run and the years after each moment."""

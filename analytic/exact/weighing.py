@@ -6,6 +6,7 @@ rows are the years of the run.
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,12 +19,21 @@ from analytic.exact.blocks import (
     outcome_count,
 )
 from analytic.exact.defect import Defect, Floats
-from analytic.exact.model import DAYS_PER_YEAR, Model
+from analytic.exact.model import (
+    DAYS_PER_YEAR,
+    Detection,
+    Formation,
+    Growth,
+    Model,
+    Schedule,
+    Traffic,
+)
 from analytic.exact.quadrature import fineness
-from analytic.exact.timeline import build_timeline, daily_growth_mgt
+from analytic.exact.timeline import Timeline, build_timeline, daily_growth_mgt
 
 # Steady formation has no first year. Its warm-up stops here, if under 1 defect in 1,000 is older.
 _LONGEST_WARMUP_YEARS, _RARE_Z = 2000, -3.1
+_ANY_FORMATION, _ANY_DETECTION = Formation(law="steady"), Detection()  # a timeline uses neither
 
 
 class TypeSolver:
@@ -42,7 +52,7 @@ class TypeSolver:
         warmup_years, self.oldest_age_mgt = 0, math.inf
         if warmup and model.traffic.renewal_year != 1:
             warmup_years, self.oldest_age_mgt = _warmup(model, defect, age_mgt)
-        self.timeline = build_timeline(model, warmup_years, years, defect.growth)
+        self.timeline = _timeline(model.traffic, model.schedule, defect.growth, warmup_years, years)
         self._defect, self._size_edges = defect, size_edges
         self._undetectable, self._past_level = undetectable, model.traffic.past_level
         self._shape = years + 1, outcome_count(defect, size_edges)
@@ -53,41 +63,62 @@ class TypeSolver:
 
     def weigh(self, blocks: Iterable[Block], formed_by_day: Floats) -> Floats:
         """[row, outcome], given the defects formed on every day of the timeline."""
-        timeline, totals = self.timeline, np.zeros(self._shape)
-        formed = formed_by_day.reshape(-1, DAYS_PER_YEAR)
+        totals = np.zeros(self._shape)
+        for _, rows, counts in self._weighed(blocks, formed_by_day, self._shape[0] - 1):
+            totals[rows] += counts
+        return totals
+
+    def weigh_until(self, blocks: Iterable[Block], formed_by_day: Floats, years: int) -> Floats:
+        """[n, row, outcome] of the defects formed before n years of the run have passed."""
+        totals = np.zeros((years + 1, *self._shape))
+        for run_year, rows, counts in self._weighed(blocks, formed_by_day, years):
+            totals[max(run_year + 1, 0), rows] += counts
+        return totals.cumsum(axis=0)
+
+    def _weighed(
+        self, blocks: Iterable[Block], formed_by_day: Floats, years: int
+    ) -> Iterator[tuple[int, slice, Floats]]:
+        """The year formed, the rows and their counts, for the warm-up and the first `years`."""
+        timeline = self.timeline
+        formed = formed_by_day.reshape(-1, DAYS_PER_YEAR)[: timeline.warmup_years + years]
         for block in blocks:
             own = formed[block.year :: block.shifts_years.step]
             if block.span_years > 1:
                 own = formed[: block.span_years].reshape(1, -1)
-            weights = block.at_points(own)
-            for shift, weight in zip(block.shifts_years, weights, strict=True):
+            for shift, weight in zip(block.shifts_years, block.at_points(own), strict=False):
                 top = block.first_year + shift - timeline.warmup_years + 1
                 # The old rail's defects leave with it, so their later outcomes never happen.
                 is_old = block.year + shift < timeline.renewal_year
-                end = self._renewal_row if is_old else len(totals)
+                end = self._renewal_row if is_old else self._shape[0]
                 first, stop = max(top, 0), min(top + len(block.chance), end)
                 if first < stop:
-                    totals[first:stop] += block.chance[first - top : stop - top] @ weight
-        return totals
+                    counts = block.chance[first - top : stop - top] @ weight
+                    yield block.year + shift - timeline.warmup_years, slice(first, stop), counts
 
     def weigh_by_year(self, blocks: Iterable[Block], share_by_day: Floats) -> Floats:
-        """[year formed, row, outcome] for one defect a year.
+        """[year formed, row, outcome] for one defect a year. The warm-up counts with year 1."""
+        totals = self.weigh_steady(blocks, share_by_day, self._shape[0] - 1)
+        totals[1] += totals[0]
+        return totals[1:]
 
-        The warm-up counts with year 1, at a rate in proportion to its traffic.
+    def weigh_steady(self, blocks: Iterable[Block], share_by_day: Floats, years: int) -> Floats:
+        """[year formed, row, outcome] for one defect a year, in the first `years` of the run.
+
+        Year 0 is the whole warm-up, at a rate in proportion to its traffic.
         """
         timeline, rows = self.timeline, np.arange(self._shape[0])
-        totals = np.zeros((len(rows) - 1, *self._shape))
+        totals = np.zeros((years + 1, *self._shape))
         for block in blocks:
             chance = np.zeros((len(block.chance) + 1, self._shape[1]))
             chance[:-1] = block.chance @ block.at_points(np.tile(share_by_day, block.span_years))
             run_year = block.year - timeline.warmup_years + np.array(block.shifts_years)
+            run_year = run_year[run_year < years]
             index = rows - (run_year + block.first_year - block.year + 1)[:, None]
             shifted = chance[np.where((index >= 0) & (index < len(chance)), index, -1)]
-            later = run_year > 0
-            levels = np.where(run_year < 0, self._past_level, 1.0)
-            totals[0] += np.einsum("s,sro->ro", levels[~later], shifted[~later])
-            totals[run_year[later]] += shifted[later]
-        totals[: self._renewal_row - 1, self._renewal_row :] = 0
+            in_run = run_year >= 0
+            totals[0] += self._past_level * shifted[~in_run].sum(axis=0)
+            totals[run_year[in_run] + 1] += shifted[in_run]
+        totals[: self._renewal_row, self._renewal_row :] = 0
         return totals
 
     def over_starts(self, totals: Floats, chances: Floats | None) -> Floats:
@@ -102,6 +133,14 @@ class TypeSolver:
         totals[..., SERVICE], totals[..., DETECTED] = months
         whole_years = apart.sum(axis=-3).reshape(*rows, -1)
         return np.concatenate((totals[..., :BY_RECORD_YEAR], whole_years, totals[..., sizes:]), -1)
+
+
+@lru_cache(maxsize=8)  # a model's types of defect have only a few growth laws between them
+def _timeline(
+    traffic: Traffic, schedule: Schedule, growth: Growth, warmup_years: int, years: int
+) -> Timeline:
+    model = Model(traffic, _ANY_FORMATION, growth, _ANY_DETECTION, schedule)
+    return build_timeline(model, warmup_years, years)
 
 
 def _warmup(model: Model, defect: Defect, age_mgt: float) -> tuple[int, float]:

@@ -59,7 +59,8 @@ class Gains:
     def _solve(self, end: End, outcomes: Sequence[Outcome]) -> None:
         solved = self._solved[end]
         if wanted := [each for each in dict.fromkeys(outcomes) if each not in solved]:
-            search = replace(self._search, study=at_end(self._search.study, end))
+            # The low end has no masking, so by default it would take the far slower fine steps.
+            search = replace(self._search, study=at_end(self._search.study, end), coarse=True)
             units = [tuple(row.with_test_effect(end) for row in each.rows) for each in wanted]
             solved.update(zip(wanted, search.evaluate(units), strict=True))
 

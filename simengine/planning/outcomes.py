@@ -122,11 +122,15 @@ class Outcome:
     @property
     def falls_behind(self) -> bool:
         """Whether the detector car is too slow to make all the scheduled tests."""
-        return any(x is not None for x in map(_tests_made, self.rows, self.mean("tests")))
+        return any(x is not None for x in self._tests_made)
+
+    @cached_property
+    def _tests_made(self) -> list[int | None]:
+        return list(map(_tests_made, self.rows, self.by_year("tests")))
 
     @cached_property
     def intervals(self) -> list[Intervals]:
-        pairs = zip(self.rows, map(_tests_made, self.rows, self.mean("tests")), strict=True)
+        pairs = zip(self.rows, self._tests_made, strict=True)
         kept = (row if made is None else scheduled((row,), Tests(made))[0] for row, made in pairs)
         return [intervals(row, self.years) for row in kept]
 
@@ -165,11 +169,11 @@ class Outcome:
         )
 
 
-def _tests_made(row: Segment, made: float) -> int | None:
+def _tests_made(row: Segment, by_year: Array) -> int | None:
     """The tests a year that a detector car manages, if that is fewer than are scheduled."""
     if not row.has_car or row.inspection.new_rail_tests_per_year is not None:
         return None
-    due = len(row.inspection.days) / row.inspection.every_years
+    made, due = by_year.mean(), len(row.inspection.days) / row.inspection.every_years
     return int(made) if made < 0.99 * due else None
 
 
@@ -205,17 +209,21 @@ def why_simulated(rows: SegmentRows) -> str:
 
 
 def exact_outcomes(
-    units: Sequence[SegmentRows], run: Run, threads: int = 1, every_moment: bool = False
+    units: Sequence[SegmentRows],
+    run: Run,
+    threads: int = 1,
+    every_moment: bool = False,
+    coarse: bool = False,
 ) -> list[Outcome]:
     """The exact outcome of each inspection segment.
 
     Cracks are valued at the run's start and end. With `every_moment`, they are valued at the end of
-    every year.
+    every year. With `coarse`, unmasked defects are summed in the longer steps of masked ones.
     """
     moments = list(range(run.years + 1)) if every_moment else [0, run.years]
     models = [exact_model(row) for rows in units for row in rows]
     try:
-        found = iter(outlooks(models, run.years, run.warmup, moments, threads))
+        found = iter(outlooks(models, run.years, run.warmup, moments, threads, coarse))
     except ValueError as error:
         raise InputError(f"the scenario cannot be solved: {error}") from None
     return [_exact_outcome(rows, list(islice(found, len(rows))), moments) for rows in units]

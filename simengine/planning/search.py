@@ -19,6 +19,7 @@ class Search:
     study: Scenario
     limits: Limits
     jobs: int
+    coarse: bool = False  # see `exact_outcomes`
 
     @property
     def frequencies(self) -> list[Tests]:
@@ -30,7 +31,7 @@ class Search:
 
         A simulated segment has the same defects in every call, so differences are precise.
         """
-        found = exact_outcomes(units, self.study.run, self.jobs, every_moment)
+        found = exact_outcomes(units, self.study.run, self.jobs, every_moment, self.coarse)
         waiting = [at for at, rows in enumerate(units) if why_simulated(rows)]
         while waiting:
             # A simulation can include each segment only once.
