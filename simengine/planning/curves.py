@@ -8,8 +8,6 @@ from simengine.expectation.intervals import intervals
 from simengine.planning.outcomes import Outcome
 from simengine.planning.schedules import SegmentRows, Tests, scheduled
 
-FLAT = 0.01  # costs within this share of the lowest are nearly equal
-
 
 @dataclass(frozen=True)
 class Limits:
@@ -44,6 +42,7 @@ class Curve:
     at_maximum: Outcome | None = None  # tried early if the target is hard to meet
     needs_more_tests: bool = False  # whether only exceeding `most_tests` meets the target
     _searched: list[Tests] = field(default_factory=list)
+    _costs: list[float] = field(default_factory=list)  # of the permitted ones among those
     _done: bool = False
 
     def usd(self, outcome: Outcome, span: slice | None = None) -> float:
@@ -128,19 +127,22 @@ class Curve:
         return self.is_remedy(permitted[-1]) and (met >= goal or not self.may_renew)
 
     def _is_past_cheapest(self, permitted: list[Tests]) -> bool:
-        costs = [self.usd(self.tried[tests]) for tests in permitted]
-        least, last = min(costs), permitted[-1]
-        beyond = sum(x.per_year > permitted[costs.index(least)].per_year for x in permitted)
+        for tests in permitted[len(self._costs) :]:
+            self._costs.append(self.usd(self.tried[tests]))
+        least, last = min(self._costs), permitted[-1]
+        cheapest = permitted[self._costs.index(least)]
+        # Cost depends on which tests fall in winter, so it can fall again after one rise.
+        if sum(tests.per_year > cheapest.per_year for tests in permitted) < 2:
+            return False
         if self.rows[0].model == "field":
-            # Its cost curve is smooth, so one clear rise is enough.
-            return beyond >= (1 if costs[-1] > least + FLAT * abs(least) else 2)
-        # The paper model's cost depends on which tests fall in winter, so a rise proves nothing.
+            return True
+        # The paper model has no scatter to smooth its cost, so even two rises prove nothing.
         # Stop when one more test would not pay even if it prevented every break.
         testing, breaks = (
             self.tried[last].usd_between(self.first, self.limits.years, name)
             for name in ("testing_usd", "breaks_usd")
         )
-        return beyond >= 2 and costs[-1] - breaks + testing / last.per_year >= least
+        return self._costs[-1] - breaks + testing / last.per_year >= least
 
     def backlog_schedules(self) -> list[Tests]:
         """Schedules with extra tests in year 1.

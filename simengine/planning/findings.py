@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simengine.planning.curves import FLAT
 from simengine.planning.options import Menu, Option, cheapest
 from simengine.planning.outcomes import AMOUNTS, MEANS, Outcome, renewals_by_year, why_simulated
 from simengine.rules.inspection_segments import planning_target
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 
+FLAT = 0.01  # costs within this share of the lowest are nearly equal
 _OPTIONAL_COUNTS = ("first_year_tests", "renewal_year", "new_rail_tests_per_year")
 _REMEDY_COUNTS = ("renew_by_year", "lower_class")
 
@@ -72,12 +73,17 @@ def _schedules(outcome: Outcome) -> Iterator[dict[str, Any]]:
         yield {
             "segment": row.id,
             "tests_per_year": round(usual) if tests.interval_mgt else len(tests.days),
-            "dates": " ".join(map(calendar.date_of, tests.days)),
+            "dates": _dates(tests.days),
             "every_years": tests.every_years,
             "first_year_tests": tests.first_year_tests,
             "renewal_year": row.line.renewal_year,
             "new_rail_tests_per_year": tests.new_rail_tests_per_year,
         }
+
+
+@lru_cache(maxsize=1024)
+def _dates(days: tuple[int, ...]) -> str:
+    return " ".join(map(calendar.date_of, days))
 
 
 def _figures(outcome: Outcome) -> Iterator[dict[str, Any]]:

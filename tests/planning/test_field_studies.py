@@ -121,3 +121,12 @@ def test_records_are_fitted_with_masking_under_the_field_model_only():
         InputError, match="with masking, records can be fitted only under the field"
     ):
         simengine.fit_records(pd.DataFrame([line]), log, settings={"detection.masking": 1.0})
+
+
+def test_the_search_looks_past_a_rise_in_cost():
+    """An odd number of tests has one in July, in the middle of this line's season."""
+    line = {"annual_mgt": 40, "track_class": 2, "monthly_traffic": [0] * 5 + [1] * 3 + [0] * 4}
+    found = simengine.plan(field(line=line), most_tests=4)
+    usd = found.frequencies.set_index("tests_per_year")["total_usd"]
+    assert usd[3] < usd[1] < usd[2] / 1.01
+    assert found.segments["tests_per_year"][0] >= 3
