@@ -29,6 +29,7 @@ def answer(plan: Plan) -> Iterator[Part]:
     if lost_backtest:
         yield _backtest(plan)
     yield decisions.changes(rows) if len(rows) > 1 else decisions.decision(plan, rows.iloc[0])
+    yield decisions.poor_remedy(plan, rows)
     yield decisions.uneven_neighbours(plan)
     yield decisions.renewals(plan, rows)
     yield from _effects(plan, rows)

@@ -32,6 +32,9 @@ _SET_BY = {
 _SUMMED = {"miles", "chance_usd", *gains.COLUMNS, *AMOUNTS, *(f"current_{x}" for x in AMOUNTS)}
 _ADJOINING_MILES = 0.05
 _NAMED = 4  # segments in a sentence
+# Assumed: testing is a poor remedy if the target needs over this many tests a year, and over twice
+# today's.
+_MONTHLY = 12
 
 
 def rule_name(plan: Plan, noun: str) -> str:
@@ -256,6 +259,31 @@ def unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:
     if len(worn):
         where = on_segments(len(worn), rows)
         yield f"No frequency gives that chance{where}. {_remedies(worn, len(rows) > 1)}"
+
+
+def poor_remedy(plan: Plan, rows: pd.DataFrame) -> str:
+    """A warning about the rail on which the target calls for impractically many tests."""
+    is_attainable = (rows["meet_chance"] >= plan.chance) | (rows["binding"] == "most tests")
+    is_for_target = (rows["chance_usd"] > 0) & is_attainable & rows["renewal_year"].isna()
+    is_many = (rows["rate"] > _MONTHLY) & (rows["rate"] > 2 * rows["current_tests_per_year"])
+    poor = rows[is_for_target & is_many].sort_values("rate", ascending=False, kind="stable")
+    if poor.empty:
+        return ""
+    where = "here"
+    if len(rows) > 1:
+        moves = (
+            f"{row.segment} from {brief(row.current_tests_per_year)} to {how_often(row)}"
+            for row in poor.itertuples()
+        )
+        where = f"on {counted(len(poor), 'segment')} ({listed(moves, _NAMED)})"
+    price = (
+        "" if poor["renewal_weighed"].all() else " To price new rail, set cost.renewal_mile_usd."
+    )
+    return (
+        f"Testing is a poor remedy {where}: the {rule_name(plan, 'target')} needs more than "
+        f"{_MONTHLY} tests a year, and over twice today's. Consider new rail, or a longer "
+        f"inspection segment.{price}"
+    )
 
 
 def on_segments(count: int, rows: pd.DataFrame) -> str:

@@ -188,3 +188,14 @@ def test_where_testing_cannot_reach_the_target_the_plan_says_what_would():
     assert "up to $16,000,000 a year" in said(poor) and "does not allow that" in said(poor)
     assert (poor.allocation.status, poor.segments["binding"][0]) == ("infeasible", "capital")
     assert poor.segments["tests_per_year"][0] == found.segments["tests_per_year"][0]
+
+
+@pytest.mark.parametrize(("today", "is_poor"), [(6, True), (12, False)])
+def test_the_plan_says_where_testing_is_a_poor_remedy(today, is_poor):
+    rows = pd.DataFrame({"segment": ["worn", "sound"], "rail_age_mgt": [900, 200]})
+    line = {"miles": 40, "annual_mgt": 140, "segments": rows}
+    found = simengine.plan(study(line, today, years=2, cost=DEAR))
+    worn = found.segments.iloc[0]
+    assert 12 < worn.tests_per_year <= 24 and worn.binding == "target"
+    words = f"Testing is a poor remedy on 1 segment (worn from {today} to {worn.tests_per_year})"
+    assert (words in said(found)) == ("a longer inspection segment" in said(found)) == is_poor
