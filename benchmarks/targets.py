@@ -80,6 +80,10 @@ TARGETS = [
         "Speed of a design against named cases", "milliseconds", "named cases", "design", least=4
     ),
     Target("Stepwise fit of 25,000 rows, seconds", "seconds", "stepwise fit", most=30),
+    Target("Relay list for 11,280 miles, seconds", "seconds", "relay", most=60),
+    Target(
+        "Relay list: time at 10 times the miles", "seconds", "relay, ten times", "relay", most=10
+    ),
     Target("Geometry repair of segment D, seconds", "seconds", "segment D", most=1),
     Target("Ten times segment D, seconds", "seconds", "ten times segment D", most=10),
     Target("Plan for 915 segments, field model, seconds", "seconds", "plan, field", most=30),

@@ -23,7 +23,7 @@ from simengine.relay.defaults import LEAST_MILES, MOVE_USD
 from simengine.relay.projects import END, START
 from simengine.relay.study import RelayPlan
 from simengine.scenario.segments.stretches import place_columns_in
-from simengine.units.shown import MILEPOST, MILES, TONNAGE, TRACK_MILES, currency
+from simengine.units.shown import LENGTH, MILEPOST, MILES, TONNAGE, TRACK_MILES, currency
 
 _MOST_ROWS = 30
 _NOTABLE_SHARE = 0.05  # of the capital, left unspent
@@ -148,7 +148,7 @@ def _notes(found: RelayPlan) -> Iterator[Part]:
     move = f"{whole_dollars(found.move_usd)} to move the gang{origin(found.move_usd, MOVE_USD)}"
     words = [f"Each project costs {move}."]
     if found.scope == "cells":
-        least = MILES.amount(found.least_miles).replace("1 miles", "1 mile", found.least_miles == 1)
+        least = (LENGTH if found.least_miles == 1 else MILES).amount(found.least_miles)
         words.append(f"The least length is {least}{origin(found.least_miles, LEAST_MILES)}.")
     words.append("How seldom new rail fails is the model's assumption, and is not fitted.")
     if found.projects["breaks_avoided_low"].notna().any():

@@ -68,7 +68,9 @@ def relaid_table(
         kept = {key: value for key, value in row.items() if key != _END} | spread
         for part in parts:
             changes = _keys_of(part, segment) | _renewal(segment, part.years[column])
-            place = f"{part.track} {part.start:.10g} to {part.end:.10g}".strip()
+            place = (
+                f"track {part.track}, " * bool(part.track) + f"{part.start:.10g} to {part.end:.10g}"
+            )
             rows.append((at, f"{segment.id} ({place})", kept | changes, part))
     return _table(table, rows)
 

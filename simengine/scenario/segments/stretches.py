@@ -142,7 +142,7 @@ class _Finder:
                 f"from {MILES.written(low)} to {MILES.amount(high)}"
             )
         tracks = self.texts["track"][at]
-        for own in (at[tracks == track] for track in sorted(set(tracks))):
+        for own in (at[np.isin(tracks, [track, ""])] for track in sorted(set(tracks))):
             for twice in np.flatnonzero(self.ends[own[:-1]] - self.starts[own[1:]] > 2 * SAME_POST):
                 one, other = self.texts["segment"][own[twice : twice + 2]]
                 raise InputError(
@@ -151,5 +151,5 @@ class _Finder:
                 )
         if (outside := end - start - shared.sum()) > _NOTABLE_MILES:
             length = MILES.amount(round(outside, 2))
-            warn(f"{place}: {length} of this stretch lie on no segment, and are left out")
+            warn(f"{place}: the stretch is partly on no segment, which leaves out {length}")
         return at
