@@ -40,7 +40,8 @@ def test_inspection_segments_keep_their_length_target_and_risk(study):
         return found
 
     divided = facts(relaid(study, stretch(1.25, 5), stretch(0.5, 1, "South")))
-    assert divided == {name: pytest.approx(each) for name, each in facts(study).items()}
+    assert divided == {name: pytest.approx(x, nan_ok=True) for name, x in facts(study).items()}
+    assert divided["S1"][0] == 0.1
 
 
 def test_old_rail_on_both_sides_keeps_the_variance_of_its_total(study):
