@@ -90,6 +90,8 @@ from .studies.evaluation import evaluate as evaluate
 from .studies.plots import plot_sensitivity as plot_sensitivity
 from .studies.sobol import Sensitivity as Sensitivity
 from .studies.sobol import sensitivity as sensitivity
+from .track_chart.plots import plot_track_chart as plot_track_chart
+from .track_chart.plots import write_track_chart as write_track_chart
 from .units.frames import Units as Units
 from .validation.agreement import Validation as Validation
 from .validation.agreement import validate as validate

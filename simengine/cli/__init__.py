@@ -30,6 +30,7 @@ from simengine.runs.command import examples, new, run
 from simengine.runs.summary_command import report, summary
 from simengine.studies.command import sensitivity
 from simengine.tables.files import protecting_inputs
+from simengine.track_chart.command import chart
 from simengine.validation.command import reproduce, validate
 from simengine.volpe import command as volpe
 
@@ -37,7 +38,8 @@ app = command_group()
 for command in run, summary, expect, examples, new, validate, reproduce, plan, relay, due, report:
     app.command()(command)
 app.command()(sensitivity)
-add_units(app, "run", "summary", "expect", "report", "plan", "relay", "due", "sensitivity")
+app.command()(chart)
+add_units(app, "run", "summary", "expect", "report", "plan", "relay", "due", "sensitivity", "chart")
 add_units(costs.app)
 add_units(hotspots.app)
 app.add_typer(volpe.app, name="volpe")

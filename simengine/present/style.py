@@ -107,6 +107,11 @@ def new_axes(
     return figure, figure.subplots(rows, columns, **options)
 
 
+def blank_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches, for a drawing that places its own axes."""
+    return _Figure((width, height), layout="none")
+
+
 def label_log_axis(axis: Any) -> None:
     """Plain numbers on a logarithmic axis, whose usual labels would need math text."""
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
