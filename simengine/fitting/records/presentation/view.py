@@ -259,7 +259,7 @@ def test_date_source(effect: Effect) -> str:
     if not given:
         return (
             "The dates of tests are inferred from the dates of finds. A table of past tests "
-            "(--tests) gives a narrower interval."
+            "(`tests`) gives a narrower interval."
         )
     others = f", and are inferred from the finds for the other {inferred:,}" if inferred else ""
     return f"The dates of tests come from the table for {counted(given, 'segment')}{others}."
