@@ -34,23 +34,21 @@ class Band(NamedTuple):
 
 
 def bands_of(lane: Content, line: Content) -> Iterator[Band]:
-    """The bands of one lane. The whole `line` sets the scales, so that its sheets agree."""
+    """The bands of one sheet. The whole `line` sets the scales, so that its sheets agree."""
     segments, year = lane.segments.sort_values("start"), lane.year or "year 1"
-    names = ", ".join(filter(None, dict.fromkeys(segments["track"])))
-    name = names if names.casefold().startswith("track") else f"Track {names}"
-    yield Band(short(name, 22), "", 1.3 * _ROW, partial(_track, segments))
+    yield Band("Track", "", 1.3 * _ROW, partial(_track, segments))
     if len(line.relays):
         yield Band("Proposed relay", "", 1.6 * _ROW, partial(_relays, lane.relays))
     if len(lane.forecast):
         draw = partial(_forecast, lane, line, "breaks")
-        yield Band(f"Breaks, {year}", f"forecast per\ntrack-{LENGTH}", 1.25, draw)
+        yield Band("Forecast breaks", f"per track-{LENGTH}\nin {year}", 1.25, draw)
     yield from _row(segments, "of_target", "Share of target", "", percent, _over_target)
     if len(line.defects):
         yield Band("Defect log", "finds and\nbreaks by date", 1.5, partial(_log, lane))
         yield Band("Logged", f"in each {LENGTH}", 0.55, partial(_counts, lane, line))
     if len(lane.forecast):
         draw = partial(_forecast, lane, line, "defects")
-        yield Band(f"Defects, {year}", f"forecast per\ntrack-{LENGTH}", 0.6, draw)
+        yield Band("Forecast defects", f"per track-{LENGTH}\nin {year}", 0.6, draw)
     whole = "{:.0f}".format
     now = lane.year or line.segments["year_laid"].max()
     heaviest = max(line.segments["tonnage"].max(), TONNAGE(60))
@@ -107,9 +105,11 @@ def _track(segments: pd.DataFrame, strip: Strip, top: float, bottom: float) -> N
     strip.lines(lines, INK, 1.8, gid="track")
     ends = {*segments["start"], *segments["end"]} - {strip.start, strip.end}
     strip.lines([[(x, middle - 0.09), (x, middle + 0.09)] for x in sorted(ends)], INK, 0.6)
-    if segments["track"].nunique() > 1:
+    if segments["track"].any():
         for start, end, name in runs(segments, segments["track"]):
-            strip.label_within(start, end, middle, [short(name, 12)], bbox=_PLATE, zorder=6)
+            strip.label_within(
+                start, end, middle, [short(name, 12)] * bool(name), bbox=_PLATE, zorder=6
+            )
 
 
 _PLATE = {"facecolor": "white", "edgecolor": "none", "pad": 1}

@@ -62,9 +62,9 @@ class Content:
             relays=cut(self.relays),
         )
 
-    def in_lanes(self, *lanes: int) -> "Content":
+    def in_lane(self, lane: int) -> "Content":
         tables = {n: getattr(self, n) for n in ("segments", "forecast", "defects", "relays")}
-        return replace(self, **{n: rows[rows["lane"].isin(lanes)] for n, rows in tables.items()})
+        return replace(self, **{n: rows[rows["lane"] == lane] for n, rows in tables.items()})
 
     @property
     def span(self) -> tuple[float, float]:

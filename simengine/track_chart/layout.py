@@ -50,11 +50,8 @@ def _draw(
     numbered: str = "",
 ) -> Figure:
     room = width - 2 * margin
-    lanes = [
-        [list(bands_of(each.content.in_lanes(lane), each.line)) for lane in _lanes(each)]
-        for each in sheets
-    ]
-    bands = [band for sheet in lanes for lane in sheet for band in lane]
+    by_sheet = [list(bands_of(each.content, each.line)) for each in sheets]
+    bands = [band for own in by_sheet for band in own]
     legend, columns = legend_of([sheet.content for sheet in sheets]), int(room / 1.4)
     notes = textwrap.wrap(_notes(sheets), int(room / text_inches("n", 6.5) * 1.2))
     legend_height = _LEGEND_ROW * math.ceil(len(legend) / columns)
@@ -65,7 +62,7 @@ def _draw(
     stretch = min((height - fixed) / graphs, _MOST_STRETCH) if height and graphs else 1
     height = height or fixed + graphs
     drawing, top = blank_figure(width, height), margin
-    for sheet, own in zip(sheets, lanes, strict=True):
+    for sheet, own in zip(sheets, by_sheet, strict=True):
         left, inches = margin + LABELS, room - LABELS - 0.1
         axes = drawing.add_axes((left / width, 0, inches / width, 1), xticks=[], yticks=[])
         axes.set(xlim=(sheet.start, sheet.end), ylim=(height, 0), label=sheet.name)
@@ -92,26 +89,18 @@ def _draw(
     return drawing
 
 
-def _lanes(sheet: Sheet) -> list[int]:
-    return sorted(sheet.content.segments["lane"].unique())
-
-
-def _sheet(
-    strip: Strip, sheet: Sheet, lanes: list[list[Band]], top: float, stretch: float
-) -> float:
+def _sheet(strip: Strip, sheet: Sheet, bands: list[Band], top: float, stretch: float) -> float:
     """Draw one sheet downward from `top`, and return its bottom."""
-    name = short(sheet.name, int(4 * strip.inches)).strip()
+    start, end = (f"{round(post, 1):.10g}" for post in sheet.content.span)
+    name = short(sheet.title, int((strip.inches - 1) / text_inches("n", 14))).strip()
     strip.margin_text(LABELS, top + 0.14, name, ha="left", size=14, weight="bold")
-    strip.text(strip.end, top + 0.14, stretch_of([sheet]), ha="right", size=10)
+    strip.text(strip.end, top + 0.14, f"{MILEPOST.title}s {start} to {end}", ha="right", size=10)
     first = y = top + _HEADING + POSTS
-    for bands in lanes:
-        if y > first:
-            strip.rule(y, INK, 1.6, LABELS)
-        for band in bands:
-            bottom = y + band.inches * (stretch if band.is_graph else 1)
-            band.draw(strip, y, bottom)
-            _band_label(strip, band, y, bottom)
-            strip.rule(y := bottom, margin=LABELS)
+    for band in bands:
+        bottom = y + band.inches * (stretch if band.is_graph else 1)
+        band.draw(strip, y, bottom)
+        _band_label(strip, band, y, bottom)
+        strip.rule(y := bottom, margin=LABELS)
     strip.post_scale(first, y, MILEPOST.title)
     return y + POSTS
 
@@ -123,14 +112,7 @@ def _band_label(strip: Strip, band: Band, top: float, bottom: float) -> None:
         strip.margin_text(0.05, middle, band.unit, ha="right", color=SOFT)
         return
     strip.margin_text(LABELS, top + 0.1, band.name, ha="left", weight="bold")
-    unit = band.unit if bottom - top > 0.42 else band.unit.split("\n")[0].removesuffix(" per")
-    if bottom - top > 0.27:
-        strip.margin_text(LABELS, top + 0.17, unit, ha="left", va="top", color=SOFT, size=6.5)
-
-
-def stretch_of(sheets: Sequence[Sheet]) -> str:
-    first, last = sheets[0].content.span[0], sheets[-1].content.span[1]
-    return f"{MILEPOST.title}s {round(first, 1):,.10g} to {round(last, 1):,.10g}"
+    strip.margin_text(LABELS, top + 0.17, band.unit, ha="left", va="top", color=SOFT, size=6.5)
 
 
 def _notes(sheets: Sequence[Sheet]) -> str:

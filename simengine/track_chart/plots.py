@@ -1,5 +1,6 @@
 """A track chart as a figure, or as a file."""
 
+import logging
 import os
 import warnings
 from collections.abc import Iterator
@@ -128,6 +129,8 @@ def write_track_chart(
     with _saving(suffix), new_file(path, force) as file, PdfPages(file, metadata=about) as book:
         for number, sheet in enumerate(sheets, 1):
             book.savefig(layout.page(sheet, number, len(sheets)))
+            if number % 20 == 0:
+                logging.getLogger("simengine").info(f"Drew {number} of {len(sheets)} sheets")
     return path
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import pandas as pd
 
@@ -12,7 +13,6 @@ from simengine.track_chart.lines import TOUCHING, lines_named
 from simengine.units.shown import MILEPOST, is_metric
 
 MOST_SHEETS = 2000
-_LANES = 2  # on one sheet
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,15 @@ class Sheet:
     end: float
     content: Content
     line: Content  # the whole line, which sets the scales that its sheets share
+
+    @property
+    def title(self) -> str:
+        """The line's name, and the names of this sheet's tracks if it has others beside them."""
+        tracks = dict.fromkeys(self.content.segments.sort_values("start")["track"])
+        names = ", ".join(filter(None, tracks))
+        if not (names and self.line.segments["lane"].any()):
+            return self.name
+        return f"{self.name}: {'' if 'track' in names.casefold() else 'track '}{names}"
 
 
 def usual_length() -> float:
@@ -66,12 +75,11 @@ def sheets_of(
     sheets: list[Sheet] = []
     for name in lines:
         line = content.on(name)
-        chosen = line.on(name, low, high)
-        for first, last in _edges(chosen.segments, length):
-            part = chosen.on(name, first, last)
-            lanes = sorted(part.segments["lane"].unique())
-            for at in range(0, len(lanes), _LANES):
-                sheets.append(Sheet(name, first, last, part.in_lanes(*lanes[at:][:_LANES]), line))
+        chosen = line if start is None and end is None else line.on(name, low, high)
+        edges = list(_edges(chosen.segments, length))
+        for lane, (first, last) in product(sorted(set(chosen.segments["lane"])), edges):
+            if len((part := chosen.on(name, first, last).in_lane(lane)).segments):
+                sheets.append(Sheet(name, first, last, part, line))
             if len(sheets) > MOST_SHEETS:
                 raise InputError(
                     f"the chart has more than {MOST_SHEETS:,} sheets; choose a `line`, or a longer "

@@ -86,7 +86,7 @@ class Strip:
             for posts, length in (minor, 0.035), (major, 0.07):
                 self.lines([[(x, y), (x, y + out * length)] for x in posts], INK, 0.6)
             for x in major:
-                self.text(x, y + out * 0.15, f"{round(x, 6) + 0:,.10g}", size=8, weight="bold")
+                self.text(x, y + out * 0.15, f"{round(x, 6) + 0:.10g}", size=8, weight="bold")
             self.margin_text(LABELS, y + out * 0.15, name, ha="left", size=8, weight="bold")
             self.rule(y, INK, 1, LABELS)
         sides = [[(x, top), (x, bottom)] for x in (self.start, self.end)]

@@ -37,18 +37,19 @@ def _parts(scenario: Scenario, relays: pd.DataFrame | None) -> Iterator[Part]:
     yield Heading("Track charts")
     yield (
         f"The stretches of up to {usual_length()} {MILES} with the most forecast breaks"
-        f"{' on proposed relays' * on_relays}, one to a line. The command simengine chart draws "
-        "any line, or prints them all."
+        f"{' on proposed relays' * on_relays}, one to a line. The command “simengine chart” "
+        "draws any line, or all of them for printing."
     )
     for name, start in worst_stretches(content, on_relays)[:_LINES]:
-        for sheet in sheets_of(content, [name], start, start + usual_length()):
-            first, last = sheet.content.span
-            caption = (
-                f"{name}, {MILEPOST}s {first:.1f} to {last:.1f}: "
-                f"{figure(sheet.content.breaks.sum(), 2)} broken rails forecast for "
-                f"{content.year or 'year 1'}."
-            )
-            yield Plot(partial(_drawn, sheet), caption)
+        tracks = sheets_of(content, [name], start, start + usual_length())
+        sheet = max(tracks, key=lambda x: (len(x.content.relays) > 0, x.content.breaks.sum()))
+        first, last = (f"{round(post, 1):.10g}" for post in sheet.content.span)
+        caption = (
+            f"{sheet.title}, {MILEPOST}s {first} to {last}: "
+            f"{figure(sheet.content.breaks.sum(), 2)} broken rails forecast for "
+            f"{content.year or 'year 1'}."
+        )
+        yield Plot(partial(_drawn, sheet), caption)
 
 
 def worst_stretches(content: Content, on_relays: bool = False) -> list[tuple[str, float]]:

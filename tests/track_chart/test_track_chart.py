@@ -155,7 +155,7 @@ def test_tracks_that_were_fitted_apart_are_drawn_apart():
     assert list(content.forecast["breaks"]) == pytest.approx([1.5 * rate, 0.5 * rate])
     assert content.breaks.sum() == pytest.approx(4 * rate)
     assert list(content.defects["lane"]) == [1]
-    assert {"Track 1", "Track 2"} <= texts(plot_track_chart(study, "Valley"))
+    assert {"Valley: track 1", "Valley: track 2"} <= texts(plot_track_chart(study, "Valley"))
 
 
 def test_segments_that_overlap_are_not_drawn_on_one_another():
