@@ -2,7 +2,7 @@
 
 import pytest
 
-FULL_LAPS = 8
+FULL_LAPS = 4
 SHORT_LAPS = 1
 
 

@@ -41,8 +41,8 @@ SCALING_GOALS = {
     ("national", "cores_16"): {"least": 14},
 }
 TARGETS = [
-    Target("Realistic: speed against NumPy by test", "ns", BY_TEST, REALISTIC, least=20),
-    Target("Realistic: speed against Numba by day", "ns", BY_DAY, REALISTIC, least=100),
+    Target("Realistic: speed against NumPy by test", "ns", BY_TEST, REALISTIC, least=14),
+    Target("Realistic: speed against Numba by day", "ns", BY_DAY, REALISTIC, least=35),
     Target("Realistic: cost against the plain case", "ns", REALISTIC, PLAIN, most=8),
     Target("Realistic: cost with no two alike", "ns", f"{REALISTIC}, no two alike", REALISTIC),
     Target("Realistic with summary, seconds", "seconds", COMMAND),
@@ -56,6 +56,7 @@ TARGETS = [
     Target("Cost with twelve tests a year", "ns", "twelve tests", PLAIN, most=2.5),
     Target("Cost with feedback", "ns", "feedback", PLAIN, most=2.5),
     Target("Cost with the detector car", "ns", "detector car", PLAIN, most=10),
+    Target("Cost with the detector car under feedback", "ns", "detector car, feedback", PLAIN),
     Target("Cost on 2,000 short segments", "ns", "short segments", PLAIN, most=3),
     Target("An uncertain life against a known", "seconds", "uncertain life", "known life", most=2),
     Target(

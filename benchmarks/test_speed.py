@@ -23,6 +23,7 @@ from simengine.scenario.cases import resolve
 STUDY = Study()
 
 LIFE = {"distribution": "lognormal", "median": 39, "sigma": 0.2}
+CAR = {"inspection.car_miles_per_day": 60, "repair.repairs_per_day": 40}
 FREQUENCIES = tuple(range(1, 13))
 
 # Replications are chosen to make every round take roughly half a second.
@@ -38,7 +39,8 @@ RUNS = {
     "twelve tests": Run(2500, {"inspection.tests_per_year": 12}),
     "feedback": Run(2000, {"feedback.rule": "adaptive"}),
     "short segments": Run(1000, segments=2000),
-    "detector car": Run(500, {"inspection.car_miles_per_day": 60, "repair.repairs_per_day": 40}),
+    "detector car": Run(500, CAR),
+    "detector car, feedback": Run(500, {**CAR, "feedback.rule": "adaptive"}),
     "known life": Run(1000, {"growth.scatter": 0.3}, segments=100),
     "uncertain life": Run(1000, {"growth.scatter": 0.3, "growth.life_mgt": LIFE}, segments=100),
     "known life, no scatter": Run(1000, segments=100),
@@ -47,7 +49,12 @@ RUNS = {
     "long run": Run(20_000),
     "long run, two workers": Run(20_000, jobs=2),
 }
-LONG = {"daily kernel", "known life, no scatter", "uncertain life, no scatter"}
+LONG = {
+    "daily kernel",
+    "detector car, feedback",
+    "known life, no scatter",
+    "uncertain life, no scatter",
+}
 
 
 @pytest.mark.parametrize("name", BASELINES)

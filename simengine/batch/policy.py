@@ -51,7 +51,7 @@ class History:
     >>> import numpy as np
     >>> import simengine
     >>> def after_a_bad_year(history: simengine.History):
-    ...     return np.where(history.service[:, :, -1] / history.miles > 0.1, 8, 4)
+    ...     return np.where(history.service[:, :, -1] / history.miles > 0.05, 8, 4)
     >>> scenario = simengine.load_scenario("starter", {"run.replications": 100})
     >>> counts = simengine.simulate(scenario, policy=after_a_bad_year).counts()
     >>> sorted(counts.query("year == 2")["tests"].unique().tolist())

@@ -142,13 +142,13 @@ def _segments(rows: pd.DataFrame, abridged: bool = False) -> Iterator[Table]:
         Column("Breaks in plan", "service", _rough_rate),
         *_CHANCES,
         *costs,
-        None if is_wide else Column("Within 1% of the lowest cost", flat),
+        None if is_wide else Column("Within 1%", flat),
         Column("Set by", rows["binding"].replace({"none": "cost", "small saving": "kept"})),
     ]
     notes = {
         "Tests and breaks are a year's.": True,
         "Kept: no change would save over 1%.": (rows["binding"] == "small saving").any(),
-        "Flat: these tests cost within 1% of the least.": not is_wide,
+        "Within 1%: the numbers of tests within 1% of the lowest cost.": not is_wide,
         "1/2 is a test every second year.": (rows["every_years"] > 1).any(),
         "! marks a schedule that exceeds the interval limit.": late.any(),
         "The greatest changes in cost come first.": abridged,

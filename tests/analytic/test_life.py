@@ -104,7 +104,7 @@ def test_an_optimiser_that_stops_short_or_fails_is_not_believed(fitted, monkeypa
     [
         (([5, 6, 9], [1, 1, 0], 0, [1, 1, 9000]), "too few failures: 2 among 9,002"),
         (([5, 9], [0, 1], 0, 10), "at or near the greatest age"),
-        (([101, 102, 103, 900], [1, 1, 1, 0], 100), "youngest ages"),
+        (([101, 102, 103, 900], [1, 1, 1, 0], 100), "youngest observed ages"),
         (([5], [1], 5), "entry < time"),
         (([5], [2]), "event of 0 or 1"),
     ],

@@ -15,7 +15,7 @@ from numba.core.codegen import get_host_cpu_features
 
 import simengine
 from analytic.exact import kernel as exact
-from simengine.engine import jit
+from simengine.engine import compiler, jit
 from simengine.engine.defects import formation
 from tests.support import scenario
 
@@ -121,7 +121,7 @@ def test_numbas_private_parts_are_not_needed(monkeypatch):
 
     monkeypatch.setitem(sys.modules, "numba.core.cpu", None)
     monkeypatch.setattr(numba, "njit", plain_njit)
-    assert jit._if_known(_nrt=False) == {}
+    assert compiler._if_supported(_nrt=False) == {}
     assert jit.kernel(double) is exact._compiled(double) is double
     cache = jit._KernelCache(SimpleNamespace(load_overload=lambda *_: "code"))
     assert cache.load_overload("signature", None) == "code"

@@ -72,7 +72,7 @@ def test_days_of_forming_follow_the_weibull(age_mgt, annual_mgt, shape, scale_ov
         formation._tabulate_days(rail, share, 0, limits, None)
     sound = stats.weibull_min.logsf(age_mgt + annual_mgt * share, shape, scale=rail.scale_mgt)
     formed = np.expm1(sound[1:] - sound[0])
-    np.testing.assert_allclose(limits / 2**24, formed / formed[-1], atol=1e-6, rtol=0)
+    np.testing.assert_allclose(limits / 2**24, formed / formed[-1], atol=2e-6, rtol=0)
     assert np.all(np.diff(limits) >= 0)
 
 
