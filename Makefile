@@ -21,10 +21,11 @@ demo: $(RUNTIME)
 	$(BIN)/simengine run railroad -o build/demo.h5 --force
 	$(BIN)/simengine report build/demo.h5 -o build/demo.html --force
 
-# The benchmark plugin is left out because it warns whenever xdist is active.
+# The benchmark plugin is left out because it warns whenever xdist is active. xdist uses every
+# core already, so BLAS threads would only compete with it.
 TEST_FLAGS ?= --numprocesses auto --dist worksteal -p no:benchmark
 test: $(DEV)
-	$(BIN)/pytest $(TEST_FLAGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(TEST_FLAGS)
 
 # The tests at both ends of the ranges in pyproject.toml, each in a fresh environment. The dev
 # tools come second, with the rest held, as they would raise typer and rich. The lowest versions
