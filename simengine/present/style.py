@@ -109,7 +109,9 @@ def new_axes(
 
 def blank_figure(width: float, height: float) -> Figure:
     """A figure of this size in inches, for a drawing that places its own axes."""
-    return _Figure((width, height), layout="none")
+    figure = _Figure((width, height))
+    figure.set_layout_engine("none")
+    return figure
 
 
 def label_log_axis(axis: Any) -> None:

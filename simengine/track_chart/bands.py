@@ -127,7 +127,7 @@ def _relays(relays: pd.DataFrame, strip: Strip, top: float, bottom: float) -> No
         posts = f"{round(starts[at], 1):g} to {round(ends[at], 1):g}"
         when = year if year > 1000 else f"year {year}"
         texts = [f"{posts} ({when})", posts, posts.replace(" to ", "-")]
-        strip.label_within(*limits[at : at + 2], bottom - 0.08, texts, near=middles[at])
+        strip.label_within(limits[at], limits[at + 1], bottom - 0.08, texts, near=middles[at])
 
 
 def _scale(strip: Strip, top: float, bottom: float, most: float, whole: bool = False) -> Any:
@@ -189,7 +189,7 @@ def _log(lane: Content, strip: Strip, top: float, bottom: float) -> None:
         strip.rule(height(month), FAINT, 0.9 if is_january else 0.4)
         has_year = is_january or (month == months[0] and 1 not in months.month)
         label = f"{month:%b %Y}" if has_year else f"{month:%b}"
-        style = {"weight": "bold"} if is_january else {"color": SOFT}
+        style: dict[str, Any] = {"weight": "bold"} if is_january else {"color": SOFT}
         strip.margin_text(0.05, height(month), label, ha="right", **style)
     defects = lane.defects
     for (kind, shape), rows in defects.groupby(["kind", defects["type"].map(symbols.shape_of)]):
@@ -209,4 +209,4 @@ def _counts(lane: Content, line: Content, strip: Strip, top: float, bottom: floa
         left = counts.index.to_numpy(float)
         sides = np.clip([left + 0.12, left + 0.88], strip.start, strip.end)
         style = {**symbols.BARS[kind], "zorder": 2, "gid": f"{kind} bars"}
-        strip.boxes(*sides, height(counts.to_numpy()), bottom, **style)
+        strip.boxes(sides[0], sides[1], height(counts.to_numpy()), bottom, **style)

@@ -70,8 +70,7 @@ def _draw(
         top = _sheet(Strip(axes, sheet.start, sheet.end, inches), sheet, own, top, stretch) + 0.1
     inch = drawing.dpi_scale_trans
     bottom = margin + block * (_BLOCK + 0.06)
-    style = {"size": 6.5, "color": SOFT, "va": "bottom", "transform": inch}
-    drawing.text(margin, bottom, "\n".join(notes), **style)
+    drawing.text(margin, bottom, "\n".join(notes), size=6.5, c=SOFT, va="bottom", transform=inch)
     if legend:
         drawing.legend(
             handles=legend,

@@ -37,8 +37,8 @@ class Strip:
         return inches * (self.end - self.start) / self.inches
 
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
-        style = {"size": SMALL, "color": INK, "ha": "center", "va": "center_baseline"} | style
-        self.axes.text(x, y, text, **style)
+        usual = {"size": SMALL, "color": INK, "ha": "center", "va": "center_baseline"}
+        self.axes.text(x, y, text).set(**usual | style)
 
     def margin_text(self, inches: float, y: float, text: str, **style: Any) -> None:
         """Text that is `inches` to the left of the first post."""
@@ -55,7 +55,7 @@ class Strip:
     def boxes(self, left: Any, right: Any, top: Any, bottom: Any, **style: Any) -> None:
         sides = zip(*np.broadcast_arrays(left, right, top, bottom), strict=True)
         corners = [[(a, c), (b, c), (b, d), (a, d)] for a, b, c, d in sides]
-        drawn = PolyCollection(corners, **{"linewidths": 0, "clip_on": False} | style)
+        drawn = PolyCollection(corners, clip_on=False, **style)
         self.axes.add_collection(drawn, autolim=False)
 
     def area(self, corners: Any, colour: str, **style: Any) -> None:
