@@ -18,7 +18,7 @@ from simengine.units.shown import MILEPOST, MILES
 _LINES = 3
 
 
-def track_charts(scenario: Scenario, relays: pd.DataFrame | None = None) -> Background:
+def track_charts(scenario: Scenario | None, relays: pd.DataFrame | None = None) -> Background:
     """A section for a page, which is empty without mileposts. The terminal never computes it.
 
     With `relays`, the stretches are those whose relays cover the most forecast breaks.
@@ -26,8 +26,8 @@ def track_charts(scenario: Scenario, relays: pd.DataFrame | None = None) -> Back
     return Background(partial(_parts, scenario, relays))
 
 
-def _parts(scenario: Scenario, relays: pd.DataFrame | None) -> Iterator[Part]:
-    if scenario.line.segments is None or not has_mileposts(scenario):
+def _parts(scenario: Scenario | None, relays: pd.DataFrame | None) -> Iterator[Part]:
+    if not (scenario and scenario.line.segments) or not has_mileposts(scenario):
         return
     with silenced():  # the report's own study has warned of the same scenario
         content = content_of(scenario, relays if relays is not None and len(relays) else None)
