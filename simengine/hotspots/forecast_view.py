@@ -10,6 +10,7 @@ from simengine.hotspots.known_factors import MISSING
 from simengine.hotspots.terms import shown_terms
 from simengine.present.document import Column, Document, Heading, KeyFigure, Part, Plot, Table
 from simengine.present.rounding import counted, figure, percent, whole
+from simengine.track_chart.view import track_charts
 from simengine.units.shown import MILES, RATE, TONNAGE
 
 
@@ -30,6 +31,7 @@ def forecast_document(forecast: HotspotForecast, *, top: int = 20) -> Document:
         KeyFigure(rate, f"{RATE} on the riskiest segment"),
         Heading("The ranking"),
         _ranking(forecast, top),
+        track_charts(forecast._scenario),
         Heading("Beside the published logistic model"),
         _agreement(forecast),
         *_inputs(forecast),

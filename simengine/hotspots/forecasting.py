@@ -58,6 +58,7 @@ class HotspotForecast(Result):
     rank_correlation: float
     overlap: float
     top_tenth: dict[str, float]
+    _scenario: Scenario | None = None
     _fit_warnings: tuple[str, ...] = ()
 
     _view = "simengine.hotspots.forecast_view:forecast_document"
@@ -109,6 +110,7 @@ def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
         rank_correlation=float(ranks.corr("spearman").iloc[0, 1]) if is_ranked else math.nan,
         overlap=float(in_both @ miles / (TOP * miles.sum())) if is_ranked else math.nan,
         top_tenth=top_tenth,
+        _scenario=scenario,
         _fit_warnings=getattr(fit, "_warnings", ()),
     )
 

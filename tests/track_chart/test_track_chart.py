@@ -245,3 +245,9 @@ def test_the_command_does_not_overwrite(cli):
     assert ".png or .svg or .pdf" in cli("chart starter -o a.jpg").err
     assert cli("chart starter -o a.svg --force --from 2 --to 9").code == 0
     assert "Mileposts 2 to 9" in Path("a.svg").read_text()
+
+
+def test_the_page_of_hot_spots_has_the_charts_and_the_terminal_does_not(tmp_path):
+    forecast = simengine.forecast_hotspots(network(ROWS[:2]))
+    page = simengine.write_report(forecast, tmp_path / "page.html").read_text("utf-8")
+    assert "Valley, mileposts 0 to 7" in page and "Track charts" not in str(forecast)

@@ -29,6 +29,7 @@ from simengine.present.document import (
 )
 from simengine.present.rounding import counted, figure, percent, whole
 from simengine.scenario.provenance import FITTED, assumptions
+from simengine.track_chart.view import track_charts
 from simengine.units.frames import converted, shown_table
 from simengine.units.shown import DEGREE, LENGTH, MILES, RATE, TONNAGE, shown_name
 
@@ -74,6 +75,7 @@ def _parts(fit: RecordsFit) -> Iterator[Part]:
         yield Background(lambda: _findings(fit))
     else:
         yield from _findings(fit)
+    yield track_charts(fit.scenario())
     yield Background(lambda: _agreement(fit) if fit.backtest or fit._rates is not None else ())
     yield Background(lambda: _assumptions(fit))
 
