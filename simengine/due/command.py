@@ -20,6 +20,10 @@ def due(
     gaps: Annotated[
         bool, typer.Option("--gaps", help="As CSV or JSON, give the past gaps that broke a limit.")
     ] = False,
+    stretches: Annotated[
+        bool, typer.Option("--stretches", help="As CSV or JSON, give the due dates by milepost.")
+    ] = False,
+    all_rows: Annotated[bool, typer.Option("--all", help="Print every row of the tables.")] = False,
     calendar: Annotated[Path | None, option("FILE.ics", "Also write a calendar file.")] = None,
     settings: options.SetOption = None,
     style: options.FormatOption = Format.table,
@@ -30,15 +34,21 @@ def due(
 
     Exits 1 if one is overdue, or has a limit and no last test. It does not certify compliance.
     """
+    from simengine.due.view import due_document
+
     if gaps and tests is None:
         raise InputError("--gaps needs a table of past tests; give --tests FILE")
+    if gaps and stretches:
+        raise InputError("--gaps and --stretches each choose the table to give; keep one")
     study, names = options.scenario_from(scenario, settings), options.pairs(column, "--column")
     found = simengine.due_dates(study, on, tests=tests, names=names)
     require_outputs(force, (calendar, (".ics",)), page=report)
     if calendar:
         tell(f"Wrote {found.write_calendar(calendar, force=force)}")
     frame = found.gaps if gaps and found.gaps is not None else found.segments
+    frame = found.stretches if stretches else frame
     dates = frame.select_dtypes("datetime")
     days = {name: dates[name].dt.strftime("%Y-%m-%d").astype("string") for name in dates}
-    show(found, frame.assign(**days), style, page=report, force=force)
+    document = due_document(found, rows=None) if all_rows else found
+    show(document, frame.assign(**days), style, page=report, force=force)
     raise typer.Exit(0 if found.passed else 1)

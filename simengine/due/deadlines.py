@@ -5,14 +5,14 @@ A test is at the end of its day, as in the simulation, so that day's traffic cou
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine.rules.limits import APART_DAYS, TOLERANCE_MGT, Waits
+from simengine.rules.limits import APART_DAYS, REMEDIAL_MGT, TOLERANCE_MGT, TrackRules, Waits
 from simengine.scenario.cases import Segment
 
 TWICE_A_YEAR = "twice a year"
@@ -27,14 +27,30 @@ class Deadline(NamedTuple):
 
 
 class History:
-    """A segment's past tests in date order, and the days and tonnage that count from them.
+    """The past tests of a stretch in date order, and the days and tonnage that count from them.
 
     The segment's past traffic holds before the calendar year `year_1`.
     """
 
-    def __init__(self, segment: Segment, tests: Sequence[dt.date], year_1: int) -> None:
+    def __init__(
+        self, segment: Segment, tests: Sequence[dt.date], year_1: int, is_remedial: bool = False
+    ) -> None:
         self.segment, self.tests, self.year_1 = segment, tests, year_1
         self.rules = segment.line.rules
+        # Slowing the track to Class 2 is the rule's other remedy.
+        self.is_remedial = is_remedial and self.rules.track_class > 2
+        self.has_limit = self.is_remedial or self.rules.has_interval_limit
+
+    @cached_property
+    def next_deadline(self) -> Deadline | None:
+        """The deadline after the last test. The remedial limit applies only to this one."""
+        found = [self.deadline(self.tests)]
+        remedial = self.rules._replace(
+            federal_limits=False, limit_days=None, limit_mgt=REMEDIAL_MGT
+        )
+        if self.is_remedial and (own := self._after(self.tests[-1], remedial)):
+            found.append(Deadline(own.due, f"{own.limit}, remedial"))
+        return min(filter(None, found), default=None)
 
     def mgt(self, start: dt.date, end: dt.date) -> float:
         waits = self._waits(start, end.year - start.year + 1)
@@ -42,7 +58,7 @@ class History:
 
     def deadline(self, tests: Sequence[dt.date]) -> Deadline | None:
         """The next deadline after these tests, which are in date order. None if there is none."""
-        found = [self._after(tests[-1])]
+        found = [self._after(tests[-1], self.rules)]
         if self.rules.needs_two_a_year:
             year = tests[-1].year
             due = dt.date(year, 12, 31) if self.not_before(tests) else _last_start(year + 1)
@@ -63,7 +79,7 @@ class History:
             if deadline and deadline.limit == TWICE_A_YEAR and deadline.due.year == tests[0].year:
                 # The list may begin partway through its first year, so that year is not judged.
                 next_year = Deadline(_last_start(start.year + 1), TWICE_A_YEAR)
-                deadline = min(filter(None, [self._after(start), next_year]))
+                deadline = min(filter(None, [self._after(start, self.rules), next_year]))
             if deadline and end > deadline.due:
                 yield start, end, deadline
 
@@ -86,9 +102,9 @@ class History:
             return last + dt.timedelta(int(_MEAN_YEAR_DAYS * years_apart))
         return None
 
-    def _after(self, last: dt.date) -> Deadline | None:
-        for years in _SEARCHED_YEARS if self.rules.limits_waits else ():
-            if exceeded := self.rules.first_exceeded(self._waits(last, years)):
+    def _after(self, last: dt.date, rules: TrackRules) -> Deadline | None:
+        for years in _SEARCHED_YEARS if rules.limits_waits else ():
+            if exceeded := rules.first_exceeded(self._waits(last, years)):
                 days, limit = exceeded
                 return Deadline(last + dt.timedelta(days - 1), limit)
         return None

@@ -4,25 +4,38 @@ import datetime as dt
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from simengine.due.deadlines import History
-from simengine.due.ical import calendar_text
+from simengine.due.stretches import (
+    NO_LIMIT,
+    OVERDUE,
+    STATUSES,
+    UNKNOWN,
+    Clock,
+    Row,
+    clocks_of,
+    gap_rows,
+    read_remedial,
+    standing,
+    stretch_rows,
+)
 from simengine.errors import InputError, listed, warn
+from simengine.present.ical import Event, calendar_text
 from simengine.present.result import Result, keeps_warnings
 from simengine.rules.inspection_segments import InspectionSegment, inspection_segments
 from simengine.rules.limits import federal_or_plain
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.sections.fields import iso_date
-from simengine.scenario.segments.past_tests import read_past_tests
+from simengine.scenario.segments.past_tests import Coverage, read_coverage
 from simengine.tables.files import expanded, new_file
+from simengine.units.shown import MILEPOST
 
-STATUSES = OVERDUE, UNKNOWN, IN_TIME, NO_LIMIT = "overdue", "no last test", "in time", "no limit"
 _NEWER = "last_test is later than any in the table of past tests, which is used instead"
 _LONE = (
     "Class 6 to 9 needs two tests a year, so a last_test up to 2 September is taken as its "
@@ -42,6 +55,16 @@ _SEGMENTS = {
     "not_before": _DATE,
     "suggested": _DATE,
     "mgt_since": "float",
+    "overdue_miles": "float",
+}
+_PLACE = {"track": "string", "milepost_start": "float", "milepost_end": "float", "miles": "float"}
+_STRETCHES = {
+    "segment": "str",
+    "inspection_segment": "str",
+    **_PLACE,
+    **{x: _SEGMENTS[x] for x in ("status", "last_test", "due", "days_left", "limit", "mgt_since")},
+    "left_out": "bool",
+    "remedial": "bool",
 }
 _GAPS = {
     "segment": "str",
@@ -53,6 +76,7 @@ _GAPS = {
     "limit": "str",
     "days": "int",
     "mgt": "float",
+    **_PLACE,
 }
 
 
@@ -72,6 +96,9 @@ class DueDates(Result):
         The intervals between past tests that exceeded a limit, if past tests were given.
     limits : str
         "federal limits" if no other limits apply, and otherwise "limits".
+    stretches : DataFrame
+        One row for each part of a segment that has its own last test or limit, with its mileposts
+        and its own due date, the most urgent first.
 
     Examples
     --------
@@ -88,6 +115,7 @@ class DueDates(Result):
     segments: pd.DataFrame
     gaps: pd.DataFrame | None
     limits: str
+    stretches: pd.DataFrame = field(default_factory=lambda: _frame([], _STRETCHES))
 
     _view = "simengine.due.view:due_document"
     _plot = "simengine.due.plots:plot_due_dates"
@@ -122,10 +150,11 @@ class DueDates(Result):
         'tests.ics'
         """
         with new_file(path, force) as file:
-            file.write(calendar_text(self.name, self.on, self._events()).encode())
+            file.write(calendar_text(self.name, self._events()).encode())
         return expanded(path)
 
-    def _events(self) -> Iterator[tuple[str, dt.date, str, str]]:
+    def _events(self) -> Iterator[Event]:
+        parts = dict(list(still_due(self.stretches).groupby("inspection_segment")))
         limited = self.segments[self.segments["status"] != NO_LIMIT]
         for name, rows in limited.groupby("inspection_segment", sort=False):
             row = next(rows.itertuples())
@@ -143,7 +172,23 @@ class DueDates(Result):
                 text += f" Its schedule suggests {row.suggested:%Y-%m-%d}."
             if len(rows) > 1:
                 text += f" Segments: {listed(rows['segment'], 20)}."
-            yield name, day, f"{title}: {name}", f"{text} This does not certify compliance."
+            if name in parts:
+                text += f" First due: {listed(map(_place, parts[name].itertuples()), 20)}."
+            yield Event(name, day, f"{title}: {name}", f"{text} This does not certify compliance.")
+
+
+def still_due(stretches: pd.DataFrame) -> pd.DataFrame:
+    """The stretches that need a test before the rest of their segment, or by the remedial limit."""
+    is_late = stretches["status"].isin([OVERDUE, UNKNOWN])
+    is_partly_late = is_late & ~is_late.groupby(stretches["segment"]).transform("all")
+    is_listed = is_partly_late | stretches["left_out"] | stretches["remedial"]
+    return stretches[is_listed & (stretches["status"] != NO_LIMIT)]
+
+
+def _place(row: Any) -> str:
+    track = "" if pd.isna(row.track) else f" track {row.track}"
+    start, end = (round(MILEPOST(post), 2) for post in (row.milepost_start, row.milepost_end))
+    return f"{row.segment}{track} from {MILEPOST} {start:g} to {end:g}"
 
 
 @keeps_warnings
@@ -153,6 +198,7 @@ def due_dates(
     *,
     tests: Any = None,
     names: Mapping[str, str] | None = None,
+    remedial: Any = None,
 ) -> DueDates:
     """Find when each segment's next test is due, by days or by tonnage since its last test.
 
@@ -163,10 +209,14 @@ def due_dates(
     on : date or str, optional
         The date on which to check. The default is today.
     tests : path or DataFrame, optional
-        Past tests, with the columns `segment` and `date`. The table gives the last test of each
-        segment that it lists, and is checked for intervals that exceeded a limit.
+        Past tests, with the columns `segment` and `date`, and optionally `milepost_start`,
+        `milepost_end`, `track` and `valid`. The table gives the last test of the track that it
+        lists, and is checked for intervals that exceeded a limit.
     names : dict, optional
         Your headers for those columns, such as `{"date": "Run day"}`.
+    remedial : path or DataFrame, optional
+        The track that must be tested every 10 MGT under 49 CFR 213.237(d)(1). It has the column
+        `inspection_segment` or `segment`, and optionally `milepost_start` and `milepost_end`.
 
     Returns
     -------
@@ -195,85 +245,92 @@ def due_dates(
     if any(each != tracks[0] for each in tracks):
         warn(f"the cases differ in track or schedule; these are the dates of '{case.name}'")
     groups = inspection_segments(segments)
-    past = [set() for _ in segments] if tests is None else read_past_tests(tests, segments, names)
-    tested = _known_tests(segments, groups, past, day)
+    places = study.line.segments
+    past = list(map(Coverage, segments))
+    if tests is not None:
+        past = read_coverage(tests, segments, names, places)
+    stated = _stated_tests(segments, groups, past, day)
     year_1 = case.run.start_year or day.year
-    grouped = [(x.name, [History(segments[i], tested[i], year_1) for i in x.rows]) for x in groups]
-    frame = _frame([row for each in grouped for row in _due(*each, day)], _SEGMENTS)
-    order = frame.assign(status=frame["status"].map(STATUSES.index))
-    order = order.sort_values(["status", "due", "suggested"], kind="stable")
-    gaps = _frame([row for each in grouped for row in _gaps(*each)], _GAPS)
-    gaps = gaps.sort_values("days_late", ascending=False, kind="stable", ignore_index=True)
+    clocks = [
+        clocks_of(coverage.until(day), last, extents, year_1)
+        for coverage, last, extents in zip(
+            past, stated, read_remedial(remedial, segments, places), strict=True
+        )
+    ]
+    due, stretches, gaps = [], [], []
+    for group in groups:
+        own, named = [clocks[row] for row in group.rows], {"inspection_segment": group.name}
+        due += [row | named for row in _due(own, day)]
+        stretches += [row | named for each in own for row in stretch_rows(each, day)]
+        gaps += [row | named for each in own for row in gap_rows(each)]
+    gaps.sort(key=lambda row: -row["days_late"])
     return DueDates(
         name=study.name,
         on=day,
-        segments=frame.loc[order.index].reset_index(drop=True),
-        gaps=None if tests is None else gaps,
+        segments=_by_urgency(_frame(due, _SEGMENTS), "suggested"),
+        gaps=None if tests is None else _frame(gaps, _GAPS),
         limits=federal_or_plain("limits", (each.line.rules for each in segments)),
+        stretches=_by_urgency(_frame(stretches, _STRETCHES)),
     )
 
 
-def _frame(rows: list[Any], kinds: dict[str, str]) -> pd.DataFrame:
+def _frame(rows: list[Row], kinds: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(kinds), dtype=object).astype(kinds)
 
 
-def _known_tests(
+def _by_urgency(frame: pd.DataFrame, *then: str) -> pd.DataFrame:
+    order = frame.assign(status=frame["status"].map(STATUSES.index))
+    order = order.sort_values(["status", "due", *then], kind="stable")
+    return frame.loc[order.index].reset_index(drop=True)
+
+
+def _stated_tests(
     segments: Sequence[Segment],
     groups: Sequence[InspectionSegment],
-    past: Sequence[set[dt.date]],
+    past: Sequence[Coverage],
     on: dt.date,
-) -> list[list[dt.date]]:
-    """Each segment's tests up to `on`, in order: those listed, or else its `last_test`."""
-    tested: list[list[dt.date]] = [[] for _ in segments]
+) -> list[dt.date | None]:
+    """Each segment's `last_test` if it is not after `on`, or its inspection segment's oldest."""
+    found: list[dt.date | None] = [None] * len(segments)
     faults: defaultdict[str, list[str]] = defaultdict(list)  # the ids that each warning names
     for group in groups:
         stated = {row: segments[row].line.last_test for row in group.rows}
         oldest = min(filter(None, stated.values()), default=None)
         for row, text in stated.items():
             each, given = segments[row], text or oldest
-            last = [dt.date.fromisoformat(given)] if given else []
-            if any(date > on for date in (*past[row], *last)):
+            last = dt.date.fromisoformat(given) if given else None
+            valid = [test.date for test in past[row].tests if test.is_valid]
+            if any(date > on for date in (*valid, last or on)):
                 faults[f"tests dated after {on} are left out"].append(each.id)
-            last = [date for date in last if date <= on]
-            tested[row] = sorted(date for date in past[row] if date <= on) or last
-            if last and last[0] > tested[row][-1]:
+            if not last or last > on:
+                continue
+            found[row] = last
+            if last > max((date for date in valid if date <= on), default=last):
                 faults[_NEWER].append(each.id)
-            if last and not past[row] and each.line.rules.needs_two_a_year:
+            if not valid and each.line.rules.needs_two_a_year:
                 faults[_LONE].append(each.id)
     for fault, ids in faults.items():
         warn(f"{fault} (segment {listed(map(repr, ids), 3)})")
-    return tested
+    return found
 
 
-def _due(name: str, rows: Sequence[History], on: dt.date) -> Iterator[dict[str, Any]]:
-    """The rows of one inspection segment, which all take its earliest dates."""
-    known = [row for row in rows if row.tests]
-    deadlines = {row.segment.id: found for row in known if (found := row.deadline(row.tests))}
-    shared: dict[str, Any] = {"status": NO_LIMIT, "overdue": False}
-    if deadlines:
-        decided_by, (due, limit) = min(deadlines.items(), key=lambda item: item[1])
-        shared = {
-            "status": OVERDUE if due < on else IN_TIME,
-            "due": due,
-            "overdue": due < on,
-            "days_left": (due - on).days,
-            "limit": limit,
-            "decided_by": decided_by,
-        }
-    if not shared["overdue"] and any(x.rules.has_interval_limit for x in rows if not x.tests):
-        shared = {"status": UNKNOWN}
+def _due(segments: Sequence[Sequence[Clock]], on: dt.date) -> Iterator[Row]:
+    """The rows of one inspection segment, which all take the dates of its most urgent stretch."""
+    histories = [clock.history for clocks in segments for clock in clocks]
+    shared = min(
+        (standing(each, on) | {"decided_by": each.segment.id} for each in histories),
+        key=lambda row: (STATUSES.index(row["status"]), row.get("due", on), row.get("limit", "")),
+    )
+    if "due" not in shared:
+        del shared["decided_by"]
+    known = [each for each in histories if each.tests]
     shared["suggested"] = min(filter(None, map(History.suggested, known)), default=None)
     shared["not_before"] = max(filter(None, (x.not_before(x.tests) for x in known)), default=None)
-    for row in rows:
-        own: dict[str, Any] = {"segment": row.segment.id, "inspection_segment": name}
-        if row.tests:
-            own |= {"last_test": row.tests[-1], "mgt_since": row.mgt(row.tests[-1], on)}
+    for clocks in segments:
+        first = clocks[0].history
+        late = [x.stretch.miles for x in clocks if standing(x.history, on)["status"] == OVERDUE]
+        own: Row = {"segment": first.segment.id, "overdue_miles": round(sum(late), 9)}
+        if all(clock.history.tests for clock in clocks):
+            last = min(clock.history.tests[-1] for clock in clocks)
+            own |= {"last_test": last, "mgt_since": first.mgt(last, on)}
         yield own | shared
-
-
-def _gaps(name: str, rows: Sequence[History]) -> Iterator[tuple[Any, ...]]:
-    """The waits that broke a limit, as rows with the columns of `_GAPS`."""
-    for row in rows:
-        for start, end, (due, limit) in row.gaps():
-            late, days = (end - due).days, (end - start).days
-            yield row.segment.id, name, start, end, due, late, limit, days, row.mgt(start, end)

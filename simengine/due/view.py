@@ -4,21 +4,24 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from simengine.due.study import IN_TIME, NO_LIMIT, OVERDUE, UNKNOWN, DueDates
+from simengine.due.stretches import IN_TIME, NO_LIMIT, OVERDUE, UNKNOWN
+from simengine.due.study import DueDates, still_due
 from simengine.errors import listed
 from simengine.present.document import Column, Document, Heading, KeyFigure, Note, Part, Plot, Table
 from simengine.present.rounding import counted, whole
-from simengine.units.shown import TONNAGE
+from simengine.units.shown import MILEPOST, TONNAGE, TRACK_MILES
 
 _MOST_ROWS = 30
 _SOON_DAYS = 30
 _day = "{:%Y-%m-%d}".format
 
 
-def due_document(found: DueDates) -> Document:
+def due_document(found: DueDates, rows: int | None = _MOST_ROWS) -> Document:
+    """The terminal shows `rows` rows of each table, or all if that is None."""
     basis = "Tonnage is the scenario's, not measured."
     note = Note(f"Dates follow the {found.limits}. {basis} This does not certify compliance.")
-    parts = [*_answer(found), *_segments(found), *_gaps(found), note]
+    parts = [*_answer(found), *_segments(found, rows), *_stretches(found, rows)]
+    parts += [*_gaps(found, rows), note]
     return Document(found.name, f"tests due, as of {found.on}", parts)
 
 
@@ -39,14 +42,23 @@ def _answer(found: DueDates) -> Iterator[Part]:
         words.append("No limit on the interval between tests applies to this track now.")
     if len(unknown):
         lacking = unknown["segment"][unknown["last_test"].isna()]
+        tested = found.stretches.dropna(subset="last_test")["segment"]
+        some = "all or part of " if lacking.isin(tested).any() else ""
         words.insert(
             len(words) if len(late) else 0,
-            f"No last test is known for {counted(len(lacking), 'segment')}, which may be overdue: "
+            f"No last test is known for {some}{counted(len(lacking), 'segment')}, which may be "
+            "overdue: "
             f"{listed(lacking, 3)}. Give a last_test, or a table of past tests.",
         )
     if len(coming):
         first = coming.iloc[0]
         words.append(f"Next is “{first['inspection_segment']}”, by {_day(first['due'])}.")
+    left_out = still_due(found.stretches).query("left_out")
+    if len(left_out):
+        words.append(
+            f"The latest tests left out {TRACK_MILES(left_out['miles'].sum()):,.2f} {TRACK_MILES} "
+            f"of {counted(left_out['segment'].nunique(), 'segment')}."
+        )
     if slow := (coming["suggested"] > coming["due"]).sum():
         words.append(f"On {counted(slow, 'segment')}, the schedule's next test would be too late.")
     deciding = _deciding_rows(frame)
@@ -68,7 +80,7 @@ def _deciding_rows(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[decides].drop_duplicates("inspection_segment")
 
 
-def _segments(found: DueDates) -> Iterator[Part]:
+def _segments(found: DueDates, rows: int | None) -> Iterator[Part]:
     frame = _deciding_rows(found.segments)
     grouped = len(frame) < len(found.segments)
     too_late = frame["suggested"] > frame["due"]
@@ -86,18 +98,47 @@ def _segments(found: DueDates) -> Iterator[Part]:
     ]
     caption = "Due is the last day within the limit. Suggested follows the segment's schedule"
     caption += "; ! marks one after the due date." if too_late.any() else "."
-    yield Table(frame, columns, caption, brief=_MOST_ROWS, sortable=True)
+    yield Table(frame, columns, caption, brief=rows, sortable=True)
     if frame["due"].notna().any() and (frame["status"] != NO_LIMIT).sum() > 1:
         yield Plot(found.plot, "Days until the most urgent tests are due.")
 
 
-def _gaps(found: DueDates) -> Iterator[Part]:
+def _place_columns(frame: pd.DataFrame) -> list[Column | None]:
+    return [
+        Column("Track", "track") if frame["track"].notna().any() else None,
+        Column("From", "milepost_start", "{:.2f}".format, unit=MILEPOST),
+        Column("To", "milepost_end", "{:.2f}".format, unit=MILEPOST),
+    ]
+
+
+def _stretches(found: DueDates, rows: int | None) -> Iterator[Part]:
+    if (frame := still_due(found.stretches)).empty:
+        return
+    columns = [
+        Column("Segment", "segment"),
+        *_place_columns(frame),
+        Column("Status", "status"),
+        Column("Last test", "last_test", _day),
+        Column("Due", "due", _day),
+        Column("Days left", frame["days_left"].astype(float), whole),
+        Column("Limit", "limit"),
+    ]
+    caption = "Track that the latest valid test of its segment did not cover"
+    caption += ", or that is under the remedial limit." if frame["remedial"].any() else "."
+    yield Heading("Stretches still due")
+    yield Table(frame, columns, caption, brief=rows, sortable=True)
+
+
+def _gaps(found: DueDates, rows: int | None) -> Iterator[Part]:
     if found.gaps is None or found.gaps.empty:
         return
     grouped = (found.gaps["segment"] != found.gaps["inspection_segment"]).any()
+    miles = found.gaps["segment"].map(found.stretches.groupby("segment")["miles"].sum())
+    is_partial = (miles - found.gaps["miles"] > 1e-6).any()
     columns = [
         Column("Segment", "segment"),
         Column("Inspection segment", "inspection_segment") if grouped else None,
+        *(_place_columns(found.gaps) if is_partial else ()),
         Column("Tested", "last_test", _day),
         Column("Next tested", "next_test", _day),
         Column("Days", "days", whole),
@@ -106,4 +147,4 @@ def _gaps(found: DueDates) -> Iterator[Part]:
         Column("Days late", "days_late", whole),
     ]
     yield Heading("Past gaps that broke a limit")
-    yield Table(found.gaps, columns, "Sorted by days late.", brief=_MOST_ROWS)
+    yield Table(found.gaps, columns, "Sorted by days late.", brief=rows)

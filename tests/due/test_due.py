@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simengine
-from simengine.due.ical import calendar_text
+from simengine.present.ical import Event, calendar_text
 
 DAY = dt.timedelta(1)
 ROUTE = """segment,miles,annual_mgt,track_class,Last tested,inspection_segment
@@ -208,10 +208,28 @@ def test_a_calendar_keeps_its_ids_and_is_not_overwritten(cli, route):
 
 def test_a_calendar_escapes_and_folds_text():
     day, long = dt.date(2028, 1, 1), "東海道本線" * 20
-    text = calendar_text("x", day, [("k", day, f"a,b;c\\d\r\nEND:VEVENT{long}", "")])
+    text = calendar_text("x", [Event("k", day, f"a,b;c\\d\r\nEND:VEVENT{long}", "")])
     assert max(map(len, text.encode().split(b"\r\n"))) <= 75
     lines = text.replace("\r\n ", "").split("\r\n")
     assert rf"SUMMARY:a\,b\;c\\d\nEND:VEVENT{long}" in lines
+
+
+def test_a_calendar_without_events_still_has_a_component(tmp_path):
+    path = simengine.due_dates(study(track_class=1)).write_calendar(tmp_path / "a.ics")
+    begun = [line for line in path.read_text().splitlines() if line.startswith("BEGIN:")]
+    assert begun == ["BEGIN:VCALENDAR", "BEGIN:VTIMEZONE", "BEGIN:STANDARD"]
+
+
+def test_a_calendars_revision_follows_the_time_of_writing(tmp_path):
+    def fields(text):
+        return dict(line.split(":", 1) for line in text.splitlines() if ":" in line)
+
+    before = dt.datetime.now(dt.UTC) - dt.timedelta(seconds=1)
+    old = fields(calendar_text("x", [Event("k", dt.date(2090, 1, 1), "", "")], before))
+    found = simengine.due_dates(study(last_test="2001-01-01"), "2001-02-01")
+    new = fields(found.write_calendar(tmp_path / "a.ics").read_text())
+    assert int(old["SEQUENCE"]) < int(new["SEQUENCE"]) < 2**31
+    assert old["DTSTAMP"] < new["DTSTAMP"] <= f"{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%SZ}"
 
 
 def test_own_limits_are_not_called_federal():
