@@ -163,6 +163,7 @@ def fit_records(
 
     fit = replace(fit_to(records), _used=records.used[["date", "segment", "milepost", "kind"]])
     fit = replace(fit, _scenario=with_cells(fit.scenario(), records))
+    fit = replace(fit, _scenario=fit.scenario().with_settings(reading.settings()))
     if earlier is None:
         return fit
     # The full fit already gave these warnings. An automatic backtest may fail silently.

@@ -437,9 +437,15 @@ class Run(Section):
 class Fit(Section):
     """What `fit_records` notes in the scenario that it writes. It changes no result.
 
-    `backtest` says how the fit's forecast compared with naive ones, if a backtest was run.
+    `backtest` says how the fit's forecast compared with naive ones, if a backtest was run. The
+    `log_` keys are the options with which the log was read, so that later logs are read alike.
     """
 
     fitted_keys: tuple[str, ...] = ()
     backtest: Literal["better", "mixed", "worse"] | None = None
     backtest_summary: str = ""
+    log_columns: tuple[tuple[str, str], ...] = ()
+    log_service: tuple[str, ...] = ()
+    log_where: tuple[tuple[str, str], ...] = ()
+    log_types: tuple[tuple[str, str], ...] = ()
+    log_drop_repeats: bool = False

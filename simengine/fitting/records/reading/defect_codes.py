@@ -51,10 +51,14 @@ def is_kind(word: str) -> bool:
     return folded(word) in _KIND_OF
 
 
-def read_kinds(table: "tables.Table", column: str, service: Collection[str]) -> list[str]:
+def read_kinds(
+    table: "tables.Table", column: str, service: Collection[str], may_lack: bool = False
+) -> list[str]:
     """Return each row's kind. If `service` lists the values for a break, the rest are finds."""
     if service:
-        broke = matching(table, column, service, "`service`")
+        broke = matching(table, column, service, "`service`", may_lack)
+        if not broke.any():
+            warn(f"{table.name} has no break: no row has {listed(map(repr, service))} as its kind")
         finds = Counter(np.array(table.text(column, blank=True), object)[~broke])
         doubtful = {
             word: rows

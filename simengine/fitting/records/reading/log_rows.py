@@ -15,6 +15,7 @@ from simengine.errors import InputError, listed, warn
 from simengine.fitting.records.reading import defect_codes
 from simengine.fitting.records.reading.selection import as_text_list, selected
 from simengine.present.rounding import counted
+from simengine.scenario.sections.core import Fit
 from simengine.scenario.sections.metric import with_metric
 from simengine.scenario.segments.columns import COLUMNS
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_headers
@@ -47,6 +48,32 @@ class Reading:
     where: Mapping[str, Any] | None = None
     types: Mapping[str, str] | None = None
     drop_repeats: bool = False
+    remembered: Collection[str] = ()  # the options above that come from a fit to another log
+
+    def settings(self) -> dict[str, Any]:
+        """The scenario keys that remember these options."""
+        where = (self.where or {}).items()
+        return {
+            "fit.log_columns": list((self.names or {}).items()),
+            "fit.log_service": as_text_list(self.service or ()),
+            "fit.log_where": [(str(key), x) for key, own in where for x in as_text_list(own)],
+            "fit.log_types": [(str(code), name) for code, name in (self.types or {}).items()],
+            "fit.log_drop_repeats": self.drop_repeats,
+        }
+
+    def filled_from(self, fit: Fit) -> "Reading":
+        """These options, with those that the fit remembers in place of any not given."""
+        where: dict[str, list[str]] = {}
+        for header, value in fit.log_where:
+            where.setdefault(header, []).append(value)
+        return Reading(
+            names={**dict(fit.log_columns), **(self.names or {})},
+            service=self.service or fit.log_service,
+            where=self.where or where,
+            types={**dict(fit.log_types), **(self.types or {})},
+            drop_repeats=self.drop_repeats or fit.log_drop_repeats,
+            remembered=[name for name in ("service", "where") if not getattr(self, name)],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +101,14 @@ def read_rows(
         raise InputError(f"{whole.name} needs a column 'segment' or 'milepost'; add or rename one")
     table = whole.subset(_chosen(whole, reading))
     ids = table.text("segment", blank=True) if "segment" in table else [""] * len(table)
+    service, is_remembered = as_text_list(reading.service or ()), "service" in reading.remembered
     frame = pd.DataFrame(
         {
             "place": [table.place(row) for row in range(len(table))],
             "date": table.dates("date").astype("datetime64[D]"),
             "segment": ids,
             "milepost": np.nan,
-            "kind": defect_codes.read_kinds(table, kind, as_text_list(reading.service or ())),
+            "kind": defect_codes.read_kinds(table, kind, service, is_remembered),
             "type": "",
             "size": np.nan,
         }
@@ -92,6 +120,7 @@ def read_rows(
             frame["milepost"] = table.numbers("milepost", blank=True)
     if defect_type:
         frame["type"] = defect_codes.read_types(table, defect_type, reading.types or {}, own_types)
+        frame["type_code"] = table.text(defect_type, blank=True)
     elif reading.types:
         raise InputError(
             f"`types` needs a column 'defect_type', which {table.name} lacks; name it as in "
@@ -124,7 +153,8 @@ def _kind_and_type(table: "tables.Table") -> tuple[str, str | None]:
 
 def _chosen(table: "tables.Table", reading: Reading) -> NDArray[np.bool_]:
     """Select the rows that match `where`, without exact repeats if `drop_repeats` is set."""
-    rows, repeats = selected(table, reading.where or {}), table.repeats()
+    rows = selected(table, reading.where or {}, "where" in reading.remembered)
+    repeats = table.repeats()
     chosen = int((rows & repeats).sum())
     done = [] if rows.all() else [f"`where` keeps {rows.sum():,} of {len(rows):,} rows"]
     if reading.drop_repeats and chosen:

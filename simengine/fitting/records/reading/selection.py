@@ -53,15 +53,19 @@ def tally(rows: Mapping[str, int]) -> str:
 
 
 def matching(
-    table: "tables.Table", column: str, values: Collection[str], argument: str
+    table: "tables.Table",
+    column: str,
+    values: Collection[str],
+    argument: str,
+    may_lack: bool = False,
 ) -> NDArray[np.bool_]:
-    """Mark the rows that have one of these values. A value that matches no row is an error."""
+    """Mark the rows that have one of these values. Each must occur, unless `may_lack` is set."""
     cells = table.text(column, blank=True)
     present = Counter(cells)
     words = {cell: normalized(cell) for cell in present}
     wanted = match_spellings(map(normalized, values), words.values())
     for value in values:
-        if normalized(value) not in wanted:
+        if normalized(value) not in wanted and not may_lack:
             raise InputError(
                 f"{argument} asks for {value!r}, but no row of {table.name} has that under "
                 f"'{table.header(column)}'. The values there are {tally(present)}"
@@ -70,14 +74,16 @@ def matching(
     return np.array([cell in chosen for cell in cells])
 
 
-def selected(table: "tables.Table", where: Mapping[str, Any]) -> NDArray[np.bool_]:
+def selected(
+    table: "tables.Table", where: Mapping[str, Any], may_lack: bool = False
+) -> NDArray[np.bool_]:
     """Mark the rows that match one of the given values under every header of `where`."""
     by_column: dict[str, list[str]] = {}
     for header, values in where.items():
         by_column.setdefault(table.column_headed(header), []).extend(as_text_list(values))
     rows = np.ones(len(table), bool)
     for column, values in by_column.items():
-        rows &= matching(table, column, values, "`where`")
+        rows &= matching(table, column, values, "`where`", may_lack)
     if not rows.any():
         raise InputError(f"no row of {table.name} meets all the conditions of `where` at once")
     return rows
