@@ -41,6 +41,7 @@ from .geometry.repair.planner import RepairPrices as RepairPrices
 from .geometry.repair.planner import plan_repairs as plan_repairs
 from .geometry.repair.plots import plot_repair_budgets as plot_repair_budgets
 from .geometry.repair.plots import plot_repair_work as plot_repair_work
+from .hotspots.by_mile import MileForecast as MileForecast
 from .hotspots.fitting import LogisticFit as LogisticFit
 from .hotspots.fitting import fit_hotspots as fit_hotspots
 from .hotspots.forecasting import HotspotForecast as HotspotForecast

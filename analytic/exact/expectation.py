@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import TypeVar
 
 import numpy as np
@@ -100,14 +100,26 @@ class Solution:
         weighed = self._weighted_totals(age_mgt, formation or self.model.formation)
         return self._expectation(*weighed, self.model)
 
-    def _expect_alike(self, models: Sequence[Model]) -> list[Expectation]:
-        """The expectation of each model that can share this solution."""
+    def _expect_alike(self, models: Sequence[Model], other: "Solution") -> list[Expectation]:
+        """The expectation of each model that can share this solution.
+
+        `other` differs at most in its types' undetectable probabilities. Every count is linear in
+        those, so the two solutions serve all the probabilities between theirs.
+        """
+
+        def between(formed: Floats, ends: list[tuple[Floats, Floats]], model: Model) -> Expectation:
+            parts = weights_of_highest(model, self.model, other.model)
+            by_type = [a + x * (b - a) if x else a for x, (a, b) in zip(parts, ends, strict=True)]
+            return self._expectation(formed, by_type, model)
+
         by_formation: dict[tuple[float | None, Formation], list[int]] = defaultdict(list)
         for index, model in enumerate(models):
             by_formation[model.traffic.rail_age_mgt, model.formation].append(index)
         found: dict[int, Expectation] = {}
         for key, members in by_formation.items():
-            expect_one = cache(partial(self._expectation, *self._weighted_totals(*key)))
+            formed, at_low = self._weighted_totals(*key)
+            at_high = at_low if other is self else other._weighted_totals(*key)[1]
+            expect_one = cache(partial(between, formed, list(zip(at_low, at_high, strict=True))))
             found |= {index: expect_one(models[index]) for index in members}
         return [found[index] for index in range(len(models))]
 
@@ -262,15 +274,44 @@ def expect_each(
     """`expect` for many models, on up to `threads` threads.
 
     Models share one solution if they differ only in rail age, formation, the shares of their
-    defect types, or the weights of their weather's starting years.
+    defect types, or the weights of their weather's starting years. Two solutions serve any number
+    of models that also differ in their types' undetectable probabilities.
     """
 
     def expect_group(shared: Model, oldest_mgt: float, group: list[Model]) -> list[Expectation]:
         keys = {(model.traffic.rail_age_mgt, model.formation) for model in group}
         keep = len(keys) > 1 and shared.formation.law != "steady"
-        return Solution(shared, years, warmup, oldest_mgt, size_edges, keep)._expect_alike(group)
+        ends = undetectable_ends(shared, group)
+        solved = [Solution(each, years, warmup, oldest_mgt, size_edges, keep) for each in ends]
+        return solved[0]._expect_alike(group, solved[-1])
 
     return solve_in_groups(models, expect_group, threads)
+
+
+def undetectable_ends(shared: Model, group: Sequence[Model]) -> list[Model]:
+    """The model at the group's lowest undetectable probabilities, and at any higher ones."""
+    chances = np.array([_undetectable(model) for model in group])
+    return [*dict.fromkeys(_with_undetectable(shared, x) for x in (chances.min(0), chances.max(0)))]
+
+
+def weights_of_highest(model: Model, lowest: Model, highest: Model) -> Floats:
+    """How far each type's undetectable probability lies from the lowest (0) to the highest (1)."""
+    own, low, high = (np.array(_undetectable(each)) for each in (model, lowest, highest))
+    return np.asarray((own - low) / np.where(high > low, high - low, 1))
+
+
+def _undetectable(model: Model) -> list[float]:
+    return [each.detection.undetectable for each in model.types or (model,)]
+
+
+def _with_undetectable(model: Model, chances: Iterable[float]) -> Model:
+    if not model.types:
+        return model
+    types = tuple(
+        replace(each, detection=replace(each.detection, undetectable=float(chance)))
+        for each, chance in zip(model.types, chances, strict=False)
+    )
+    return replace(model, types=types, detection=types[0].detection)  # the types' own are used
 
 
 def solve_in_groups(
@@ -281,10 +322,11 @@ def solve_in_groups(
     """A result for each model, from one call for each group of models that can share a solution.
 
     `solve_group` receives the model to solve, the oldest rail age to cover (MGT), and the group.
+    The group's types may differ in their undetectable probabilities; see `undetectable_ends`.
     """
     groups: dict[Model, list[int]] = defaultdict(list)
     for index, model in enumerate(models):
-        groups[_without_weights(model)].append(index)
+        groups[_with_undetectable(_without_weights(model), repeat(0))].append(index)
 
     def solve_one(shared: Model, members: list[int]) -> dict[int, T]:
         group = [models[index] for index in members]

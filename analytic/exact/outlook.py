@@ -10,7 +10,13 @@ import numpy as np
 
 from analytic.exact.blocks import BY_RECORD_YEAR, CARRIED, DETECTED, SERVICE, Block
 from analytic.exact.defect import Floats, Ints
-from analytic.exact.expectation import Solution, age_to_cover, solve_in_groups
+from analytic.exact.expectation import (
+    Solution,
+    age_to_cover,
+    solve_in_groups,
+    undetectable_ends,
+    weights_of_highest,
+)
 from analytic.exact.formation import formed_by_day, steady_rates
 from analytic.exact.model import Model
 from analytic.exact.timeline import mgt_by_day
@@ -54,10 +60,18 @@ def outlooks(
     """
 
     def follow_group(shared: Model, oldest_mgt: float, group: list[Model]) -> list[Outlook]:
-        solution = _Followed(shared, years, warmup, oldest_mgt, moments, coarse)
-        return list(map(solution.outlook, group))
+        ends = undetectable_ends(shared, group)
+        low, *high = (_Followed(each, years, warmup, oldest_mgt, moments, coarse) for each in ends)
+        return [_between(model, low, *high) if high else low.outlook(model) for model in group]
 
     return solve_in_groups(models, follow_group, threads)
+
+
+def _between(model: Model, low: "_Followed", high: "_Followed") -> Outlook:
+    """Interpolate between two solutions that differ in their undetectable probabilities."""
+    parts = weights_of_highest(model, low.model, high.model)
+    one, other = vars(low.outlook(model, 1 - parts)), vars(high.outlook(model, parts))
+    return Outlook(**{name: x if name == "tests" else x + other[name] for name, x in one.items()})
 
 
 class _Followed(Solution):
@@ -83,7 +97,8 @@ class _Followed(Solution):
         end = solver.timeline.warmup_years + self._years
         return takewhile(lambda block: block.year < end, solver.blocks())
 
-    def outlook(self, model: Model) -> Outlook:
+    def outlook(self, model: Model, parts: Floats | float = 1.0) -> Outlook:
+        """The outlook for the given part of each type's defects."""
         timeline, years, starts = self._types[0].timeline, self._years, self._starts
         traffic, formation = model.traffic, model.formation
         if formation.law == "steady":
@@ -99,7 +114,7 @@ class _Followed(Solution):
             until = {at: stacked[:, at, None] for at in {*self._moments, years}}
             rates, (run, later) = np.ones(1), self._parts(until)
         shares = np.array([each.share for each in model.types] or [1.0])
-        weights = np.outer(shares / shares.sum(), rates)
+        weights = np.outer(parts * shares / shares.sum(), rates)
         by_type = np.einsum("tf,tfyo->tyo", weights, run)
         left = np.einsum("tf,tfmyo->myo", weights, later)
         year = np.arange(years)[:, None]

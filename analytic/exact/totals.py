@@ -11,7 +11,12 @@ import numpy as np
 
 from analytic.exact.blocks import Block, VariedDefects, blocks_of
 from analytic.exact.defect import Defect, Floats, Ints, shared_defect
-from analytic.exact.expectation import expect_each, solve_in_groups
+from analytic.exact.expectation import (
+    expect_each,
+    solve_in_groups,
+    undetectable_ends,
+    weights_of_highest,
+)
 from analytic.exact.formation import steady_rates
 from analytic.exact.model import DefectType, Model
 from analytic.exact.quadrature import jumps_at_tests
@@ -34,8 +39,11 @@ def expect_totals(
         return np.array([[getattr(each, name) for name in TOTALS] for each in found])
 
     def solve_group(shared: Model, _: float, group: list[Model]) -> list[Floats]:
-        timeline, chances = _chances(shared, years, warmup)
-        return [_totals(model, timeline, chances) for model in group]
+        ends = undetectable_ends(shared, group)
+        (timeline, low), (_timeline, high) = (_chances(ends[at], years, warmup) for at in (0, -1))
+        parts = (weights_of_highest(model, ends[0], ends[-1]) for model in group)
+        pairs = zip(group, parts, strict=True)
+        return [_totals(model, timeline, low + x * (high - low)) for model, x in pairs]
 
     return np.array(solve_in_groups(models, solve_group, threads))
 

@@ -21,6 +21,11 @@ from simengine.tables.files import as_input
 app = options.command_group("Rank segments by their chance of a broken rail.")
 
 
+class By(StrEnum):
+    segment = "segment"
+    mile = "mile"
+
+
 class Selection(StrEnum):
     full = "full"
     forward = "forward"
@@ -61,13 +66,14 @@ def forecast(
     start: reading.StartOption = None,
     end: reading.EndOption = None,
     ages_at: reading.AgesAtOption = None,
-    top: Annotated[int, typer.Option(min=1, help="Segments in the terminal table.")] = 20,
+    by: Annotated[By, typer.Option(help="Rank whole segments, or each mile.")] = By.segment,
+    top: Annotated[int, typer.Option(min=1, help="Rows in the terminal table.")] = 20,
     plot: PlotOption = None,
     report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
-    """Rank segments by next year's breaks, forecast from a log or a fitted scenario.
+    """Rank segments or miles by next year's breaks, forecast from a log or a fitted scenario.
 
     The tables are read as by 'fit records'. Without a SCENARIO, the field model is fitted. If the
     log goes on past --to, its next year scores this ranking and Schafer and Barkan's.
@@ -101,7 +107,7 @@ def forecast(
         source = simengine.load_scenario(scenario, changes)
     else:
         raise InputError("give a fitted scenario, or --segments TABLE and --defects TABLE")
-    found = simengine.forecast_hotspots(source)
+    found = simengine.forecast_hotspots(source, by=by.value)
     save_plot(found.plot, plot, force)
     present.show(document_of(found, top=top), found.ranking, style, page=report, force=force)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from analytic.logistic import SCHAFER_BARKAN
 from analytic.scores import share_in_top, top_share
 from simengine.errors import InputError, warn
 from simengine.expectation.exact import beyond_exact, cases_within, expect_cases
+from simengine.fitting.records.along_line.fit import NO_MILEPOSTS
 from simengine.fitting.records.result import RecordsFit
+from simengine.hotspots.by_mile import MileForecast, rank_miles
 from simengine.hotspots.known_factors import known_factors
 from simengine.hotspots.scoring import drivers_of
 from simengine.present.result import Result, keeps_warnings
@@ -18,6 +21,7 @@ from simengine.scenario.cases import Case, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.segments.cells import cells_of
 
 TOP = 0.1  # of the miles
 RANKINGS = {"forecast": "service_per_mile", "logistic": "logistic_ratio"}
@@ -65,9 +69,19 @@ class HotspotForecast(Result):
     _plot = "simengine.hotspots.plots:plot_forecast"
 
 
+@overload
+def forecast_hotspots(
+    source: RecordsFit | ScenarioLike, *, by: Literal["segment"] = "segment"
+) -> HotspotForecast: ...
+@overload
+def forecast_hotspots(
+    source: RecordsFit | ScenarioLike, *, by: str
+) -> HotspotForecast | MileForecast: ...
 @keeps_warnings
-def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
-    """Rank segments by their exact expected breaks per mile in year 1.
+def forecast_hotspots(
+    source: RecordsFit | ScenarioLike, *, by: str = "segment"
+) -> HotspotForecast | MileForecast:
+    """Rank segments, or cells of about a mile, by their expected breaks per mile in year 1.
 
     Parameters
     ----------
@@ -75,10 +89,13 @@ def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
         A scenario with two or more segments, or the result of `fit_records`. A fit's defect log
         gives the logistic model the recent defects. If the log continues into year 1, both rankings
         are scored against it.
+    by : {"segment", "mile"}, default "segment"
+        "mile" needs a fit to a log with mileposts. Without one, it warns and ranks the segments.
 
     Returns
     -------
-    HotspotForecast
+    HotspotForecast or MileForecast
+        The ranking of segments, or that of miles.
 
     Examples
     --------
@@ -86,9 +103,17 @@ def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
     >>> forecast = simengine.forecast_hotspots("hotspots")
     >>> worst = forecast.ranking[["segment", "service_per_mile", "drivers"]].head(3)
     """
+    if by not in ("segment", "mile"):
+        raise InputError(f"`by` takes 'segment' or 'mile', not {by!r}")
     fit = source if isinstance(source, RecordsFit) else None
     scenario = source.scenario() if isinstance(source, RecordsFit) else load_scenario(source)
     case = _first_year(scenario)
+    if by == "mile":
+        if (cells := cells_of(scenario)) is not None:
+            return rank_miles(cells, _forecast(case), scenario.run.start_year, fit)
+        warn(f"there is no forecast along the line, so this ranks whole segments: {NO_MILEPOSTS}")
+    if len(case.segments) < 2:
+        raise InputError("a ranking needs two or more segments; give the scenario a segment table")
     rows = _forecast(case)
     values, factors = known_factors(scenario, case.segments, fit)
     ratio = SCHAFER_BARKAN.risk_ratio(values, list(SCHAFER_BARKAN.factors))
@@ -96,11 +121,11 @@ def forecast_hotspots(source: RecordsFit | ScenarioLike) -> HotspotForecast:
     rows["logistic_rank"] = _ranks(rows["logistic_ratio"])
 
     miles, top_tenth = rows["miles"].to_numpy(), {}
-    by = {name: rows[column].to_numpy() for name, column in RANKINGS.items()}
+    rates = {name: rows[column].to_numpy() for name, column in RANKINGS.items()}
     if fit and (observed := _later_breaks(fit, rows["segment"])).any():
         rows["observed_breaks"] = observed
-        top_tenth = {name: top_share(observed, by[name] * miles, miles, TOP) for name in by}
-    in_both = np.minimum(*(share_in_top(each, miles, TOP) for each in by.values()))
+        top_tenth = {name: top_share(observed, x * miles, miles, TOP) for name, x in rates.items()}
+    in_both = np.minimum(*(share_in_top(each, miles, TOP) for each in rates.values()))
     ranks = rows[["rank", "logistic_rank"]]
     is_ranked = ranks.nunique().min() > 1
     return HotspotForecast(
@@ -123,8 +148,6 @@ def _first_year(scenario: Scenario) -> Case:
     plain = dict.fromkeys(("sweep", "cases", "distributions"), FrozenDict())
     cases = resolve(scenario.model_copy(update=plain))
     (case,) = cases_within(cases, beyond_exact, "has no exact forecast to rank by")
-    if len(case.segments) < 2:
-        raise InputError("a ranking needs two or more segments; give the scenario a segment table")
     return replace(case, run=case.run.model_copy(update={"years": 1}))
 
 

@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import simengine
+from simengine.fitting.records.presentation.mile_view import draw_curves
 from simengine.present import style
 from simengine.present.rounding import Z95
 from simengine.present.style import BLUE, GREY, RED, legend_below, new_axes, one_panel, styled
@@ -79,6 +81,21 @@ def plot_forecast(forecast: "simengine.HotspotForecast", *, ax: Axes | None = No
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_formatter(PercentFormatter(1))
     return legend_below(figure, axes)
+
+
+@styled
+def plot_miles(forecast: "simengine.MileForecast", *, ax: Axes | None = None) -> Figure:
+    """The share of breaks on the worst miles: those observed, or else those forecast."""
+    figure, axes = one_panel(ax, 4.4)
+    curves, year = forecast.curves, forecast.year or "year 1"
+    if curves is None:
+        so_far = forecast.ranking[["miles", "expected_breaks"]].cumsum().to_numpy()
+        x, y = np.vstack(([0, 0], so_far / so_far[-1])).T
+        points = {"count": "breaks", "ranking": "Forecast", "length_share": x, "caught_share": y}
+        draw_curves(axes, pd.DataFrame(points), f"Forecast breaks in {year}")
+    else:
+        draw_curves(axes, curves, f"Observed in {year}")
+    return figure
 
 
 @styled

@@ -170,6 +170,8 @@ class Line(core.Line):
         Weight in lb a yard. It overrides the weight of the section.
     section_life_factor : float, optional
         Growth life relative to 132RE. It overrides the section and the weight.
+    undetectable_factor : float
+        Multiplies the odds that a defect on this track is undetectable.
     axle_load_factor : float
         Axle load relative to nominal. It divides the Weibull scale and multiplies growth.
     track_class : int

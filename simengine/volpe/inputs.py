@@ -135,6 +135,7 @@ def segment_inputs(
 def _warn_of_ignored(cases: tuple[Case, ...], reads_months: bool) -> None:
     segments = [segment for case in cases for segment in case.segments]
     unread = ["rail_section", "rail_weight", "climate", "section_life_factor", "renewal_year"]
+    unread.append("undetectable_factor")
     unread += [] if reads_months else ["monthly_traffic"]
     ignored = {f"line.{key}" for each in segments for key in each.line.changed(*unread)}
     ignored |= {key for each in segments for key in each.uncertain}

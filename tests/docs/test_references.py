@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import re
 import tomllib
+from types import UnionType
 
 import h5py
 import pytest
@@ -51,7 +52,8 @@ def test_every_public_name_is_described():
 def test_what_a_public_function_returns_is_public():
     things = (getattr(simengine, name) for name in simengine.__all__)
     returned = [each.__annotations__["return"] for each in things if inspect.isfunction(each)]
-    names = {getattr(kind, "__name__", kind) for kind in returned if kind}
+    unions = (kind.__args__ if isinstance(kind, UnionType) else [kind] for kind in returned)
+    names = {getattr(kind, "__name__", kind) for each in unions for kind in each if kind}
     assert names - set(simengine.__all__) <= {"DataFrame", "Figure", "Path", "dict", "list"}
 
 

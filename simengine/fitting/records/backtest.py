@@ -14,12 +14,14 @@ from analytic.counts import poisson_lognormal_cdf
 from analytic.exact.defect import Floats, Ints
 from simengine.errors import InputError
 from simengine.expectation.exact import exact_model, expectations, type_places
+from simengine.fitting.records.along_line.scoring import score_by_mile, with_expected
 from simengine.fitting.records.field.mechanism import type_codes
 from simengine.fitting.records.reading.network import base_case
 from simengine.fitting.records.reading.period import OUTSIDE, Period
 from simengine.fitting.records.reading.records import Records
 from simengine.scenario.cases import Case
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.segments.cells import cells_of
 from simengine.units.frames import Units
 from simengine.units.shown import TONNAGE
 
@@ -48,6 +50,11 @@ class Backtest:
         `misfit` marks a statistically significant difference.
     segments : pandas.DataFrame
         Observed and forecast counts for each segment.
+    mile_scores : pandas.DataFrame or None
+        For the forecast by mile and for naive rankings: the share of each count on the worst 10,
+        20 and 30% of miles. None if the log has no mileposts.
+    mile_curves : pandas.DataFrame or None
+        The same for every share of the miles: `caught_share` against `length_share`.
     """
 
     fitted: Period
@@ -55,6 +62,8 @@ class Backtest:
     scores: pd.DataFrame
     tables: pd.DataFrame
     segments: pd.DataFrame
+    mile_scores: pd.DataFrame | None = None
+    mile_curves: pd.DataFrame | None = None
 
     @property
     def wins(self) -> dict[str, bool]:
@@ -142,7 +151,11 @@ def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
     order = ["count", "table", "row", "observed", "forecast", "low", "high", "misfit"]
     scored = pd.DataFrame(score_rows, columns=_SCORE_COLUMNS)
     compared = pd.concat(tables, ignore_index=True)[order]
-    return Backtest(past.period, period, scored, compared, segments)
+    by_mile = None
+    if (cells := cells_of(scenario)) is not None:
+        totals = (pd.Series(each.sum(axis=1), network.table.ids) for each in by_type.values())
+        by_mile = score_by_mile(with_expected(cells, *totals), rows)
+    return Backtest(past.period, period, scored, compared, segments, *(by_mile or ()))
 
 
 def _forecasts(case: Case, finds_watched: float, months_watched: Floats) -> tuple[Floats, Floats]:

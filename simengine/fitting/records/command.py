@@ -26,6 +26,11 @@ class Show(StrEnum):
     backtest = "backtest"
     scores = "scores"
     effect = "effect"
+    smoothing = "smoothing"
+    mile_scores = "mile-scores"
+
+
+_OF_BACKTEST = Show.backtest, Show.scores, Show.mile_scores
 
 
 def records(
@@ -75,7 +80,7 @@ def records(
     from simengine.fitting.records.fit import fit_records
     from simengine.fitting.records.fitted_scenario import scenario_files
     from simengine.fitting.records.presentation.backtest_view import shown_tables
-    from simengine.fitting.records.presentation.view import dates, test_date_source
+    from simengine.fitting.records.presentation.view import dates, mile_scores, test_date_source
 
     if uncertainty and not output:
         raise InputError("--uncertainty applies to the written scenario; add -o FILE.toml")
@@ -100,17 +105,18 @@ def records(
         segment_miles=segment_miles,
         tests=tests,
         # A written scenario carries a verdict whenever the log is long enough for one.
-        backtest=backtest or part in (Show.backtest, Show.scores) or (None if output else False),
+        backtest=backtest or part in _OF_BACKTEST or (None if output else False),
         progress=True,
         start=start,
         end=end,
         ages_at=ages_at,
     )
     if output:
-        _, csv = fit.write_scenario(output, uncertainty=uncertainty, force=force)
+        fit.write_scenario(output, uncertainty=uncertainty, force=force)
         tell(
-            f"Wrote {output} and {csv}. Year 1 is {fit.first_year}, with ages rolled forward. "
-            f"Next: simengine plan {output}, or simengine run {output}"
+            f"Wrote {output}, and its tables as {output.stem}-*.csv. Year 1 is {fit.first_year}, "
+            f"with ages rolled forward. Next: simengine plan {output}, or simengine run "
+            f"{output}"
         )
     save_plot(fit.plot, plot, force)
     save_page(document_of(fit), report, force)  # whole, whichever table is printed
@@ -121,6 +127,8 @@ def records(
     table = part or (Show.backtest if backtest else Show.parameters)
     if table in (Show.years, Show.segments):
         frame = fit.totals(table.removesuffix("s"))
+    elif table == Show.mile_scores:
+        frame = mile_scores(fit)
     elif fit.backtest and table in (Show.backtest, Show.scores):
         frame = fit.backtest.scores if table == Show.scores else shown_tables(fit.backtest)
     else:

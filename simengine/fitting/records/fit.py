@@ -7,7 +7,7 @@ from typing import Any
 
 from simengine.errors import InputError, listed, silenced, suggestion, warn
 from simengine.fitting.records import paper
-from simengine.fitting.records.along_line.fit import with_cells
+from simengine.fitting.records.along_line.fit import fit_along_line, with_tables
 from simengine.fitting.records.backtest import earlier_period, is_long_enough, score_forecast
 from simengine.fitting.records.field import fit as field
 from simengine.fitting.records.presentation.backtest_view import summary
@@ -156,13 +156,15 @@ def fit_records(
 
     def fit_to(records: Records) -> RecordsFit:
         if dates is None:
-            return model.fit(records, hold, progress)
-        by_id = dict(zip(ids, dates, strict=True))  # derived segments differ between periods
-        own = [by_id.get(name, set()) for name in records.network.table.ids]
-        return field.fit(records, hold, progress, own)
+            fit = model.fit(records, hold, progress)
+        else:
+            by_id = dict(zip(ids, dates, strict=True))  # derived segments differ between periods
+            own = [by_id.get(name, set()) for name in records.network.table.ids]
+            fit = field.fit(records, hold, progress, own)
+        along = fit_along_line(records, fit.counts) if model is paper else fit._along
+        return replace(fit, _along=along, _scenario=with_tables(fit.scenario(), records, along))
 
     fit = replace(fit_to(records), _used=records.used[["date", "segment", "milepost", "kind"]])
-    fit = replace(fit, _scenario=with_cells(fit.scenario(), records))
     fit = replace(fit, _scenario=fit.scenario().with_settings(reading.settings()))
     if earlier is None:
         return fit

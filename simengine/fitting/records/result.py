@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.errors import InputError
+from simengine.fitting.records.along_line.fit import NO_MILEPOSTS, AlongLine
 from simengine.fitting.records.backtest import Backtest
 from simengine.fitting.records.field.effect import Effect
 from simengine.fitting.records.fitted_scenario import Estimates, with_uncertainty, write_scenario
@@ -81,6 +82,7 @@ class RecordsFit(Result):
     _used: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # rows in the fit
     backtest: Backtest | None = None
     _effect: Effect | None = field(default=None, repr=False)
+    _along: AlongLine | None = field(default=None, repr=False)
 
     _view = "simengine.fitting.records.presentation.view:records_document"
     _plot = "simengine.fitting.records.presentation.plots:plot_records"
@@ -108,6 +110,16 @@ class RecordsFit(Result):
         if self._effect is None:
             raise InputError(f"only the field model measures the effect of testing; {_USE_FIELD}")
         return self._effect.table
+
+    @property
+    def smoothing(self) -> pd.DataFrame:
+        """The parameters of the model along the line (only if the log has mileposts).
+
+        The `standing` of each is "fitted", or "default" if the log says little about it.
+        """
+        if self._along is None:
+            raise InputError(f"there is no model along the line: {NO_MILEPOSTS}")
+        return self._along.parameters
 
     @property
     def _fitted(self) -> list[str]:
@@ -155,6 +167,8 @@ class RecordsFit(Result):
         self, path: str | os.PathLike[str], *, uncertainty: bool = False, force: bool = False
     ) -> tuple[Path, Path]:
         """Write the fitted scenario as NAME.toml, with its table NAME-segments.csv.
+
+        The fitted rows go in NAME-defects.csv, and the risk along the line in NAME-cells.csv.
 
         Parameters
         ----------

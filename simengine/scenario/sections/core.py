@@ -38,6 +38,7 @@ class Line(Section):
     rail_section: str = "132RE"
     rail_weight: Annotated[Number, Field(ge=rail.LIGHTEST_LB, le=rail.HEAVIEST_LB)] | None = None
     section_life_factor: Annotated[Number, Field(ge=0.05, le=20)] | None = None
+    undetectable_factor: Number = Field(default=1.0, ge=0.001, le=1000)
     axle_load_factor: Number = Field(default=1.0, ge=0.1, le=10)
     track_class: Whole = Field(default=4, ge=1, le=9)
     passenger: bool = False

@@ -132,9 +132,11 @@ def _section(base: Section, section: str, name: str, own: Mapping[str, Any]) -> 
 
 
 @lru_cache(maxsize=4096)
-def undetectable_shares(types: tuple[Behaviour, ...], annual_mgt: float) -> tuple[float, ...]:
+def undetectable_shares(
+    types: tuple[Behaviour, ...], annual_mgt: float, factor: float
+) -> tuple[float, ...]:
     """The probability that a defect of each type is undetectable, at this traffic."""
     return tuple(
-        models.undetectable_at(x.undetectable or 0.0, x.undetectable_exponent, annual_mgt)
+        models.undetectable_at(x.undetectable or 0.0, x.undetectable_exponent, annual_mgt, factor)
         for x in (each.detection for each in types)
     )

@@ -92,9 +92,12 @@ def usual_defects_per_mile(annual_mgt: float) -> float:
     return 0.61 * (annual_mgt / 25) ** 0.13
 
 
-def undetectable_at(probability: float, exponent: float, annual_mgt: float) -> float:
-    """The probability that a defect is undetectable at this traffic, from that at 25 MGT a year."""
-    scaled = probability * (max(annual_mgt, 2) / 25) ** exponent
+def undetectable_at(probability: float, exponent: float, annual_mgt: float, factor: float) -> float:
+    """The probability that a defect is undetectable at this traffic, from that at 25 MGT a year.
+
+    `factor` is the track's own multiplier of the odds.
+    """
+    scaled = probability * factor * (max(annual_mgt, 2) / 25) ** exponent
     return scaled / (scaled + (1 - probability))
 
 

@@ -17,6 +17,7 @@ from simengine import tables
 from simengine.errors import listed, warn
 from simengine.scenario.sections.fields import FrozenDict, located
 from simengine.scenario.sections.metric import with_metric
+from simengine.units.names import KM_PER_MILE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +88,8 @@ def _read(source: Any, info: Any, key: str, names: list[str]) -> FittedTable | N
         if name in _TEXTS:
             is_absent = name in _MAY_BE_BLANK and name not in table
             found[name] = "" if is_absent else table.text(name, blank=name in _MAY_BE_BLANK)
+        elif name == "miles" and name not in table and "km" in table:
+            found[name] = (table.numbers("km") / KM_PER_MILE).round(9)
         elif name == "date":
             found[name] = table.dates(name)
         else:
@@ -101,7 +104,7 @@ def _read(source: Any, info: Any, key: str, names: list[str]) -> FittedTable | N
 
 
 def _check_cells(table: tables.Table, cells: pd.DataFrame) -> None:
-    table.refuse(cells["miles"] <= 0, "the length should be above 0", "miles")
+    table.refuse(cells["miles"] <= 0, "the length should be above 0")
     start, end = (cells[name] for name in POSTS)
     is_reversed = (end <= start) | (start.isna() != end.isna())
     table.refuse(is_reversed, "the cell should end after it starts", POSTS[1])

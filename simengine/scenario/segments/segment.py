@@ -97,11 +97,15 @@ class Segment:
     @property
     def undetectable_shares(self) -> tuple[float, ...]:
         """For each type, the probability that no test can find a defect."""
-        return defect_types.undetectable_shares(self.behaviours, self.line.past_mgt)
+        return self._undetectable(self.behaviours)
 
     def undetectable(self, kind: Behaviour) -> float:
         """The probability that no test can find a defect of this type on this track."""
-        return defect_types.undetectable_shares((kind,), self.line.past_mgt)[0]
+        return self._undetectable((kind,))[0]
+
+    def _undetectable(self, kinds: tuple[Behaviour, ...]) -> tuple[float, ...]:
+        line = self.line
+        return defect_types.undetectable_shares(kinds, line.past_mgt, line.undetectable_factor)
 
     def with_test_effect(self, effect: models.TestEffect) -> "Segment":
         """A copy at the low end, the centre or the high end of the range of a test's effect."""

@@ -11,19 +11,22 @@ from analytic.field_calibration import MONTHS, SHARE, Floats
 from analytic.pooling import MOST_YEARS, Lines, pool
 from simengine.batch.progress import progress_bar
 from simengine.errors import InputError
+from simengine.fitting.records.along_line.fit import fit_along_line
 from simengine.fitting.records.backtest import Spread
+from simengine.fitting.records.field import segment_breaks
 from simengine.fitting.records.field.effect import fit_with_effect
-from simengine.fitting.records.field.mechanism import PARAMETERS as PARAMETERS
 from simengine.fitting.records.field.mechanism import (
+    MASKING,
     SOLVES,
     UNDETECTABLE,
     outcome_chances,
     typed_rows,
 )
+from simengine.fitting.records.field.mechanism import PARAMETERS as PARAMETERS
 from simengine.fitting.records.field.passes import pair_breaks_with_tests
 from simengine.fitting.records.fitted_scenario import Estimates, fitted_scenario
 from simengine.fitting.records.reading.defect_codes import KINDS
-from simengine.fitting.records.reading.network import RATE, RATE_SIGMA
+from simengine.fitting.records.reading.network import RATE, RATE_SIGMA, UNDETECTABLE_FACTOR
 from simengine.fitting.records.reading.records import Records, count_table
 from simengine.fitting.records.result import AGE_COLUMNS, PARAMETER_COLUMNS, RecordsFit
 from simengine.present.rounding import Z95
@@ -68,6 +71,23 @@ def fit(
     if by_type:
         columns |= dict(zip(keys, np.maximum(own_shares, _MIN_SHARE).T, strict=True))
     formed = per_mile * [each.line.miles * each.formation.rate_factor for each in network.segments]
+    usual = (_usual_defects(records) * young_rail_factor(records, -0.5))[:, None] * (
+        shares @ chances
+    )
+    along = fit_along_line(records, _counts(records, usual))
+    is_free = {UNDETECTABLE, MASKING}.isdisjoint(hold)
+    if along and is_free and (rows["kind"] == "service").sum() >= segment_breaks.MIN_BREAKS:
+        factors = segment_breaks.undetectable_factors(
+            network.segments,
+            estimates.settings,
+            formed=formed[:, None] * own_shares,
+            break_chances=chances[..., :MONTHS].sum(axis=2),
+            wanted=usual[:, :MONTHS].sum(axis=1) * along.break_factor,
+        )
+        if factors is not None:
+            columns[UNDETECTABLE_FACTOR] = factors
+            changed = segment_breaks.with_factors(network.segments, factors)
+            chances = outcome_chances(changed, estimates.settings)
     outcomes = np.einsum("s,st,sto->so", formed, own_shares, chances)
     counts = _counts(records, outcomes)
     return RecordsFit(
@@ -83,8 +103,14 @@ def fit(
         _scenario=fitted_scenario(records, estimates, columns),
         _estimates=estimates,
         _effect=effect,
+        _along=along,
         _rates=_rate_table(records, formed, sigma, outcomes, counts),
     )
+
+
+def _usual_defects(records: Records) -> Floats:
+    """Each segment's defects in a year at the model's default rate, on rail that is not young."""
+    return np.array([each.mature_yearly_defects for each in records.network.segments])
 
 
 def _parameters(estimates: Estimates) -> pd.DataFrame:
@@ -172,7 +198,7 @@ def _pooled_rates(
     network, period = records.network, records.period
     tracks = [each.line for each in network.segments]
     usual = np.array([models.usual_defects_per_mile(track.annual_mgt) for track in tracks])
-    size = usual * [each.line.miles * each.formation.rate_factor for each in network.segments]
+    size = _usual_defects(records)
 
     # Finds cluster on test days, so only whole years are used, counted back from the last day.
     end = pd.Timestamp(period.end) + pd.Timedelta(days=1)

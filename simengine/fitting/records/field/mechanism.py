@@ -74,8 +74,11 @@ def steady_models(segments: Sequence[Segment], values: Mapping[str, float]) -> l
 
 
 def odds_factors(segments: Sequence[Segment]) -> Floats:
-    """The factor by which each segment's traffic multiplies the odds of being undetectable."""
-    inputs = [(each.detection.undetectable_exponent, each.line.past_mgt) for each in segments]
+    """The factor on each segment's odds of being undetectable, from its traffic and its track."""
+    inputs = [
+        (x.detection.undetectable_exponent, x.line.past_mgt, x.line.undetectable_factor)
+        for x in segments
+    ]
     at_even_odds = np.array([models.undetectable_at(0.5, *each) for each in inputs])
     return at_even_odds / (1 - at_even_odds)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from simengine.fitting.records.backtest import FALSE_ALARM, LEVEL, Backtest, traffic_bands
+from simengine.fitting.records.presentation import mile_view
 from simengine.present.document import Column, Heading, Part, Plot, Table
 from simengine.present.rounding import counted, percent, whole
 from simengine.units.shown import MILES, is_metric
@@ -75,12 +76,17 @@ def _count(mean: float) -> str:
 
 
 def parts(test: Backtest) -> Iterator[Part]:
-    from simengine.fitting.records.presentation.plots import plot_backtest
+    from simengine.fitting.records.presentation.plots import plot_backtest, plot_by_mile
 
     yield Heading(f"Backtest of {test.forecast}")
     yield score_table(test)
     yield Plot(lambda: plot_backtest(test), "These rows were not used in the fit.")
     yield comparison(test)
+    if test.mile_scores is not None:
+        yield Heading("Backtest along the line")
+        yield mile_view.score_sentence(test.mile_scores, test.forecast.end.year)
+        yield mile_view.score_table(test.mile_scores)
+        yield Plot(lambda: plot_by_mile(test), "These rows were not used in the fit.")
 
 
 def score_table(test: Backtest) -> Table:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from analytic.calibration import poisson_interval
 from simengine.fitting.records.backtest import Backtest
 from simengine.fitting.records.field.effect import Effect
+from simengine.fitting.records.presentation.mile_view import draw_curves
 from simengine.fitting.records.result import COUNTS, RecordsFit
 from simengine.present.style import BLUE, GREY, PALE_GREY, RED, new_axes, styled
 from simengine.units.shown import LENGTH, TONNAGE
@@ -125,6 +126,14 @@ def plot_backtest(test: Backtest) -> Figure:
     by_month.set(title=f"Broken rails in {test.forecast.end.year}")
     by_month.set_ylim(0, 1.25 * by_month.get_ylim()[1])  # room for the legend
     by_month.legend(loc="upper center")
+    return figure
+
+
+@styled
+def plot_by_mile(test: Backtest) -> Figure:
+    assert test.mile_curves is not None
+    figure, axes = new_axes(4.4)
+    draw_curves(axes, test.mile_curves, f"Observed in {test.forecast.end.year}")
     return figure
 
 

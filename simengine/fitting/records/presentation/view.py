@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from simengine.errors import InputError
+from simengine.fitting.records.along_line.fit import NO_MILEPOSTS
 from simengine.fitting.records.field.effect import Effect
 from simengine.fitting.records.field.passes import DIP_DAYS, NEAREST_DAYS
-from simengine.fitting.records.presentation import backtest_view
+from simengine.fitting.records.presentation import backtest_view, mile_view
 from simengine.fitting.records.reading.network import AGE, YEARS
 from simengine.fitting.records.reading.period import OUTSIDE
 from simengine.fitting.records.reading.placing import shown_reason
@@ -59,6 +61,12 @@ def _with_shown_keys(text: str) -> str:
     )
 
 
+def mile_scores(fit: RecordsFit) -> pd.DataFrame:
+    if not fit.backtest or fit.backtest.mile_scores is None:
+        raise InputError(f"there is no backtest along the line: {NO_MILEPOSTS}")
+    return fit.backtest.mile_scores
+
+
 def dates(fit: RecordsFit) -> str:
     table = fit.scenario().line.segments
     has_ages = table is not None and not table.keys.isdisjoint([AGE, YEARS])
@@ -77,6 +85,8 @@ def _parts(fit: RecordsFit) -> Iterator[Part]:
         yield from _findings(fit)
     yield track_charts(fit.scenario())
     yield Background(lambda: _agreement(fit) if fit.backtest or fit._rates is not None else ())
+    if fit._along:
+        yield Background(lambda: (Heading("Along the line"), _TABLES["smoothing"](fit)))
     yield Background(lambda: _assumptions(fit))
 
 
@@ -239,6 +249,8 @@ _TABLES: dict[str, Callable[[RecordsFit], Part]] = {
     "forecast": _forecast,
     "left-out": _left_out,
     "rates": _rates,
+    "smoothing": lambda fit: mile_view.smoothing_table(fit.smoothing),
+    "mile-scores": lambda fit: mile_view.score_table(mile_scores(fit)),
     "effect": lambda fit: _effect_table(fit._effect) if fit._effect else None,
     "backtest": lambda fit: backtest_view.comparison(fit.backtest) if fit.backtest else None,
     "scores": lambda fit: backtest_view.score_table(fit.backtest) if fit.backtest else None,

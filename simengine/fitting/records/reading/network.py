@@ -28,6 +28,7 @@ KEYS = {
 AGE, YEARS, LAID = "line.rail_age_mgt", "line.rail_age_years", "line.year_laid"
 PAST = "line.past_annual_mgt"
 RATE, RATE_SIGMA = "formation.defects_per_mile", "formation.rate_sigma"
+UNDETECTABLE_FACTOR = "line.undetectable_factor"
 _ENOUGH_LINES = 10
 _OVERLAP_MILES = 0.5
 
@@ -113,7 +114,7 @@ def read_network(study: Scenario, period: Period) -> Network:
     assert table is not None
     replaced, changes = list(KEYS.values()), {"run.warmup": True, "run.start_year": first_year}
     if study.formation.law == "steady":
-        replaced = [RATE, RATE_SIGMA, "growth.scatter", "growth.cold_stress"]
+        replaced = [RATE, RATE_SIGMA, UNDETECTABLE_FACTOR, "growth.scatter", "growth.cold_stress"]
         replaced += [key for key in table.keys if key.endswith((".share", *EFFECT_KEYS))]
         if study.detection.test_effect != "central":
             warn("detection.test_effect becomes central, since the fit gives its own range")
