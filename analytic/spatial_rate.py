@@ -80,7 +80,7 @@ def learn_smoothing(cells: Cells, usual: Smoothing) -> tuple[Smoothing, Smoothin
         # At their optimum, the change in the Gaussian factors adds nothing to the gradient.
         here, *moved = (approximation.smooth(each, False)[0] for each in (x, *(x + steps)))
         slope = (np.array(moved) - here) / _STEP
-        return departure @ departure / 2 - bound, departure / _PRIOR_SIGMA - slope
+        return float(departure @ departure) / 2 - bound, departure / _PRIOR_SIGMA - slope
 
     bounds = [(each - 5, each + 3) for each in centre]
     options = {"ftol": 0, "gtol": 0.02, "maxfun": 60}

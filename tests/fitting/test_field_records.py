@@ -7,9 +7,11 @@ import pytest
 import simengine
 from analytic import scores
 from simengine import InputError, InputWarning, fit_records
+from simengine.fitting.records.along_line.scoring import BY_MILE, score_by_mile, with_expected
 from simengine.fitting.records.backtest import _weather_spread
 from simengine.fitting.records.reading.network import read_network, read_study
 from simengine.scenario.cases import resolve
+from simengine.scenario.segments.cells import cells_of
 from tools.railroad_example import one_year
 
 FIELD = {"model": "field"}
@@ -231,5 +233,8 @@ def test_a_real_railroads_second_year_is_forecast_from_its_first(shared_data):
     defects, breaks = (rates[f"{x}_per_mile"] * rates["miles"] for x in ("defects", "service"))
     assert seen.sum().tolist() == [6245, 454]
     assert scores.mean_deviance(seen.sum(axis=1), defects) < 3.3
-    assert scores.mean_deviance(seen["service"], breaks) < 1.25
+    assert scores.mean_deviance(seen["service"], breaks) < 1.15
+    by_mile = score_by_mile(with_expected(cells_of(fit.scenario()), defects, breaks), later).scores
+    caught = by_mile.set_index(["count", "ranking"]).loc["breaks", BY_MILE]
+    assert (caught[["top_10", "top_20", "top_30"]] >= [0.22, 0.36, 0.49]).all()
     assert 0.86 < scores.coverage(seen.sum(axis=1), defects, rates["rate_sigma"], 0.9) < 0.94
