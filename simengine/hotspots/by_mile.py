@@ -76,7 +76,8 @@ def rank_miles(
         scored = score_by_mile(cells, later)
     worst_first = np.argsort(-cells["expected_breaks"] / cells["miles"], kind="stable")
     cells = cells.iloc[worst_first].reset_index(drop=True)
-    ends, reach = {}, ndtri((1 + LEVEL) / 2)
+    ends: dict[str, pd.Series] = {}
+    reach = ndtri((1 + LEVEL) / 2)
     for name, mean, sigma in zip(("defects", "breaks"), _EXPECTED, SIGMAS, strict=True):
         median, factor = (
             cells[mean] * np.exp(-(cells[sigma] ** 2) / 2),
