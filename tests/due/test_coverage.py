@@ -107,6 +107,8 @@ def test_a_test_of_one_track_leaves_the_other_due(tmp_path):
     assert due(tmp_path, text, tracks=2).segments["overdue_miles"][0] == 40
     assert due(tmp_path, text + "2027-05-02,2\n", tracks=2).passed
     assert due(tmp_path, text).passed
+    with pytest.warns(simengine.InputWarning, match="names more tracks"):
+        due(tmp_path, text + "2027-05-02,siding\n")
 
 
 @settings(derandomize=True, database=None, max_examples=30, deadline=None)
@@ -124,9 +126,10 @@ def test_each_mile_has_its_own_clock(tests):
     table = pd.DataFrame(rows, columns=["date", "from", "to", "valid"])
     found = simengine.due_dates(study(last_test="2024-06-01"), "2028-01-01", tests=table)
     assert found.stretches["miles"].sum() == pytest.approx(40)
+    stretches = list(found.stretches.itertuples())
     for mile in range(100, 140):
         dates = [date for date, start, end, valid in rows if valid and start <= mile < end]
-        (own,) = found.stretches.query(f"milepost_start <= {mile} < milepost_end")["due"]
+        (own,) = (x.due for x in stretches if x.milepost_start <= mile < x.milepost_end)
         assert own.date() == max(dates, default=dt.date(2024, 6, 1)) + dt.timedelta(370)
     assert found.segments["due"][0] == found.stretches["due"].min()
 
@@ -148,6 +151,7 @@ def test_rows_may_name_a_line_and_cross_segments(cli, route):
         ("segment,date,from mp\na,2027-05-01,1", "two columns"),
         ("segment,date,MP range\na,2027-05-01,1-3", "two columns"),
         ("segment,date,from,to\na,2027-05-01,50,60", "from milepost 0 to 20"),
+        ("segment,date,track\na,2027-05-01,2", "no segment 'a track 2'"),
         ("date,from,to\n2027-05-01,1,2", "on both 'a' and 'd'"),
         ("segment,date,status\na,2027-05-01,failed", "'failed' does not say"),
         ("segment,date,valid\na,2027-05-01,maybe", "row 2, column 'valid'"),

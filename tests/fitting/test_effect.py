@@ -95,6 +95,21 @@ def test_neighbours_that_are_tested_apart_do_not_dilute_the_dip():
     assert "not measured from this log" in " ".join(str(given).split())
 
 
+@pytest.mark.filterwarnings("ignore:`tests` has 128 tests")
+def test_invalid_tests_and_tests_of_other_miles_are_not_paired_with_breaks():
+    few = SEGMENTS[:8]
+    log, tests, _ = simulate(few, WORLDS["some"], seed=5, per_mile=6)
+    later = tests.assign(date=pd.to_datetime(tests["date"]) + pd.Timedelta(days=20))
+    start = later["segment"].map(few.set_index("segment")["milepost_start"])
+    spots = later.assign(milepost_start=start + 0.02, milepost_end=start + 0.03)
+    mixed = pd.concat([tests, spots[::2], later[1::2].assign(valid="no")])
+    clean, same, wrong = (
+        fit_records(few, log, tests=each, **OPTIONS).effect["dip"][0]
+        for each in (tests, mixed, mixed[["segment", "date"]])
+    )
+    assert same == clean != wrong
+
+
 def test_a_small_log_stays_near_the_defaults_with_a_wide_interval():
     few = SEGMENTS[:8]
     log, _, _ = simulate(few, WORLDS["some"], seed=4, per_mile=1.5)

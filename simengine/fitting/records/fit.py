@@ -19,7 +19,7 @@ from simengine.fitting.records.reading.records import Records, match_records
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.result import keeps_warnings
 from simengine.scenario.loading import ScenarioLike, read_scenario
-from simengine.scenario.segments.past_tests import read_past_tests
+from simengine.scenario.segments.past_tests import Coverage, read_coverage
 from simengine.scenario.segments.table import segment_table
 
 NO_MODEL = (
@@ -151,15 +151,15 @@ def fit_records(
         return match_records(read_network(own, period), rows, period, ages_at)
 
     records = records_of(period)
-    segments, ids = records.network.segments, records.network.table.ids
-    dates = None if tests is None else read_past_tests(tests, segments, None)
+    segments = records.network.segments
+    tested = None if tests is None else read_coverage(tests, segments, None, records.network.table)
 
     def fit_to(records: Records) -> RecordsFit:
-        if dates is None:
+        if tested is None:
             fit = model.fit(records, hold, progress)
         else:
-            by_id = dict(zip(ids, dates, strict=True))  # derived segments differ between periods
-            own = [by_id.get(name, set()) for name in records.network.table.ids]
+            by_id = {x.segment.id: x for x in tested}  # derived segments differ between periods
+            own = [by_id.get(each.id, Coverage(each)) for each in records.network.segments]
             fit = field.fit(records, hold, progress, own)
         along = fit_along_line(records, fit.counts) if model is paper else fit._along
         return replace(fit, _along=along, _scenario=with_tables(fit.scenario(), records, along))

@@ -80,7 +80,7 @@ def named_track(
         name, line = ids[at] or groups[at], {x: own_places[x][at] for x in lines}
         if not (name or any(line.values()) or math.isfinite(start)) and len(segments) > 1:
             raise InputError(f"{table.place(at)}: the segment is blank; say which track is meant")
-        extent = Extent(start, end, _track_name(tracks[at]))
+        extent = Extent(start, end, track_name(tracks[at]))
         if not (rows := finder.rows(ids[at], name, line, extent.track)):
             track = f"track {tracks[at]}" if extent.track else ""
             label = name if name and not finder.rows(ids[at], name, {}, "") else ""
@@ -140,7 +140,7 @@ def _hold_numbers(table: "Table", columns: Sequence[str]) -> bool:
     return any(re.fullmatch(r"(?i)(mp ?)?-?\d*[.,]?\d+", cell) for cell in cells)
 
 
-def _track_name(text: str) -> str:
+def track_name(text: str) -> str:
     """A track's name, such that Main 1, MT1 and 01 are equal. It is blank for all tracks."""
     name = normalized(re.sub(r"(?i)^(main|track|trk|mt|m|no|[\s.#])+(?=\d)", "", text))
     return "" if name in _ALL_TRACKS else name
@@ -165,17 +165,17 @@ class _Finder:
             self.alike[_plain(name)] = [] if _plain(name) in self.alike else rows
         self.places: dict[str, list[str]] = {"track": [""] * len(segments)}
         for name, cells in table.place_columns.items() if table else ():
-            plain = map(_track_name if name == "track" else normalized, cells)
+            plain = map(track_name if name == "track" else normalized, cells)
             by_id = dict(zip(table.ids if table else (), plain, strict=True))
             self.places[name] = [by_id.get(each.id, "") for each in segments]
         self.found: dict[tuple[str, ...], list[int]] = {}
 
     def rows(self, segment: str, name: str, line: Mapping[str, str], track: str) -> list[int]:
-        if rows := self.by_id.get(segment):
-            return rows
-        if (key := (name, track, *line.values())) not in self.found:
+        if (key := (segment, name, track, *line.values())) not in self.found:
             rows = list(range(len(self.segments)))
-            if name:
+            if segment in self.by_id:
+                rows, line = self.by_id[segment], {}
+            elif name:
                 rows = self.by_group.get(name) or self.alike.get(_plain(name), [])
             for column, text in line.items():
                 wanted = normalized(text)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simengine import tables
-from simengine.errors import InputError, warn
+from simengine.errors import InputError, listed, warn
 from simengine.scenario.sections.fields import iso_date
 from simengine.scenario.segments import named_track as located
 from simengine.scenario.segments.named_track import Extent, ends_of, named_track
@@ -104,6 +104,7 @@ class Coverage:
         def precedence(test: PastTest) -> tuple[float, bool, bool]:
             return test.extent.start - test.extent.end, bool(test.extent.track), test.is_valid
 
+        track = track if self.segment.line.tracks > 1 else ""
         here = (x for x in self.tests if x.extent.holds(milepost, track or x.extent.track))
         is_valid = {test.date: test.is_valid for test in sorted(here, key=precedence)}
         return tuple(sorted(date for date in is_valid if is_valid[date]))
@@ -153,6 +154,15 @@ def read_coverage(
         )
         tests[row].append(PastTest(dates[at], extent._replace(end=end), bool(is_valid[at])))
     table.warn_of_ignored()
+    if crowded := [
+        repr(segment.id)
+        for segment, own in zip(segments, tests, strict=True)
+        if len({test.extent.track for test in own} - {""}) > segment.line.tracks
+    ]:
+        warn(
+            f"{table.name} names more tracks than segment {listed(crowded, 3)} has. On single "
+            "track every row counts, so remove the tests of sidings, or correct `tracks`"
+        )
     return list(map(Coverage, segments, tests))
 
 

@@ -1,6 +1,5 @@
 """Fit the field model to records, including each segment's defect rate and mix of types."""
 
-import datetime as dt
 import math
 from collections.abc import Collection, Sequence
 
@@ -31,6 +30,7 @@ from simengine.fitting.records.reading.records import Records, count_table
 from simengine.fitting.records.result import AGE_COLUMNS, PARAMETER_COLUMNS, RecordsFit
 from simengine.present.rounding import Z95
 from simengine.scenario.sections import models
+from simengine.scenario.segments.past_tests import Coverage
 
 HELD_ALWAYS = (
     "No log can tell the speed of growth from the quality of testing, so life_mgt, the monthly "
@@ -49,7 +49,7 @@ def fit(
     records: Records,
     hold: Collection[str],
     progress: bool,
-    tests: Sequence[set[dt.date]] | None = None,
+    tests: Sequence[Coverage] | None = None,
 ) -> RecordsFit:
     """Fit the network-wide parameters, then the segments' rates. `tests` has past test dates."""
     network, names = records.network, [each.name for each in records.network.segments[0].types]

@@ -16,6 +16,8 @@ from simengine.fitting.records.reading.selection import normalized
 from simengine.present.rounding import counted
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Segment
+from simengine.scenario.segments.named_track import track_name
+from simengine.scenario.segments.past_tests import Coverage
 
 # A test closer than this to a break may have been prompted by it, or be logged out of order.
 NEAREST_DAYS = 3
@@ -53,7 +55,7 @@ def usual_gap_days(segment: Segment) -> float:
 
 
 def pair_breaks_with_tests(
-    records: Records, rows: pd.DataFrame, tests: Sequence[set[dt.date]] | None
+    records: Records, rows: pd.DataFrame, tests: Sequence[Coverage] | None
 ) -> Passes:
     """Pair the breaks in `rows` with tests. Test dates missing from `tests` are inferred."""
     segments, period = records.network.segments, records.period
@@ -61,7 +63,7 @@ def pair_breaks_with_tests(
     usual = np.array([usual_gap_days(each) for each in segments])
     given = {
         index: np.array(sorted(dates), "datetime64[D]").astype(np.intp)
-        for index, dates in enumerate(tests or ())
+        for index, dates in enumerate(each.whole_tests() for each in tests or ())
         if any(period.start <= date <= period.end for date in dates)
     }
     if tests is not None:
@@ -73,7 +75,10 @@ def pair_breaks_with_tests(
         day, gap, is_given = days[row], usual[index[row]], index[row] in given
         if not np.isfinite(gap):
             continue
-        known = given[index[row]] if is_given else finds.passes(row, len(_BANDS_MILES))
+        if tests and is_given:
+            known = _tests_at(tests[index[row]], rows.iloc[row])
+        else:
+            known = finds.passes(row, len(_BANDS_MILES))
         if len(known):
             at = int(np.abs(day - known).argmin())
             before, after = _gaps(known, at, gap, is_given)
@@ -96,6 +101,15 @@ def pair_breaks_with_tests(
         given=len(given),
         inferred=int(np.isfinite(np.delete(usual, list(given))).sum()),
     )
+
+
+def _tests_at(coverage: Coverage, row: pd.Series) -> Ints:
+    """The days of the valid tests that passed a break, or of whole tests if it has no milepost."""
+    if pd.isna(row["milepost"]):
+        dates: Sequence[dt.date] = sorted(coverage.whole_tests())
+    else:
+        dates = coverage.dates_at(row["milepost"], track_name(row.get("track", "")))
+    return np.array(dates, "datetime64[D]").astype(np.intp)
 
 
 def _days(rows: pd.DataFrame) -> Ints:
