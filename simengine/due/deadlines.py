@@ -12,7 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine.rules.limits import APART_DAYS, REMEDIAL_MGT, TOLERANCE_MGT, TrackRules, Waits
+from simengine.rules.limits import (
+    APART_DAYS,
+    REMEDIAL_CLASS,
+    REMEDIAL_MGT,
+    TOLERANCE_MGT,
+    TrackRules,
+    Waits,
+)
 from simengine.scenario.cases import Segment
 
 TWICE_A_YEAR = "twice a year"
@@ -37,8 +44,7 @@ class History:
     ) -> None:
         self.segment, self.tests, self.year_1 = segment, tests, year_1
         self.rules = segment.line.rules
-        # Slowing the track to Class 2 is the rule's other remedy.
-        self.is_remedial = is_remedial and self.rules.track_class > 2
+        self.is_remedial = is_remedial and self.rules.track_class > REMEDIAL_CLASS
         self.has_limit = self.is_remedial or self.rules.has_interval_limit
 
     @cached_property

@@ -15,8 +15,9 @@ from simengine.planning.outcomes import AMOUNTS
 from simengine.planning.planner import Plan
 from simengine.present.rounding import brief, counted, dollars, figure, track_miles
 from simengine.rules.inspection_segments import planning_target
-from simengine.rules.limits import federal_or_plain
+from simengine.rules.limits import REMEDIAL_CLASS, REMEDIAL_MGT, federal_or_plain
 from simengine.scenario.cases import resolve
+from simengine.units.shown import TONNAGE
 
 _SET_BY = {
     "none": "cost alone",
@@ -309,7 +310,10 @@ def _remedies(worn: pd.DataFrame, is_network: bool) -> str:
     if rest := len(worn) - len(due):
         where = f" on {rest:,} of them" if is_network else ""
         words.append(f"Even new rail would fall short within these years{where}.")
-    if classes := sorted(set(worn["lower_class"].dropna())):
-        lower = " or ".join(map(str, classes))
-        words.append(f"At Class {lower}, with its lower speeds, no target would apply.")
+    if worn["lower_class"].notna().any():
+        words.append(
+            f"After two periods over the target, the rule requires a test every "
+            f"{TONNAGE.amount(REMEDIAL_MGT)}, or slowing to Class {REMEDIAL_CLASS}, where most "
+            "failures are."
+        )
     return " ".join(words)

@@ -11,6 +11,7 @@ import pandas as pd
 from simengine.planning.options import Menu, Option, cheapest
 from simengine.planning.outcomes import AMOUNTS, MEANS, Outcome, renewals_by_year, why_simulated
 from simengine.rules.inspection_segments import planning_target
+from simengine.rules.limits import REMEDIAL_CLASS
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 
@@ -179,16 +180,14 @@ def _remedies(menu: Menu) -> dict[str, Any]:
     """The remedies for a segment where no test frequency can meet the target."""
     old, year, suffices, track_class = menu.old, None, False, None
     if old.misses_target and not old.needs_more_tests:
-        year, track_class = old.years_attainable + 1, _class_without_target(menu)
+        year, track_class = old.years_attainable + 1, _remedial_class(menu)
         if menu.new:
             suffices = any(not any(each.objectives[:-1]) for each in menu.new_stages(year))
     return {"renew_by_year": year, "renewal_suffices": suffices, "lower_class": track_class}
 
 
-def _class_without_target(menu: Menu) -> int | None:
-    for lower in range(max(row.line.track_class for row in menu.rows) - 1, 0, -1):
-        update = {"track_class": lower}
-        rows = tuple(replace(row, line=row.line.model_copy(update=update)) for row in menu.rows)
-        if not planning_target(rows).exists:
-            return lower
-    return None
+def _remedial_class(menu: Menu) -> int | None:
+    """The class that the rule offers as a remedy; None if the owner's target would remain."""
+    update = {"track_class": REMEDIAL_CLASS}
+    rows = tuple(replace(row, line=row.line.model_copy(update=update)) for row in menu.rows)
+    return None if planning_target(rows).exists else REMEDIAL_CLASS

@@ -15,6 +15,7 @@ from simengine.units.shown import TONNAGE
 
 LONGEST_MGT, LONGEST_DAYS = 30.0, 370  # between tests, 213.237(c)
 REMEDIAL_MGT, REMEDIAL_YEARS = 10.0, 2  # the interval after consecutive missed years, 213.237(d)
+REMEDIAL_CLASS = 2  # the other remedy of 213.237(d)(1): slow the track to this class
 APART_DAYS = 120  # between the two tests of a year on Class 6 to 9, 213.339(a)
 TOLERANCE_MGT = 1e-9
 

@@ -174,8 +174,11 @@ def test_too_few_tests_allowed_is_not_blamed_on_the_rail():
 def test_where_testing_cannot_reach_the_target_the_plan_says_what_would():
     worn = {"detection": {"ceiling": 0.02}}
     found = simengine.plan(study(BACKLOG, 2, years=2, **worn))
-    for words in "not weighed", "needs renewal by year 1", "At Class 2":
+    for words in "not weighed", "needs renewal by year 1", "slowing to Class 2":
         assert words in said(found)
+    # Without hazardous materials Class 3 has no target, but the rule does not offer it.
+    plain = simengine.plan(study(BACKLOG | {"hazmat": False}, 2, years=2, **worn))
+    assert plain.segments["lower_class"][0] == 2 and "Class 3" not in said(plain)
     priced = simengine.plan(study(BACKLOG, 2, years=2, cost={"renewal_mile_usd": 4e5}, **worn))
     row = priced.segments.iloc[0]
     assert (row.renewal_year, row.renewal_usd, row.binding) == (1, 16e6, "target")
