@@ -79,6 +79,7 @@ def plan(
         case=case,
         solver_seconds=solver_seconds,
         jobs=jobs,
+        progress=True,
     )
     if output:
         tables.write_table(found.table, output, force)

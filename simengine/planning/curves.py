@@ -1,10 +1,12 @@
 """One inspection segment's outcomes by test frequency, and when to stop trying higher ones."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from simengine.expectation.intervals import intervals
+from simengine.planning.dates import Shortlist
 from simengine.planning.outcomes import Outcome
 from simengine.planning.schedules import SegmentRows, Tests, scheduled
 
@@ -43,7 +45,11 @@ class Curve:
     needs_more_tests: bool = False  # whether only exceeding `most_tests` meets the target
     _searched: list[Tests] = field(default_factory=list)
     _costs: list[float] = field(default_factory=list)  # of the permitted ones among those
-    _done: bool = False
+    is_done: bool = False  # whether the search has stopped
+
+    @cached_property
+    def shortlist(self) -> Shortlist:
+        return Shortlist(self.rows, self.limits.years)
 
     def usd(self, outcome: Outcome, span: slice | None = None) -> float:
         """The cost of some years, by default the curve's own, with the cracks left at the end."""
@@ -97,9 +103,9 @@ class Curve:
 
         The search starts at the lowest frequency that can be permitted.
         """
-        if self._searched and not self._done:
-            self._done = self.tried[self._searched[-1]].falls_behind or self._can_stop()
-        if self._done or not self.applies(tests):
+        if self._searched and not self.is_done:
+            self.is_done = self.tried[self._searched[-1]].falls_behind or self._can_stop()
+        if self.is_done or not self.applies(tests):
             return False
         # Chosen dates may keep an interval limit that evenly spaced tests exceed.
         may_skip = not (self._searched or self.limits.dates or tests.rate == self.limits.most_tests)

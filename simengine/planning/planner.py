@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from simengine.batch.progress import progress_bar
 from simengine.batch.threads import thread_count
 from simengine.costs.units import dollar_year, warn_if_too_few_breaks
 from simengine.errors import InputError, listed, warn
@@ -113,6 +115,7 @@ def plan(
     case: str | int | None = None,
     solver_seconds: float = 20.0,
     jobs: int | None = None,
+    progress: bool = False,
 ) -> Plan:
     """Choose each segment's tests and year of renewal, to minimize the expected cost.
 
@@ -146,6 +149,8 @@ def plan(
         The time limit on allocating the budgets, in seconds.
     jobs
         The number of threads; by default, one for each core.
+    progress
+        Whether to show progress, if standard error is a terminal.
 
     Returns
     -------
@@ -180,14 +185,16 @@ def plan(
         )
 
     limits = Limits(chance=chance, most_tests=most_tests, years=study.run.years, dates=dates)
-    search = Search(study=study, limits=limits, jobs=jobs)
-    current = search.evaluate(units)
+    search = Search(study=study, limits=limits, jobs=jobs, progress=progress)
+    with _stage(progress, "Solving today's schedules"):
+        current = search.evaluate(units)
     menus = [Menu.of(each, limits, least_tests) for each in current]
     _explore(search, menus, unit, budget)
     chosen, allocation = [cheapest(menu.allowed) for menu in menus], None
     if budget is not None or capital_usd is not None:
         most = math.inf if budget is None else budget
-        chosen, allocation = budgeting.allocate(menus, unit, most, capital_usd, solver_seconds)
+        with _stage(progress, "Allocating the budget"):
+            chosen, allocation = budgeting.allocate(menus, unit, most, capital_usd, solver_seconds)
         with in_currency(study.cost.currency):
             _warn_of_budgets(allocation, menus)
 
@@ -202,18 +209,22 @@ def plan(
     planned = rescheduled(study, [by_id[each.id] for each in segments])
     rows = findings.segments_frame(menus, chosen, dates, capital_usd is not None)
     gained = gains.Gains(search, menus)
-    rows = _in_order(rows.join(gained.of(chosen)), segments)
+    with _stage(progress, "Finding the range of the gain"):
+        rows = _in_order(rows.join(gained.of(chosen)), segments)
     sums[1] |= rows[gains.TOTALLED].sum(skipna=False).to_dict()
     budgets, largest = budgeting.risk_against_budget(menus, unit, chosen)
     for name in gains.TOTALLED:
         budgets[name] = np.where(budgets["chosen"], sums[1][name], np.nan)
     if budget is not None:  # the answer says what a larger budget would save
-        last = gained.of(largest)[gains.TOTALLED].sum(skipna=False)
+        with _stage(progress, "Pricing a larger budget"):
+            last = gained.of(largest)[gains.TOTALLED].sum(skipna=False)
         budgets.loc[budgets.index[-1], gains.TOTALLED] = last
     if study.fit.backtest == "worse":
         warn(
             "the scenario's fit did worse than naive forecasts in its backtest, so doubt this plan"
         )
+    with _stage(progress, "Confirming by simulation"):
+        confirmation = confirm(study, proposed, jobs)
     # The scenario's other cases may need a column that this one overrides.
     own_table = any("line.segments" in settings for settings in loaded.cases.values())
     return Plan(
@@ -225,10 +236,15 @@ def plan(
         totals=pd.DataFrame(sums),
         frequencies=_in_order(findings.frequencies_frame(menus, chosen, dates), segments),
         budgets=budgets,
-        confirmation=_in_order(confirm(study, proposed, jobs), segments),
+        confirmation=_in_order(confirmation, segments),
         table=runnable_table(study if own_table or one.line.relays else loaded, planned, rows),
         years=findings.years_frame(schedules, chance),
     )
+
+
+def _stage(show: bool, label: str) -> AbstractContextManager[object]:
+    """Show a step whose length is not known."""
+    return progress_bar(0, None, show, label)
 
 
 def _explore(search: Search, menus: list[Menu], unit: inputs.Unit, budget: float | None) -> None:
@@ -236,7 +252,8 @@ def _explore(search: Search, menus: list[Menu], unit: inputs.Unit, budget: float
     old = [menu.old for menu in menus]
     search.scan(old)
     _require_legal(menus)
-    search.try_weekly(old)
+    with _stage(search.progress, "Trying weekly tests"):
+        search.try_weekly(old)
     for menu in menus:
         menu.offer_renewal(has_test_budget=budget is not None)
     new = [curve for menu in menus for curve in menu.new.values()]
@@ -245,10 +262,11 @@ def _explore(search: Search, menus: list[Menu], unit: inputs.Unit, budget: float
         min(curve.tried[x].by_year(unit).sum(axis=0).max() for x in curve.permitted)
         for curve in old
     )
-    if len(menus) <= _MOST_TABULATED or (budget is not None and budget < least):
-        search.fill_below(old + new)
-    else:  # one frequency lower shows whether the interval limit or the floor binds
-        search.fill_below([curve for curve in old if curve.is_cheapest_at_lowest], most=1)
+    with _stage(search.progress, "Trying fewer tests"):
+        if len(menus) <= _MOST_TABULATED or (budget is not None and budget < least):
+            search.fill_below(old + new)
+        else:  # one frequency lower shows whether the interval limit or the floor binds
+            search.fill_below([curve for curve in old if curve.is_cheapest_at_lowest], most=1)
 
 
 def _totals(name: str, outcomes: Sequence[Outcome], chance: float) -> dict[str, Any]:

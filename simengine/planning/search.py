@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
+from simengine.batch.progress import progress_bar
 from simengine.planning.curves import Curve, Limits
 from simengine.planning.outcomes import Outcome, exact_outcomes, simulate_forecasts, why_simulated
 from simengine.planning.schedules import SegmentRows, Tests, scheduled, seasonal_patterns
@@ -20,6 +22,7 @@ class Search:
     limits: Limits
     jobs: int
     coarse: bool = False  # see `exact_outcomes`
+    progress: bool = False
 
     @property
     def frequencies(self) -> list[Tests]:
@@ -44,11 +47,17 @@ class Search:
 
     def scan(self, curves: Sequence[Curve]) -> None:
         """Try increasing frequencies. All curves step together, so similar ones share solutions."""
-        for tests in self.frequencies:
-            self._try([(curve, tests) for curve in curves if curve.wants(tests)])
-            if tests.per_year == _HIGH_FREQUENCY:
-                self._try_maximum([x for x in curves if x.misses_target and not x.at_maximum])
-        self._try([(curve, tests) for curve in curves for tests in curve.backlog_schedules()])
+        with progress_bar(0, len(curves), self.progress, "Searching segments") as advance:
+            finished = 0
+            for tests in self.frequencies:
+                wanted = [(curve, tests) for curve in curves if curve.wants(tests)]
+                while finished < sum(curve.is_done for curve in curves):
+                    finished += 1
+                    advance()
+                self._try(wanted)
+                if tests.per_year == _HIGH_FREQUENCY:
+                    self._try_maximum([x for x in curves if x.misses_target and not x.at_maximum])
+            self._try([(curve, tests) for curve in curves for tests in curve.backlog_schedules()])
 
     def fill_below(self, curves: Sequence[Curve], most: int | None = None) -> None:
         """Try the frequencies below each curve's lowest, or only the highest `most` of them."""
@@ -89,21 +98,27 @@ class Search:
             outcome = curve.presolved.get(tests) or next(found)
             if tests.first_year is None:
                 curve.first_year_chances[tests.per_year] = float(outcome.chances[0])
-            is_plain = tests.per_year and tests.first_year is None and not curve.is_new_rail
-            if self.limits.dates and is_plain:
-                outcome = self._with_dates(curve, tests, outcome)
             curve.tried[tests] = outcome
+        if self.limits.dates:
+            plain = [(x, tests) for x, tests in wanted if tests.per_year and not x.is_new_rail]
+            self._try_dates([(x, tests) for x, tests in plain if tests.first_year is None])
 
-    def _with_dates(self, curve: Curve, tests: Tests, even: Outcome) -> Outcome:
-        """The outcome with the best test dates, or `even` if even spacing is best.
+    def _try_dates(self, wanted: Sequence[tuple[Curve, Tests]]) -> None:
+        """Replace each evenly spaced outcome with the best dated one, if that is better."""
+        units = [[scheduled(x.rows, each) for each in self._dated(x, tests)] for x, tests in wanted]
+        found = iter(self.evaluate([rows for own in units for rows in own]))
+        for (curve, tests), own in zip(wanted, units, strict=True):
+            curve.tried[tests] = self._best([curve.tried[tests], *islice(found, len(own))])
 
-        The exact solver ranks the dates. It omits the paper model's scatter, which is slow to
-        solve.
+    def _dated(self, curve: Curve, tests: Tests) -> list[Tests]:
+        """The sets of dates to evaluate in full.
+
+        Without its scatter, the paper model is quick enough to solve for every pattern.
         """
+        if curve.rows[0].model != "paper":
+            return curve.shortlist.of(tests)
         plain = tuple(
             replace(row, growth=row.growth.model_copy(update={"scatter": 0.0}))
-            if row.model == "paper"
-            else row
             for row in curve.rows
         )
         busiest = max(plain, key=lambda row: row.line.annual_mgt)
@@ -111,10 +126,7 @@ class Search:
         units = [scheduled(plain, tests._replace(days=days)) for days in patterns]
         rivals = exact_outcomes(units, self.study.run, self.jobs)
         days = patterns[rivals.index(self._best(rivals))]
-        if not days:
-            return even
-        (dated,) = self.evaluate([scheduled(curve.rows, tests._replace(days=days))])
-        return self._best([even, dated])
+        return [tests._replace(days=days)] if days else []
 
     def _best(self, outcomes: Sequence[Outcome]) -> Outcome:
         """The one whose breaks cost least, within the constraints and the first one's cost."""

@@ -198,6 +198,24 @@ def test_chosen_dates_come_near_the_best_pair_of_days():
     assert two.service < 1.05 * best and (both["service"] < both["service_even"]).any()
 
 
+@pytest.mark.parametrize(("mgt", "today", "count"), [(50, 3, 3), (30, 2, 4)])
+def test_the_field_models_shortlist_has_most_of_the_gain_of_every_pattern(mgt, today, count):
+    line = {"miles": 40, "annual_mgt": mgt, "climate": "cold"}
+    run = {"years": 2, "replications": 30}
+    case = {"model": "field", "line": line, "inspection": {"tests_per_year": today}, "run": run}
+    case = simengine.load_scenario(case)
+    found = simengine.plan(case, dates=True, chance=0, most_tests=count).frequencies
+    row = found.set_index("tests_per_year").loc[count]
+    rows = resolve(case)[0].segments
+    patterns = [(), *schedules.seasonal_patterns(rows[0], count)]
+    units = [schedules.scheduled(rows, schedules.Tests(count, days=days)) for days in patterns]
+    even, *dated = outcomes.exact_outcomes(units, case.run)
+    allowed = [x for x in dated if x.keeps_interval and x.total_usd <= even.total_usd]
+    most = even.mean("service")[0] - min(x.mean("service")[0] for x in allowed)
+    assert row.keeps_interval and row.total_usd <= even.total_usd
+    assert even.mean("service")[0] - row.service > 0.75 * most > 0
+
+
 def test_dates_follow_seasonal_traffic():
     harvest = study(line={"rail_age_mgt": 0, "monthly_traffic": [0] * 8 + [1, 1, 0, 0]})
     even, dated = (row_of(simengine.plan(harvest, dates=d)) for d in (False, True))
