@@ -28,6 +28,7 @@ from simengine.present.units_option import add_units
 from simengine.relay.command import relay
 from simengine.runs.command import examples, new, run
 from simengine.runs.summary_command import report, summary
+from simengine.status.command import status
 from simengine.studies.command import sensitivity
 from simengine.tables.files import protecting_inputs
 from simengine.track_chart.command import chart
@@ -40,6 +41,8 @@ for command in run, summary, expect, examples, new, validate, reproduce, plan, r
 app.command()(sensitivity)
 app.command()(chart)
 add_units(app, "run", "summary", "expect", "report", "plan", "relay", "due", "sensitivity", "chart")
+app.command()(status)
+add_units(app, "status")
 add_units(costs.app)
 add_units(hotspots.app)
 app.add_typer(volpe.app, name="volpe")

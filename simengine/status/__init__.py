@@ -1,0 +1,1 @@
+"""Where each inspection segment stands today, against its target and its limits."""

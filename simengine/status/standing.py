@@ -1,0 +1,156 @@
+"""Each inspection segment's failures, its past verdicts, and the remedial limit that follows."""
+
+import datetime as dt
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simengine.errors import InputError, warn
+from simengine.fitting.records.reading.log_rows import Reading
+from simengine.fitting.records.reading.period import DateLike
+from simengine.rules import periods
+from simengine.rules.inspection_segments import inspection_segments, required_target
+from simengine.rules.limits import REMEDIAL_MGT, REMEDIAL_YEARS
+from simengine.rules.target import Target
+from simengine.scenario import calendar
+from simengine.scenario.cases import combinations
+from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.scenario import Scenario
+from simengine.scenario.sections.fields import FrozenDict, iso_date
+from simengine.status.log import Log, read_status_log
+
+_LIMIT = "line.limit_mgt"
+
+
+class Standing(NamedTuple):
+    """One inspection segment. Its rows are indices into the log's segments."""
+
+    name: str
+    target: Target
+    counted_rows: list[int]
+    failures: int
+    last_failures: int
+    last_verdict: str
+    federal_verdicts: list[str]  # of the current period, and then of each earlier one
+    remedial_row: int | None  # the area with most failures, if the remedial limit applies
+
+
+def first_case(scenario: ScenarioLike) -> Scenario:
+    study = load_scenario(scenario)
+    if not (study.sweep or study.cases):
+        return study
+    name, settings = next(combinations(study))
+    warn(f"the scenario has several cases; only '{name}' is used")
+    plain = study.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
+    return plain.with_settings(settings)
+
+
+def day_and_period(
+    on: dt.date | str | None, period_start: str
+) -> tuple[dt.date, periods.OwnersPeriod]:
+    try:
+        day = dt.date.today() if on is None else dt.date.fromisoformat(iso_date(on))
+    except ValueError as error:
+        raise InputError(f"`on` {error}") from None
+    try:
+        month_day = calendar.date_of(calendar.day_of_year(str(period_start)))
+    except ValueError as error:
+        raise InputError(f"`period_start`: {error}") from None
+    return day, periods.OwnersPeriod.containing(day, month_day)
+
+
+def standings(log: Log) -> list[Standing]:
+    judged = [log.period.shifted(-back) for back in range(REMEDIAL_YEARS + 1)]
+    within = (log.between(each.start, each.end) for each in judged)
+    failures = np.array([log.count(x[x["is_service_failure"] & ~x["is_relaid"]]) for x in within])
+    is_complete = [log.start <= each.start and each.end <= log.on for each in judged]
+
+    def judge(target: Target, rows: Sequence[int]) -> tuple[list[int], NDArray, list[str]]:
+        counted = list(compress(rows, target.counted))
+        totals = failures[:, counted].sum(axis=1)
+        pairs = zip(totals, is_complete, strict=True)
+        return counted, totals, [periods.verdict(target, *pair) for pair in pairs]
+
+    found, segments = [], log.network.segments
+    for group in inspection_segments(segments):
+        own = [segments[row] for row in group.rows]
+        target = required_target(own)
+        counted, totals, verdicts = judge(target, group.rows)
+        federal_rows, _, federal = judge(periods.federal_target(own), group.rows)
+        worst = None
+        if periods.needs_remedy(federal[1:]):
+            past = failures[1:].sum(axis=0)
+            worst = max(federal_rows, key=lambda row: (past[row], -segments[row].line.miles))
+        now, last = totals[:2].tolist()
+        found.append(Standing(group.name, target, counted, now, last, verdicts[1], federal, worst))
+    return found
+
+
+def limited(study: Scenario, log: Log, found: Sequence[Standing]) -> Scenario:
+    """The scenario with the remedial limit on each row that is under it."""
+    limits = {
+        row: min(log.network.segments[row].line.limit_mgt or REMEDIAL_MGT, REMEDIAL_MGT)
+        for each in found
+        if (row := each.remedial_row) is not None
+    }
+    if not limits:
+        return study
+    if (table := study.line.segments) is None:
+        return study.with_settings({_LIMIT: limits[0]})
+    rows = [
+        FrozenDict({**row, _LIMIT: limits[at]}) if at in limits else row
+        for at, row in enumerate(table.rows)
+    ]
+    return study.with_settings({"line.segments": replace(table, rows=tuple(rows))})
+
+
+def with_remedial_limits(
+    scenario: ScenarioLike,
+    defects: Any,
+    on: dt.date | str | None = None,
+    *,
+    period_start: str = "01-01",
+    start: DateLike | None = None,
+    names: Mapping[str, str] | None = None,
+    service: Collection[str] = (),
+    where: Mapping[str, Any] | None = None,
+    types: Mapping[str, str] | None = None,
+    drop_repeats: bool = False,
+) -> Scenario:
+    """Add the limit of 10 MGT between tests wherever a log shows that it is required.
+
+    An inspection segment is under the limit if it missed its federal target in both of the last
+    two periods, by 49 CFR 213.237(d)(1). The limit is set as `line.limit_mgt` on its segment with
+    the most failures in those periods, so `due_dates` and `plan` apply it.
+
+    Parameters
+    ----------
+    scenario, defects, on, period_start, start, names, service, where, types, drop_repeats
+        As for `segment_status`.
+
+    Returns
+    -------
+    Scenario
+        The scenario's first case, with the limits.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import simengine
+    >>> line = {"miles": 10, "annual_mgt": 40}
+    >>> study = {"model": "field", "line": line, "inspection": {"tests_per_year": 2}}
+    >>> dates = ["2024-01-09", "2024-12-02", "2025-01-20", "2025-11-30"]
+    >>> log = pd.DataFrame({"date": dates, "milepost": 4.2, "kind": "service", "type": "TDD"})
+    >>> simengine.with_remedial_limits(study, log, "2026-01-10").line.limit_mgt
+    10.0
+    """
+    study, (day, period) = first_case(scenario), day_and_period(on, period_start)
+    reading = Reading(
+        names=names, service=service, where=where, types=types, drop_repeats=drop_repeats
+    )
+    log = read_status_log(study, defects, reading, start, day, period)
+    return limited(study, log, standings(log))
