@@ -88,7 +88,7 @@ from .scenario.sections.costs import Cost as Cost
 from .scenario.sections.policies import Feedback as Feedback
 from .scenario.sections.policies import Repair as Repair
 from .status.plots import plot_status as plot_status
-from .status.standing import with_remedial_limits as with_remedial_limits
+from .status.standing import remedial_areas as remedial_areas
 from .status.study import SegmentStatus as SegmentStatus
 from .status.study import segment_status as segment_status
 from .studies.evaluation import evaluate as evaluate

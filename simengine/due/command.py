@@ -17,6 +17,10 @@ def due(
     on: Annotated[str | None, option("DATE", "The day to judge.", default="today")] = None,
     tests: Annotated[str | None, option("FILE", "A table of past tests: segment, date.")] = None,
     column: options.ColumnOption = None,
+    defects: Annotated[
+        str | None, option("TABLE", "A defect log: apply 10 MGT after two missed periods.")
+    ] = None,
+    period_start: options.PeriodStartOption = "01-01",
     gaps: Annotated[
         bool, typer.Option("--gaps", help="As CSV or JSON, give the past gaps that broke a limit.")
     ] = False,
@@ -41,7 +45,10 @@ def due(
     if gaps and stretches:
         raise InputError("--gaps and --stretches each choose the table to give; keep one")
     study, names = options.scenario_from(scenario, settings), options.pairs(column, "--column")
-    found = simengine.due_dates(study, on, tests=tests, names=names)
+    areas = None
+    if defects is not None:
+        areas = simengine.remedial_areas(study, defects, on, period_start=period_start)
+    found = simengine.due_dates(study, on, tests=tests, names=names, remedial=areas)
     require_outputs(force, (calendar, (".ics",)), page=report)
     if calendar:
         tell(f"Wrote {found.write_calendar(calendar, force=force)}")

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simengine.due.study import OVERDUE, UNKNOWN
-from simengine.present.rounding import chance
+from simengine.present.rounding import chance, track_miles
 from simengine.rules import periods
 from simengine.rules.limits import REMEDIAL_MGT
 from simengine.status.standing import Standing
@@ -50,8 +50,8 @@ def _sentences(row: Any, standing: Standing, period: periods.OwnersPeriod) -> It
     remedy = f"every {TONNAGE.amount(REMEDIAL_MGT)} or reduce it to Class {periods.REMEDIAL_CLASS}"
     if row.test_status == OVERDUE:
         yield (
-            f"Test now, or slow to {_SPEED.amount(periods.UNTESTED_MPH)}: the test was due by "
-            f"{row.due:%Y-%m-%d}."
+            f"The test was due by {row.due:%Y-%m-%d}: test {track_miles(row.overdue_miles)} now, or "
+            f"slow to {_SPEED.amount(periods.UNTESTED_MPH)}."
         )
     if pd.notna(row.report_due) and row.report_due.date() != period.report_due:
         yield f"Report last period's missed target to the FRA by {row.report_due:%Y-%m-%d}."
@@ -63,13 +63,16 @@ def _sentences(row: Any, standing: Standing, period: periods.OwnersPeriod) -> It
         area = "it" if row.remedial_segment == standing.name else f"“{row.remedial_segment}”"
         yield f"Two periods missed: test {area} {remedy}, until the target is met."
     elif periods.needs_remedy(verdicts):
-        yield f"From {period.shifted(1).start}, test the area with most failures {remedy}."
+        yield (
+            f"It is the second miss in a row, so from {period.shifted(1).start} test the area with "
+            f"most failures {remedy}."
+        )
     elif verdicts[1:] == [periods.MISSED, periods.UNKNOWN]:
         yield f"If the period before last was missed too, test the worst area {remedy}."
     if not row.over_target and row.miss_chance >= AT_RISK:
         yield _advice(row)
     if row.test_status == UNKNOWN:
-        yield "Give its last test."
+        yield "Its last test is not known."
     elif row.test_status != OVERDUE and pd.notna(row.due):
         yield f"Test by {row.due:%Y-%m-%d}."
 

@@ -21,7 +21,7 @@ def status(
     scenario: options.ScenarioArgument,
     defects: Annotated[str, option("TABLE", "The log: date, segment or milepost, and kind.")],
     on: Annotated[str | None, option("DATE", "The day to judge.", default="today")] = None,
-    period_start: Annotated[str, option("MM-DD", "First day of the owner's 12 months.")] = "01-01",
+    period_start: options.PeriodStartOption = "01-01",
     tests: Annotated[str | None, option("TABLE", "Past tests: segment, date.")] = None,
     column: options.ColumnOption = None,
     service: reading.ServiceOption = None,
@@ -30,7 +30,7 @@ def status(
     drop_repeats: reading.DropRepeatsOption = False,
     start: reading.StartOption = None,
     yearly: Annotated[Path | None, option("FILE.csv", "Write the yearly table of 213.240.")] = None,
-    every_row: Annotated[bool, typer.Option("--all", help="Print every row.")] = False,
+    all_rows: Annotated[bool, typer.Option("--all", help="Print every row.")] = False,
     settings: options.SetOption = None,
     style: options.FormatOption = Format.table,
     report: options.ReportOption = None,
@@ -56,7 +56,7 @@ def status(
     require_outputs(force, (yearly, TABLE), page=report)
     if yearly:
         tell(f"Wrote {tables.write_table(_dates_as_text(found.yearly), yearly, force)}")
-    document = document_of(found, every_row=every_row)
+    document = document_of(found, all_rows=all_rows)
     show(document, _dates_as_text(found.segments), style, page=report, force=force)
     raise typer.Exit(0 if found.passed else 1)
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import models
 from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.segments.cells import POSTS
+from simengine.scenario.segments.named_track import ends_of
 from simengine.scenario.segments.place_columns import normalized
 from simengine.scenario.segments.relays import years_of
 from simengine.scenario.segments.stretches import cut_cells, track_cells
@@ -42,6 +44,12 @@ class Log:
     start: dt.date  # the first day that the log covers
     on: dt.date
     period: OwnersPeriod
+
+    @cached_property
+    def ends(self) -> NDArray[np.float64]:
+        """Each segment's first and last milepost; NaN if it has none."""
+        ends = np.array(list(map(ends_of, self.network.segments)), float)
+        return np.where(np.isnan(self.network.mileposts)[:, None], np.nan, ends)
 
     def between(self, start: dt.date, end: dt.date) -> pd.DataFrame:
         return self.rows[Period(start, end).holds(self.rows["date"])]

@@ -2,11 +2,11 @@
 
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from simengine.errors import InputError, warn
@@ -14,16 +14,15 @@ from simengine.fitting.records.reading.log_rows import Reading
 from simengine.fitting.records.reading.period import DateLike
 from simengine.rules import periods
 from simengine.rules.inspection_segments import inspection_segments, required_target
-from simengine.rules.limits import REMEDIAL_MGT, REMEDIAL_YEARS
+from simengine.rules.limits import REMEDIAL_YEARS
 from simengine.rules.target import Target
 from simengine.scenario import calendar
-from simengine.scenario.cases import combinations
+from simengine.scenario.cases import combinations, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict, iso_date
+from simengine.scenario.segments.cells import POSTS
 from simengine.status.log import Log, read_status_log
-
-_LIMIT = "line.limit_mgt"
 
 
 class Standing(NamedTuple):
@@ -90,25 +89,20 @@ def standings(log: Log) -> list[Standing]:
     return found
 
 
-def limited(study: Scenario, log: Log, found: Sequence[Standing]) -> Scenario:
-    """The scenario with the remedial limit on each row that is under it."""
-    limits = {
-        row: min(log.network.segments[row].line.limit_mgt or REMEDIAL_MGT, REMEDIAL_MGT)
-        for each in found
-        if (row := each.remedial_row) is not None
-    }
-    if not limits:
-        return study
-    if (table := study.line.segments) is None:
-        return study.with_settings({_LIMIT: limits[0]})
-    rows = [
-        FrozenDict({**row, _LIMIT: limits[at]}) if at in limits else row
-        for at, row in enumerate(table.rows)
-    ]
-    return study.with_settings({"line.segments": replace(table, rows=tuple(rows))})
+def areas_of(log: Log, found: Sequence[Standing]) -> pd.DataFrame:
+    """The segments that are under the remedial limit, as `due_dates` takes them."""
+    network, rows = log.network, []
+    undivided = {each.id for each in resolve(network.scenario)[0].segments}
+    for each in found:
+        if each.remedial_row is not None:
+            segment = network.segments[each.remedial_row]
+            # A segment that is relaid in part has other ids, so only its mileposts identify it.
+            name = segment.id if segment.id in undivided else ""
+            rows.append((each.name, name, *log.ends[each.remedial_row]))
+    return pd.DataFrame(rows, columns=["inspection_segment", "segment", *POSTS])
 
 
-def with_remedial_limits(
+def remedial_areas(
     scenario: ScenarioLike,
     defects: Any,
     on: dt.date | str | None = None,
@@ -120,12 +114,11 @@ def with_remedial_limits(
     where: Mapping[str, Any] | None = None,
     types: Mapping[str, str] | None = None,
     drop_repeats: bool = False,
-) -> Scenario:
-    """Add the limit of 10 MGT between tests wherever a log shows that it is required.
+) -> pd.DataFrame:
+    """List the track that must be tested every 10 MGT, or else be reduced to Class 2.
 
-    An inspection segment is under the limit if it missed its federal target in both of the last
-    two periods, by 49 CFR 213.237(d)(1). The limit is set as `line.limit_mgt` on its segment with
-    the most failures in those periods, so `due_dates` and `plan` apply it.
+    By 49 CFR 213.237(d)(1), this applies to an inspection segment that missed its federal target in
+    both of the last two periods. The area is its segment with the most failures in those periods.
 
     Parameters
     ----------
@@ -134,8 +127,9 @@ def with_remedial_limits(
 
     Returns
     -------
-    Scenario
-        The scenario's first case, with the limits.
+    DataFrame
+        A row for each area: `inspection_segment`, `segment`, `milepost_start` and `milepost_end`.
+        Pass it to `due_dates` as `remedial`.
 
     Examples
     --------
@@ -145,12 +139,12 @@ def with_remedial_limits(
     >>> study = {"model": "field", "line": line, "inspection": {"tests_per_year": 2}}
     >>> dates = ["2024-01-09", "2024-12-02", "2025-01-20", "2025-11-30"]
     >>> log = pd.DataFrame({"date": dates, "milepost": 4.2, "kind": "service", "type": "TDD"})
-    >>> simengine.with_remedial_limits(study, log, "2026-01-10").line.limit_mgt
-    10.0
+    >>> simengine.remedial_areas(study, log, "2026-01-10")["milepost_end"].tolist()
+    [10.0]
     """
     study, (day, period) = first_case(scenario), day_and_period(on, period_start)
     reading = Reading(
         names=names, service=service, where=where, types=types, drop_repeats=drop_repeats
     )
     log = read_status_log(study, defects, reading, start, day, period)
-    return limited(study, log, standings(log))
+    return areas_of(log, standings(log))

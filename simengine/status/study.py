@@ -18,7 +18,7 @@ from simengine.scenario.segments.past_tests import read_past_tests
 from simengine.status import actions
 from simengine.status.forecast import forecast
 from simengine.status.log import Log, read_status_log
-from simengine.status.standing import Standing, day_and_period, first_case, limited, standings
+from simengine.status.standing import Standing, areas_of, day_and_period, first_case, standings
 from simengine.status.yearly import yearly_table
 
 _COLUMNS = {
@@ -40,6 +40,7 @@ _COLUMNS = {
     "last_test": "datetime64[s]",
     "due": "datetime64[s]",
     "limit": "string",
+    "overdue_miles": "float",
 }
 
 
@@ -144,8 +145,7 @@ def segment_status(
     )
     log = read_status_log(study, defects, reading, start, day, period)
     found = standings(log)
-    study = limited(study, log, found)
-    due = due_dates(study, day, tests=tests).segments
+    due = due_dates(study, day, tests=tests, remedial=areas_of(log, found)).segments
     tested = due.dropna(subset="last_test").set_index("segment")["last_test"].dt.date
     chances = forecast(resolve(study)[0], log, found, tested.to_dict())
     frame = _counts(log, found).join(chances).join(_next_tests(due), on="inspection_segment")
@@ -156,8 +156,10 @@ def segment_status(
     order["excess"] = order["failures"] - order["allowed"]
     keys = {"urgency": True, "miss_chance": False, "excess": False, "due": True}
     order = order.sort_values(list(keys), ascending=list(keys.values()), kind="stable")
-    with silenced():  # `due_dates` gave the warnings
-        made = None if tests is None else read_past_tests(tests, log.network.segments, None)
+    made = None
+    if tests is not None:
+        with silenced():  # `due_dates` gave the warnings
+            made = read_past_tests(tests, log.network.segments, None, study.line.segments)
     return SegmentStatus(
         name=study.name,
         on=day,
@@ -191,4 +193,6 @@ def _next_tests(due: pd.DataFrame) -> pd.DataFrame:
     """By inspection segment. Its last test is that of the row that has waited longest."""
     groups = due.groupby("inspection_segment")
     shared = groups[["status", "due", "limit"]].first().rename(columns={"status": "test_status"})
-    return shared.assign(last_test=groups["last_test"].min())
+    return shared.assign(
+        last_test=groups["last_test"].min(), overdue_miles=groups["overdue_miles"].sum()
+    )

@@ -30,8 +30,8 @@ _NOTE = (
 )
 
 
-def status_document(found: SegmentStatus, every_row: bool = False) -> Document:
-    parts = [*_answer(found), *_segments(found, every_row), Note(_NOTE)]
+def status_document(found: SegmentStatus, all_rows: bool = False) -> Document:
+    parts = [*_answer(found), *_segments(found, all_rows), Note(_NOTE)]
     period = f"period {found.period_start} to {found.period_end}"
     return Document(found.name, f"status on {found.on}, {period}", parts)
 
@@ -67,7 +67,7 @@ def _answer(found: SegmentStatus) -> Iterator[Part]:
         )
 
 
-def _segments(found: SegmentStatus, every_row: bool) -> Iterator[Part]:
+def _segments(found: SegmentStatus, all_rows: bool) -> Iterator[Part]:
     frame = found.segments
     marks = (frame["test_status"] == OVERDUE).map({True: " !", False: ""})
     due = frame["due"].dt.strftime("%Y-%m-%d").astype("string") + marks
@@ -81,11 +81,11 @@ def _segments(found: SegmentStatus, every_row: bool) -> Iterator[Part]:
         Column("Test due", due),
     ]
     caption = "The most urgent first" + ("; ! marks an overdue test." if marks.any() else ".")
-    yield Table(frame, columns, caption, brief=None if every_row else _MOST_ROWS, sortable=True)
+    yield Table(frame, columns, caption, brief=None if all_rows else _MOST_ROWS, sortable=True)
     yield Heading("What to do")
-    for row in frame.head(None if every_row else _MOST_ACTIONS).itertuples():
+    for row in frame.head(None if all_rows else _MOST_ACTIONS).itertuples():
         yield f"{row.inspection_segment}: {row.action}"
-    if not every_row and len(frame) > _MOST_ACTIONS:
+    if not all_rows and len(frame) > _MOST_ACTIONS:
         yield Background(lambda: _other_actions(frame.iloc[_MOST_ACTIONS:]))
     if frame["allowed"].notna().sum() > 1:
         yield Plot(found.plot, "Failures so far and still expected, against the number allowed.")

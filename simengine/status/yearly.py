@@ -1,9 +1,8 @@
-"""The figures for the yearly report of 49 CFR 213.240."""
+"""The figures for the yearly report of 49 CFR 213.240(g)."""
 
 import datetime as dt
 from collections.abc import Collection, Sequence
 
-import numpy as np
 import pandas as pd
 
 from simengine.rules.periods import OwnersPeriod
@@ -22,15 +21,14 @@ def yearly_table(log: Log, tests: Sequence[Collection[dt.date]] | None) -> pd.Da
     start, end = max(year.start, log.start), min(year.end, log.on)
     rows, lines = log.between(start, end), [each.line for each in segments]
     is_past = year.start.year < (network.scenario.run.start_year or log.on.year)
-    halves = np.array([line.route_miles / 2 for line in lines])
     made = tests and [sum(start <= day <= end for day in own) if own else None for own in tests]
     return pd.DataFrame(
         {
             "inspection_segment": [x.line.inspection_segment or x.id for x in segments],
             "segment": network.table.ids,
             **network.table.place_columns,
-            "milepost_start": (network.mileposts - halves).round(6),
-            "milepost_end": (network.mileposts + halves).round(6),
+            "milepost_start": log.ends[:, 0],
+            "milepost_end": log.ends[:, 1],
             "miles": network.miles,
             "track_class": [line.track_class for line in lines],
             "annual_mgt": [line.past_mgt if is_past else line.annual_mgt for line in lines],
