@@ -50,8 +50,8 @@ def _sentences(row: Any, standing: Standing, period: periods.OwnersPeriod) -> It
     remedy = f"every {TONNAGE.amount(REMEDIAL_MGT)} or reduce it to Class {periods.REMEDIAL_CLASS}"
     if row.test_status == OVERDUE:
         yield (
-            f"The test was due by {row.due:%Y-%m-%d}: test {track_miles(row.overdue_miles)} now, or "
-            f"slow to {_SPEED.amount(periods.UNTESTED_MPH)}."
+            f"The test was due by {row.due:%Y-%m-%d}: test {track_miles(row.overdue_miles)} now, "
+            f"or slow to {_SPEED.amount(periods.UNTESTED_MPH)}."
         )
     if pd.notna(row.report_due) and row.report_due.date() != period.report_due:
         yield f"Report last period's missed target to the FRA by {row.report_due:%Y-%m-%d}."
