@@ -29,7 +29,7 @@ from simengine.present.ical import Event, calendar_text
 from simengine.present.result import Result, keeps_warnings
 from simengine.rules.inspection_segments import InspectionSegment, inspection_segments
 from simengine.rules.limits import federal_or_plain
-from simengine.scenario.cases import Segment, resolve
+from simengine.scenario.cases import Segment, resolve, without_relays
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.sections.fields import iso_date
 from simengine.scenario.segments.past_tests import Coverage, read_coverage
@@ -239,7 +239,7 @@ def due_dates(
     if names and tests is None:
         raise InputError("`names` are the headers of a table of past tests; give `tests` too")
     study = load_scenario(scenario)
-    case, *_ = cases = resolve(study)
+    case, *_ = cases = resolve(without_relays(study))
     segments = case.segments
     tracks = [[(x.line, x.inspection) for x in each.segments] for each in cases]
     if any(each != tracks[0] for each in tracks):
