@@ -277,9 +277,8 @@ def poor_remedy(plan: Plan, rows: pd.DataFrame) -> str:
             for row in poor.itertuples()
         )
         where = f"on {counted(len(poor), 'segment')} ({listed(moves, _NAMED)})"
-    price = (
-        "" if poor["renewal_weighed"].all() else " To price new rail, set cost.renewal_mile_usd."
-    )
+    is_priced = (poor["renewal_weighed"] | poor["renewal_year"].notna()).all()
+    price = "" if is_priced else " To price new rail, set cost.renewal_mile_usd."
     return (
         f"Testing is a poor remedy {where}: the {rule_name(plan, 'target')} needs more than "
         f"{_MONTHLY} tests a year, and over twice today's. Consider new rail, or a longer "

@@ -23,6 +23,7 @@ from simengine.relay.defaults import LEAST_MILES, MOVE_USD
 from simengine.relay.projects import END, START
 from simengine.relay.study import RelayPlan
 from simengine.scenario.segments.stretches import place_columns_in
+from simengine.track_chart.view import track_charts
 from simengine.units.shown import LENGTH, MILEPOST, MILES, TONNAGE, TRACK_MILES, currency
 
 _MOST_ROWS = 30
@@ -32,6 +33,7 @@ _count = partial(figure, digits=2)
 
 def relay_document(found: RelayPlan) -> Document:
     parts = [*_answer(found), *_tables(found), *_notes(found)]
+    parts.append(track_charts(found.scenario, found.projects) if len(found.projects) else None)
     parts.append(Background(partial(assumptions_section, found.scenario)))
     return Document(found.scenario.name, f"rail to relay for {dollars(found.capital_usd)}", parts)
 
@@ -39,7 +41,8 @@ def relay_document(found: RelayPlan) -> Document:
 def _answer(found: RelayPlan) -> Iterator[Part]:
     rows, years = found.projects, counted(found.scenario.run.years, "year")
     if rows.empty:
-        yield "Relay nothing: no project both fits the capital and avoids any harm."
+        other = " To relay part of a segment, give it as a candidate." * (found.scope == "segments")
+        yield f"Relay nothing: no project both fits the capital and avoids any harm.{other}"
         return
     total = rows.select_dtypes("number").sum(skipna=False)
     length, breaks = track_miles(round(total["miles"], 1)), total["breaks_avoided"]
@@ -156,6 +159,6 @@ def _notes(found: RelayPlan) -> Iterator[Part]:
             f"Ranges are {LEVEL:.0%} intervals for the old rail's rate, added over the cells; they "
             "leave out chance and the weather."
         )
-    if found.status == "optimal":
+    if found.status == "optimal" and len(found.projects):
         words.append("No list avoids over 0.1% more.")
     yield Note(" ".join(words))

@@ -191,3 +191,4 @@ def test_the_page_has_the_list_and_keeps_names_as_text(study, tmp_path):
     page = simengine.write_report(found, tmp_path / "relay.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;Curve" in page
     assert "<b>Curve" not in page
+    assert "Track charts" in page
