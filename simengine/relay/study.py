@@ -170,9 +170,9 @@ def plan_relays(
                 cells["needs_id"] = True
                 projects += list(np.flatnonzero(is_free)[:, None])
             table, first = project_table(cells, projects, move_usd), len(decided)
-            figures = (table[name].to_numpy()[first:] for name in (benefit, "cost_usd"))
+            gains, costs = (table[name].to_numpy()[first:] for name in (benefit, "cost_usd"))
             best, status, gap = choose_candidates(
-                projects[first:], *figures, budget, solver_seconds
+                projects[first:], gains, costs, budget, solver_seconds
             )
             table["chosen"] = (table.index < first) | (table.index - first).isin(best)
     except SolverError as error:
@@ -245,11 +245,11 @@ def _sorted_out(
 ) -> tuple[list[int], list[int], Any]:
     """The rows that are decided, the rows that may be chosen, and the cells that may be chosen."""
     is_free = cells["rail_usd"].notna().to_numpy(copy=True)
-    for place, at in zip(given.places, own, strict=True):
-        if not is_free[at].all():
+    for place, covered in zip(given.places, own, strict=True):
+        if not is_free[covered].all():
             raise InputError(f"{place}: new rail has no price here; give cost.renewal_mile_usd")
-    for at in funded:
-        is_free[at] = False
+    for covered in funded:
+        is_free[covered] = False
     decided = [at for at, row in enumerate(given.rows) if row.get("decided")]
     for at in decided:
         if not is_free[own[at]].all():

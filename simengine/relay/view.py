@@ -22,6 +22,7 @@ from simengine.relay.benefits import LEVEL
 from simengine.relay.defaults import LEAST_MILES, MOVE_USD
 from simengine.relay.projects import END, START
 from simengine.relay.study import RelayPlan
+from simengine.scenario.cases import without_relays
 from simengine.scenario.segments.stretches import place_columns_in
 from simengine.track_chart.view import track_charts
 from simengine.units.shown import LENGTH, MILEPOST, MILES, TONNAGE, TRACK_MILES, currency
@@ -34,15 +35,15 @@ _count = partial(figure, digits=2)
 def relay_document(found: RelayPlan) -> Document:
     parts = [*_answer(found), *_tables(found), *_notes(found)]
     parts.append(track_charts(found.scenario, found.projects) if len(found.projects) else None)
-    parts.append(Background(partial(assumptions_section, found.scenario)))
+    parts.append(Background(lambda: assumptions_section(without_relays(found.scenario))))
     return Document(found.scenario.name, f"rail to relay for {dollars(found.capital_usd)}", parts)
 
 
 def _answer(found: RelayPlan) -> Iterator[Part]:
     rows, years = found.projects, counted(found.scenario.run.years, "year")
     if rows.empty:
-        other = " To relay part of a segment, give it as a candidate." * (found.scope == "segments")
-        yield f"Relay nothing: no project both fits the capital and avoids any harm.{other}"
+        hint = " To relay part of a segment, give it as a candidate." * (found.scope == "segments")
+        yield f"Relay nothing: no project both fits the capital and avoids any harm.{hint}"
         return
     total = rows.select_dtypes("number").sum(skipna=False)
     length, breaks = track_miles(round(total["miles"], 1)), total["breaks_avoided"]

@@ -9,6 +9,7 @@ import simengine
 from simengine import InputError, InputWarning
 from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario.cases import resolve
+from simengine.scenario.segments.relays import relays_of
 
 
 def stretch(start, end, line="North", **others):
@@ -25,7 +26,9 @@ def renewals(case):
 
 def test_only_the_listed_rail_is_renewed(study):
     rows = stretch(8, 2.5, " north", year=2031), stretch(0, 2, "South", track="02")
-    (case,) = resolve(relaid(study, *rows, {"segment": "N3", "year": 4}))
+    scenario = relaid(study, *rows, {"segment": "N3", "year": 4})
+    assert relays_of(scenario)[["segment", "year"]].values.tolist() == [["", 2], ["", 1], ["N3", 4]]
+    (case,) = resolve(scenario)
     assert renewals(case) == {"N1 (2.5 to 4)": 2, "N2": 2, "N3": 4, "S1 (track 2, 0 to 2)": 1}
 
 
@@ -100,6 +103,7 @@ def test_a_plan_that_spends_no_capital_points_to_relay(study):
         (stretch(0, 1, "Nort"), "row 1: the scenario has no subdivision 'Nort'. Did you mean"),
         (stretch(20, 21), "no segment lies between these mileposts"),
         (stretch(1, 1), "has no length"),
+        (stretch(1.5, 1.502), "too short to place"),
         (stretch(1, None), "one milepost is blank"),
         (stretch(0, 1, "South", track=3), "no track '3'"),
         (stretch(0, 1, year=2029), "before run.start_year"),

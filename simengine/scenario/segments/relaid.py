@@ -52,8 +52,8 @@ def relaid_table(
     cells, found = cut_cells(cells, lists)
     years = np.full((len(cells), len(lists) + 1), math.inf)  # the last is for a case with no list
     for column, (each, hits) in enumerate(zip(lists, found, strict=True)):
-        for year, at in zip(years_of(each, scenario.run.start_year), hits, strict=True):
-            years[at, column] = np.minimum(years[at, column], year)
+        for year, hit in zip(years_of(each, scenario.run.start_year), hits, strict=True):
+            years[hit, column] = np.minimum(years[hit, column], year)
     column, parts_of = lists.index(own) if own else -1, _parts(cells, years)
     rows: list[tuple[int, str, dict[str, Any], _Part | None]] = []
     for at, (segment, row) in enumerate(zip(segments, table.rows, strict=True)):

@@ -19,6 +19,7 @@ Ints = NDArray[np.intp]
 
 SAME_POST = 0.006  # miles: mileposts that differ by less were only rounded differently
 _NOTABLE_MILES = 0.1  # of a stretch that lies on no segment
+_TOO_SHORT = "the stretch is too short to place; lengthen it, or remove the row"
 
 
 def track_cells(scenario: Scenario, segments: Sequence[Segment]) -> pd.DataFrame:
@@ -74,14 +75,17 @@ def cut_cells(
         cut[name] *= part
     middle = (low + high) / 2
 
-    def within(row: Mapping[str, Any], own: Ints) -> Ints:
+    def within(row: Mapping[str, Any], place: str, own: Ints) -> Ints:
         parts = np.concatenate([np.arange(first[at], first[at + 1]) for at in own])
         if POSTS[0] not in row:
             return parts
-        return parts[(row[POSTS[0]] <= middle[parts]) & (middle[parts] <= row[POSTS[1]])]
+        parts = parts[(row[POSTS[0]] <= middle[parts]) & (middle[parts] <= row[POSTS[1]])]
+        if not len(parts):
+            raise InputError(f"{place}: {_TOO_SHORT}")
+        return parts
 
     pairs = zip(lists, found, strict=True)
-    return cut, [list(map(within, each.rows, hits)) for each, hits in pairs]
+    return cut, [list(map(within, each.rows, each.places, hits)) for each, hits in pairs]
 
 
 class _Finder:
@@ -118,8 +122,9 @@ class _Finder:
     def _named(self, named: Mapping[str, str]) -> list[int]:
         if (names := tuple(named)) not in self.indexes:
             index = self.indexes[names] = {}
-            for at, *texts in zip(range(len(self.cells)), *map(self.texts.get, names), strict=True):
-                index.setdefault(tuple(texts), []).append(at)
+            rows = zip(*(self.texts[name] for name in names), range(len(self.cells)), strict=True)
+            for row in rows:
+                index.setdefault(row[:-1], []).append(row[-1])
         return self.indexes[names].get(tuple(named.values()), [])
 
     def _why_unknown(self, row: Mapping[str, Any], named: Mapping[str, str]) -> str:
@@ -130,6 +135,8 @@ class _Finder:
         return "no segment has " + " and ".join(f"{x} '{row[x]}'" for x in named if named[x])
 
     def _between(self, line: Ints, start: float, end: float, place: str) -> Ints:
+        if end - start <= SAME_POST:
+            raise InputError(f"{place}: {_TOO_SHORT}")
         if np.isnan(self.starts[line]).all():
             raise InputError(f"{place}: these segments have no mileposts; name a segment instead")
         line = line[np.argsort(self.starts[line], kind="stable")]
