@@ -4,7 +4,7 @@
 
 The log is the one that docs/validation.md describes, and the scenario is its fit of one year. The
 next year scores the lists. Each has the same capital, price, least length and cost of moving the
-gang, and is optimal for its own measure.
+gang, and is chosen by the same search.
 """
 
 import sys
@@ -21,7 +21,7 @@ from simengine.scenario.segments.relays import read_stretches
 from simengine.scenario.segments.stretches import Ints, cut_cells, track_cells
 
 CAPITAL_USD, MILE_USD = 60_000_000, 400_000
-TIE_BREAKS = 20  # a simple rule ties on many miles, so its score is a mean over random orders
+TIE_BREAKS = 5  # a simple rule ties on many miles, so its score is a mean over random orders
 
 
 def main(fitted: str, defects: str) -> None:
@@ -57,6 +57,7 @@ def main(fitted: str, defects: str) -> None:
             budget=CAPITAL_USD,
             least_length=LEAST_MILES,
             fixed_cost=MOVE_USD,
+            seconds=3,
         )
         return np.concatenate([np.arange(*span) for span in found.stretches])
 
