@@ -17,7 +17,7 @@ from simengine.hotspots.by_mile import MileForecast, rank_miles
 from simengine.hotspots.known_factors import known_factors
 from simengine.hotspots.scoring import drivers_of
 from simengine.present.result import Result, keeps_warnings
-from simengine.scenario.cases import Case, resolve
+from simengine.scenario.cases import Case, resolve, without_relays
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict
@@ -107,6 +107,7 @@ def forecast_hotspots(
         raise InputError(f"`by` takes 'segment' or 'mile', not {by!r}")
     fit = source if isinstance(source, RecordsFit) else None
     scenario = source.scenario() if isinstance(source, RecordsFit) else load_scenario(source)
+    scenario = without_relays(scenario)
     case = _first_year(scenario)
     if by == "mile":
         if (cells := cells_of(scenario)) is not None:

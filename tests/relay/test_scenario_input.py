@@ -120,3 +120,11 @@ def test_a_row_that_cannot_be_placed_is_refused(study, row, message):
 def test_track_outside_the_segments_is_warned_of(study):
     with pytest.warns(InputWarning, match="leaves out 1 mile"):
         relaid(study, stretch(7, 10))
+
+
+@pytest.mark.parametrize("by", ["segment", "mile"])
+def test_the_forecast_of_hot_spots_is_for_todays_rail(study, by):
+    today, listed = (
+        simengine.forecast_hotspots(each, by=by) for each in (study, relaid(study, stretch(3, 5)))
+    )
+    assert repr(listed) == repr(today)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from simengine.errors import InputError, listed, warn
 from simengine.expectation.exact import beyond_exact
 from simengine.fitting.records.reading.period import Period
-from simengine.scenario.cases import Case, Segment, resolve
+from simengine.scenario.cases import Case, Segment, resolve, without_relays
 from simengine.scenario.loading import ScenarioLike, read_scenario
 from simengine.scenario.plausibility import warn_of_overrides
 from simengine.scenario.scenario import Scenario
@@ -88,7 +88,7 @@ class Network:
 def read_study(
     segments: Any, scenario: ScenarioLike | None, settings: Any, derives: bool
 ) -> Scenario:
-    study = read_scenario({} if scenario is None else scenario)
+    study = without_relays(read_scenario({} if scenario is None else scenario))
     table = segment_table(segments, None) or study.line.segments
     if derives and table is not None:
         raise InputError("`derive_segments=True` takes the place of a segment table; give one only")
