@@ -75,7 +75,7 @@ def main(fitted: str, defects: str) -> None:
             for name, own in lists.items()
         }
     ).T
-    print(table.join(100 * table / counts.sum(), rsuffix="_percent").round(2))
+    print(table.join(100 * table / counts.sum(), rsuffix="_percent").round(2).to_string())
     print("Of", counts.sum().round().to_dict())
 
 

@@ -10,11 +10,14 @@ from analytic.exact import Expectation
 from simengine.costs.units import unit_costs
 from simengine.expectation.exact import expectations
 from simengine.planning import renewal
+from simengine.results.scan import Array
 from simengine.scenario.cases import Case, Segment
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 
 LEVEL = 0.9  # of the ranges
 AVOIDED = ["breaks_avoided", "defects_avoided", "derailments_avoided", "benefit_usd"]
 RANGED = [f"{name}{end}" for name in AVOIDED for end in ("", "_low", "_high")]
+RANGED.insert(3, "breaks_avoided_sd")
 
 
 def with_benefits(cells: pd.DataFrame, case: Case) -> pd.DataFrame:
@@ -40,10 +43,30 @@ def with_benefits(cells: pd.DataFrame, case: Case) -> pd.DataFrame:
     for name, kept, laid in zip(AVOIDED, (old[at] * share).T, (new[at] * share).T, strict=True):
         sigma = cells["defect_sigma" if name == "defects_avoided" else "break_sigma"].to_numpy()
         sigma = np.where(sigma > 0, sigma, np.nan)  # a rate that is simply given has no range
-        median, factor = kept * np.exp(-(sigma**2) / 2), np.exp(ndtri((1 + LEVEL) / 2) * sigma)
+        low, high = _interval(kept, sigma)
         columns[name] = kept - laid
-        columns |= {f"{name}_low": median / factor - laid, f"{name}_high": median * factor - laid}
+        columns |= {f"{name}_low": low - laid, f"{name}_high": high - laid}
+        if name == "breaks_avoided":
+            columns[f"{name}_sd"] = kept * np.sqrt(np.expm1(sigma**2))
     return cells.assign(**columns, network_breaks=(old[at] * share)[:, 0])
+
+
+def running_range(projects: pd.DataFrame) -> tuple[Array, Array]:
+    """The range of the breaks avoided by the first project, the first two, and so on.
+
+    Rates err together within a line, and independently between lines. The total is taken as
+    lognormal, with that mean and variance.
+    """
+    lines = [projects[x] for x in ("segment", *PLACE_COLUMNS) if x in projects and x != "track"]
+    sd, mean = projects["breaks_avoided_sd"], projects["breaks_avoided"].cumsum()
+    on_line = sd.groupby(lines).cumsum() if lines else sd.cumsum()
+    variance = (on_line**2 - (on_line - sd) ** 2).cumsum(skipna=False)
+    return _interval(mean.to_numpy(), np.sqrt(np.log1p(variance / mean**2)).to_numpy())
+
+
+def _interval(mean: Array, sigma: Array) -> tuple[Array, Array]:
+    median, factor = mean * np.exp(-(sigma**2) / 2), np.exp(ndtri((1 + LEVEL) / 2) * sigma)
+    return median / factor, median * factor
 
 
 def _totals(segment: Segment, rates: Expectation) -> list[float]:

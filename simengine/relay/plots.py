@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from simengine.errors import InputError
 from simengine.present.result import in_own_currency
 from simengine.present.style import BLUE, GREY, legend_below, one_panel, styled
-from simengine.relay.benefits import LEVEL
+from simengine.relay.benefits import LEVEL, running_range
 from simengine.relay.study import RelayPlan
 from simengine.units.shown import currency_name
 
@@ -37,9 +37,9 @@ def plot_relays(found: RelayPlan, ax: Axes | None = None) -> Figure:
     """
     if found.projects.empty:
         raise InputError("the list has no projects to plot; raise `capital_usd`")
-    names = "cost_usd", "miles", "breaks_avoided", "breaks_avoided_low", "breaks_avoided_high"
+    totals = found.projects[["cost_usd", "miles", "breaks_avoided"]].to_numpy().cumsum(axis=0).T
     usd, miles, breaks, low, high = (
-        np.append(0, found.projects[name].to_numpy().cumsum()) for name in names
+        np.append(0, each) for each in (*totals, *running_range(found.projects))
     )
     figure, axes = one_panel(ax)
     axes.plot(usd / 1e6, breaks, "o-", color=BLUE, markersize=3, label="The projects, best first")

@@ -18,14 +18,14 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import counted, dollars, figure, track_miles, whole, whole_dollars
-from simengine.relay.benefits import LEVEL
+from simengine.relay.benefits import LEVEL, running_range
 from simengine.relay.defaults import LEAST_MILES, MOVE_USD
 from simengine.relay.projects import END, START
 from simengine.relay.study import RelayPlan
 from simengine.scenario.cases import without_relays
 from simengine.scenario.segments.stretches import place_columns_in
 from simengine.track_chart.view import track_charts
-from simengine.units.shown import LENGTH, MILEPOST, MILES, TONNAGE, TRACK_MILES, currency
+from simengine.units.shown import LENGTH, MILEPOST, MILES, TRACK_MILES, currency
 
 _MOST_ROWS = 30
 _NOTABLE_SHARE = 0.05  # of the capital, left unspent
@@ -48,7 +48,7 @@ def _answer(found: RelayPlan) -> Iterator[Part]:
     total = rows.select_dtypes("number").sum(skipna=False)
     length, breaks = track_miles(round(total["miles"], 1)), total["breaks_avoided"]
     decided = f" ({count:,} already decided)" if (count := rows["decided"].sum()) else ""
-    ends = total[["breaks_avoided_low", "breaks_avoided_high"]]
+    ends = pd.Series([each[-1] for each in running_range(rows)])
     within = " (range: {} to {})".format(*map(_count, ends)) if ends.notna().all() else ""
     words = [
         f"Relay {length} in {counted(len(rows), 'project')}{decided}, for "
@@ -119,7 +119,6 @@ def _table(found: RelayPlan, rows: pd.DataFrame, caption: str, brief: int) -> Ta
         Column("Project", _names(rows)),
         Column(f"{MILEPOST.title}s", posts.where(rows[START].notna())) if has_posts else None,
         Column("Track", "miles", "{:,.1f}".format, unit=MILES),
-        Column("Traffic", "annual_mgt", whole, unit=TONNAGE),
         Column("Logged", "past_defects", whole, unit="defects") if has_log else None,
         Column("Cost", "cost_usd", whole_dollars),
         Column("Breaks", "breaks_avoided", _count, unit="avoided"),
@@ -157,7 +156,7 @@ def _notes(found: RelayPlan) -> Iterator[Part]:
     words.append("How seldom new rail fails is the model's assumption, and is not fitted.")
     if found.projects["breaks_avoided_low"].notna().any():
         words.append(
-            f"Ranges are {LEVEL:.0%} intervals for the old rail's rate, added over the cells; they "
+            f"Ranges are {LEVEL:.0%} intervals for the old rail's rate; they "
             "leave out chance and the weather."
         )
     if found.status == "optimal" and len(found.projects):

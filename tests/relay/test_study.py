@@ -13,6 +13,7 @@ from scipy import stats
 import simengine
 from analytic.relaying import Selection
 from simengine import InputError, InputWarning, plan_relays
+from simengine.relay.benefits import running_range
 
 PLACE = ["subdivision", "track", "milepost_start", "milepost_end"]
 
@@ -98,6 +99,14 @@ def test_the_range_is_the_lognormal_interval_of_the_old_rail(study):
     ends = stats.lognorm(0.5, scale=old * np.exp(-0.125)).interval(0.9)
     expected = np.array(ends) - (old - row.breaks_avoided)
     assert (row.breaks_avoided_low, row.breaks_avoided_high) == pytest.approx(expected)
+
+
+def test_the_totals_range_treats_lines_as_independent():
+    rows = pd.DataFrame({"line": [*"aba"], "breaks_avoided": 5.0, "breaks_avoided_sd": [1, 4, 2]})
+    low, high = (each[-1] for each in running_range(rows))
+    sigma = np.log(high / low) / (2 * stats.norm.ppf(0.95))
+    total = stats.lognorm(sigma, scale=np.sqrt(low * high))
+    assert (total.mean(), total.std()) == pytest.approx((15, np.hypot(1 + 2, 4)))
 
 
 def test_decided_projects_come_out_of_the_capital(study):
