@@ -44,13 +44,14 @@ class _Days(NamedTuple):
     def end(self) -> int:
         return self.first + _DAYS - 1
 
-    def number(self, date: dt.date) -> int:
-        month_day = f"{date:%m-%d}".replace("02-29", "02-28")
-        return (date.year - self.year) * _DAYS + calendar.day_of_year(month_day)
-
     def date(self, number: int) -> dt.date:
         years, day = divmod(number, _DAYS)
         return dt.date.fromisoformat(f"{self.year + years}-{calendar.date_of(day)}")
+
+
+def _day_number(date: dt.date, year: int) -> int:
+    month_day = f"{date:%m-%d}".replace("02-29", "02-28")
+    return (date.year - year) * _DAYS + calendar.day_of_year(month_day)
 
 
 class _Row(NamedTuple):
@@ -78,8 +79,9 @@ def forecast(
     """A row for each standing. `last_tests` is by the id of each of the case's segments."""
     if feature := next(filter(None, map(beyond_exact, case.segments)), None):
         warn(f"miss_chance is exact for a fixed schedule, so it ignores {feature}")
-    start, days = _evidence_start(log), _Days(0, 0, 0, log.period.start.year)
-    days = _Days(*map(days.number, (log.period.start, start, log.on)), days.year)
+    start, year = _evidence_start(log), log.period.start.year
+    first, evidence_from, on = (_day_number(x, year) for x in (log.period.start, start, log.on))
+    days = _Days(first, evidence_from, on, year)
     solver = _Solver(case, days)
     rows = _counted_rows(case, days, last_tests)
     groups = [rows[each.name] if each.target.exists else [] for each in found]
@@ -154,7 +156,7 @@ def _counted_rows(
         for segment, is_counted in zip(segments, required_target(segments).counted, strict=True):
             if is_counted:
                 model, last = exact_model(segment), last_tests.get(segment.id)
-                day = last and days.number(last)
+                day = None if last is None else _day_number(last, days.year)
                 rows[group.name].append(
                     _Row(segment, model, _tests(segment, model, days, day), day)
                 )

@@ -156,7 +156,7 @@ def segment_status(
     order["excess"] = order["failures"] - order["allowed"]
     keys = {"urgency": True, "miss_chance": False, "excess": False, "due": True}
     order = order.sort_values(list(keys), ascending=list(keys.values()), kind="stable")
-    made = None
+    made: list[set[dt.date]] = [set() for _ in log.network.segments]
     if tests is not None:
         with silenced():  # `due_dates` gave the warnings
             made = read_past_tests(tests, log.network.segments, None, study.line.segments)

@@ -41,9 +41,10 @@ def _answer(found: SegmentStatus) -> Iterator[Part]:
     over, late = int(frame["over_target"].sum()), int((frame["test_status"] == OVERDUE).sum())
     chances = frame["miss_chance"][~frame["over_target"]].dropna()
     at_risk, remedial = int((chances >= AT_RISK).sum()), int(frame["remedial_segment"].count())
+    unknown = int((frame["test_status"] == UNKNOWN).sum())
     words = [
         f"Of {counted(len(frame), 'inspection segment')}: {over or 'none'} over the target, "
-        f"{late or 'none'} overdue for a test."
+        f"{late or 'none'} {'known to be ' * bool(unknown)}overdue for a test."
     ]
     if frame["allowed"].isna().all():
         words.append("No target applies to this track.")
@@ -60,7 +61,7 @@ def _answer(found: SegmentStatus) -> Iterator[Part]:
     yield KeyFigure(whole(over), "over the target")
     yield KeyFigure(whole(late), "overdue for a test")
     yield KeyFigure(whole(at_risk), f"with a {AT_RISK:.0%} chance or more of missing the target")
-    if unknown := int((frame["test_status"] == UNKNOWN).sum()):
+    if unknown:
         yield Caution(
             f"no last test is known for {counted(unknown, 'inspection segment')}, which may be "
             "overdue; give `tests`, or a last_test in the scenario"

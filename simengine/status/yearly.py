@@ -9,10 +9,10 @@ from simengine.rules.periods import OwnersPeriod
 from simengine.status.log import Log
 
 
-def yearly_table(log: Log, tests: Sequence[Collection[dt.date]] | None) -> pd.DataFrame:
+def yearly_table(log: Log, tests: Sequence[Collection[dt.date]]) -> pd.DataFrame:
     """A row for each segment, for the last whole calendar year that the log covers.
 
-    If it covers none, the table is for this year so far.
+    If it covers none, the table is for this year so far. `tests` has each segment's known tests.
     """
     network, segments = log.network, log.network.segments
     year = OwnersPeriod.containing(log.on, "01-01")
@@ -21,7 +21,7 @@ def yearly_table(log: Log, tests: Sequence[Collection[dt.date]] | None) -> pd.Da
     start, end = max(year.start, log.start), min(year.end, log.on)
     rows, lines = log.between(start, end), [each.line for each in segments]
     is_past = year.start.year < (network.scenario.run.start_year or log.on.year)
-    made = tests and [sum(start <= day <= end for day in own) if own else None for own in tests]
+    made = [sum(start <= day <= end for day in own) if own else None for own in tests]
     return pd.DataFrame(
         {
             "inspection_segment": [x.line.inspection_segment or x.id for x in segments],
@@ -34,7 +34,7 @@ def yearly_table(log: Log, tests: Sequence[Collection[dt.date]] | None) -> pd.Da
             "annual_mgt": [line.past_mgt if is_past else line.annual_mgt for line in lines],
             "from": pd.Timestamp(start),
             "to": pd.Timestamp(end),
-            "tests": pd.array(made or [None] * len(segments), "Int64"),
+            "tests": pd.array(made, "Int64"),
             "defects_found": log.count(rows[rows["kind"] == "detected"]),
             "service_failures": log.count(rows[rows["is_service_failure"]]),
         }

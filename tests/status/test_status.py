@@ -223,3 +223,28 @@ def test_the_command_exits_1_when_over_the_target(cli, files):
 def test_bad_input_is_named(cli, files, options, message):
     code, _, error = cli(f"status {files} {options}")
     assert code == 2 and message in error
+
+
+def test_a_fitted_scenario_remembers_how_to_read_the_log(cli):
+    Path("s.csv").write_text(
+        "segment,miles,annual_mgt,rail_age_mgt,tests_per_year\nA,50,40,500,2\n"
+    )
+    dates = pd.date_range("2022-01-10", "2023-12-20", periods=40).date
+    cars = ["car 1", "car 2", "car 1", "X"] * 10
+    rows = pd.DataFrame({"date": dates, "segment": "A", "Car": cars, "Main": "y"})
+    pd.concat([rows, rows.assign(Main="n")]).to_csv("log.csv", index=False)
+    reading = "--defects log.csv --column kind=Car --service X --where Main=y"
+    assert cli(f"fit records --segments s.csv {reading} --hold shape -o f.toml").code == 0
+    _, out, _ = cli("status f.toml --defects log.csv --on 2023-12-31 --format json")
+    assert json.loads(out)[0]["failures"] == 5
+
+
+@pytest.mark.parametrize("last_test", [None, "2023-03-01", "2025-11-01", "2026-07-01"])
+@pytest.mark.parametrize(
+    "inspection",
+    [{"tests_per_year": 0}, {"interval_mgt": 15}, {"dates": ["03-01"], "every_years": 2}],
+)
+def test_any_schedule_gives_a_chance_that_an_extra_test_does_not_raise(last_test, inspection):
+    scenario = study({"last_test": last_test}, inspection=inspection)
+    row = first_row(scenario, ["2026-01-09"] * 2, period_start="10-01")
+    assert 0 < row.miss_chance_with_extra_test <= row.miss_chance < 1
