@@ -257,9 +257,12 @@ def due_dates(
             past, stated, read_remedial(remedial, segments, places), strict=True
         )
     ]
-    due, stretches, gaps = [], [], []
+    due: list[Row] = []
+    stretches: list[Row] = []
+    gaps: list[Row] = []
     for group in groups:
-        own, named = [clocks[row] for row in group.rows], {"inspection_segment": group.name}
+        own = [clocks[row] for row in group.rows]
+        named: Row = {"inspection_segment": group.name}
         due += [row | named for row in _due(own, day)]
         stretches += [row | named for each in own for row in stretch_rows(each, day)]
         gaps += [row | named for each in own for row in gap_rows(each)]
