@@ -260,7 +260,8 @@ def run_schedules(study: Scenario, units: Sequence[SegmentRows], jobs: int | Non
     """Simulate some of a study's segments, under the schedules that `units` give them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # the study's warnings were given on loading
-        return simulate(rescheduled(study, [row for rows in units for row in rows]), jobs=jobs)
+        planned = rescheduled(study, [row for rows in units for row in rows])
+        return simulate(planned, jobs=jobs, progress=False)  # the plan shows its own
 
 
 def simulate_forecasts(study: Scenario, forecasts: Sequence[Outcome], jobs: int) -> list[Outcome]:

@@ -47,6 +47,8 @@ class Search:
 
     def scan(self, curves: Sequence[Curve]) -> None:
         """Try increasing frequencies. All curves step together, so similar ones share solutions."""
+        if not curves:
+            return
         with progress_bar(0, len(curves), self.progress, "Searching segments") as advance:
             finished = 0
             for tests in self.frequencies:

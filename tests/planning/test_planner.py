@@ -216,6 +216,16 @@ def test_the_field_models_shortlist_has_most_of_the_gain_of_every_pattern(mgt, t
     assert even.mean("service")[0] - row.service > 0.75 * most > 0
 
 
+def test_progress_is_shown_only_on_a_terminal(capsys, monkeypatch):
+    case = study(run={"years": 1})
+    simengine.plan(case, progress=True)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    simengine.plan(case, progress=True)
+    assert "Searching segments" in capsys.readouterr().err
+
+
 def test_dates_follow_seasonal_traffic():
     harvest = study(line={"rail_age_mgt": 0, "monthly_traffic": [0] * 8 + [1, 1, 0, 0]})
     even, dated = (row_of(simengine.plan(harvest, dates=d)) for d in (False, True))
