@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from simengine.errors import InputError, listed
+from simengine.scenario.segments.relays import KEY as RELAYS
 
 _MAY_CHANGE = ("name", "description", "fit", "run.replications", "milepost_end")
 # Prices affect no count, so they may change. A sweep of prices may not: it defines the cases.
@@ -12,7 +13,10 @@ _PRICES = re.compile(r"cost|cases\..+\.cost\.\w+")
 
 
 def require_same(before: dict[str, Any], now: dict[str, Any], where: object) -> None:
-    if changes := list(_changes(before, now, "")):
+    changes = list(_changes(before, now, ""))
+    if _has_relays(now) and _cells(before) != _cells(now):
+        changes.append("fit.cells, which divides the risk of relaid segments, is different")
+    if changes:
         raise InputError(
             f"cannot resume {where}, because the scenario has changed: {listed(changes)}. Undo the "
             "change, write to another file, or start again with `force=True`."
@@ -22,6 +26,15 @@ def require_same(before: dict[str, Any], now: dict[str, Any], where: object) -> 
 def prices_differ(before: dict[str, Any], now: dict[str, Any]) -> bool:
     """Whether the prices differ between two scenarios that `require_same` accepts."""
     return any(before[section] != now[section] for section in ("cost", "cases"))
+
+
+def _has_relays(settings: dict[str, Any]) -> bool:
+    varied = [settings["sweep"], *settings["cases"].values()]
+    return bool(settings["line"].get("relays")) or any(each.get(RELAYS) for each in varied)
+
+
+def _cells(settings: dict[str, Any]) -> Any:
+    return settings.get("fit", {}).get("cells")
 
 
 def _changes(before: Any, now: Any, key: str) -> Iterator[str]:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from simengine.fitting.records.along_line.scoring import score_by_mile, with_expected
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.result import Result
-from simengine.scenario.segments.cells import PAST, SHARES, SIGMAS
+from simengine.scenario.scenario import Scenario
+from simengine.scenario.segments.cells import PAST, SHARES, SIGMAS, rate_interval
 
-LEVEL = 0.9
 _EXPECTED = ["expected_defects", "expected_breaks"]
 
 
@@ -57,6 +56,7 @@ class MileForecast(Result):
     year: int | None
     scores: pd.DataFrame | None
     curves: pd.DataFrame | None
+    _scenario: Scenario | None = None
     _fit_warnings: tuple[str, ...] = ()
 
     _view = "simengine.hotspots.by_mile_view:mile_document"
@@ -64,7 +64,7 @@ class MileForecast(Result):
 
 
 def rank_miles(
-    cells: pd.DataFrame, segments: pd.DataFrame, year: int | None, fit: RecordsFit | None
+    cells: pd.DataFrame, segments: pd.DataFrame, scenario: Scenario, fit: RecordsFit | None
 ) -> MileForecast:
     """Divide the forecast of `segments` among `cells`, and score it if the fit's log allows."""
     segments = segments.set_index("segment")
@@ -77,19 +77,15 @@ def rank_miles(
     worst_first = np.argsort(-cells["expected_breaks"] / cells["miles"], kind="stable")
     cells = cells.iloc[worst_first].reset_index(drop=True)
     ends: dict[str, pd.Series] = {}
-    reach = ndtri((1 + LEVEL) / 2)
     for name, mean, sigma in zip(("defects", "breaks"), _EXPECTED, SIGMAS, strict=True):
-        median, factor = (
-            cells[mean] * np.exp(-(cells[sigma] ** 2) / 2),
-            np.exp(reach * cells[sigma]),
-        )
-        ends |= {f"{name}_low": median / factor, f"{name}_high": median * factor}
+        ends[f"{name}_low"], ends[f"{name}_high"] = rate_interval(cells[mean], cells[sigma])
     places = cells.columns.drop([*SHARES, *SIGMAS, *PAST, *_EXPECTED])
     return MileForecast(
         ranking=cells[[*places, *_EXPECTED, *PAST]],
         intervals=pd.DataFrame(ends),
-        year=year,
+        year=scenario.run.start_year,
         scores=scored.scores if scored else None,
         curves=scored.curves if scored else None,
+        _scenario=scenario,
         _fit_warnings=getattr(fit, "_warnings", ()),
     )

@@ -7,10 +7,12 @@ import pandas as pd
 
 from analytic.scores import top_share
 from simengine.fitting.records.presentation import mile_view
-from simengine.hotspots.by_mile import LEVEL, MileForecast
+from simengine.hotspots.by_mile import MileForecast
 from simengine.hotspots.forecasting import TOP
 from simengine.present.document import Column, Document, Heading, KeyFigure, Part, Plot, Table
 from simengine.present.rounding import counted, figure, percent
+from simengine.scenario.segments.cells import LEVEL
+from simengine.track_chart.view import track_charts
 from simengine.units.shown import LENGTH, MILEPOST, MILES, RATE
 
 _rough = partial(figure, digits=2)
@@ -36,7 +38,7 @@ def mile_document(forecast: MileForecast, *, top: int = 20) -> Document:
         parts.insert(1, mile_view.score_sentence(forecast.scores, forecast.year))
         parts += [Heading("Beside naive rankings"), mile_view.score_table(forecast.scores)]
         caption = "These rows were not used in the fit."
-    parts.append(Plot(forecast.plot, caption))
+    parts += [Plot(forecast.plot, caption), track_charts(forecast._scenario)]
     subtitle = f"{counted(len(rows), 'cell')}, by forecast breaks {RATE}"
     return Document("Broken-rail hot spots", subtitle, parts).warning_of(forecast._fit_warnings)
 
@@ -62,7 +64,8 @@ def _ranking(forecast: MileForecast, top: int) -> Table:
         Column("Past", "past_breaks", count, unit="breaks"),
     ]
     caption = (
-        "The interval is that of the expected number of breaks. Defects include breaks. The list "
+        f"The order is by breaks {RATE} of track, and the counts are for the whole stretch. The "
+        "interval is that of the expected number of breaks. Defects include breaks. The list "
         f"in CSV format has all {counted(len(forecast.ranking), 'cell')}."
     )
     return Table(rows, columns, caption, sortable=True)

@@ -111,7 +111,7 @@ def forecast_hotspots(
     case = _first_year(scenario)
     if by == "mile":
         if (cells := cells_of(scenario)) is not None:
-            return rank_miles(cells, _forecast(case), scenario.run.start_year, fit)
+            return rank_miles(cells, _forecast(case), scenario, fit)
         warn(f"there is no forecast along the line, so this ranks whole segments: {NO_MILEPOSTS}")
     if len(case.segments) < 2:
         raise InputError("a ranking needs two or more segments; give the scenario a segment table")

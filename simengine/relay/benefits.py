@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from analytic.exact import Expectation
 from simengine.costs.units import unit_costs
@@ -12,9 +11,9 @@ from simengine.expectation.exact import expectations
 from simengine.planning import renewal
 from simengine.results.scan import Array
 from simengine.scenario.cases import Case, Segment
+from simengine.scenario.segments.cells import rate_interval
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 
-LEVEL = 0.9  # of the ranges
 AVOIDED = ["breaks_avoided", "defects_avoided", "derailments_avoided", "benefit_usd"]
 RANGED = [f"{name}{end}" for name in AVOIDED for end in ("", "_low", "_high")]
 RANGED.insert(3, "breaks_avoided_sd")
@@ -43,7 +42,7 @@ def with_benefits(cells: pd.DataFrame, case: Case) -> pd.DataFrame:
     for name, kept, laid in zip(AVOIDED, (old[at] * share).T, (new[at] * share).T, strict=True):
         sigma = cells["defect_sigma" if name == "defects_avoided" else "break_sigma"].to_numpy()
         sigma = np.where(sigma > 0, sigma, np.nan)  # a rate that is simply given has no range
-        low, high = _interval(kept, sigma)
+        low, high = rate_interval(kept, sigma)
         columns[name] = kept - laid
         columns |= {f"{name}_low": low - laid, f"{name}_high": high - laid}
         if name == "breaks_avoided":
@@ -61,12 +60,7 @@ def running_range(projects: pd.DataFrame) -> tuple[Array, Array]:
     sd, mean = projects["breaks_avoided_sd"], projects["breaks_avoided"].cumsum()
     on_line = sd.groupby(lines).cumsum() if lines else sd.cumsum()
     variance = (on_line**2 - (on_line - sd) ** 2).cumsum(skipna=False)
-    return _interval(mean.to_numpy(), np.sqrt(np.log1p(variance / mean**2)).to_numpy())
-
-
-def _interval(mean: Array, sigma: Array) -> tuple[Array, Array]:
-    median, factor = mean * np.exp(-(sigma**2) / 2), np.exp(ndtri((1 + LEVEL) / 2) * sigma)
-    return median / factor, median * factor
+    return rate_interval(mean.to_numpy(), np.sqrt(np.log1p(variance / mean**2)).to_numpy())
 
 
 def _totals(segment: Segment, rates: Expectation) -> list[float]:

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from simengine.errors import InputError
 from simengine.present.result import in_own_currency
 from simengine.present.style import BLUE, GREY, legend_below, one_panel, styled
-from simengine.relay.benefits import LEVEL, running_range
+from simengine.relay.benefits import running_range
 from simengine.relay.study import RelayPlan
+from simengine.scenario.segments.cells import LEVEL
 from simengine.units.shown import currency_name
 
 

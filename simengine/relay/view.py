@@ -18,11 +18,12 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import counted, dollars, figure, track_miles, whole, whole_dollars
-from simengine.relay.benefits import LEVEL, running_range
+from simengine.relay.benefits import running_range
 from simengine.relay.defaults import LEAST_MILES, MOVE_USD
 from simengine.relay.projects import END, START
 from simengine.relay.study import RelayPlan
 from simengine.scenario.cases import without_relays
+from simengine.scenario.segments.cells import LEVEL
 from simengine.scenario.segments.stretches import place_columns_in
 from simengine.track_chart.view import track_charts
 from simengine.units.shown import LENGTH, MILEPOST, MILES, TRACK_MILES, currency

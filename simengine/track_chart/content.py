@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -17,16 +16,14 @@ from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import rail
 from simengine.scenario.sections.fields import FrozenDict, given
-from simengine.scenario.segments.cells import DEFECT_COLUMNS, logged_defects_of
+from simengine.scenario.segments.cells import DEFECT_COLUMNS, logged_defects_of, rate_interval
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 from simengine.scenario.segments.relays import years_of
 from simengine.scenario.segments.stretches import cut_cells, track_cells
 from simengine.track_chart.lines import runs, with_lines
 from simengine.units.shown import MILEPOST, RATE, TONNAGE, is_metric
 
-LEVEL = 0.9  # of the forecast's interval
 _CELL_KEY = ["segment", "track"]
-_Z = NormalDist().inv_cdf((1 + LEVEL) / 2)
 
 
 @dataclass(frozen=True)
@@ -188,10 +185,7 @@ def _forecast(segments: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     length_share = cells["miles"] / cells.groupby("segment")["miles"].transform("sum")
     for name, own in ("breaks", "break"), ("defects", "defect"):
         rows[name] *= cells[f"{own}_share"] / length_share
-        sigma = cells[f"{own}_sigma"]
-        median = rows[name] * np.exp(-(sigma**2) / 2)  # the rate is lognormal, with the given mean
-        rows[f"{name}_low"] = median * np.exp(-_Z * sigma)
-        rows[f"{name}_high"] = median * np.exp(_Z * sigma)
+        rows[f"{name}_low"], rows[f"{name}_high"] = rate_interval(rows[name], cells[f"{own}_sigma"])
     return rows.dropna(subset="breaks").sort_values("start", kind="stable")
 
 

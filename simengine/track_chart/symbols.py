@@ -7,7 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from simengine.present.style import short
-from simengine.track_chart.content import LEVEL, Content
+from simengine.scenario.segments.cells import LEVEL
+from simengine.track_chart.content import Content
 from simengine.track_chart.strip import INK
 
 BLUE, RED = "#0072B2", "#D55E00"  # from Okabe and Ito's palette, for colour-blind readers

@@ -63,6 +63,11 @@ def test_the_hot_miles_are_found_and_the_intervals_hold_the_true_rates(fit, fore
     assert persistence["standing"] == "fitted" and persistence["estimate"] > 0.8
 
 
+def test_the_page_of_the_ranking_has_track_charts(forecast, tmp_path):
+    simengine.write_report(forecast, tmp_path / "miles.html")
+    assert "Track charts" in (tmp_path / "miles.html").read_text(encoding="utf-8")
+
+
 def test_cells_add_up_to_their_segments_and_to_the_log(fit, forecast):
     assert list(forecast.ranking) == [*PLACE, *COUNTS]
     assert (forecast.ranking["expected_breaks"] / forecast.ranking["miles"]).is_monotonic_decreasing

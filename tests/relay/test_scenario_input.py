@@ -9,7 +9,6 @@ import simengine
 from simengine import InputError, InputWarning
 from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario.cases import resolve
-from simengine.scenario.segments.relays import relays_of
 
 
 def stretch(start, end, line="North", **others):
@@ -27,7 +26,6 @@ def renewals(case):
 def test_only_the_listed_rail_is_renewed(study):
     rows = stretch(8, 2.5, " north", year=2031), stretch(0, 2, "South", track="02")
     scenario = relaid(study, *rows, {"segment": "N3", "year": 4})
-    assert relays_of(scenario)[["segment", "year"]].values.tolist() == [["", 2], ["", 1], ["N3", 4]]
     (case,) = resolve(scenario)
     assert renewals(case) == {"N1 (2.5 to 4)": 2, "N2": 2, "N3": 4, "S1 (track 2, 0 to 2)": 1}
 
@@ -75,6 +73,25 @@ def test_a_stored_run_needs_no_list(study, tmp_path):
     assert "N1 (2.5 to 4)" in set(stored.summary()["segment"])
 
 
+def test_cells_may_change_on_resuming_unless_rail_is_relaid(study, tmp_path):
+    cells = study.fit.cells.frame()
+    cells.loc[:3, "break_share"] = 0.25
+    quick = study.with_settings({"run.replications": 2})
+    listed = {"line.relays": [stretch(3, 4)]}
+    in_a_case = simengine.load_scenario(quick.to_dict() | {"cases": {"old": {}, "new": listed}})
+
+    def resume_with_other_cells(scenario):
+        simengine.simulate(scenario, tmp_path / "run.h5", jobs=1, force=True)
+        simengine.simulate(scenario, tmp_path / "run.h5", jobs=1, resume=True)
+        refitted = scenario.with_settings({"fit.cells": cells})
+        simengine.simulate(refitted, tmp_path / "run.h5", jobs=1, resume=True)
+
+    resume_with_other_cells(quick)
+    for scenario in quick.with_settings(listed), in_a_case:
+        with pytest.raises(InputError, match=r"fit\.cells"):
+            resume_with_other_cells(scenario)
+
+
 @pytest.mark.filterwarnings("ignore::simengine.InputWarning")
 def test_a_plan_is_for_the_relaid_track_and_its_table_can_be_run(study, tmp_path):
     scenario = relaid(study.with_settings({"run.replications": 30}), stretch(3, 8))
@@ -88,6 +105,13 @@ def test_a_plan_is_for_the_relaid_track_and_its_table_can_be_run(study, tmp_path
     for base in study, scenario:
         (case,) = resolve(base.with_settings({"line.segments": table}))
         assert renewals(case) == {"N1 (3 to 4)": 1, "N2": 1}
+    again = simengine.load_scenario(found.scenario.to_dict())
+    rates = simengine.expect(again)
+    assert rates["service_per_mile"] @ rates["miles"] / 2 == pytest.approx(
+        found.totals["service"][1]
+    )
+    run = simengine.simulate(again, tmp_path / "plan.h5", jobs=1)
+    assert set(run.summary()["segment"]) == set(found.segments["segment"])
 
 
 @pytest.mark.filterwarnings("ignore::simengine.InputWarning")

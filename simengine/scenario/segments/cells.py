@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +31,7 @@ SIGMAS = ["defect_sigma", "break_sigma"]
 PAST = ["past_defects", "past_breaks"]
 CELL_COLUMNS = ["segment", "track", *POSTS, "miles", *SHARES, *SIGMAS, *PAST]
 DEFECT_COLUMNS = ["segment", "track", "milepost", "date", "kind", "type"]
+LEVEL = 0.9  # of every interval of a rate
 
 _TEXTS = "segment", "track", "kind", "type"
 _MAY_BE_BLANK = "track", "type", "milepost", *POSTS
@@ -155,6 +157,13 @@ def logged_defects_of(scenario: Scenario) -> pd.DataFrame | None:
     if scenario.fit.defects is None or scenario.line.segments is None:
         return None
     return _with_places(scenario.fit.defects.frame(), scenario)
+
+
+def rate_interval(mean: Any, sigma: Any) -> tuple[Any, Any]:
+    """The central interval of a lognormal rate, from its mean and the sigma of its logarithm."""
+    median = mean * np.exp(-(sigma**2) / 2)
+    factor = np.exp(NormalDist().inv_cdf((1 + LEVEL) / 2) * sigma)
+    return median / factor, median * factor
 
 
 def _whole_segments(scenario: Scenario) -> pd.DataFrame:

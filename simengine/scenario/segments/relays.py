@@ -5,7 +5,7 @@ import os
 import re
 import zlib
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,6 @@ from simengine.errors import InputError
 from simengine.scenario.sections.fields import FrozenDict, located
 from simengine.scenario.sections.metric import MILEPOST_SPELLINGS, with_metric
 from simengine.scenario.segments.columns import read_place_columns
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from simengine.scenario.scenario import Scenario
 
 KEY = "line.relays"
 MOST_STRETCHES = 100_000
@@ -101,22 +96,6 @@ def read_stretches(source: Any, label: str) -> Stretches:
 
 def _filled(values: Any) -> list[float | None]:
     return [None if math.isnan(value) else value for value in values.tolist()]
-
-
-def relays_of(scenario: "Scenario") -> "pd.DataFrame | None":
-    """Return the scenario's relay list, or None if it has none.
-
-    It has the place columns that the list gave, `segment` (blank unless given), `milepost_start`
-    and `milepost_end` (NaN for a whole segment), and `year`, counted from 1.
-    """
-    import pandas as pd
-
-    if (relays := scenario.line.relays) is None:
-        return None
-    frame = pd.DataFrame(list(relays.rows))
-    frame = frame.reindex(columns=list(dict.fromkeys([*frame, "segment", *_POSTS])))
-    years = years_of(relays, scenario.run.start_year)
-    return frame.assign(segment=[row.get("segment", "") for row in relays.rows], year=years)
 
 
 def years_of(relays: Stretches, start_year: int | None) -> list[int]:
