@@ -107,3 +107,6 @@ from .volpe.study import volpe_seasonal as volpe_seasonal
 from .volpe.study import volpe_sensitivity as volpe_sensitivity
 
 __version__: str
+from .scheduling.plots import plot_schedule as plot_schedule
+from .scheduling.study import CarSchedule as CarSchedule
+from .scheduling.study import schedule_cars as schedule_cars

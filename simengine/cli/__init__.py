@@ -28,6 +28,7 @@ from simengine.present.units_option import add_units
 from simengine.relay.command import relay
 from simengine.runs.command import examples, new, run
 from simengine.runs.summary_command import report, summary
+from simengine.scheduling.command import schedule
 from simengine.status.command import status
 from simengine.studies.command import sensitivity
 from simengine.tables.files import protecting_inputs
@@ -43,6 +44,8 @@ app.command()(chart)
 add_units(app, "run", "summary", "expect", "report", "plan", "relay", "due", "sensitivity", "chart")
 app.command()(status)
 add_units(app, "status")
+app.command()(schedule)
+add_units(app, "schedule")
 add_units(costs.app)
 add_units(hotspots.app)
 app.add_typer(volpe.app, name="volpe")
