@@ -38,14 +38,16 @@ def best_visits(one: Pass, openings: Openings, most: int, travel_cost: float) ->
     `travel_cost` is in breaks for each day of travel.
     """
     paths = _paths(one, openings, most, travel_cost)
-    if not one.needs_two_a_year:
+    days = ((openings.first_day[path], openings.last_day[path]) for path in paths)
+    pairs = list(days)[2 if one.first_made is None else 1 :]
+    if all(_too_close_days(one, *each) <= 0 for each in pairs):
         return paths
 
     def rank(path: Ints) -> tuple[int, float]:
         found = score(one, openings.first_day[path], openings.last_day[path])
         return found.late_days, -found.avoided
 
-    # The two tests of Class 6 to 9 need not be consecutive, so each day of the first is tried.
+    # The two tests of Class 6 to 9 need not be consecutive, so days for the first are tried.
     pivots = [*openings.last_day[::_PIVOT_STEP_DAYS]]
     for pivot in pivots if one.first_made is None else [one.first_made]:
         for count, path in enumerate(_paths(one, openings, most, travel_cost, pivot)):

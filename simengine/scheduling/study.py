@@ -63,8 +63,8 @@ class CarSchedule(Result):
     late : DataFrame
         A row for each deadline that is missed.
     cars_needed : int or None
-        A number of cars that makes every test and keeps every limit that can still be kept. It is
-        the fleet's own size if that is enough, and None if no such number was found.
+        A number of cars that makes every test and keeps every limit for which there is still time.
+        It is the fleet's own size if that is enough, and None if no such number was found.
 
     Examples
     --------

@@ -126,6 +126,13 @@ def test_a_restart_counts_valid_tests_and_puts_overdue_track_first():
     assert found.cars_needed == 1
 
 
+def test_class_6_gets_two_tests_120_days_apart_late_in_the_year():
+    network = study(row("A", track_class=6))
+    found = simengine.schedule_cars(network, 1, 30, on="2027-08-02", tests=[{"date": "2026-11-02"}])
+    assert (found.tests["start"][1] - found.tests["end"][0]).days >= 120
+    assert found.passed
+
+
 def test_the_written_files_hold_the_schedule(tmp_path):
     network = study(row("A", tests=3), row("B", tests=0, track_class=2))
     found = simengine.schedule_cars(network, [{"car": "../a"}, {"car": "A"}], 30)
