@@ -103,7 +103,7 @@ def _tables(found: RelayPlan) -> Iterator[Part]:
     if found.candidates is not None and not found.candidates["chosen"].all():
         yield Heading("Not chosen")
         rest = found.candidates[~found.candidates["chosen"]]
-        yield _table(found, rest, "Ranked among all the candidates.", 5)
+        yield _table(found, rest, "The other candidates, best first.", 5)
 
 
 def _table(found: RelayPlan, rows: pd.DataFrame, caption: str, brief: int) -> Table:
@@ -111,20 +111,20 @@ def _table(found: RelayPlan, rows: pd.DataFrame, caption: str, brief: int) -> Ta
     has_posts, has_log = rows[START].notna().any(), rows["past_defects"].notna().any()
     posts = MILEPOST(rows[START]).map(_post) + " to " + MILEPOST(rows[END]).map(_post)
     ranges = low.map(_count) + " to " + high.map(_count)
-    merit = Column("Saved", "benefit_per_dollar", "{:.2f}".format, unit=f"per {currency()}1")
+    merit = Column("Saved", "benefit_per_dollar", _count, unit=f"per {currency()}1")
     if found.harm == "breaks":
         unit = f"per {currency()}1m"
         merit = Column("Breaks", "breaks_avoided_per_million_usd", _count, unit=unit)
     columns = [
-        Column("Rank", "rank"),
+        Column("Rank", "rank") if rows is found.projects else None,  # candidates have other ranks
         Column("Project", _names(rows)),
         Column(f"{MILEPOST.title}s", posts.where(rows[START].notna())) if has_posts else None,
         Column("Track", "miles", "{:,.1f}".format, unit=MILES),
         Column("Logged", "past_defects", whole, unit="defects") if has_log else None,
         Column("Cost", "cost_usd", whole_dollars),
+        merit,
         Column("Breaks", "breaks_avoided", _count, unit="avoided"),
         Column("Range", ranges.where(low.notna())) if low.notna().any() else None,
-        merit,
     ]
     return Table(rows, columns, caption, brief=brief, sortable=True)
 
@@ -161,5 +161,5 @@ def _notes(found: RelayPlan) -> Iterator[Part]:
             "leave out chance and the weather."
         )
     if found.status == "optimal" and len(found.projects):
-        words.append("No list avoids over 0.1% more.")
+        words.append("The list is within 0.1% of the best for this capital.")
     yield Note(" ".join(words))

@@ -350,7 +350,7 @@ class Scenario(Section):
 
         values["distributions"], values["sweep"] = kept(self.distributions), kept(self.sweep)
         values["cases"] = {name: kept(case) for name, case in self.cases.items()}
-        line = dict(values["line"])
+        line = given(self.line) if values["line"] is self.line else values["line"]
         if table := segment_table(line.get("segments"), None):
             values["line"] = {**line, "segments": table.without(fixed)}
         return keys.build(Scenario, values)

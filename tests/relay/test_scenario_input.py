@@ -152,3 +152,12 @@ def test_the_forecast_of_hot_spots_is_for_todays_rail(study, by):
         simengine.forecast_hotspots(each, by=by) for each in (study, relaid(study, stretch(3, 5)))
     )
     assert repr(listed) == repr(today)
+
+
+def test_the_fitted_tables_may_be_edited_by_hand(study):
+    log = [{"segment": "N1", "milepost": 1, "date": "2029-05-01", "kind": "Service"}]
+    assert study.with_settings({"fit.defects": log}).fit.defects.columns["kind"] == ("service",)
+    cells = study.fit.cells.frame()
+    cells.loc[0, "milepost_start"] = math.nan
+    with pytest.raises(InputError, match="one milepost is blank"):
+        study.with_settings({"fit.cells": cells})

@@ -163,7 +163,7 @@ def test_a_stopped_search_reports_its_gap(study, monkeypatch):
     stopped = Selection(((3, 4),), "time limit", breaks / 20)
     monkeypatch.setattr("simengine.relay.study.choose_stretches", lambda *_, **__: stopped)
     with pytest.warns(InputWarning, match=r"could avoid up to 5\.0% more"):
-        assert "No list avoids" not in said(plan_relays(study, 450_000, harm="breaks"))
+        assert "within 0.1% of the best" not in said(plan_relays(study, 450_000, harm="breaks"))
 
 
 @pytest.mark.parametrize(

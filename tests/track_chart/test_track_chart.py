@@ -127,6 +127,8 @@ def test_defects_track_and_gaps_are_where_the_tables_put_them(fitted):
 def test_a_band_without_data_is_left_out():
     optional = {"Defect log", "Proposed relay", "Rail weight", "Year laid", "Class"}
     assert not optional & texts(plot_track_chart(network(), "Valley"))
+    repriced = network().with_settings({"cost.renewal_mile_usd": 400_000})
+    assert not optional & texts(plot_track_chart(repriced, "Valley"))
     known = network(rail_section="136RE", year_laid=1988, track_class=3, hazmat=True)
     assert {"136", "1988", "3 H"} <= texts(plot_track_chart(known, "Valley"))
 

@@ -98,6 +98,7 @@ def _read(source: Any, info: Any, key: str, names: list[str]) -> FittedTable | N
             found[name] = table.numbers(name, blank=name in _MAY_BE_BLANK)
     frame = pd.DataFrame(found)
     if "kind" in frame:
+        frame["kind"] = frame["kind"].str.lower()
         is_known = frame["kind"].isin(["detected", "service"])
         table.refuse(~is_known, "the kind should be 'detected' or 'service'", "kind")
     else:
@@ -108,8 +109,8 @@ def _read(source: Any, info: Any, key: str, names: list[str]) -> FittedTable | N
 def _check_cells(table: tables.Table, cells: pd.DataFrame) -> None:
     table.refuse(cells["miles"] <= 0, "the length should be above 0")
     start, end = (cells[name] for name in POSTS)
-    is_reversed = (end <= start) | (start.isna() != end.isna())
-    table.refuse(is_reversed, "the cell should end after it starts", POSTS[1])
+    table.refuse(start.isna() != end.isna(), "one milepost is blank; give both")
+    table.refuse(end <= start, "the cell should end after it starts", POSTS[1])
     for name in *SHARES, *SIGMAS, *PAST:
         table.refuse(cells[name] < 0, "the number should not be negative", name)
     for name in SHARES:
