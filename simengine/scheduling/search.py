@@ -173,7 +173,7 @@ class Search:
         cars = self.timetable.car_of[self.booked[START, :-1] // TICKS]
         owners = self.booked[PASS, :-1]
         others = owners[(self.timetable.duration[which, cars] > 0) & (owners != NO_PASS)]
-        drawn = self._random.choice(others, min(self._random.integers(1, 3), len(others)))
+        drawn = self._random.choice(others, min(int(self._random.integers(1, 3)), len(others)))
         chosen = list(dict.fromkeys([which, *drawn]))
         visits = self.visits
         has_optional = (visits > [goal.required for goal in self.goals]).any()
