@@ -29,6 +29,7 @@ from simengine.status.standing import Standing
 LEAST_CHANCE = 0.01  # below it, the effect of an extra test is not computed
 
 _DAYS = calendar.DAYS
+_NETWORK_SIGMA = 0.3  # assumed: of the log of a whole network's failures over their forecast
 _STALE_DEFECTS, _STALE_DAYS = 20, 30  # expected since the log's last row, and the days since it
 
 
@@ -36,6 +37,7 @@ class _Days(NamedTuple):
     """Days of the model's calendar, from 0 on 1 January of the year in which the period begins."""
 
     first: int  # of the period
+    logged: int  # the period's first day that the log covers
     evidence: int  # the first day whose defects update the rate
     on: int
     year: int
@@ -69,6 +71,7 @@ class _Expected(NamedTuple):
     finds: float  # so far
     breaks: float  # so far, of all types
     finds_variance: float  # from not knowing when the tests were
+    failures_so_far: float
     failures_to_come: float
     defects_a_year: float
 
@@ -80,8 +83,9 @@ def forecast(
     if feature := next(filter(None, map(beyond_exact, case.segments)), None):
         warn(f"miss_chance is exact for a fixed schedule, so it ignores {feature}")
     start, year = _evidence_start(log), log.period.start.year
-    first, evidence_from, on = (_day_number(x, year) for x in (log.period.start, start, log.on))
-    days = _Days(first, evidence_from, on, year)
+    dates = log.period.start, max(log.period.start, log.start), start, log.on
+    first, logged, evidence_from, on = (_day_number(date, year) for date in dates)
+    days = _Days(first, logged, evidence_from, on, year)
     solver = _Solver(case, days)
     rows = _counted_rows(case, days, last_tests)
     groups = [rows[each.name] if each.target.exists else [] for each in found]
@@ -104,7 +108,11 @@ def forecast(
         expected=weight * totals["finds"] + totals["breaks"],
     )
     spare = np.array([x.target.most_failures - x.failures if x.target.exists else 0 for x in found])
-    chance = rate.chance_of_more_than(spare, totals["failures_to_come"])
+    has_target = np.array([each.target.exists for each in found])
+    failures = has_target * np.array([each.failures for each in found])
+    level = _network_factors(failures, rate.mean * totals["failures_so_far"].to_numpy())
+    to_come = level * totals["failures_to_come"]
+    chance = rate.chance_of_more_than(spare, to_come)
 
     is_open = (chance >= LEAST_CHANCE) & (spare >= 0) & (days.on < days.end)
     extra = [
@@ -114,12 +122,11 @@ def forecast(
         [] if day is None else [row._replace(tests=(*row.tests, day)) for row in group]
         for group, day in zip(groups, extra, strict=True)
     ]
-    fewer = [_total(each).failures_to_come for each in solver.expected(tested)]
-    has_target = np.array([each.target.exists for each in found])
+    fewer = level * [_total(each).failures_to_come for each in solver.expected(tested)]
     return pd.DataFrame(
         {
             "miss_chance": np.where(has_target, chance, np.nan),
-            "failures_to_come": (rate.mean * totals["failures_to_come"]).where(has_target),
+            "failures_to_come": (rate.mean * to_come).where(has_target),
             "rate_ratio": np.where(has_target, rate.mean, np.nan),
             "extra_test": pd.to_datetime([None if x is None else days.date(x) for x in extra]),
             "miss_chance_with_extra_test": np.where(
@@ -127,6 +134,12 @@ def forecast(
             ),
         }
     )
+
+
+def _network_factors(failures: NDArray, expected: NDArray) -> NDArray[np.float64]:
+    """For each inspection segment, the forecast's error that the others' failures so far show."""
+    others = failures.sum() - failures, np.maximum(expected.sum() - expected, 0)
+    return RatePosterior(np.full(len(failures), _NETWORK_SIGMA), *others).mean
 
 
 def _evidence_start(log: Log) -> dt.date:
@@ -208,6 +221,7 @@ class _Solver:
         self.skipped = max(days.year - (case.run.start_year or days.year), 0)
         self.years = days.end // _DAYS + 1
         self.so_far = _month_shares(days.evidence, days.on, self.years)
+        self.logged = _month_shares(days.logged, days.on, self.years)
         self.to_come = _month_shares(days.on + 1, days.end, self.years)
 
     def expected(self, groups: Sequence[Sequence[_Row]]) -> list[list[_Expected]]:
@@ -245,6 +259,7 @@ class _Solver:
             finds=finds_so_far * miles,
             breaks=(found.service_by_month[years] * self.so_far).sum() * miles,
             finds_variance=variance,
+            failures_so_far=(failures * self.logged).sum() * miles,
             failures_to_come=(failures * self.to_come).sum() * miles,
             defects_a_year=found.formed[self.skipped] * miles,
         )

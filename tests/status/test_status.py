@@ -151,6 +151,15 @@ def test_failures_finds_and_the_last_test_move_the_chance():
     assert old.extra_test == pd.Timestamp("2026-07-03")
 
 
+def test_failures_elsewhere_scale_the_forecast():
+    def to_come(failures):
+        rows = log(*finds(3), *[("2026-01-09", 14)] * failures)
+        found = simengine.segment_status(two_rows(inspection_segment=None), rows, "2026-07-01")
+        return found.segments.set_index("inspection_segment")["failures_to_come"]["a"]
+
+    assert to_come(0) < to_come(1) < to_come(8) / 1.5
+
+
 def test_finds_as_expected_leave_the_rate_alone():
     scenario = study(formation={"defects_per_mile": 8}, inspection={"dates": ["01-20", "05-15"]})
     (segment,) = resolve(simengine.load_scenario(scenario))[0].segments
