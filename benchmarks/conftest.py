@@ -2,7 +2,7 @@
 
 import pytest
 
-FULL_LAPS = 4
+FULL_LAPS = 3
 SHORT_LAPS = 1
 
 

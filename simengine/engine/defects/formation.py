@@ -35,7 +35,7 @@ from simengine.scenario.calendar import DAYS, MONTH_LENGTHS, MONTH_STARTS
 
 _BLOCK = 1024
 _STRIDE = 16
-_SMOOTH = 0.25  # with less curvature than this, a cubic fits a month to 1e-6 of the year's defects
+_SMOOTH = 0.25  # with less curvature than this, a cubic fits a month to 2e-6 of the year's defects
 
 
 class Draws(NamedTuple):
