@@ -10,7 +10,6 @@ from simengine.rules.target import Target
 from simengine.tables.headers import folded
 
 REPORT_DAYS = 45  # from the end of a period to the report of a missed target, 213.237(d)
-REMEDIAL_CLASS = 2  # the alternative to the remedial interval, 213.237(d)(1)
 UNTESTED_MPH = 25  # on track whose test is overdue, 213.237(h)
 VERDICTS = MET, MISSED, UNKNOWN, NO_TARGET = "met", "missed", "unknown", "no target"
 

@@ -9,7 +9,7 @@ import pandas as pd
 from simengine.due.study import OVERDUE, UNKNOWN
 from simengine.present.rounding import chance, track_miles
 from simengine.rules import periods
-from simengine.rules.limits import REMEDIAL_MGT
+from simengine.rules.limits import REMEDIAL_CLASS, REMEDIAL_MGT
 from simengine.status.standing import Standing
 from simengine.units.names import KM_PER_MILE
 from simengine.units.shown import TONNAGE, Unit
@@ -47,7 +47,7 @@ def action(row: Any, standing: Standing, period: periods.OwnersPeriod) -> str:
 
 def _sentences(row: Any, standing: Standing, period: periods.OwnersPeriod) -> Iterator[str]:
     verdicts = standing.federal_verdicts
-    remedy = f"every {TONNAGE.amount(REMEDIAL_MGT)} or reduce it to Class {periods.REMEDIAL_CLASS}"
+    remedy = f"every {TONNAGE.amount(REMEDIAL_MGT)} or reduce it to Class {REMEDIAL_CLASS}"
     if row.test_status == OVERDUE:
         yield (
             f"The test was due by {row.due:%Y-%m-%d}: test {track_miles(row.overdue_miles)} now, "
