@@ -56,12 +56,24 @@ class Breaks:
             for model, count in zip(self._models, frequent.tolist(), strict=True)
         ]
         solved = self._solve(models, 1)
-        untested = self._solve([replace(x, schedule=exact.Schedule()) for x in self._models], 1)
-        by_month = np.array([each.service_by_month[0] for each in untested]) + _LEAST_WEIGHT
-        season = by_month / by_month.sum(axis=1, keepdims=True) / MONTH_LENGTHS
         avoided = self.of_plan()[:, 0] - self._totals(solved)[:, 0]
         shorter_days = (DAYS / 2 * (1 / planned - 1 / frequent)).clip(0.01)  # the mean wait
-        return season * (avoided / shorter_days).clip(_LEAST_WEIGHT)[:, None]
+        return self._seasons() * (avoided / shorter_days).clip(_LEAST_WEIGHT)[:, None]
+
+    def _seasons(self) -> Floats:
+        """As [segment, month], a day's share of the year's breaks on track that is never tested.
+
+        One solution serves all segments with the same climate, growth and similar tonnage.
+        """
+        keys = [
+            (x.weather, x.growth, x.traffic.monthly_traffic, round(np.log2(x.traffic.annual_mgt)))
+            for x in self._models
+        ]
+        examples = dict(zip(keys, self._models, strict=True))
+        solved = self._solve([replace(x, schedule=exact.Schedule()) for x in examples.values()], 1)
+        of_key = dict(zip(examples, solved, strict=True))
+        by_month = np.array([of_key[key].service_by_month[0] for key in keys]) + _LEAST_WEIGHT
+        return by_month / by_month.sum(axis=1, keepdims=True) / MONTH_LENGTHS
 
     def _solve(self, models: Sequence[exact.Model], years: int) -> list[exact.Expectation]:
         with as_input_error("the scenario cannot be solved: "):
