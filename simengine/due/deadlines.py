@@ -59,7 +59,7 @@ class History:
         return min(filter(None, found), default=None)
 
     def mgt(self, start: dt.date, end: dt.date) -> float:
-        waits = self._waits(start, end.year - start.year + 1)
+        waits = self.waits_after(start, end.year - start.year + 1)
         return float(waits.mgt[(end - start).days])
 
     def deadline(self, tests: Sequence[dt.date]) -> Deadline | None:
@@ -98,7 +98,9 @@ class History:
                 return date
         if inspection.interval_mgt:
             for years in _SEARCHED_YEARS:
-                reached = self._waits(last, years).mgt >= inspection.interval_mgt - TOLERANCE_MGT
+                reached = (
+                    self.waits_after(last, years).mgt >= inspection.interval_mgt - TOLERANCE_MGT
+                )
                 if reached.any():
                     return last + dt.timedelta(int(reached.argmax()))
         if inspection.dates:
@@ -110,12 +112,12 @@ class History:
 
     def _after(self, last: dt.date, rules: TrackRules) -> Deadline | None:
         for years in _SEARCHED_YEARS if rules.limits_waits else ():
-            if exceeded := rules.first_exceeded(self._waits(last, years)):
+            if exceeded := rules.first_exceeded(self.waits_after(last, years)):
                 days, limit = exceeded
                 return Deadline(last + dt.timedelta(days - 1), limit)
         return None
 
-    def _waits(self, last: dt.date, years: int) -> Waits:
+    def waits_after(self, last: dt.date, years: int) -> Waits:
         """The wait from `last` to each day, up to the end of the year that is `years` later."""
         track, at = self.segment.line, last.timetuple().tm_yday - 1
         year, month, day, share = (

@@ -185,7 +185,7 @@ class Line(core.Line):
     limit_days, limit_mgt : optional
         The owner's limits on the interval between tests, in days and in MGT.
     last_test : str, optional
-        Date of the last test. Only `due_dates` uses it.
+        Date of the last test. It sets due dates and schedules, and changes no simulated count.
     monthly_traffic : tuple of 12 floats, optional
         Relative daily traffic in each month.
     climate : str

@@ -161,7 +161,7 @@ class _Deadlines:
 
     def _find(self, history: History) -> NDArray[np.intp]:
         length = self._year.length
-        waits, due = history._waits(self._year.date(0), 1), np.full(length, length)
+        waits, due = history.waits_after(self._year.date(0), 1), np.full(length, length)
         for day in range(length):
             later = waits.between(day, np.arange(day, length + 1))
             if not (exceeded := history.rules.first_exceeded(later)):
