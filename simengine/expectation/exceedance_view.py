@@ -32,7 +32,7 @@ def exceedance_document(frame: pd.DataFrame, name: str, replications: int = 0) -
     unseen = replications and (frame["chance"] == 0).any()
     note = Note(
         "A probability of 0 means only that no replication had so many breaks. For a smaller "
-        "bound, add replications, or use simengine expect --more-than."
+        "bound, add replications, or use expect, which does not sample."
     )
     source = f"from {counted(replications, 'replication')}" if replications else "exact"
     subtitle = f"probability of more than a number of breaks in a year, {source}"

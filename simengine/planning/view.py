@@ -146,7 +146,7 @@ def _segments(rows: pd.DataFrame, abridged: bool = False) -> Iterator[Table]:
         Column("Set by", rows["binding"].replace({"none": "cost", "small saving": "kept"})),
     ]
     notes = {
-        "Tests and breaks are a year's.": True,
+        "Tests and breaks are per year.": True,
         "Kept: no change would save over 1%.": (rows["binding"] == "small saving").any(),
         "Within 1%: the numbers of tests within 1% of the lowest cost.": not is_wide,
         "1/2 is a test every second year.": (rows["every_years"] > 1).any(),

@@ -145,8 +145,8 @@ def _inputs(study: Scenario) -> list[str]:
         if coefficient and one in inputs and other in inputs:
             raise InputError(
                 f"Sobol indices need independent inputs, but {one} and {other} are correlated. "
-                "Remove uncertainty.correlations, or run the scenario and use "
-                "'simengine summary --by source'"
+                "Remove uncertainty.correlations, or run the scenario and summarize it with "
+                "`by='source'`"
             )
     return inputs
 

@@ -91,14 +91,14 @@ def test_a_line_whose_defects_break_more_often_is_forecast_to(forecast):
 
 def test_the_backtest_scores_miles_as_a_direct_count_does(fit):
     scores = fit.backtest.mile_scores.set_index(["count", "ranking"])["top_10"]["defects"]
-    assert scores["This forecast, by mile"] > 0.4 > 0.2 > scores["This forecast, by segment"]
+    assert scores["This forecast, by cell"] > 0.4 > 0.2 > scores["This forecast, by segment"]
     log = synthetic_log()
     cell = [log["subdivision"], log["milepost"] // 1]
     before, later = (x.groupby(cell).sum() for x in (log["date"] < "2022", log["date"] >= "2022"))
     limit = before.nlargest(24).min()
     tied = (24 - (before > limit).sum()) * later[before == limit].mean()
     caught = (later[before > limit].sum() + tied) / later.sum()
-    assert scores["Past defects, by mile"] == pytest.approx(caught)
+    assert scores["Past defects, by cell"] == pytest.approx(caught)
 
 
 @pytest.mark.parametrize("units", ["us", "metric"])

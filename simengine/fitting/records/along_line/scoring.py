@@ -8,7 +8,7 @@ import pandas as pd
 from simengine.fitting.records.along_line.grid import Grid
 from simengine.scenario.segments.cells import POSTS
 
-BY_MILE = "This forecast, by mile"
+BY_MILE = "This forecast, by cell"
 TOPS = {"top_10": 0.1, "top_20": 0.2, "top_30": 0.3}  # shares of the miles
 _CURVE = np.arange(101) / 100
 
@@ -42,8 +42,8 @@ def score_by_mile(cells: pd.DataFrame, rows: pd.DataFrame) -> MileScores | None:
             BY_MILE: cells[f"expected_{count}"] / miles,
             "This forecast, by segment": totals[f"expected_{count}"] / totals["miles"],
             f"Past {count}, by segment": totals[f"past_{count}"] / totals["miles"],
-            "Past defects, by mile": cells["past_defects"] / miles,
-            "Past breaks, by mile": cells["past_breaks"] / miles,
+            "Past defects, by cell": cells["past_defects"] / miles,
+            "Past breaks, by cell": cells["past_breaks"] / miles,
         }
         for name, rates in rankings.items():
             # Tied cells count in proportion, which is a straight part of the curve.
