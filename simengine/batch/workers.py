@@ -19,7 +19,7 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
         yield partial(_on_threads, jobs)
         return
     if not find_spec("distributed"):
-        raise InputError("`scheduler` needs Dask: pip install 'rail-simengine[cluster]'")
+        raise InputError('`scheduler` needs Dask: pip install "rail-simengine[cluster]"')
     from simengine.batch.cluster import cluster
 
     with cluster(scheduler) as on_cluster:

@@ -16,6 +16,7 @@ from simengine.present.flags import flag_of, with_flags
 from simengine.present.options import ColumnOption, Format, option, output_option, pairs
 from simengine.present.output import PLOT, TABLE, require_outputs, save_plot, tell
 from simengine.present.result import document_of
+from simengine.shell import command_line
 from simengine.tables.files import as_input
 
 app = options.command_group("Rank segments by their chance of a broken rail.")
@@ -224,7 +225,8 @@ def fit(
     )
     if output:
         simengine.save_hotspot_model(found, output, force=force)
-        tell(f"Wrote {output}. Use it with: simengine hotspots score TABLE --model {output}")
+        use = command_line("simengine", "hotspots", "score", "TABLE", "--model", output)
+        tell(f"Wrote {output}. Use it with: {use}")
     save_plot(found.plot, plot, force)
     present.save_page(document_of(found), report, force)
     rows = shown_terms(getattr(found, show or Part.coefficients))

@@ -1,7 +1,6 @@
 """simengine plan"""
 
 import itertools
-import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +14,7 @@ from simengine.present import options
 from simengine.present import output as out
 from simengine.present.options import Format, option, output_option
 from simengine.present.result import document_of
+from simengine.shell import command_line
 
 Show = StrEnum("Show", "plan segments totals frequencies years budgets confirmation")
 
@@ -106,4 +106,4 @@ def _run_command(scenario: str, settings: list[str] | None, output: Path) -> str
     words = [word for text in (*kept, f"line.segments={output}") for word in ("--set", text)]
     names = (f"planned{f'-{n}' if n > 1 else ''}.h5" for n in itertools.count(1))
     free = next(name for name in names if not Path(name).exists())
-    return shlex.join(["simengine", "run", scenario, *words, "-o", free])
+    return command_line("simengine", "run", scenario, *words, "-o", free)

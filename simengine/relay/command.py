@@ -13,6 +13,7 @@ from simengine.present import options
 from simengine.present import output as out
 from simengine.present.options import Format, option, output_option
 from simengine.relay.defaults import LEAST_MILES, MOVE_USD
+from simengine.shell import command_line
 
 Harm = StrEnum("Harm", "cost breaks")
 
@@ -62,5 +63,6 @@ def relay(
             warn(f"{output} lists only the new projects; add the earlier rows to simulate both")
     out.show(found, found.projects, style, page=report, force=force)
     if output:
-        use = f" Give it to run, expect or plan with --relays {output}" * bool(len(found.projects))
+        flag = command_line("--relays", output)
+        use = f" Give it to run, expect or plan with {flag}" * bool(len(found.projects))
         out.tell(f"Written to {output}.{use}")

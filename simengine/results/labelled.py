@@ -33,7 +33,7 @@ def as_dataset(run: StoredRun, counts: bool) -> "xarray.Dataset":
         import xarray
     except ImportError:
         raise ImportError(
-            "to_xarray needs xarray; install it with: pip install 'rail-simengine[xarray]'"
+            'to_xarray needs xarray; install it with: pip install "rail-simengine[xarray]"'
         ) from None
     size = 8 * len(layout.COUNTS) * run.miles.size * run.replications * run.years
     if counts and size > MOST_BYTES:

@@ -12,6 +12,7 @@ from simengine.present import options
 from simengine.present.options import Format, option, output_option
 from simengine.present.output import show, tell
 from simengine.runs.summary_command import show_summary
+from simengine.shell import command_line
 
 Kernel = StrEnum("Kernel", "event daily")
 
@@ -87,4 +88,4 @@ def new(
 ) -> None:
     """Write a starter scenario, with the usual keys explained."""
     simengine.new_scenario(file, force=force)
-    tell(f"Wrote {file}. Edit it, then: simengine run {file}")
+    tell(f"Wrote {file}. Edit it, then: simengine run {command_line(file)}")

@@ -13,6 +13,7 @@ from simengine.scenario.cases import resolve, varied_keys
 from simengine.scenario.examples import example_paths
 from simengine.scenario.plausibility import warn_if_implausible, warn_of_overrides
 from simengine.scenario.scenario import Scenario
+from simengine.shell import command_line
 from simengine.tables.files import as_input, expanded
 from simengine.tables.text import decode
 
@@ -130,7 +131,8 @@ def _parse(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if raw.startswith(b"\x89HDF"):
-        raise InputError(f"{path} holds results, not a scenario; try 'simengine summary {path}'")
+        summary = command_line("simengine", "summary", path)
+        raise InputError(f"{path} holds results, not a scenario; try: {summary}")
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, too large for a scenario")
     text = decode(raw, path)

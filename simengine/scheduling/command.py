@@ -1,6 +1,5 @@
 """simengine schedule"""
 
-import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +13,7 @@ from simengine.present import options
 from simengine.present import output as out
 from simengine.present.options import Format, option, output_option
 from simengine.scheduling import defaults
+from simengine.shell import command_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +92,7 @@ def schedule(
         out.tell(f"Wrote {output}")
     if dated_segments:
         found.write_segments(dated_segments, force=force)
-        setting = shlex.quote(f"line.segments={dated_segments}")
+        setting = command_line(f"line.segments={dated_segments}")
         out.tell(f"Wrote {dated_segments}. Give it to run or expect with --set {setting}")
     if calendars:
         found.write_calendars(calendars, force=force)

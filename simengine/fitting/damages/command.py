@@ -10,6 +10,7 @@ from simengine.errors import InputError
 from simengine.present import options
 from simengine.present.options import Format, option, output_option
 from simengine.present.output import require_outputs, show, tell
+from simengine.shell import command_line
 from simengine.tables.files import new_file
 
 
@@ -37,5 +38,5 @@ def damages(
     if output:
         with new_file(output, force) as file:
             file.write(fit.toml.encode())
-        tell(f"Wrote {output}. Use it with: simengine cost FILE.h5 --prices {output}")
+        tell(f"Wrote {output}. Use it with: simengine cost FILE.h5 --prices {command_line(output)}")
     show(fit, fit.estimates, style, page=report, force=force)

@@ -12,6 +12,7 @@ from simengine.present import options
 from simengine.present.options import Format, option, output_option
 from simengine.present.output import PLOT, require_outputs, save_page, save_plot, show, tell
 from simengine.present.result import document_of
+from simengine.shell import command_line
 from simengine.tables.files import as_input
 
 
@@ -115,8 +116,8 @@ def records(
         fit.write_scenario(output, uncertainty=uncertainty, force=force)
         tell(
             f"Wrote {output}, and its tables as {output.stem}-*.csv. Year 1 is {fit.first_year}, "
-            f"with ages rolled forward. Next: simengine plan {output}, or simengine run "
-            f"{output}"
+            f"with ages rolled forward. Next: simengine plan {command_line(output)}, or "
+            f"simengine run {command_line(output)}"
         )
     save_plot(fit.plot, plot, force)
     save_page(document_of(fit), report, force)  # whole, whichever table is printed
