@@ -9,6 +9,38 @@ from contextvars import ContextVar
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 
 
+class Place(str):
+    """Where a row or a cell is: the start of a message, which also keeps its parts."""
+
+    __slots__ = ("file", "header", "row")
+    file: str
+    row: int | None  # as a spreadsheet numbers it
+    header: str
+
+    @classmethod
+    def of(cls, file: str, row: int | None = None, header: str = "") -> "Place":
+        in_row = "" if row is None else f", row {row}"
+        place = cls(f"{file}{in_row}, column '{header}'" if header else f"{file}{in_row}")
+        place.file, place.row, place.header = file, row, header
+        return place
+
+
+class Placed(str):
+    """A message about a row or a cell, which keeps its place apart from its reason."""
+
+    place: Place
+    reason: str
+
+
+def placed(place: str, reason: str, aside: str = "") -> str:
+    """The message "place: reason", for `InputError` or `warn`. `aside` follows the place."""
+    message = Placed(f"{place}{aside}: {reason}")
+    if not isinstance(place, Place):
+        return str(message)
+    message.place, message.reason = place, reason
+    return message
+
+
 class InputError(ValueError):
     """The input is invalid. The message says where, and how to correct it.
 
@@ -24,6 +56,11 @@ class InputError(ValueError):
     ...     print("line.miles" in str(error))
     True
     """
+
+    @property
+    def place(self) -> Place | None:
+        """The `file`, `row` and `header` at fault, if the error is about a row of a table."""
+        return getattr(self.args[0], "place", None) if self.args else None
 
 
 class RunError(RuntimeError):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from simengine.errors import InputError
+from simengine.errors import InputError, Place, placed
 from simengine.tables.grid import HEAD_ROWS, Grid, Row, check_size, collect
 from simengine.tables.headers import Headers
 
@@ -54,9 +54,12 @@ def _rows(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator
             yield number, list(map(str.strip, row))
     except csv.Error:
         raise _QuoteError(
-            f'{name}, row {number + 1}: a cell opens with a quote (") that does not close at the '
-            "cell's end, or is over 131,072 characters long; close the quote, and double any "
-            "quote inside the cell"
+            placed(
+                Place.of(name, number + 1),
+                'a cell opens with a quote (") that does not close at the '
+                "cell's end, or is over 131,072 characters long; close the quote, and double any "
+                "quote inside the cell",
+            )
         ) from None
 
 
@@ -86,6 +89,9 @@ def _refuse_joined_rows(grid: Grid) -> None:
         # After a ditto mark in the last column, the line end has been stripped as padding.
         if joined or (row[-1].endswith(grid.delimiter) and row[-1].count(grid.delimiter) == gaps):
             raise InputError(
-                f'{grid.name}, row {number}: a quote (") here pairs with one on a later row, and '
-                "joins the rows between into one cell; remove both, or write the value they mean"
+                placed(
+                    Place.of(grid.name, number),
+                    'a quote (") here pairs with one on a later row, and joins the rows between '
+                    "into one cell; remove both, or write the value they mean",
+                )
             )

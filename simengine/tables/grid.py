@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from simengine.errors import InputError
+from simengine.errors import InputError, Place, placed
 
 MAX_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
@@ -52,7 +52,7 @@ class Grid:
     merges: list[tuple[int, int, int, int]] = field(default_factory=list)
 
     def row_error(self, at: int, why: str) -> InputError:
-        return InputError(f"{self.name}, row {self.row_numbers[at]}: the row {why}")
+        return InputError(placed(Place.of(self.name, self.row_numbers[at]), f"the row {why}"))
 
 
 def collect(name: str, rows: Iterable[tuple[int, Row]], most_rows: int) -> Grid:

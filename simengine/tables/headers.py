@@ -22,16 +22,38 @@ class Headers:
     """The columns that the caller expects, indexed by every spelling of their names."""
 
     def __init__(self, columns: Mapping[str, Iterable[str]], names: Mapping[str, str]) -> None:
+        self.names = names
         self.spellings: dict[str, str] = {}
         self._written: dict[str, str] = {}
+        self._columns = set(columns)
+        self.replaced = self._replaced_by(names)
+        self._usual = Headers(columns, {}) if names else self
         for column, aliases in columns.items():
-            if column not in names:
+            if column not in self.replaced:
                 spellings = [column, *([aliases] if isinstance(aliases, str) else aliases)]
                 self.spellings.update(dict.fromkeys(map(folded, spellings), column))
                 self._written.update({folded(text): text for text in spellings})
-        self.spellings.update({folded(header): column for column, header in names.items()})
+        self.spellings.update({folded(text): column for column, text in names.items() if text})
         self._written.update({folded(header): header for header in names.values()})
-        self._columns = set(columns)
+
+    def _replaced_by(self, names: Mapping[str, str]) -> set[str]:
+        """The columns that lose their usual spellings: the named ones, in every unit."""
+        replaced = set(names)
+        for column in self._columns if names else ():
+            same = {column, *self.in_metric(column)}
+            if not same.isdisjoint(names):
+                replaced |= same
+        return replaced
+
+    def in_metric(self, column: str) -> list[str]:
+        """The names of the expected columns that hold the same quantity in metric units."""
+        if column == "miles":
+            return ["km"] if "km" in self._columns else []
+        return [twin.name for twin in self.twins(column)]
+
+    def is_set_aside(self, header: str) -> bool:
+        """Whether a header would name a column, if the user had not chosen another or none."""
+        return bool(self.names and self._usual.column(header) and not self.column(header))
 
     def twins(self, column: str) -> list[Twin]:
         """The expected columns that hold the same quantity in metric units."""

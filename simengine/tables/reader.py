@@ -13,10 +13,11 @@ from simengine.tables.delimited import read_delimited
 from simengine.tables.files import as_input
 from simengine.tables.grid import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Grid, check_size, collect
 from simengine.tables.guard import unguarded
-from simengine.tables.header_rows import whole_header
+from simengine.tables.header_rows import Header, whole_header
 from simengine.tables.headers import Headers, is_word
 from simengine.tables.table import Table
 from simengine.tables.text import decode
+from simengine.units.names import units_named
 
 
 def read_table(
@@ -42,7 +43,8 @@ def read_table(
     unless : collection of str
         If the table has any of these columns, it may lack the `required` columns.
     names : mapping of str to str, optional
-        The user's header for a column. It replaces that column's spellings.
+        The user's header for a column. It replaces that column's spellings. With "", the column
+        is not used.
     label : str
         What messages call the source, if it is not a file.
     most_rows : int
@@ -59,21 +61,9 @@ def read_table(
     >>> table.numbers("miles").tolist()
     [1200.5]
     """
-    columns, names = {**dict.fromkeys(required, ()), **(columns or {})}, names or {}
-    for column in names:
-        if column not in columns:
-            hint = suggestion(column, columns) or f" The columns are {listed(columns, 30)}."
-            raise InputError(f"'{column}' is not a column that can be given a name.{hint}")
-    headers, required = Headers(columns, names), list(dict.fromkeys([*required, *names]))
-    is_file = isinstance(source, str | os.PathLike)
-    if is_file:
-        grid = _read_file(os.fspath(source), headers, required, most_rows)
-    else:
-        grid = _read_frame(source, label, most_rows)
-    if not grid.rows:
-        raise InputError(f"{grid.name} is empty; it needs a header and at least one row")
-
-    whole = whole_header(grid.rows, headers.find(grid.rows) if is_file else 0, headers)
+    grid, headers, whole = open_table(source, columns, required, names, label, most_rows)
+    names = {column: header for column, header in headers.names.items() if header}
+    required = list(dict.fromkeys([*required, *names]))
     at, header = whole.last, [unguarded(text) if grid.delimiter else text for text in whole.texts]
     for name, unit in whole.unit_conflicts:
         raise InputError(
@@ -95,6 +85,53 @@ def read_table(
     refuse_non_data_rows(body, header)
     mark_merged(body, header)
     return Table(body, header, headers)
+
+
+def open_table(
+    source: Any,
+    columns: Mapping[str, Iterable[str]] | None = None,
+    required: Collection[str] = (),
+    names: Mapping[str, str] | None = None,
+    label: str = "the table",
+    most_rows: int = MAX_ROWS,
+) -> tuple[Grid, Headers, Header]:
+    """The first step of `read_table`: get the cells and find the header, without checking either.
+
+    The source may also be the `Grid` of an earlier call, so that a file is opened only once.
+    """
+    columns = {**dict.fromkeys(required, ()), **(columns or {})}
+    headers = Headers(columns, names or {})
+    _check_names(headers, columns)
+    if isinstance(source, Grid):
+        grid = source
+    elif isinstance(source, str | os.PathLike):
+        named = [column for column, header in headers.names.items() if header]
+        grid = _read_file(os.fspath(source), headers, [*required, *named], most_rows)
+    else:
+        grid = _read_frame(source, label, most_rows)
+    if not grid.rows:
+        raise InputError(f"{grid.name} is empty; it needs a header and at least one row")
+    is_file = grid.row_numbers[0] > 0
+    return (
+        grid,
+        headers,
+        whole_header(grid.rows, headers.find(grid.rows) if is_file else 0, headers),
+    )
+
+
+def _check_names(headers: Headers, columns: Collection[str]) -> None:
+    for column, header in headers.names.items():
+        if column not in columns:
+            hint = suggestion(column, columns) or f" The columns are {listed(columns, 30)}."
+            raise InputError(f"'{column}' is not a column that can be given a name.{hint}")
+        if header and (other := headers.column(header)) not in (column, None):
+            raise InputError(f"'{header}' is named as both {column} and {other}; choose one")
+        metric, units = headers.in_metric(column), units_named(header)
+        if units and units <= {unit for name in metric for unit in units_named(name)}:
+            raise InputError(
+                f"'{header}' is in metric units, but {column} is not; name it as "
+                f"{' or '.join(metric)} instead"
+            )
 
 
 def _read_file(name: str, headers: Headers, required: Collection[str], most_rows: int) -> Grid:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from simengine.errors import InputError, listed, warn
+from simengine.errors import InputError, Place, listed, placed, warn
 from simengine.tables import dates, numbers
 from simengine.tables.grid import CellError, Grid, Merged, MonthOnly, Unreadable, as_text
 from simengine.tables.guard import unguarded
@@ -73,6 +73,16 @@ class Table:
         """The headers that match no expected column, as the file spells them."""
         return list(self._others)
 
+    @property
+    def names(self) -> dict[str, str]:
+        """The header that the user chose for each column; "" for a column not to use."""
+        return dict(self._headers.names)
+
+    @property
+    def set_aside(self) -> list[str]:
+        """The other columns that would be expected ones, if `names` had not replaced them."""
+        return list(filter(self._headers.is_set_aside, self._others))
+
     def header(self, column: str) -> str:
         """A column's header, as the file spells it."""
         return self._header[self._index(column)]
@@ -100,10 +110,9 @@ class Table:
         """The cells of a row, as text. Rows are indexed from 0."""
         return [as_text(cells[row]) for cells in self._cells]
 
-    def place(self, row: int, column: str | None = None) -> str:
+    def place(self, row: int, column: str | None = None) -> Place:
         """The location of a row (indexed from 0) or a cell, as the start of a message."""
-        where = f"{self.name}, row {self._row_numbers[row]}"
-        return f"{where}, column '{self._header[self._index(column)]}'" if column else where
+        return Place.of(self.name, self._row_numbers[row], self.header(column) if column else "")
 
     def blanks(self, column: str) -> NDArray[np.bool_]:
         """Mark the cells that are empty or hold a missing-value code such as NA."""
@@ -155,7 +164,7 @@ class Table:
     def refuse(self, invalid: ArrayLike, reason: str, column: str | None = None) -> None:
         """Raise `InputError` for the first row that is marked `invalid`, if there is one."""
         for row in np.flatnonzero(invalid).tolist():
-            raise InputError(f"{self.place(row, column)}: {reason}")
+            raise InputError(placed(self.place(row, column), reason))
 
     def _sources(self, column: str) -> list[str]:
         """The columns that supply this column: itself, its metric equivalents, or both."""
@@ -210,13 +219,16 @@ class Table:
             found = dates.parse_dates(whole, None, self._date_orders, self._epoch)
         except CellError as error:
             row = next(row for row, text in enumerate(texts) if error.cell in lists[text])
-            raise InputError(f"{self.place(row, column)}: {error}") from None
+            raise InputError(placed(self.place(row, column), str(error))) from None
         dated = dict(zip(whole, found, strict=True))
         for text, days in lists.items():
             if len({dated[day].year for day in days if day in dated}) > 1:
                 raise InputError(
-                    f"{self.place(texts.index(text), column)}: these dates are of several years; "
-                    "give the days of one year, such as 01-15 06-15"
+                    placed(
+                        self.place(texts.index(text), column),
+                        "these dates are of several years; "
+                        "give the days of one year, such as 01-15 06-15",
+                    )
                 )
             lists[text] = [f"{dated[day]:%m-%d}" if day in dated else day for day in days]
         return [tuple(lists[text]) for text in texts]
@@ -228,6 +240,8 @@ class Table:
         for at, (text, cells) in enumerate(zip(self._header, self._cells, strict=True)):
             if at in self._used or at in self._known.values() or cells.count("") == len(cells):
                 continue
+            if self._headers.is_set_aside(text):
+                continue
             ignored.append(f"'{text}'" if text else f"number {at + 1} (no header)")
             if by_unit := self._headers.given_a_unit(text, absent):
                 hints.append(f" {unit_hint(text, by_unit)}")
@@ -238,6 +252,8 @@ class Table:
             warn(f"{self.name}: ignored the {noun} {listed(ignored, 12)}.{''.join(hints)}")
 
     def _other(self, column: str) -> list[int]:
+        if column in self._headers.replaced:
+            return []
         if column in self._others or column in self._expected:
             return self._others.get(column, [])
         word = folded(column)
@@ -257,7 +273,7 @@ class Table:
         cells = self.row(row)
         sparse = cells.count("") >= len(cells) / 2
         other = ", or remove the row if it is a total or a heading" if sparse else ""
-        return InputError(f"{self.place(row, column)}: the cell is blank; fill it in{other}")
+        return InputError(placed(self.place(row, column), f"the cell is blank; fill it in{other}"))
 
     def _duplicate_error(self, one: int, other: int) -> InputError:
         return InputError(
@@ -275,7 +291,7 @@ class Table:
             cells = [c.label if isinstance(c, Merged) and c.label else c for c in cells]
         for row, cell in enumerate(cells):
             if isinstance(cell, Unreadable):
-                raise InputError(f"{self.place(row, column)}: the cell {cell.why}")
+                raise InputError(placed(self.place(row, column), f"the cell {cell.why}"))
         return list(map(as_text, cells))
 
     def _convert(
@@ -290,12 +306,12 @@ class Table:
             if not texts[row]:
                 raise self._blank_error(row, column)
             why = "stands for a missing value; give one"
-            raise InputError(f"{self.place(row, column)}: {texts[row]!r} {why}")
+            raise InputError(placed(self.place(row, column), f"{texts[row]!r} {why}"))
         try:
             values.update(zip(filled, parse(bare), strict=True))
         except CellError as error:
             row = texts.index(filled[bare.index(error.cell)])
-            raise InputError(f"{self.place(row, column)}: {error}") from None
+            raise InputError(placed(self.place(row, column), str(error))) from None
         return list(map(values.__getitem__, texts))
 
     def _written(self) -> list[set[str]]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine.errors import InputError, listed, warn
+from simengine.errors import InputError, listed, placed, warn
 from simengine.tables.body import TOTAL_LABEL
 from simengine.tables.table import Table
 
@@ -28,8 +28,11 @@ def check_totals(table: Table, lengths: NDArray[np.float64], names: Sequence[str
         is_sum = group_ends(lengths[order]) > rows + 1
         for row in sorted(order[is_sum & labelled[order]]):
             raise InputError(
-                f"{table.place(row)}: '{names[row]}' is a total of the rows next to it, which "
-                "would count twice; remove every total row, or rename it if it is a real segment"
+                placed(
+                    table.place(row),
+                    f"'{names[row]}' is a total of the rows next to it, which would count twice; "
+                    "remove every total row, or rename it if it is a real segment",
+                )
             )
     others = rows[~labelled]
     subtotals = [*others[_subtotals(lengths[others])]]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simengine.errors import InputError, suggestion, warn
+from simengine.errors import InputError, placed, suggestion, warn
 from simengine.scenario import keys
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.core import (
@@ -48,7 +48,7 @@ def segments_of(scenario: Scenario) -> tuple[Segment, ...]:
         try:
             segments.append(builder.segment(name, row))
         except InputError as error:
-            raise InputError(f"{place} (segment '{name}'): {error}") from None
+            raise InputError(placed(place, str(error), f" (segment '{name}')")) from None
     return on_shared_days(segments)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_
 
 import numpy as np
 
-from simengine.errors import InputError
+from simengine.errors import InputError, placed
 from simengine.scenario.keys import SECTIONS, TYPE_KEYS, us_key
 from simengine.scenario.sections.metric import MILEPOST_SPELLINGS, TRAFFIC, with_metric
 from simengine.scenario.segments.place_columns import place_headers
@@ -103,7 +103,7 @@ def read_columns(table: "Table") -> dict[str, list[Any]]:
         key: _values(table, name, KINDS[key]) for key, name in NAMES.items() if name in table
     }
     for name in table.other_columns:
-        if found := key_and_kind(name):
+        if name not in _KEYS and (found := key_and_kind(name)):
             columns[name] = _values(table, name, found[1])
     for name, (column, twin) in _metric_type_columns(table).items():
         if column in table.other_columns:
@@ -137,7 +137,7 @@ def read_others(table: "Table") -> dict[str, tuple[Any, ...]]:
     """Read the columns that are not keys, for writing out again. Warn of unknown ones."""
     findings = [name for name in table.other_columns if name.startswith(PLAN_PREFIX)]
     keyed = [name for name in table.other_columns if key_and_kind(name)]
-    keyed += _metric_type_columns(table)
+    keyed += [*_metric_type_columns(table), *table.set_aside]
     for name in findings + keyed:
         with suppress(InputError):
             table.blanks(name)  # a column that has been read is not warned of
@@ -168,7 +168,7 @@ def _values(table: "Table", name: str, kind: type) -> list[Any]:
         values = table.days_of_year(name)
         for row in np.flatnonzero(~table.blanks(name)).tolist():
             if not values[row]:
-                raise InputError(f"{table.place(row, name)}: write dates such as 01-15 06-15")
+                raise InputError(placed(table.place(row, name), "write dates such as 01-15 06-15"))
     else:
         values = table.numbers(name, blank=True).tolist()
         if kind is int:  # validation rejects a fraction later
@@ -188,11 +188,14 @@ def read_lengths(table: "Table") -> dict[str, list[Any]]:
         for name in ("miles", "km", "milepost_start", "milepost_end", "tracks")
     )
     for row in np.flatnonzero(np.isnan(start) & ~np.isnan(end)).tolist():
-        raise InputError(f"{table.place(row)}: milepost_end needs a milepost_start; add it")
+        raise InputError(placed(table.place(row), "milepost_end needs a milepost_start; add it"))
     for row in np.flatnonzero(tracks < 1).tolist():  # otherwise the error would name the length
         raise InputError(
-            f"{table.place(row)}: tracks should be at least 1, but is {tracks[row]:g}; "
-            "correct it, or remove the row"
+            placed(
+                table.place(row),
+                f"tracks should be at least 1, but is {tracks[row]:g}; "
+                "correct it, or remove the row",
+            )
         )
     with np.errstate(all="ignore"):  # validation rejects extreme values later
         route = np.round(abs(end - start), 9)
@@ -209,15 +212,21 @@ def read_lengths(table: "Table") -> dict[str, list[Any]]:
             for row in np.flatnonzero(abs(miles - other) > 0.01 + 0.01 * abs(miles)).tolist():
                 first = "km" if np.isnan(lengths["miles"][row]) else "miles"
                 raise InputError(
-                    f"{table.place(row)}: the length is {miles[row]:g} miles by {first} but "
-                    f"{other[row]:g} by {name}; correct one, or keep only one of miles, km and "
-                    "milepost_end"
+                    placed(
+                        table.place(row),
+                        f"the length is {miles[row]:g} miles by {first} but "
+                        f"{other[row]:g} by {name}; correct one, or keep only one of miles, km and "
+                        "milepost_end",
+                    )
                 )
             miles = np.where(np.isnan(miles), other, miles)
     for row in np.flatnonzero((miles == 0) & (start == end)).tolist():
         raise InputError(
-            f"{table.place(row)}: both mileposts are {start[row]:g}, so the segment has no length; "
-            "correct one, or remove the row"
+            placed(
+                table.place(row),
+                f"both mileposts are {start[row]:g}, so the segment has no length; "
+                "correct one, or remove the row",
+            )
         )
     # A length and posts in kilometres differ in their last digits once converted.
     miles = np.where(np.isclose(miles, between, rtol=0, atol=1e-7), between, miles)

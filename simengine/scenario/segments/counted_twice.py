@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine.errors import listed, warn
+from simengine.errors import listed, placed, warn
 from simengine.scenario.segments.columns import read_lengths
 from simengine.scenario.segments.place_columns import normalized
 
@@ -36,9 +36,12 @@ def check_counted_once(
     if pairs := _overlapping(posts, lines or [""] * len(ids), rounding):
         named = (f"'{ids[one]}' and '{ids[other]}'" for one, other in pairs)
         warn(
-            f"{table.place(pairs[0][1])}: segments overlap, so some track counts twice: "
-            f"{listed(named, 3)}. Correct their mileposts or, if they are on "
-            "separate lines or tracks, say so in a column 'line' or 'track'"
+            placed(
+                table.place(pairs[0][1]),
+                "segments overlap, so some track counts twice: "
+                f"{listed(named, 3)}. Correct their mileposts or, if they are on "
+                "separate lines or tracks, say so in a column 'line' or 'track'",
+            )
         )
 
 

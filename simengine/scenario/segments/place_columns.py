@@ -25,12 +25,19 @@ PLACE_COLUMNS = {
 }
 
 
+def named_places(names: Iterable[str]) -> dict[str, list[str]]:
+    """The place columns that the user named, as further columns for `read_table` to expect."""
+    return {name: PLACE_COLUMNS[name] for name in names if name in PLACE_COLUMNS}
+
+
 def place_headers(table: "Table") -> dict[str, str]:
     """The table's own header for each place column that it has. The plainest spelling wins."""
     headers = {folded(header): header for header in reversed(table.other_columns)}
-    found = {}
+    found, named = {}, table.names
     for name, spellings in PLACE_COLUMNS.items():
-        if present := [word for word in map(folded, [name, *spellings]) if word in headers]:
+        if name in named:
+            found |= {name: name} if named[name] else {}
+        elif present := [word for word in map(folded, [name, *spellings]) if word in headers]:
             found[name] = headers[present[0]]
     return found
 

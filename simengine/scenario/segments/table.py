@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simengine import tables
-from simengine.errors import InputError
+from simengine.errors import InputError, placed
 from simengine.scenario.sections.fields import FrozenDict, located
 from simengine.scenario.segments.columns import (
     COLUMNS,
@@ -22,7 +22,7 @@ from simengine.scenario.segments.columns import (
     read_place_columns,
 )
 from simengine.scenario.segments.counted_twice import check_counted_once
-from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_names
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS, named_places, place_names
 
 MOST_SEGMENTS = 100_000
 
@@ -87,24 +87,46 @@ def segment_table(source: Any, info: Any) -> SegmentTable | None:
         return source
     if isinstance(source, str | os.PathLike):
         path = located(os.fspath(source), getattr(info, "context", None), _LABEL)
-        table = replace(_read(path), file=os.fspath(source))
-    else:
-        table = _stored(source) or _read(source)
+        return replace(read_segments(path), file=os.fspath(source))
+    stored = _stored(source)
+    return _with_unique_ids(stored) if stored else read_segments(source)
+
+
+def _with_unique_ids(table: SegmentTable) -> SegmentTable:
     first: dict[str, int] = {}
     for row, name in enumerate(table.ids):
         if first.setdefault(name, row) != row:
             earlier = table.places[first[name]].rpartition(", ")[2]
             raise InputError(
-                f"{table.places[row]}: segment '{name}' is also on {earlier}; give each row an id "
-                "of its own"
+                placed(
+                    table.places[row],
+                    f"segment '{name}' is also on {earlier}; give each row an id of its own",
+                )
             )
     return table
 
 
-def _read(source: Any) -> SegmentTable:
-    table = tables.read_table(
-        source, COLUMNS, required=["segment"], unless=_POSTS, label=_LABEL, most_rows=MOST_SEGMENTS
-    )
+def expected(names: Mapping[str, str] | None) -> dict[str, Any]:
+    """The arguments with which a segment table is opened."""
+    return {
+        "columns": COLUMNS | named_places(names or ()),
+        "required": ["segment"],
+        "names": names,
+        "label": _LABEL,
+        "most_rows": MOST_SEGMENTS,
+    }
+
+
+def read_segments(source: Any, names: Mapping[str, str] | None = None) -> SegmentTable:
+    """Read a user's table. `names` has the user's own header for a column, or "" for none."""
+    return segments_in(open_segments(source, names))
+
+
+def open_segments(source: Any, names: Mapping[str, str] | None) -> "tables.Table":
+    return tables.read_table(source, unless=_POSTS, **expected(names))
+
+
+def segments_in(table: "tables.Table") -> SegmentTable:
     place_columns = FrozenDict(read_place_columns(table))
     others = FrozenDict(read_others(table))
     ids, columns = _ids(table, place_columns), read_columns(table)
@@ -114,8 +136,10 @@ def _read(source: Any) -> SegmentTable:
         for row in range(len(table))
     )
     places = tuple(map(table.place, range(len(table))))
-    return SegmentTable(
-        tuple(ids), tuple(rows), places=places, others=others, place_columns=place_columns
+    return _with_unique_ids(
+        SegmentTable(
+            tuple(ids), tuple(rows), places=places, others=others, place_columns=place_columns
+        )
     )
 
 

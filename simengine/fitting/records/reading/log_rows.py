@@ -18,7 +18,7 @@ from simengine.present.rounding import counted
 from simengine.scenario.sections.core import Fit
 from simengine.scenario.sections.metric import with_metric
 from simengine.scenario.segments.columns import COLUMNS
-from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_headers
+from simengine.scenario.segments.place_columns import PLACE_COLUMNS, named_places, place_headers
 
 LOG_COLUMNS = {
     "date": ["date found", "found on", "defect date", "event date", "date reported"],
@@ -89,8 +89,7 @@ def read_rows(
 ) -> LogRows:
     """Read a log's `place`, `date`, `segment`, `milepost`, `kind`, `type`, `size` and locations."""
     names = reading.names or {}
-    places = [name for name in PLACE_COLUMNS if name in names]
-    columns: dict[str, list[str]] = LOG_COLUMNS | {name: [] for name in places}
+    columns: dict[str, list[str]] = LOG_COLUMNS | named_places(names)
     if for_deriving:
         columns |= RAIL_COLUMNS
     whole = tables.read_table(
@@ -128,7 +127,7 @@ def read_rows(
         )
     if "size" in table:
         frame["size"] = _sizes(table, ~frame["type"].isin(defect_codes.SIZED_BY_LENGTH).to_numpy())
-    headers = place_headers(table) | {name: name for name in places}
+    headers = place_headers(table)
     for name in PLACE_COLUMNS:
         if name in headers:
             frame[name] = table.text(headers[name], blank=True, merged=True)
