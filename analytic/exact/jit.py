@@ -1,17 +1,31 @@
 """Compile and cache a function. The engine has its own version, because the two share no code."""
 
+import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
+import platformdirs
+
+_LONGEST_PATH = 259 if os.name == "nt" else 1023
+# The most that Numba adds to a source's folder: a subfolder, a file's name and a temporary suffix.
+_ADDED_BY_NUMBA = 80
 
 
 def cached(function: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+    # Numba reads this setting as it makes a cache; it is restored for other libraries.
+    settings: Any = numba.config
+    chosen = settings.CACHE_DIR
+    if not chosen and len(str(Path(__file__).parent)) + _ADDED_BY_NUMBA > _LONGEST_PATH:
+        settings.CACHE_DIR = platformdirs.user_cache_dir("simengine", appauthor=False)
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable
         return numba.njit(**options)(function)
+    finally:
+        settings.CACHE_DIR = chosen
     with suppress(AttributeError):
         compiled._cache = _TolerantCache(compiled._cache)
     return compiled

@@ -25,6 +25,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # The modules outside this package whose values kernels take in as constants.
 _COMPILED_IN = (calendar, limits, models)
 
+_LONGEST_PATH = 259 if os.name == "nt" else 1023
+# The most that Numba adds to a cache folder: a subfolder, a file's name and a temporary suffix.
+_ADDED_BY_NUMBA = 115
 
 # No fastmath: every CPU must round alike. NumPy's error model keeps division free of branches.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
@@ -128,12 +131,15 @@ def _cache_folder() -> Path | None:
     """The first writable place, under a name that changes with the sources and the CPU.
 
     Numba alone would miss a change to a helper in another file, and would raise where nothing
-    is writable.
+    is writable. It could never save to a path that is too long for Windows.
     """
     sources = [*_engine_sources(), *(Path(str(each.__file__)) for each in _COMPILED_IN)]
-    name = f"kernels-{_hash(sources)}-{os.environ.get('NUMBA_CPU_NAME') or get_host_cpu_name()}"
+    cpu = os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name()
+    name = hashlib.blake2b(f"{_hash(sources)} {cpu}".encode(), digest_size=6).hexdigest()
+    beside = Path(__file__).parent / "__pycache__"
+    fits = len(str(beside / name)) + _ADDED_BY_NUMBA <= _LONGEST_PATH
+    usual = [beside] * fits + [platformdirs.user_cache_path("simengine", appauthor=False)]
     chosen = os.environ.get("NUMBA_CACHE_DIR")
-    usual = [Path(__file__).parent / "__pycache__", platformdirs.user_cache_path("simengine")]
     for root in [Path(chosen)] if chosen else usual:
         try:
             (root / name).mkdir(parents=True, exist_ok=True)
