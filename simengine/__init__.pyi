@@ -53,6 +53,8 @@ from .hotspots.plots import plot_ranking as plot_ranking
 from .hotspots.plots import plot_roc_and_calibration as plot_roc_and_calibration
 from .hotspots.scoring import Hotspots as Hotspots
 from .hotspots.scoring import score_hotspots as score_hotspots
+from .planning.comparison import PlanComparison as PlanComparison
+from .planning.comparison import compare_plans as compare_plans
 from .planning.planner import Plan as Plan
 from .planning.planner import plan as plan
 from .planning.plots import plot_budgets as plot_budgets

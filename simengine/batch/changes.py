@@ -7,9 +7,9 @@ from typing import Any
 from simengine.errors import InputError, listed
 from simengine.scenario.segments.relays import KEY as RELAYS
 
-_MAY_CHANGE = ("name", "description", "fit", "run.replications", "milepost_end")
-# Prices affect no count, so they may change. A sweep of prices may not: it defines the cases.
-_PRICES = re.compile(r"cost|cases\..+\.cost\.\w+")
+_MAY_CHANGE = ("name", "description", "fit", "plan", "run.replications", "milepost_end")
+# Prices and budgets affect no count, so they may change. A sweep of them defines the cases.
+_PRICES = re.compile(r"cost|cases\..+\.(cost|plan)\.\w+")
 
 
 def require_same(before: dict[str, Any], now: dict[str, Any], where: object) -> None:
@@ -24,8 +24,8 @@ def require_same(before: dict[str, Any], now: dict[str, Any], where: object) -> 
 
 
 def prices_differ(before: dict[str, Any], now: dict[str, Any]) -> bool:
-    """Whether the prices differ between two scenarios that `require_same` accepts."""
-    return any(before[section] != now[section] for section in ("cost", "cases"))
+    """Whether the prices or budgets differ between two scenarios that `require_same` accepts."""
+    return any(before[section] != now[section] for section in ("cost", "plan", "cases"))
 
 
 def _has_relays(settings: dict[str, Any]) -> bool:

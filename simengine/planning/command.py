@@ -24,7 +24,9 @@ def plan(
     output: Annotated[
         Path | None, output_option("FILE", "Write the plan, as .csv or .xlsx.")
     ] = None,
-    chance: Annotated[str, option("SHARE", "Required chance of meeting the target.")] = "90%",
+    chance: Annotated[
+        str | None, option("SHARE", "Required chance of meeting the target; by default 90%.")
+    ] = None,
     dates: Annotated[bool, typer.Option("--dates", help="Choose the test dates too.")] = False,
     budget_usd: Annotated[
         str | None,
@@ -35,12 +37,17 @@ def plan(
         str | None, option("DOLLARS", "The most renewal may cost a year.", "--capital-usd")
     ] = None,
     least_tests: Annotated[
-        str, option("N|today", "Minimum tests a year on a segment.", "--least-tests")
-    ] = "0",
-    most_tests: Annotated[int, typer.Option(help="Maximum tests a year on a segment.")] = 52,
+        str | None, option("N|today", "Minimum tests a year on a segment.", "--least-tests")
+    ] = None,
+    most_tests: Annotated[
+        int | None, typer.Option(help="Maximum tests a year on a segment; by default 52.")
+    ] = None,
     case: Annotated[
         str | None, option("CASE", "The case to plan, by name or number.", "--case")
     ] = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Plan every named case, and compare each with today.")
+    ] = False,
     segment: Annotated[str | None, option("ID", "Show this segment's frequencies.")] = None,
     show: Annotated[Show | None, typer.Option(help="Print only this table, in full.")] = None,
     replications: options.ReplicationsOption = None,
@@ -56,6 +63,7 @@ def plan(
 ) -> None:
     """Choose each segment's tests and renewal, at least cost within the federal limits."""
     from simengine.planning.answer import contradiction
+    from simengine.planning.comparison_command import show_comparison
     from simengine.planning.inputs import require_segment
     from simengine.planning.view import of_segment, table_document
     from simengine.scenario.cases import resolve
@@ -65,22 +73,26 @@ def plan(
         require_segment(segment, [each.id for each in resolve(study)[0].segments])
     out.require_outputs(force, (output, out.TABLE), (plot, out.PLOT), page=report)
     # `plan` itself refuses a floor that is neither a number nor "today".
-    text = least_tests.strip().lower()
-    floor: Any = int(text) if text.isdecimal() else text
-    found = simengine.plan(
-        study,
-        chance=options.fraction(chance, "--chance"),
-        dates=dates,
-        budget_usd=None if budget_usd is None else options.dollars(budget_usd, "--budget-usd"),
-        budget_miles=budget_miles,
-        capital_usd=None if capital_usd is None else options.dollars(capital_usd, "--capital-usd"),
-        least_tests=floor,
-        most_tests=most_tests,
-        case=case,
-        solver_seconds=solver_seconds,
-        jobs=jobs,
-        progress=True,
-    )
+    text = least_tests and least_tests.strip().lower()
+    given: dict[str, Any] = {
+        "chance": None if chance is None else options.fraction(chance, "--chance"),
+        "dates": dates,
+        "budget_usd": None if budget_usd is None else options.dollars(budget_usd, "--budget-usd"),
+        "budget_miles": budget_miles,
+        "capital_usd": None
+        if capital_usd is None
+        else options.dollars(capital_usd, "--capital-usd"),
+        "least_tests": int(text) if text and text.isdecimal() else text,
+        "most_tests": most_tests,
+        "solver_seconds": solver_seconds,
+        "jobs": jobs,
+        "progress": True,
+    }
+    if compare:
+        of_one_plan = {"case": case, "segment": segment, "show": show}
+        show_comparison(study, given, of_one_plan, output, report, plot, force, style)
+        return
+    found = simengine.plan(study, case=case, **given)
     if output:
         tables.write_table(found.table, output, force)
     document = document_of(found, segment=segment)

@@ -29,6 +29,7 @@ _SET_BY = {
     "capital": "the lack of capital",
     "most tests": "the most tests allowed",
     "renewal": "worn rail",
+    "fixed": "your own change",
 }
 _SUMMED = {"miles", "chance_usd", *gains.COLUMNS, *AMOUNTS, *(f"current_{x}" for x in AMOUNTS)}
 _ADJOINING_MILES = 0.05

@@ -56,6 +56,12 @@ class Gains:
             frame[f"pays_at_{end}"] = pays.astype("boolean").where(np.isin(owner, changed))
         return frame
 
+    def at(self, end: End, outcomes: Sequence[Outcome]) -> list[Outcome]:
+        """An outcome for each menu, as it would be at one end of the range."""
+        pairs = list(zip(outcomes, self._has_range, strict=True))
+        self._solve(end, [each for each, has_range in pairs if has_range])
+        return [self._solved[end][each] if has_range else each for each, has_range in pairs]
+
     def _solve(self, end: End, outcomes: Sequence[Outcome]) -> None:
         solved = self._solved[end]
         if wanted := [each for each in dict.fromkeys(outcomes) if each not in solved]:

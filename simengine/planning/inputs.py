@@ -1,20 +1,22 @@
 """Check the arguments of a plan before any work starts."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
 from simengine.batch.limits import check_model
 from simengine.costs.units import check_prices
 from simengine.errors import InputError, listed, suggestion
-from simengine.scenario import calendar
+from simengine.scenario import calendar, keys
 from simengine.scenario.cases import Case
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.sections.plan import PlanSettings
 
 Unit: TypeAlias = Literal["testing_usd", "test_miles"]  # of a budget for testing
 Floor: TypeAlias = int | Literal["today"]
 
+NO_CASE = 0  # named cases are numbered from 1
 _FEWEST_REPLICATIONS = 30  # below this, standard errors are too rough to judge by
 
 
@@ -23,9 +25,20 @@ def require_segment(segment: str | None, ids: Sequence[str]) -> None:
         raise InputError(f"there is no segment '{segment}'.{suggestion(segment, ids)}")
 
 
-def check_options(
-    chance: float, least_tests: Floor, most_tests: int, solver_seconds: float
-) -> None:
+def settings_in_force(own: PlanSettings, arguments: Mapping[str, Any]) -> PlanSettings:
+    """The scenario's [plan] section, overridden by the arguments that are not None."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    found = PlanSettings.model_construct(**keys.merged("plan", dict(own), given))
+    _check_constraints(found.chance, found.least_tests, found.most_tests)
+    return found
+
+
+def check_solver_seconds(seconds: float) -> None:
+    if not seconds > 0:
+        raise InputError(f"`solver_seconds` must be above 0, but is {seconds:g}")
+
+
+def _check_constraints(chance: float, least_tests: Floor, most_tests: int) -> None:
     if not 0 <= chance < 1:
         raise InputError(
             f"`chance` must be at least 0% and below 100%, as in 90% or 0.9, but is {chance:g}"
@@ -37,8 +50,6 @@ def check_options(
             f"`least_tests` must be today, or a whole number from 0 to the {most_tests} of "
             f"`most_tests`, but is {least_tests}"
         )
-    if not solver_seconds > 0:
-        raise InputError(f"`solver_seconds` must be above 0, but is {solver_seconds:g}")
 
 
 def testing_budget(usd: float | None, miles: float | None) -> tuple[Unit, float | None]:
@@ -65,11 +76,14 @@ def one_case(study: Scenario, case: str | int | None) -> Scenario:
         )
     numbered = {str(number): name for number, name in enumerate(study.cases or [""], 1)}
     name = str(case) if case in study.cases else numbered.get("1" if case is None else str(case))
+    base = study.model_copy(update={"cases": FrozenDict()})
+    if name is None and str(case) == str(NO_CASE):
+        return base
     if name is None:
         known = f" It has: {listed(map(repr, study.cases)) or 'no named cases'}."
         hint = suggestion(case, study.cases) or known
         raise InputError(f"the scenario has no case '{case}'.{hint}")
-    return study.model_copy(update={"cases": FrozenDict()}).with_settings(study.cases.get(name, {}))
+    return base.with_settings(study.cases.get(name, {}))
 
 
 def check_case(case: Case, capital_usd: float | None) -> None:

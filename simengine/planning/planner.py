@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,9 +14,10 @@ from simengine.batch.threads import thread_count
 from simengine.costs.units import dollar_year, warn_if_too_few_breaks
 from simengine.errors import InputError, listed, warn
 from simengine.planning import budget as budgeting
-from simengine.planning import findings, gains, inputs
+from simengine.planning import findings, fixed_tests, gains, inputs
 from simengine.planning.confirmation import confirm
 from simengine.planning.curves import Limits
+from simengine.planning.effects import effects_frame
 from simengine.planning.options import Menu, cheapest
 from simengine.planning.outcomes import Outcome, renewals_by_year, totals, why_simulated
 from simengine.planning.search import Search
@@ -25,7 +26,7 @@ from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import whole_dollars
 from simengine.rules.chances import short_rows_warning
 from simengine.rules.inspection_segments import inspection_segments
-from simengine.scenario.cases import Segment, as_relaid, resolve
+from simengine.scenario.cases import Segment, as_relaid, resolve, with_changes
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import LENGTH, TEST_MILES, currency_name, in_currency
@@ -65,6 +66,8 @@ class Plan(Result):
         `segments` as a segment table, which `line.segments` accepts.
     years
         Each year's tests, renewals and breaks, under the current and proposed schedules.
+    effects
+        Both schedules' breaks and total cost, at the central, low and high test effect.
 
     Examples
     --------
@@ -89,6 +92,7 @@ class Plan(Result):
     confirmation: pd.DataFrame
     table: pd.DataFrame
     years: pd.DataFrame
+    effects: pd.DataFrame
 
     @property
     def confirmed(self) -> bool:
@@ -105,13 +109,13 @@ class Plan(Result):
 def plan(
     scenario: ScenarioLike,
     *,
-    chance: float = 0.9,
+    chance: float | None = None,
     dates: bool = False,
     budget_usd: float | None = None,
     budget_miles: float | None = None,
     capital_usd: float | None = None,
-    least_tests: int | Literal["today"] = 0,
-    most_tests: int = 52,
+    least_tests: int | Literal["today"] | None = None,
+    most_tests: int | None = None,
     case: str | int | None = None,
     solver_seconds: float = 20.0,
     jobs: int | None = None,
@@ -123,7 +127,11 @@ def plan(
     and meets the target with the required probability. Renewal is considered wherever
     `cost.renewal_mile_usd` is given. Under the field model, a segment keeps today's schedule unless
     a constraint requires a change or the change saves over 1% of the segment's cost. Each gain is
-    then also given at the low and high `detection.test_effect`.
+    then also given at the low and high `detection.test_effect`. Tests that `line.changes` sets are
+    kept, even if they break a constraint.
+
+    `chance`, the budgets, `least_tests` and `most_tests` default to the scenario's [plan] section.
+    Without one, the chance is 0.9, there is no budget, and a segment has 0 to 52 tests a year.
 
     Parameters
     ----------
@@ -144,7 +152,7 @@ def plan(
     most_tests
         The maximum tests a year on a segment.
     case
-        Which of the scenario's named cases to plan, by name or by number from 1.
+        Which of the scenario's named cases to plan, by name or by number from 1; 0 for none.
     solver_seconds
         The time limit on allocating the budgets, in seconds.
     jobs
@@ -166,12 +174,18 @@ def plan(
     >>> bool(found.segments["meet_chance"].iloc[0] >= 0.95)
     True
     """
-    inputs.check_options(chance, least_tests, most_tests, solver_seconds)
+    inputs.check_solver_seconds(solver_seconds)
     jobs = thread_count(jobs)
-    unit, budget = inputs.testing_budget(budget_usd, budget_miles)
     loaded = load_scenario(scenario)
     one = inputs.one_case(loaded, case)
-    study = as_relaid(one)
+    budgets_given = {"budget_usd": budget_usd, "budget_miles": budget_miles}
+    constraints = {"chance": chance, "least_tests": least_tests, "most_tests": most_tests}
+    own = inputs.settings_in_force(
+        one.plan, {**budgets_given, "capital_usd": capital_usd, **constraints}
+    )
+    chance, capital_usd = own.chance, own.capital_usd
+    unit, budget = inputs.testing_budget(own.budget_usd, own.budget_miles)
+    study, set_tests = fixed_tests.under_todays_tests(one)
     (resolved,) = resolve(study)
     inputs.check_case(resolved, capital_usd)
     segments = resolved.segments
@@ -184,17 +198,22 @@ def plan(
             f"roughly; raise run.replications to {enough} or more"
         )
 
-    limits = Limits(chance=chance, most_tests=most_tests, years=study.run.years, dates=dates)
+    limits = Limits(chance=chance, most_tests=own.most_tests, years=study.run.years, dates=dates)
     search = Search(study=study, limits=limits, jobs=jobs, progress=progress)
     with _stage(progress, "Solving today's schedules"):
         current = search.evaluate(units)
-    menus = [Menu.of(each, limits, least_tests) for each in current]
-    _explore(search, menus, unit, budget)
+    menus = [Menu.of(each, limits, own.least_tests) for each in current]
+    fixed = fixed_tests.fix_tests(search, menus, set_tests)
+    taken = fixed_tests.fixed_spending(fixed, unit)
+    if free := [menu for menu in menus if menu not in fixed]:
+        _explore(search, free, unit, None if budget is None else budget - taken)
     chosen, allocation = [cheapest(menu.allowed) for menu in menus], None
     if budget is not None or capital_usd is not None:
-        most = math.inf if budget is None else budget
+        most = math.inf if budget is None else max(budget, taken)
         with _stage(progress, "Allocating the budget"):
             chosen, allocation = budgeting.allocate(menus, unit, most, capital_usd, solver_seconds)
+        if budget is not None and budget < taken * (1 - 1e-9):
+            allocation = replace(allocation, budget=budget, status="infeasible")
         with in_currency(study.cost.currency):
             _warn_of_budgets(allocation, menus)
 
@@ -208,10 +227,15 @@ def plan(
         warn(message)
     planned = rescheduled(study, [by_id[each.id] for each in segments])
     rows = findings.segments_frame(menus, chosen, dates, capital_usd is not None)
+    is_fixed = rows["segment"].isin([row.id for menu in fixed for row in menu.rows])
+    rows.loc[is_fixed, "binding"] = fixed_tests.BINDING
     gained = gains.Gains(search, menus)
     with _stage(progress, "Finding the range of the gain"):
         rows = _in_order(rows.join(gained.of(chosen)), segments)
-    sums[1] |= rows[gains.TOTALLED].sum(skipna=False).to_dict()
+        sums[1] |= rows[gains.TOTALLED].sum(skipna=False).to_dict()
+        # A segment that keeps today's schedule needs no second solution.
+        kept = [now if x.is_today else x.outcome for now, x in zip(current, chosen, strict=True)]
+        effects = effects_frame(gained, current, kept, sums[1])
     budgets, largest = budgeting.risk_against_budget(menus, unit, chosen)
     for name in gains.TOTALLED:
         budgets[name] = np.where(budgets["chosen"], sums[1][name], np.nan)
@@ -227,6 +251,8 @@ def plan(
         confirmation = confirm(study, proposed, jobs)
     # The scenario's other cases may need a column that this one overrides.
     own_table = any("line.segments" in settings for settings in loaded.cases.values())
+    # The table is saved without the changes, because the scenario that reads it applies them.
+    source = as_relaid(with_changes(one, ())) if own_table or one.line.relays else loaded
     return Plan(
         scenario=planned,
         chance=chance,
@@ -237,8 +263,9 @@ def plan(
         frequencies=_in_order(findings.frequencies_frame(menus, chosen, dates), segments),
         budgets=budgets,
         confirmation=_in_order(confirmation, segments),
-        table=runnable_table(study if own_table or one.line.relays else loaded, planned, rows),
+        table=runnable_table(source, planned, rows),
         years=findings.years_frame(schedules, chance),
+        effects=effects,
     )
 
 
@@ -303,10 +330,12 @@ def _warn_of_budgets(allocation: budgeting.Allocation, menus: Sequence[Menu]) ->
     capital = allocation.capital_usd
     shown = LENGTH if allocation.unit == "test_miles" else float
     if allocation.status == "infeasible" and allocation.is_short:
+        outcome = "The plan is the best for that budget."
+        if allocation.spent > allocation.budget * (1 + 1e-6):
+            outcome = "The tests that line.changes sets exceed it alone; the plan has no others."
         warn(
             f"a budget of {round(shown(allocation.budget), 2):,.10g} {unit} a year is infeasible: "
-            f"the constraints need {math.ceil(shown(allocation.least) - 1e-9):,}. The plan is the "
-            "best for that budget."
+            f"the constraints need {math.ceil(shown(allocation.least) - 1e-9):,}. {outcome}"
         )
     elif allocation.status == "infeasible":
         wanted = renewals_by_year([cheapest(menu.allowed).outcome for menu in menus])[1].max()

@@ -3,7 +3,7 @@
 import itertools
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -12,11 +12,14 @@ from simengine.errors import InputError, suggestion
 from simengine.scenario import keys
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import models
+from simengine.scenario.sections.changes import KEY as CHANGES
+from simengine.scenario.sections.changes import Change
 from simengine.scenario.sections.core import Run
 from simengine.scenario.sections.fields import FrozenDict, given
 from simengine.scenario.sections.tabulation import FEWEST_POINTS
 from simengine.scenario.sections.uncertainty import NUMBERS, Unknowns, may_be_uncertain
 from simengine.scenario.segments.builder import segments_of
+from simengine.scenario.segments.changed import changed_table
 from simengine.scenario.segments.relays import KEY as RELAYS
 from simengine.scenario.segments.relays import Stretches
 from simengine.scenario.segments.segment import Segment as Segment
@@ -27,6 +30,8 @@ from simengine.scenario.weather.units import Readings
 MOST_CASES = 1000
 MOST_CASE_SEGMENTS = 2_000_000
 ONLY_CASE = "base"
+
+_TABLE = "line.segments"
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +48,12 @@ def resolve(scenario: Scenario) -> tuple[Case, ...]:
     """Build every combination of named case and sweep values. The result is cached."""
     # Equal scenarios can differ in which keys the user gave, which matters if the model varies.
     stated = tuple(frozenset(given(getattr(scenario, name))) for name in models.FIELD_DEFAULTS)
-    return _resolve(scenario, stated if "model" in varied_keys(scenario) else ())
+    varied = varied_keys(scenario)
+    # They can also differ in the user's own columns, by which a change can choose its track.
+    tables = [scenario.line.segments, *(each.get(_TABLE) for each in scenario.cases.values())]
+    has_changes = scenario.line.changes or CHANGES in varied
+    own = tuple(table.others for table in tables if table and has_changes)
+    return _resolve(scenario, stated if "model" in varied else (), own)
 
 
 def forget() -> None:
@@ -52,7 +62,7 @@ def forget() -> None:
 
 
 @lru_cache(maxsize=2)
-def _resolve(scenario: Scenario, _stated: tuple[frozenset[str], ...]) -> tuple[Case, ...]:
+def _resolve(scenario: Scenario, *_unequal: Hashable) -> tuple[Case, ...]:
     _check_size(scenario)
     varied = varied_keys(scenario)
     plain = scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
@@ -64,7 +74,7 @@ def _resolve(scenario: Scenario, _stated: tuple[frozenset[str], ...]) -> tuple[C
             raise InputError(f"[sweep] gives the case '{name}' twice; list each value once")
         try:
             one = plain.with_settings(settings) if settings else plain
-            segments = segments_of(as_relaid(one, relay_lists))
+            segments = segments_of(as_relaid(as_changed(one), relay_lists))
             unknowns = _unknowns(one, segments)
         except InputError as error:
             raise InputError(f"case '{name}': {error}" if varied else str(error)) from None
@@ -81,6 +91,21 @@ def _resolve(scenario: Scenario, _stated: tuple[frozenset[str], ...]) -> tuple[C
     distinct = {(id(s.defects), id(s.growth), id(s.detection)): s for s in segments}.values()
     names = tuple(dict.fromkeys(each.name for segment in distinct for each in segment.types))
     return tuple(replace(case, type_names=names) for case in cases.values())
+
+
+def as_changed(scenario: Scenario) -> Scenario:
+    """One case's scenario, with its `line.changes` replaced by cells of its segment table."""
+    if not scenario.line.changes:
+        return scenario
+    table = changed_table(scenario, segments_of(scenario))
+    line = scenario.line.model_copy(update={"segments": table, "changes": None})
+    return scenario.model_copy(update={"line": line})
+
+
+def with_changes(scenario: Scenario, changes: Iterable[Change]) -> Scenario:
+    """The scenario with another list as its own `line.changes`."""
+    line = scenario.line.model_copy(update={"changes": tuple(changes) or None})
+    return scenario.model_copy(update={"line": line})
 
 
 def as_relaid(scenario: Scenario, others: Iterable[Stretches | None] = ()) -> Scenario:
@@ -137,6 +162,8 @@ def combinations(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
 def _label(value: Any) -> str:
     if isinstance(value, SegmentTable | Stretches | Readings):
         return value.source
+    if isinstance(value, tuple) and value and isinstance(value[0], Change):
+        return "; ".join(map(str, value))
     if isinstance(value, tuple) and len(value) >= FEWEST_POINTS and isinstance(value[0], tuple):
         return f"[{len(value)} points, {zlib.crc32(repr(value).encode()):08x}]"  # a long curve
     if isinstance(value, tuple):

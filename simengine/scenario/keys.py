@@ -12,6 +12,7 @@ from simengine.scenario.sections import core
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.fields import Section
 from simengine.scenario.sections.metric import in_us_units
+from simengine.scenario.sections.plan import PlanSettings
 from simengine.scenario.sections.policies import Feedback, Repair
 from simengine.scenario.sections.uncertainty import Uncertainty
 from simengine.scenario.weather.climates import Climate
@@ -29,11 +30,12 @@ SECTIONS: dict[str, type[Section]] = {
     "feedback": Feedback,
     "uncertainty": Uncertainty,
     "cost": Cost,
+    "plan": PlanSettings,
     "run": core.Run,
     "fit": core.Fit,
 }
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
-KEYS += ["line.segments", "line.relays", "fit.cells", "fit.defects"]
+KEYS += ["line.segments", "line.relays", "line.changes", "fit.cells", "fit.defects"]
 PLAIN_KEYS = ("name", "description", "model", "model_revision")
 
 # What may stand in [defects.NAME], and the section that defines each.
@@ -54,6 +56,7 @@ _ALTERNATIVES = [
     {"line.rail_age_mgt", "line.rail_age_years", "line.year_laid"},
     {"line.rail_section", "line.rail_weight"},
     {"line.miles", "line.milepost_end"},
+    {"plan.budget_usd", "plan.budget_miles"},
 ]
 
 

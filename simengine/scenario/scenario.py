@@ -11,9 +11,11 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 from simengine.errors import InputError, suggestion
 from simengine.scenario import keys
 from simengine.scenario.sections import core, models, uncertainty
+from simengine.scenario.sections.changes import Change, change_list
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.defect_types import type_settings
 from simengine.scenario.sections.fields import FrozenDict, Section, Whole, frozen, given
+from simengine.scenario.sections.plan import PlanSettings
 from simengine.scenario.sections.policies import Feedback, Repair
 from simengine.scenario.sections.tabulation import tabulated
 from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
@@ -68,6 +70,8 @@ def _frozen_setting(key: str, value: Any, info: Any) -> Any:
         return climates.readings(value, info)
     if key == "line.relays":
         return relay_table(value, info)
+    if key == "line.changes":
+        return change_list(value) or ()
     return segment_table(value, info) if key == "line.segments" else frozen(tabulated(key, value))
 
 
@@ -135,7 +139,7 @@ def plain(value: Any) -> Any:
         return {name: list(cells) for name, cells in value.columns.items()}
     if isinstance(value, Stretches):
         return list(map(dict, value.rows))
-    if isinstance(value, Readings):
+    if isinstance(value, Readings | Change):
         return value.as_dict()
     if isinstance(value, Climate):
         return value.model_dump(mode="json", exclude_none=True)
@@ -190,6 +194,8 @@ class Line(core.Line):
         Relative daily traffic in each month.
     climate : str
         "cold", "temperate", "warm", or the name of one of the scenario's climates.
+    winter_colder_f : float
+        Degrees F by which each low of December to February is below the climate's record.
     milepost_start, milepost_end : float
         The ends of the segment, in miles. `milepost_end` is an alternative to `miles`.
     tracks : int
@@ -204,6 +210,9 @@ class Line(core.Line):
         A table with one row for each segment.
     relays : path, DataFrame or list of dict, optional
         A table of the stretches that get new rail, such as `plan_relays` chooses.
+    changes : list of dict, optional
+        Each gives the track that matches its `where` a `tonnage_factor` or `tests_per_year`, from
+        year 1.
 
     Examples
     --------
@@ -214,6 +223,7 @@ class Line(core.Line):
 
     segments: Annotated[SegmentTable | None, PlainValidator(segment_table), _AS_PLAIN] = None
     relays: Annotated[Stretches | None, PlainValidator(relay_table), _AS_PLAIN] = None
+    changes: Annotated[tuple[Change, ...] | None, PlainValidator(change_list), _AS_PLAIN] = None
 
 
 class Fit(core.Fit):
@@ -238,6 +248,8 @@ class Scenario(Section):
         The sections; see the classes of the same names.
     uncertainty : dict
         `correlations`: triples of two uncertain keys and their correlation coefficient.
+    plan : dict
+        The defaults of the budgets and constraints of `plan`. They change no simulated count.
     fit : dict
         Notes and tables written by `fit_records`. They change no simulated count.
     defects, climates : dict
@@ -270,6 +282,7 @@ class Scenario(Section):
     feedback: Feedback = Field(default_factory=Feedback)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     cost: Cost = Field(default_factory=Cost)
+    plan: PlanSettings = Field(default_factory=PlanSettings)
     run: core.Run = Field(default_factory=core.Run)
     fit: Fit = Field(default_factory=Fit)
     defects: Annotated[_Settings, PlainValidator(type_settings), _AS_PLAIN] = _EMPTY

@@ -9,7 +9,7 @@ import pandas as pd
 
 from simengine.errors import InputError, listed, suggestion
 from simengine.scenario import keys
-from simengine.scenario.cases import Case, combinations, varied_keys
+from simengine.scenario.cases import Case, as_changed, combinations, varied_keys
 from simengine.scenario.scenario import Scenario, case_settings
 from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.segments.builder import segments_of
@@ -95,4 +95,4 @@ def one_case(scenario: Scenario, case: str | int | None, replaced: Sequence[str]
 
 def case_at(scenario: Scenario, point: Point) -> Case:
     changed = scenario.with_settings(point.settings)
-    return Case(point.name, point.settings, segments_of(changed), changed.run)
+    return Case(point.name, point.settings, segments_of(as_changed(changed)), changed.run)

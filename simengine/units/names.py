@@ -59,6 +59,7 @@ _RULES = (
 # Names that the rules above do not cover.
 _WHOLE = {
     "cold_below_f": Twin("cold_below_c", 5 / 9, 32),
+    "winter_colder_f": Twin("winter_colder_c", 5 / 9),  # a difference of temperatures
     "cold_stress": Twin("cold_stress_per_c", 9 / 5),
     "growth.curve": Twin("growth.curve_mt", TONNES_PER_TON),
     "growth_curve": Twin("growth_curve_mt", TONNES_PER_TON),

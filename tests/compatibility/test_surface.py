@@ -16,6 +16,16 @@ PLAIN = {
     "inspection": {"tests_per_year": 4},
 }
 
+# These arguments now default to the scenario's [plan] section, which has the released defaults.
+FROM_THE_SCENARIO = {"chance=0.9": "chance=None", "most_tests=52": "most_tests=None"}
+CALLS["simengine.plan"] = [FROM_THE_SCENARIO.get(x, x) for x in CALLS["simengine.plan"]]
+FLAG_DEFAULTS = [COMMANDS["simengine plan"][x].pop("default") for x in ("--chance", "--most-tests")]
+
+
+def test_a_plan_has_the_released_defaults():
+    own = simengine.Scenario().plan
+    assert [f"{own.chance:.0%}", own.most_tests] == FLAG_DEFAULTS
+
 
 def test_every_name_is_still_exported():
     names = {name.split(".")[1] for name in CALLS | CLASSES if name.startswith("simengine.")}

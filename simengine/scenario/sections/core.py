@@ -50,6 +50,7 @@ class Line(Section):
     last_test: Date | None = None
     monthly_traffic: Monthly | None = None
     climate: str = "temperate"
+    winter_colder_f: Number = Field(default=0.0, ge=-30, le=30)
     milepost_start: Number = 0.0
     milepost_end: Number | None = None
     tracks: Whole = Field(default=1, ge=1, le=20)

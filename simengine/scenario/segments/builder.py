@@ -34,7 +34,7 @@ from simengine.scenario.weather.record import Weather
 PARTS: dict[str, type[Section]] = {
     name: section
     for name, section in keys.SECTIONS.items()
-    if name not in ("uncertainty", "run", "fit")
+    if name not in ("uncertainty", "plan", "run", "fit")
 } | {"line": Track}
 _TYPE_SECTIONS = ("defects", "growth", "detection")
 
@@ -61,7 +61,7 @@ class _Builder:
             name: {key: value for key, value in getattr(scenario, name) if value is not None}
             for name in PARTS
         }
-        for table in "segments", "relays":
+        for table in "segments", "relays", "changes":
             self.base["line"].pop(table, None)
         self.base["line"]["start_year"] = scenario.run.start_year
         self.built: dict[tuple[Any, ...], Any] = {}
@@ -81,7 +81,8 @@ class _Builder:
                 self.built[same] = self._section(part, changes)
             parts[part] = self.built[same]
         uncertain = tuple(key for key in self.scenario.distributions if key not in row)
-        same = parts["line"].climate, uncertain, *(id(parts[p]) for p in _TYPE_SECTIONS)
+        weather = parts["line"].climate, parts["line"].winter_colder_f
+        same = weather, uncertain, *(id(parts[p]) for p in _TYPE_SECTIONS)
         if same not in self.built:
             self.built[same] = self._weather(parts, uncertain)
         made = Segment(
@@ -160,9 +161,9 @@ class _Builder:
         if not (climate := known.get(name) or folded.get(name.casefold())):
             hint = suggestion(name, known) or f" Use {', '.join(known)}, or add [climates.{name}]."
             raise InputError(f"there is no climate '{name}'.{hint}")
-        if (climate,) not in self.built:
-            self.built[climate,] = climate.record
-        return self.built[climate,]
+        if (same := (climate, parts["line"].winter_colder_f)) not in self.built:
+            self.built[same] = climates.with_colder_winters(climate.record, same[1])
+        return self.built[same]
 
     def _missing_key(self, key: str) -> InputError:
         other = '; or give year_laid, or set model = "field"' if key == "rail_age_mgt" else ""

@@ -42,7 +42,7 @@ KINDS: dict[str, type] = {
     f"{name}.{key}": kind
     for name, section in SECTIONS.items()
     for key, field in section.model_fields.items()
-    if (name not in ("run", "fit") or key == "start_year")
+    if (name not in ("plan", "run", "fit") or key == "start_year")
     and key != "currency"
     and (kind := _scalar(field.annotation))
 } | {"inspection.dates": tuple, "inspection.past_dates": tuple}

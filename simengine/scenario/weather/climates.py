@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
+from simengine.scenario.calendar import MONTH_OF_DAY
 from simengine.scenario.sections.fields import Number, Section, located
 from simengine.scenario.weather.files import MOST_YEARS, read_weather
 from simengine.scenario.weather.record import Weather, synthetic
@@ -22,6 +23,7 @@ _UNIT_SPELLINGS = {
     "C": "(deg(rees?)?)?c(elsius)?",
     "tenths C": "(tenths?(of)?|01)((deg(rees?)?)?c(elsius)?)?",
 }
+_IS_WINTER = np.isin(MONTH_OF_DAY, (11, 0, 1))  # December to February
 
 MeanLow = Annotated[Number, Field(ge=-60, le=100)]
 Deviation = Annotated[Number, Field(ge=0, le=25)]
@@ -98,6 +100,15 @@ def changed(climate: Climate | None, changes: Mapping[str, Any]) -> dict[str, An
     elif changes.keys() & set(_SYNTHETIC_KEYS):
         gone = ("weather", "unit")
     return {key: value for key, value in climate or () if key not in gone} | changes
+
+
+def with_colder_winters(record: Weather, degrees_f: float) -> Weather:
+    """The record with every low of December to February lower by `degrees_f`."""
+    if not degrees_f:
+        return record
+    how = f"{abs(degrees_f):g} F {'colder' if degrees_f > 0 else 'milder'}"
+    lows = record.lows_f - degrees_f * _IS_WINTER
+    return Weather(lows, record.years, f"{record.source}, with winters {how}")
 
 
 def _usual_deviation(mean_low: float) -> float:
