@@ -11,6 +11,7 @@ from simengine.errors import InputError
 from simengine.scenario.sections.metric import with_metric
 from simengine.scenario.segments import columns as segment_columns
 from simengine.tables import Table
+from simengine.units.shown import LENGTH, MILES, is_metric
 
 # The segment table's rail_weight is the model's rail_weight_lb. A header can match only one name.
 _SHARED = dict(segment_columns.COLUMNS)
@@ -83,9 +84,13 @@ def read_miles(table: Table) -> Array | None:
     if not any(name in table for name in ("miles", "km", "milepost_end")):
         return None
     miles = np.array(segment_columns.read_lengths(table)["line.miles"], float)
-    limits = "the length must be above 0 and at most 1,000,000 miles"
-    table.refuse(~((miles > 0) & (miles <= 1e6)), f"{limits}; give miles, km or both mileposts")
+    limits = f"the length must be above 0 and at most {LENGTH(1e6):,.0f} {MILES}"
+    table.refuse(~((miles > 0) & (miles <= 1e6)), f"{limits}; give {length_columns()}")
     return miles
+
+
+def length_columns() -> str:
+    return "km, or km_start and km_end" if is_metric() else "miles, km or both mileposts"
 
 
 def _from_substitute(table: Table, name: str) -> Array:

@@ -20,7 +20,7 @@ from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import counted
 from simengine.tables import Table, read_table
 from simengine.tables.headers import Headers, folded
-from simengine.units.shown import LENGTH
+from simengine.units.shown import LENGTH, shown_name
 
 _OUTCOME = "failed"
 _OUTCOME_ALIASES = ["failure", "service failure", "service failures", "broken rail", "breaks"]
@@ -148,7 +148,7 @@ def fit_hotspots(
     except SeparationError as error:
         raise InputError(
             f"{table.name}: {error}. A column may record the break itself, or be too rare to "
-            f'judge; add records, or use `exclude=["{error.terms[0]}"]`'
+            f'judge; add records, or use `exclude=["{shown_name(error.terms[0])}"]`'
         ) from None
     except ValueError as error:
         raise InputError(f"{table.name}: {error}") from None
@@ -168,7 +168,7 @@ def _candidates(
 ) -> list[str]:
     """The model's names for the candidate variables. Any spelling of a header is accepted."""
     derived = {column: name for name, (column, *_) in SUBSTITUTES.items()}
-    metric = {twin.name for name in COLUMNS for twin in headers.twins(name)}
+    metric = {twin.name: name for name in COLUMNS for twin in headers.twins(name)}
     not_variables = {*_LENGTHS, *derived, *metric}
     known = [name for name in COLUMNS if name not in not_variables and source_of(table, name)]
     others = [re.sub(r"\W+", "_", text.lower()).strip("_") for text in table.other_columns]
@@ -180,9 +180,11 @@ def _candidates(
 
     def named(word: str) -> str:
         column = headers.column(word) or word
-        if name := present.get(folded(derived.get(column, column))):
-            return name
-        hint = suggestion(word, present.values()) or f" It has {listed(present.values(), 12)}."
+        for each in derived.get(column, column), metric.get(column):
+            if each and (name := present.get(folded(each))):
+                return name
+        shown = list(map(shown_name, present.values()))
+        hint = suggestion(word, shown) or f" It has {listed(shown, 12)}."
         raise InputError(f"{table.name} has no variable '{word}'.{hint}")
 
     usual = [name for key, name in present.items() if key not in _LABELS]
@@ -194,10 +196,11 @@ def _candidates(
 
 
 def _candidate(table: Table, name: str) -> Array:
-    with as_input_error(after=f'. To fit without it, use `exclude=["{name}"]`'):
+    shown = shown_name(name)
+    with as_input_error(after=f'. To fit without it, use `exclude=["{shown}"]`'):
         values = read_variable(table, name)
     if np.isnan(values).all():
-        raise InputError(f'{table.name}: {name} is blank in every row; use `exclude=["{name}"]`')
+        raise InputError(f'{table.name}: {shown} is blank in every row; use `exclude=["{shown}"]`')
     return values
 
 
@@ -220,6 +223,7 @@ def _complete_rows(table: Table, frame: pd.DataFrame) -> Mask:
         warn(
             f"{table.name}: left out {counted((~whole).sum(), 'row')} of {len(whole):,} "
             f"({frame[_OUTCOME][~whole].sum():,.0f} failed) for blank cells in "
-            f"{listed(frame.columns[gaps.any()])}; the first is {table.place(whole.argmin())}"
+            f"{listed(map(shown_name, frame.columns[gaps.any()]))}; the first is "
+            f"{table.place(whole.argmin())}"
         )
     return whole

@@ -11,7 +11,7 @@ import pandas as pd
 
 from analytic.logistic import SCHAFER_BARKAN, LogisticModel
 from analytic.logistic.model import Array
-from simengine.errors import InputError, as_input_error, listed, suggestion, warn
+from simengine.errors import InputError, as_input_error, listed, warn
 from simengine.hotspots import columns
 from simengine.hotspots.comparison import RunComparison, compare_with_run
 from simengine.hotspots.model_file import load_hotspot_model
@@ -21,6 +21,7 @@ from simengine.results.results import Results, as_results
 from simengine.scenario.segments.columns import column_name, read_columns, read_place_columns
 from simengine.scenario.segments.counted_twice import check_counted_once
 from simengine.tables import Table, read_table
+from simengine.units.names import key_suggestion, metric_twin
 from simengine.units.shown import LENGTH, shown_name, shown_value
 
 # Factors that apply to a location within a segment, and that the simulation does not model.
@@ -142,7 +143,8 @@ def score_hotspots(
     horizon_years : float, optional
         The horizon, in years. By default, the model's period.
     assume : mapping of str to float, optional
-        A value for a factor whose column is absent or has blank cells.
+        A value for a factor whose column is absent or has blank cells. A metric name, such as
+        ``car_tonnes``, takes a metric value.
     names : mapping of str to str, optional
         Your header for a column, such as ``{"segment": "SEG_ID"}``.
     run : Results, str or path, optional
@@ -174,9 +176,9 @@ def score_hotspots(
     for row in np.flatnonzero(pd.Index(ids).duplicated()).tolist():
         raise InputError(f"{table.place(row)}: '{ids[row]}' is repeated; give each row its own id")
     if (miles := columns.read_miles(table)) is None:
-        raise InputError(f"{table.name} gives no lengths; add miles, km or both mileposts")
+        raise InputError(f"{table.name} gives no lengths; add {columns.length_columns()}")
     check_counted_once(table, ids, read_place_columns(table))
-    values = _values(table, model, assume or {})
+    values = _values(table, model, _assumed(model, assume or {}))
     table.warn_of_ignored()
     _warn_of_unusual(table, model, values, ids, miles)
     with as_input_error(f"{table.name}: "):
@@ -220,17 +222,30 @@ def drivers_of(ratios: Mapping[str, Array]) -> list[str]:
     return found
 
 
-def _values(table: Table, model: LogisticModel, assume: Mapping[str, float]) -> pd.DataFrame:
-    for name, value in assume.items():
-        if name not in model.factors:
-            hint = suggestion(name, model.factors) or f" It has {listed(model.factors, 12)}."
-            raise InputError(f"the model has no factor '{name}' to assume.{hint}")
+def _assumed(model: LogisticModel, assume: Mapping[str, float]) -> dict[str, float]:
+    """The assumed values in the model's units. A factor may be given by its metric name."""
+    metric = {twin.name: (name, twin) for name in model.factors if (twin := metric_twin(name))}
+    found: dict[str, float] = {}
+    for given, value in assume.items():
+        name, twin = (given, None) if given in model.factors else metric.get(given, ("", None))
+        if not name:
+            known = f" It has {listed(map(shown_name, model.factors), 12)}."
+            hint = key_suggestion(given, [*model.factors, *metric]) or known
+            raise InputError(f"the model has no factor '{given}' to assume.{hint}")
+        if name in found:
+            raise InputError(f"`assume` gives {shown_name(name)} in two units; keep one of them")
         flag = model.factors[name].flag
         if not math.isfinite(value) or columns.impossible(name, np.array(value), flag):
-            raise InputError(f"the assumed {name} of {value:g} {columns.why_impossible(flag)}")
+            raise InputError(f"the assumed {given} of {value:g} {columns.why_impossible(flag)}")
+        found[name] = twin.to_us(value) if twin else value
+    return found
+
+
+def _values(table: Table, model: LogisticModel, assume: Mapping[str, float]) -> pd.DataFrame:
     sources = {name: columns.source_of(table, name) for name in model.factors}
-    if absent := [name for name in sources if not sources[name] and name not in assume]:
-        unit = " (rail_age_mgt is tonnage, not years)" if "rail_age_years" in absent else ""
+    if absent := [shown_name(x) for x in sources if not sources[x] and x not in assume]:
+        tonnage = shown_name("rail_age_mgt")
+        unit = f" ({tonnage} is tonnage, not years)" if "rail_age_years" in absent else ""
         raise InputError(
             f"{table.name} has no column for {listed(absent, 12)}{unit}. Add each, name it with "
             f'`names={{"{absent[0]}": "HEADER"}}`, or give one value with '
@@ -244,11 +259,12 @@ def _values(table: Table, model: LogisticModel, assume: Mapping[str, float]) -> 
         if name in assume:
             values.loc[blank, name] = float(assume[name])
             if not blank.any():
-                warn(f"{table.name} gives {name} in every row, so the assumed value is not used")
+                given = f"{table.name} gives {shown_name(name)} in every row"
+                warn(f"{given}, so the assumed value is not used")
         elif blank.any():
             raise InputError(
                 f"{table.place(int(blank.argmax()), column)}: the value is missing; fill it in, "
-                f'or use `assume={{"{name}": "VALUE"}}`'
+                f'or use `assume={{"{shown_name(name)}": "VALUE"}}`'
             )
     return values
 

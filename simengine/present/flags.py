@@ -3,6 +3,9 @@
 import re
 from typing import Any
 
+from simengine.shell import command_line
+from simengine.units.shown import shown_name
+
 # Arguments whose flag is not simply their name with hyphens.
 _RENAMED = {"names": "--column", "start": "--from", "end": "--to", "settings": "--set"}
 _RENAMED |= {f"{s}_derailments_per_break": f"--{s}-derailments" for s in ("cold", "warm")}
@@ -32,10 +35,19 @@ def with_flags(message: str) -> str:
         flag, value = flag_of(found[1]), found[2]
         if flag not in FLAGS:
             return found[0]
-        if value in (None, "True"):
+        if value is None:
+            return shown if (shown := flag_of(shown_name(found[1]))) in FLAGS else flag
+        if value == "True":
             return flag
         if pair := re.fullmatch(r"""\{["'](.*?)["']: ["'](.*)["']\}""", value):
-            return f'{flag} "{pair[1]}={pair[2]}"'
+            return f"{flag} {_quoted(f'{pair[1]}={pair[2]}')}"
+        if text := re.fullmatch(r"""\[?(["'])((?:(?!\1).)*)\1\]?""", value):
+            return f"{flag} {_quoted(text[2])}"
         return f"{flag} {value.strip('[]')}"
 
     return ARGUMENT.sub(as_flag, message)
+
+
+def _quoted(text: str) -> str:
+    """Always in quotes, because the reader may put a header with spaces in its place."""
+    return f'"{text}"' if (word := command_line(text)) == text else word

@@ -58,7 +58,7 @@ class Table:
                 self._others.setdefault(text, []).append(at)
         self._twins = {
             column: twins
-            for column in self._expected
+            for column in self._expected | headers.replaced
             if (twins := [twin for twin in headers.twins(column) if twin.name in self._known])
         }
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import simengine
+from simengine.present.flags import with_flags
 
 ROOT = Path(simengine.__file__).parents[1]
 # The views of costs and of the Volpe formula say which flag gives their full table.
@@ -42,3 +43,16 @@ def test_one_fault_names_the_argument_in_python_and_the_flag_in_a_command(cli):
 
 def test_backticks_in_a_users_text_are_left_alone(cli):
     assert "`north`" in cli("run '`north`'").err
+
+
+@pytest.mark.parametrize(
+    ("argument", "flag"),
+    [
+        ("`service=['in service']`", '--service "in service"'),
+        ("`exclude='a'`", '--exclude "a"'),
+        ("""`types={"O'X": "weld"}`""", '''--type "O'X=weld"'''),
+    ],
+)
+def test_a_value_is_never_in_single_quotes(argument, flag, cli):
+    cli("--version")  # registers the flags
+    assert with_flags(argument) == flag
