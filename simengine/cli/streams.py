@@ -3,6 +3,7 @@
 Unbuffered Python silently drops the rest of a partial write. Buffered, it may fail only at exit.
 """
 
+import codecs
 import errno
 import io
 import os
@@ -12,10 +13,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
+from simengine.present.encoding import in_ascii
 from simengine.tables.files import write_error
 
 _RETRY_SECONDS = 0.01
 _BROKEN_PIPE = (errno.EPIPE, errno.EINVAL) if os.name == "nt" else (errno.EPIPE,)
+_IN_ASCII = "simengine.in_ascii"
+
+
+def _replace(error: Any) -> tuple[str, int]:
+    return "".join(map(in_ascii, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error(_IN_ASCII, _replace)
 
 
 class _Stream(io.RawIOBase):
@@ -61,7 +71,7 @@ def _checked(text: Any, is_stdout: bool) -> tuple[Any, _Stream]:
     elif text is not None:  # a notebook's stream takes only text, and cannot fill up
         return text, stream
     encoding = getattr(text, "encoding", "utf-8")
-    return io.TextIOWrapper(stream, encoding, "backslashreplace", write_through=True), stream
+    return io.TextIOWrapper(stream, encoding, _IN_ASCII, write_through=True), stream
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A document as plain text, within 100 columns."""
 
+import sys
 import textwrap
 from collections.abc import Iterator
 from itertools import zip_longest
@@ -8,6 +9,7 @@ from typing import Any
 from rich.cells import cell_len, chop_cells
 
 from simengine.present.document import Cells, Code, Document, Note, Table
+from simengine.present.encoding import encodable
 from simengine.units.shown import in_currency
 
 WIDTH = 100
@@ -29,7 +31,8 @@ def text_of(document: Document, *, warnings: bool = False) -> str:
 
 
 def printable(text: str) -> str:
-    """The text on one line, with its control characters escaped."""
+    """The text on one line, without control characters or any that standard output lacks."""
+    text = encodable(text, getattr(sys.stdout, "encoding", None))
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
@@ -123,7 +126,7 @@ def _grid(columns: list[Cells], groups: list[str]) -> Iterator[str]:
 
     labels = [_label(each, width)[::-1] for each, width in zip(columns, widths, strict=True)]
     yield from map(line, reversed(list(zip_longest(*labels, fillvalue=""))))
-    yield "─" * (sum(widths) + len(_GAP) * (len(widths) - 1))
+    yield printable("─") * (sum(widths) + len(_GAP) * (len(widths) - 1))
     for index, row in enumerate(zip(*(column.texts for column in columns), strict=True)):
         if groups and (index == 0 or groups[index] != groups[index - 1]):
             yield _wrapped(groups[index])
