@@ -46,7 +46,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class LogisticModel:
-    """A logistic model of the probability that a lot of track has a service failure.
+    """A logistic model of the probability that a lot of track has a broken rail.
 
     Equation numbers refer to Schafer and Barkan (2008).
 
@@ -158,7 +158,7 @@ class LogisticModel:
         return total
 
     def service_per_mile(self, segments: pd.DataFrame) -> Array:
-        """The rate of service failures on each segment.
+        """The rate of broken rails on each segment.
 
         As in Eq. 1, a lot counts once in a period, however often it breaks.
 

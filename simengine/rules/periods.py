@@ -1,4 +1,4 @@
-"""The owner's 12-month period, what counts in it, and what follows a miss: 49 CFR 213.237."""
+"""The owner's 12-month period, and what follows a miss: 49 CFR 213.237."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -7,13 +7,10 @@ from typing import NamedTuple
 from simengine.rules.inspection_segments import Row
 from simengine.rules.limits import REMEDIAL_YEARS
 from simengine.rules.target import Target
-from simengine.tables.headers import folded
 
 REPORT_DAYS = 45  # from the end of a period to the report of a missed target, 213.237(d)
 UNTESTED_MPH = 25  # on track whose test is overdue, 213.237(h)
 VERDICTS = MET, MISSED, UNKNOWN, NO_TARGET = "met", "missed", "unknown", "no target"
-
-_ENGINE_BURNS = {folded(code) for code in ("EBF", "TDE", "engine burn fracture")}
 
 
 class OwnersPeriod(NamedTuple):
@@ -37,11 +34,6 @@ class OwnersPeriod(NamedTuple):
     @property
     def report_due(self) -> dt.date:
         return self.end + dt.timedelta(REPORT_DAYS)
-
-
-def is_engine_burn(code: str) -> bool:
-    """An engine-burn fracture is transverse, but is not a service failure, 213.237(j)(3)."""
-    return folded(code) in _ENGINE_BURNS
 
 
 def federal_target(rows: Sequence[Row]) -> Target:

@@ -139,7 +139,7 @@ def _rates(run: RunAnalysis, every_case: bool) -> Iterator[Part]:
 
 
 def _definitions(run: RunAnalysis) -> Iterator[str]:
-    yield "Broken rails are service failures. Rates are yearly means, ± a 95% interval."
+    yield "Rates are yearly means, ± a 95% interval."
     written = {RATE.written(target) for target in run.groups.target_per_mile}
     if targets := sorted(written - {"nan"}, key=float):
         span = " to ".join(dict.fromkeys([targets[0], targets[-1]]))

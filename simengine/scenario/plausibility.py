@@ -4,6 +4,7 @@ from collections.abc import Collection
 from functools import lru_cache
 
 from simengine.errors import listed, warn
+from simengine.rules.remedial_action import LONGEST_UNBARRED_DAYS, SMALLEST_LISTED_SIZE
 from simengine.scenario import keys
 from simengine.scenario.cases import Case, Segment
 from simengine.scenario.scenario import Scenario
@@ -169,7 +170,15 @@ def _warnings(segment: Segment, years: int, warmup: bool) -> dict[str, str]:
         found["growth"] = (
             f"line.traffic_growth of {line.traffic_growth:g} is {line.traffic_growth:.0%} a year"
         )
-    if segment.repair.changed("delay_below_size") and not segment.repair.delay_days:
+    repair = segment.repair
+    is_late = repair.delay_days > LONGEST_UNBARRED_DAYS
+    if is_late and line.federal_limits and repair.delay_below_size > SMALLEST_LISTED_SIZE:
+        found["late"] = (
+            f"repair.delay_days leaves a known defect in track for {repair.delay_days:,} days. "
+            "49 CFR 213.113 requires prompt action by its type and size: a slow order, joint bars "
+            "or removal. The model includes neither slow orders nor joint bars"
+        )
+    if repair.changed("delay_below_size") and not repair.delay_days:
         found["delay"] = "repair.delay_below_size does nothing while repair.delay_days is 0"
     if not warmup and (age_mgt is None or age_mgt > 2 * line.past_mgt):
         found["clean"] = (

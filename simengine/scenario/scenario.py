@@ -182,6 +182,8 @@ class Line(core.Line):
         Federal class of track, 1 to 9.
     passenger, hazmat : bool
         Whether the track has scheduled passenger trains, or is a hazardous-materials route.
+        Such a route carries 10,000 loads of hazardous materials a year, or 4,000 of those named in
+        49 CFR 172.820.
     federal_limits : bool
         Whether the federal target and interval limits apply.
     own_target_per_mile : float, optional

@@ -18,7 +18,7 @@ from simengine.fitting.records.reading.period import DateLike, Period, period_of
 from simengine.fitting.records.reading.placing import read_log
 from simengine.present.rounding import counted
 from simengine.rules.limits import REMEDIAL_YEARS
-from simengine.rules.periods import OwnersPeriod, is_engine_burn
+from simengine.rules.periods import OwnersPeriod
 from simengine.scenario.cases import Segment, resolve, without_relays
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import models
@@ -76,7 +76,6 @@ def read_status_log(
     log = read_log(replace(read, frame=known), network)
     judged = Period(period.shifted(-REMEDIAL_YEARS).start, on)
     account_for_left_out(log, network, judged)
-    log = log.assign(type_code=known.get("type_code", ""))
     rows = log[(log["reason"] == "") & judged.holds(log["date"])].reset_index(drop=True)
     rows["index"] = pd.Index(network.table.ids).get_indexer(rows["segment"])
     rows["is_service_failure"] = _are_service_failures(rows, network.segments)
@@ -110,11 +109,11 @@ def _are_service_failures(rows: pd.DataFrame, segments: Sequence[Segment]) -> pd
             "the target although the rule counts only some types"
         )
 
-    def is_counted(index: int, name: str, code: str) -> bool:
+    def is_counted(index: int, name: str) -> bool:
         own = {each.name: each.counts_toward_target for each in segments[index].types}
-        return (counts | own).get(name, True) and not is_engine_burn(code)
+        return (counts | own).get(name, True)
 
-    found = map(is_counted, breaks["index"], breaks["type"], breaks["type_code"])
+    found = map(is_counted, breaks["index"], breaks["type"])
     return pd.Series(list(found), breaks.index, bool).reindex(rows.index, fill_value=False)
 
 

@@ -14,6 +14,7 @@ class Repair(Section):
     ----------
     delay_days : int
         Days from detection to removal. By default a defect is removed on the same day.
+        49 CFR 213.113 requires a slow order or joint bars meanwhile, which are not modelled.
     delay_below_size : float
         Only defects smaller than this are delayed, in percent of the rail head's area.
     repairs_per_day : int, optional

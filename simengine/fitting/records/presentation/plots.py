@@ -90,7 +90,7 @@ def _draw_agreement(axes: Any, fit: RecordsFit) -> None:
     _compare(axes[1, 0], *_classes(known, by), "detected", BLUE)
     _compare(axes[1, 1], *_classes(counts, "interval_mgt"), "service", RED)
     axes[0, 0].set_title(f"Detected defects per track-{LENGTH} and year")
-    axes[0, 1].set_title(f"Service failures per track-{LENGTH} and year")
+    axes[0, 1].set_title(f"Broken rails per track-{LENGTH} and year")
     for each in axes[0]:
         each.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         each.ticklabel_format(axis="x", useOffset=False)

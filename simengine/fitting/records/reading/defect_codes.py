@@ -22,21 +22,28 @@ _KIND_WORDS = {
 }
 # Values that suggest a break, and are unlikely to be a test car's name.
 _LIKE_A_BREAK = re.compile(r"brok|break|fail|servic|signal|circuit|derail|crew", re.IGNORECASE)
+# Published: the names of 49 CFR 213.113(d), and the FRA's accident causes, T201 to T221.
+# Assumed: the abbreviations, which differ between railroads, and the grouping into types, except
+# that `transverse` and `split_head` hold exactly what 213.237(j)(3) counts toward the target.
+# That leaves out an engine-burn fracture, which is grouped with the damage that starts it.
 TYPE_CODES = {
-    "transverse": "TDD, TDT, TDC, TD, DF, TF, CF, EBF, TDE, detail fracture, transverse fissure, "
-    "compound fissure, engine burn fracture, transverse defect, reverse detail fracture",
-    "split_head": "VSH, VSJ, vertical split head",
-    "weld": "TW, OAW, EFBW, DW, DWF, DWP, TDW, thermite weld, oxyacetylene weld, "
+    "transverse": "T207, T220, TDD, TDT, TDC, TD, DF, TF, CF, detail fracture, transverse fissure, "
+    "compound fissure, transverse/compound fissure, transverse defect, reverse detail fracture, "
+    "detail fracture from shelling or head check",
+    "split_head": "T221, VSH, VSJ, vertical split head",
+    "weld": "T203, T204, TW, OAW, EFBW, DW, DWF, DWP, TDW, thermite weld, oxyacetylene weld, "
     "electric flash butt weld, flash butt weld, defective weld, field weld, plant weld, "
     "defective field weld, defective plant weld",
-    "web": "BHB, HW, HWJ, HSH, PIPE, BHC, BHJ, BHO, HWO, HWS, HSJ, SW, SWJ, SWO, PR, "
-    "bolt hole break, bolt hole crack, head and web, head and web separation, head web separation, "
-    "horizontal split head, split web, piped rail",
-    "surface": "SD, FH, CH, DR, shell, shelling, surface defect, flattened head, flattened rail, "
-    "crushed head, damaged rail",
-    "sudden": "BRO, BB, OB, BBJ, BBO, ordinary break, broken base",
+    "web": "T201, T210, T211, T212, T218, BHB, HW, HWJ, HSH, PIPE, BHC, BHJ, BHO, HWO, HWS, HSJ, "
+    "SW, SWJ, SWO, PR, bolt hole break, bolt hole crack, bolt hole crack or break, head and web, "
+    "head and web separation, head web separation, horizontal split head, split web, piped rail",
+    "surface": "T208, SD, FH, CH, DR, EBF, TDE, shell, shelling, surface defect, flattened head, "
+    "flattened rail, crushed head, damaged rail, engine burn, engine burn fracture",
+    "sudden": "T202, BRO, BB, OB, BBJ, BBO, ordinary break, broken base, base",
 }
-# These have no crack across the head, and logs give their size in inches.
+# The FRA writes a cause as "T204 Broken Rail - Weld (field)", or as either half of that.
+_CAUSE = re.compile(r"\W*(T2\d\d\b)?\W*(?:broken rail\W+)?([^(]*)", re.IGNORECASE)
+# Most of these have no crack across the head, and logs give their size in inches.
 SIZED_BY_LENGTH = ("split_head", "web", "surface", "sudden")
 
 
@@ -101,7 +108,7 @@ def read_types(
             )
         type_of[folded(code)] = named[folded(name)]
     codes = table.text(column, blank=True)
-    types = {code: type_of.get(folded(code), "") for code in set(codes)}
+    types = {code: _type(code, type_of) for code in set(codes)}
     filled = (code for code, blank in zip(codes, table.blanks(column), strict=True) if not blank)
     if unknown := Counter(code for code in filled if not types[code]):
         warn(
@@ -109,3 +116,10 @@ def read_types(
             f'no stated type; give one as in `types={{"{unknown.most_common(1)[0][0]}": "weld"}}`'
         )
     return [types[code] for code in codes]
+
+
+def _type(code: str, type_of: Mapping[str, str]) -> str:
+    """Look up the whole cell, then its cause code, then its name, which may be a plural."""
+    cause, name = _CAUSE.findall(code)[0]
+    words = map(folded, (code, cause, name, re.sub(r"[sS]\s*$", "", name) * (" " in name)))
+    return next((type_of[word] for word in words if word and word in type_of), "")

@@ -119,7 +119,6 @@ def read_rows(
             frame["milepost"] = table.numbers("milepost", blank=True)
     if defect_type:
         frame["type"] = defect_codes.read_types(table, defect_type, reading.types or {}, own_types)
-        frame["type_code"] = table.text(defect_type, blank=True)
     elif reading.types:
         raise InputError(
             f"`types` needs a column 'defect_type', which {table.name} lacks; name it as in "
