@@ -249,6 +249,9 @@ def _budgets(found: Plan, schedule: str) -> dict[str, Any]:
         return {**budgets, "feasible": None}
     if math.isfinite(shared.budget):
         budgets["budget_miles" if shared.unit == "test_miles" else "budget_usd"] = shared.budget
+    is_feasible = shared.status != "infeasible"
     if shared.capital_usd is not None:
         budgets["capital_usd"] = shared.capital_usd
-    return {**budgets, "feasible": shared.status != "infeasible"}
+        # A plan keeps the scenario's own relays, even if they cost more than the capital.
+        is_feasible &= bool(found.years["renewal_usd"].max() <= shared.capital_usd * (1 + 1e-9))
+    return {**budgets, "feasible": is_feasible}

@@ -13,13 +13,19 @@ from simengine.present.rounding import NONE, counted, dollars, figure, symbol, w
 from simengine.scenario.cases import resolve
 from simengine.units.shown import MILES, TEST_MILES
 
+_ONE_YEAR = "a year"  # in place of "5-year mean"
+_WINTER = (
+    "A colder winter is taken to come every year, past years too. The first hard winter after "
+    "mild ones would add more breaks than shown, because it also breaks the cracks that they left."
+)
+
 
 def comparison_document(found: PlanComparison) -> Document:
     table, study, years = found.table, found.scenario, found.scenario.run.years
     base, today = next(iter(found.plans.values())), table.iloc[0]
     period = f"over {years} years" if years > 1 else "in the year"
     money = _Money(table["total_usd"].max())
-    mean = f"{years}-year mean" if years > 1 else "a year"
+    mean = f"{years}-year mean" if years > 1 else _ONE_YEAR
     breaks = f"{figure(today['first_year_service'])} broken rails next year"
     if years > 1:
         breaks += f", and a mean of {figure(today['service'])} a year {period}"
@@ -48,6 +54,8 @@ def comparison_document(found: PlanComparison) -> Document:
         ),
         Note(words) if (words := range_note(study, resolve(study)[0].segments)) else None,
     ]
+    if len({each.scenario.line.winter_colder_f for each in found.plans.values()}) > 1:
+        parts.append(Note(_WINTER))
     plans = counted(len(found.plans), "plan")
     return Document(found.scenario.name, f"{plans} against today", parts)
 
@@ -95,7 +103,7 @@ def _outcomes(table: pd.DataFrame, money: _Money, mean: str) -> Table:
             Column(TEST_MILES.title, "test_miles", whole, unit="a year"),
             Column("Testing a year", "testing_usd", money, unit=money.unit),
             Column("Breaks", "first_year_service", breaks, unit="next year"),
-            Column("Breaks", "service", breaks, unit=mean) if mean != "a year" else None,
+            Column("Breaks", "service", breaks, unit=mean) if mean != _ONE_YEAR else None,
             Column("Derailments", "derailments", figure, unit="a year"),
             Column("Total cost", "total_usd", money, unit=money.unit),
         ],
@@ -108,6 +116,9 @@ def _changes(table: pd.DataFrame, money: _Money, mean: str) -> Table:
         table,
         [
             Column("Case", "case"),
+            Column("Breaks", "first_year_service_change", breaks, unit="next year")
+            if mean != _ONE_YEAR
+            else None,
             Column("Breaks", "service_change", breaks, unit=mean),
             _range(table, "service_change", breaks),
             Column("Total cost", "cost_change_usd", cost, unit=money.unit),

@@ -5,31 +5,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from simengine.errors import listed, warn
+from simengine.errors import listed, silenced, warn
 from simengine.planning.inputs import Unit
 from simengine.planning.options import Menu, Objectives, Option, Stage
 from simengine.planning.schedules import Tests, scheduled
 from simengine.planning.search import Search
-from simengine.scenario.cases import Segment, as_changed, as_relaid, with_changes
+from simengine.planning.table import DECIDED
+from simengine.scenario.cases import Segment, as_changed, as_relaid, without_set_tests
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.segments.builder import segments_of
 from simengine.scenario.segments.changed import tests_set
+from simengine.scenario.segments.where import key_of
 
 BINDING = "fixed"  # in the `binding` column
 
 
-def under_todays_tests(case: Scenario) -> tuple[Scenario, dict[str, int]]:
+def under_todays_tests(case: Scenario) -> tuple[Scenario, dict[str, Tests]]:
     """A case with its relays and tonnage applied, and apart from it the tests that it sets.
 
-    The tests a year are by the name of the inspection segment.
+    The tests are by the name of the inspection segment.
     """
-    changes, counts = case.line.changes or (), {}
+    changes, found = case.line.changes or (), {}
     if any(each.tests_per_year is not None for each in changes):
-        segments = segments_of(case)
-        by_id = tests_set(case, segments)
-        counts = {_name(each): by_id[each.id] for each in segments if each.id in by_id}
-    tonnage = (x.model_copy(update={"tests_per_year": None}) for x in changes if x.tonnage_factor)
-    return as_relaid(as_changed(with_changes(case, tonnage))), counts
+        changed = segments_of(as_changed(case))
+        with silenced():
+            counts = tests_set(case, segments_of(case))
+        for row in (each for each in changed if each.id in counts):
+            tests = row.inspection
+            found[_name(row)] = Tests(counts[row.id], days=tests.days if tests.dates else ())
+    if replaced := [name for each in changes for name in each.where if key_of(name) in DECIDED]:
+        warn(
+            f"line.changes chooses track by {replaced[0]}, which a plan rewrites, so on the plan's "
+            "own table it would choose other track; choose by a place or by id instead"
+        )
+    return as_relaid(as_changed(without_set_tests(case))), found
 
 
 def _name(row: Segment) -> str:
@@ -37,10 +46,10 @@ def _name(row: Segment) -> str:
     return row.line.inspection_segment or row.id
 
 
-def fix_tests(search: Search, menus: Sequence[Menu], counts: Mapping[str, int]) -> list[Menu]:
+def fix_tests(search: Search, menus: Sequence[Menu], set_tests: Mapping[str, Tests]) -> list[Menu]:
     """Leave one option in each menu whose tests are set, and return those menus."""
     names = {menu: _name(menu.rows[0]) for menu in menus}
-    fixed = {menu: Tests(counts[name]) for menu, name in names.items() if name in counts}
+    fixed = {menu: set_tests[name] for menu, name in names.items() if name in set_tests}
     if not fixed:
         return []
     outcomes = search.evaluate([scheduled(menu.rows, tests) for menu, tests in fixed.items()])

@@ -26,7 +26,7 @@ from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import whole_dollars
 from simengine.rules.chances import short_rows_warning
 from simengine.rules.inspection_segments import inspection_segments
-from simengine.scenario.cases import Segment, as_relaid, resolve, with_changes
+from simengine.scenario.cases import Segment, as_relaid, resolve, without_changes
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import LENGTH, TEST_MILES, currency_name, in_currency
@@ -252,7 +252,7 @@ def plan(
     # The scenario's other cases may need a column that this one overrides.
     own_table = any("line.segments" in settings for settings in loaded.cases.values())
     # The table is saved without the changes, because the scenario that reads it applies them.
-    source = as_relaid(with_changes(one, ())) if own_table or one.line.relays else loaded
+    source = as_relaid(without_changes(one)) if own_table or one.line.relays else loaded
     return Plan(
         scenario=planned,
         chance=chance,

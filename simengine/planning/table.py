@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simengine.rules.inspection_segments import inspection_segments
-from simengine.scenario.cases import Segment
+from simengine.scenario.cases import Segment, without_set_tests
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.fields import FrozenDict
@@ -17,7 +17,7 @@ from simengine.scenario.segments.table import NO_TABLE, SegmentTable
 _RENEWAL = "line.renewal_year"
 _SCHEDULE = [key for key in Inspection.model_fields if key != "car_miles_per_day"]
 # What a plan decides, in the order that it is written.
-_DECIDED = [
+DECIDED = [
     *(f"inspection.{key}" for key in _SCHEDULE if not key.startswith("past_")),
     _RENEWAL,
     *(f"inspection.{key}" for key in _SCHEDULE if key.startswith("past_")),
@@ -38,7 +38,8 @@ def rescheduled(study: Scenario, segments: Sequence[Segment]) -> Scenario:
         column: tuple(cells[row_of[name]] for name in ids)
         for column, cells in table.place_columns.items()
     }
-    return study.with_settings({"line.segments": replace(new, place_columns=FrozenDict(kept))})
+    new = replace(new, place_columns=FrozenDict(kept))
+    return without_set_tests(study).with_settings({"line.segments": new})
 
 
 def runnable_table(source: Scenario, planned: Scenario, findings: pd.DataFrame) -> pd.DataFrame:
@@ -49,12 +50,12 @@ def runnable_table(source: Scenario, planned: Scenario, findings: pd.DataFrame) 
     if any(by_tonnage := ["inspection.interval_mgt" in row for row in decided.rows]):
         counts = first["tests_per_year"].astype("Int64")
         first = first.assign(tests_per_year=counts.mask(by_tonnage))
-    keys = [key for key in _DECIDED if key in decided.keys and column_name(key) not in first]
+    keys = [key for key in DECIDED if key in decided.keys and column_name(key) not in first]
     own = [key for key in [*NAMES, *sorted(table.keys - NAMES.keys())] if key in table.keys]
     # A table from a file has its place columns among the others, under the user's own headers.
     given = _columns(decided.rows, keys) | _columns(table.rows, own)
     given |= table.others or table.place_columns
-    said = ["segment", "miles", "inspection_segment", *map(column_name, _DECIDED)]
+    said = ["segment", "miles", "inspection_segment", *map(column_name, DECIDED)]
     rest = findings.drop(columns=said, errors="ignore").add_prefix(PLAN_PREFIX)
     return pd.concat([first, pd.DataFrame(given), rest], axis=1)
 
@@ -91,4 +92,4 @@ def _schedule(tests: Inspection, fallback: Inspection) -> dict[str, Any]:
 
 
 def _unscheduled(study: Scenario) -> SegmentTable:
-    return (study.line.segments or NO_TABLE).without(_DECIDED)
+    return (study.line.segments or NO_TABLE).without(DECIDED)

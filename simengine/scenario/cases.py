@@ -102,8 +102,20 @@ def as_changed(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"line": line})
 
 
-def with_changes(scenario: Scenario, changes: Iterable[Change]) -> Scenario:
-    """The scenario with another list as its own `line.changes`."""
+def without_changes(scenario: Scenario) -> Scenario:
+    """The scenario under today's tonnage and tests."""
+    return _with_changes(scenario, ())
+
+
+def without_set_tests(scenario: Scenario) -> Scenario:
+    """The scenario with only the tonnage of its `line.changes`."""
+    changes = (each for each in scenario.line.changes or () if each.tonnage_factor)
+    return _with_changes(scenario, (x.model_copy(update={"tests_per_year": None}) for x in changes))
+
+
+def _with_changes(scenario: Scenario, changes: Iterable[Change]) -> Scenario:
+    if not scenario.line.changes:
+        return scenario
     line = scenario.line.model_copy(update={"changes": tuple(changes) or None})
     return scenario.model_copy(update={"line": line})
 

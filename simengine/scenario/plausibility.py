@@ -66,7 +66,7 @@ def _warn_of_traffic_change(scenario: Scenario, changed: Collection[str], by: st
         warn(
             f"{by} changes {shown_name(_TRAFFIC)} for past years too, so it does not show the "
             f"effect of new traffic on this rail; give {shown_name(_PAST_TRAFFIC)}, the traffic "
-            "under which the rail aged and its defect rate was measured"
+            "under which the rail aged and its defect rate was measured, or use line.changes"
         )
 
 
@@ -99,6 +99,11 @@ def _field_warnings(segment: Segment, years: int) -> dict[str, str]:
                 f"the rail is so young that ageing multiplies its defects_per_mile by {rise:.0f} "
                 "within the run; leave out its age to keep the rate constant"
             )
+    if line.winter_colder_f and segment.weather is None:
+        found["winter"] = (
+            f"{shown_name('line.winter_colder_f')} changes nothing here, because cold breaks no "
+            'rail in this scenario; set model = "field"'
+        )
     if masked := _masked_curves(segment.behaviours, segment.defects, segment.detection):
         found["masked"] = (
             f"your detection curve is applied on top of the field model's masking ({masked}), "

@@ -11,6 +11,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 from simengine.errors import InputError, suggestion
 from simengine.scenario import keys
 from simengine.scenario.sections import core, models, uncertainty
+from simengine.scenario.sections.changes import KEY as CHANGES
 from simengine.scenario.sections.changes import Change, change_list
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.defect_types import type_settings
@@ -22,6 +23,7 @@ from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
 from simengine.scenario.segments.cells import FittedTable, cell_table, defect_table
 from simengine.scenario.segments.relays import Stretches, relay_table
 from simengine.scenario.segments.table import SegmentTable, segment_table
+from simengine.scenario.segments.where import with_ids
 from simengine.scenario.weather import climates
 from simengine.scenario.weather.climates import Climate
 from simengine.scenario.weather.units import Readings
@@ -70,7 +72,7 @@ def _frozen_setting(key: str, value: Any, info: Any) -> Any:
         return climates.readings(value, info)
     if key == "line.relays":
         return relay_table(value, info)
-    if key == "line.changes":
+    if key == CHANGES:
         return change_list(value) or ()
     return segment_table(value, info) if key == "line.segments" else frozen(tabulated(key, value))
 
@@ -385,6 +387,14 @@ class Scenario(Section):
         5
         """
         values = self.model_dump(mode="json", exclude_none=True)
+        if self.line.changes:
+            values["line"]["changes"] = _storable(self.line.changes, self.line.segments)
+        for name, case in self.cases.items():
+            if CHANGES in case:
+                table = case.get("line.segments", self.line.segments)
+                values["cases"][name][CHANGES] = _storable(case[CHANGES], table)
+        if swept := self.sweep.get(CHANGES):
+            values["sweep"][CHANGES] = [_storable(each, self.line.segments) for each in swept]
         if _varies_model(self):
             # If one model's defaults were written out, they would apply to the other model too.
             for name, defaults in models.FIELD_DEFAULTS.items():
@@ -394,6 +404,10 @@ class Scenario(Section):
             *sections, leaf = key.split(".")
             reduce(getitem, sections, values)[leaf] = distribution.model_dump(exclude_none=True)
         return values
+
+
+def _storable(changes: tuple[Change, ...], table: SegmentTable | None) -> list[dict[str, Any]]:
+    return [with_ids(each, table).as_dict() for each in changes]
 
 
 def _changed_type(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -75,13 +75,18 @@ def _with_rows(
 def _rescheduled(
     row: Mapping[str, Any], today: Inspection, count: int | None, scenario: Scenario
 ) -> dict[str, Any]:
-    """A row with its past schedule stated and, given a `count`, that many tests in every year."""
+    """A row with its past schedule stated and, given a `count`, that many tests in every year.
+
+    A row that already has that many dates keeps them.
+    """
     past = {key: getattr(today.past, key) for key in (*SCHEDULE_KEYS, "every_years")}
     cells = {f"past_{key}": value for key, value in past.items() if value is not None}
     if count is not None:
         # A blank cell would inherit the scenario's exceptions.
         inherited = dict.fromkeys(scenario.inspection.changed(*_EXCEPTIONS), count)
-        cells |= {"tests_per_year": count, "every_years": 1, **inherited}
+        dates = today.dates if len(today.dates or ()) == count else None
+        schedule = {"dates": dates} if dates else {"tests_per_year": count}
+        cells |= {**schedule, "every_years": 1, **inherited}
     new = {f"inspection.{key}": value for key, value in cells.items()}
     gone = keys.displaced(new) | {f"inspection.{key}" for key in _EXCEPTIONS if count is not None}
     return {key: value for key, value in row.items() if key not in gone} | new

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from simengine.errors import InputError, listed, warn
 from simengine.expectation.exact import beyond_exact
 from simengine.fitting.records.reading.period import Period
-from simengine.scenario.cases import Case, Segment, resolve, without_relays
+from simengine.scenario.cases import Case, Segment, resolve, without_changes, without_relays
 from simengine.scenario.loading import ScenarioLike, read_scenario
 from simengine.scenario.plausibility import warn_of_overrides
 from simengine.scenario.scenario import Scenario
@@ -163,9 +163,9 @@ def read_network(study: Scenario, period: Period) -> Network:
 
 
 def base_case(study: Scenario) -> Case:
-    """Resolve the scenario without its sweeps, named cases and distributions."""
+    """Resolve the scenario without its sweeps, named cases, distributions and `line.changes`."""
     empty = dict.fromkeys(("sweep", "cases", "distributions"), FrozenDict())
-    return resolve(study.model_copy(update=empty))[0]
+    return resolve(without_changes(study).model_copy(update=empty))[0]
 
 
 def _under_past_traffic(segments: tuple[Segment, ...]) -> tuple[Segment, ...]:
