@@ -21,6 +21,8 @@ from .fitting.life.fit import fit_life as fit_life
 from .fitting.life.plots import plot_life as plot_life
 from .fitting.records.fit import fit_records as fit_records
 from .fitting.records.presentation.plots import plot_records as plot_records
+from .fitting.records.preview.result import RecordsPreview as RecordsPreview
+from .fitting.records.preview.study import preview_records as preview_records
 from .fitting.records.result import RecordsFit as RecordsFit
 from .geometry.evaluation import GeometryEvaluation as GeometryEvaluation
 from .geometry.evaluation import evaluate_geometry as evaluate_geometry

@@ -9,7 +9,7 @@ from simengine.units.shown import shown_name
 # Arguments whose flag is not simply their name with hyphens.
 _RENAMED = {"names": "--column", "start": "--from", "end": "--to", "settings": "--set"}
 _RENAMED |= {f"{s}_derailments_per_break": f"--{s}-derailments" for s in ("cold", "warm")}
-_RENAMED |= {"outage_hours": "--hours", "types": "--type"}
+_RENAMED |= {"outage_hours": "--hours", "types": "--type", "segment_names": "--segment-column"}
 
 # The flags of all commands, so that backticks in a user's own text are left alone.
 FLAGS: set[str] = set()

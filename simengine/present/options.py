@@ -99,12 +99,12 @@ def scenario_from(
     return simengine.load_scenario(source, changes)
 
 
-def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
-    """Values of an option written NAME=VALUE."""
+def pairs(texts: list[str] | None, option: str, blank: bool = False) -> dict[str, str]:
+    """Values of an option written NAME=VALUE. With `blank`, the value may be empty."""
     found = {}
     for text in texts or []:
-        name, _, value = map(str.strip, text.partition("="))
-        if not (name and value):
+        name, equals, value = map(str.strip, text.partition("="))
+        if not (name and equals and (value or blank)):
             raise InputError(f"{option} takes a name, '=' and a value, not '{text}'")
         found[name] = value
     return found

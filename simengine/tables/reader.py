@@ -134,10 +134,14 @@ def _check_names(headers: Headers, columns: Collection[str]) -> None:
             )
 
 
+def split_sheet(name: str) -> tuple[str, str]:
+    """The file and the sheet in a name such as book.xlsx#2024. The sheet is "" if there is none."""
+    parts = re.fullmatch(r"(.+\.xls[xm])#(.+)", name, re.IGNORECASE)
+    return (parts[1], parts[2]) if parts else (name, "")
+
+
 def _read_file(name: str, headers: Headers, required: Collection[str], most_rows: int) -> Grid:
-    sheet = ""
-    if parts := re.fullmatch(r"(.+\.xls[xm])#(.+)", name, re.IGNORECASE):
-        name, sheet = parts.groups()
+    name, sheet = split_sheet(name)
     raw = _read_bytes(name)
     if raw.startswith(b"PK\x03\x04"):  # detect a workbook by content, since files get renamed
         from simengine.tables.workbook import read_workbook

@@ -2,10 +2,11 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+import simengine
 from simengine.errors import InputError
 from simengine.fitting.records.reading import options as reading
 from simengine.present import options
@@ -35,7 +36,9 @@ _OF_BACKTEST = Show.backtest, Show.scores, Show.mile_scores
 
 
 def records(
-    defects: Annotated[str, option("TABLE", "The log: date, segment or milepost, and kind.")],
+    defects: Annotated[
+        str | None, option("TABLE", "The log: date, segment or milepost, and kind.")
+    ] = None,
     segments: reading.SegmentsOption = None,
     tests: Annotated[
         str | None, option("TABLE", "Past tests: segment, date.", default="inferred from finds")
@@ -45,9 +48,20 @@ def records(
     ] = None,
     settings: options.SetOption = None,
     column: options.ColumnOption = None,
+    segment_column: Annotated[
+        list[str] | None, option("NAME=HEADER", "The same, for the segment table.")
+    ] = None,
     service: reading.ServiceOption = None,
     where: reading.WhereOption = None,
     types: reading.TypesOption = None,
+    day_first: Annotated[
+        bool | None,
+        typer.Option(
+            "--day-first/--month-first",
+            help="The order in the log's dates, as in 03/04/2020.",
+            show_default=False,
+        ),
+    ] = None,
     drop_repeats: reading.DropRepeatsOption = False,
     derive_segments: reading.DeriveSegmentsOption = False,
     segment_miles: reading.SegmentMilesOption = None,
@@ -61,6 +75,9 @@ def records(
     backtest: Annotated[
         bool,
         typer.Option("--backtest", help="Forecast the last year from the others, and score it."),
+    ] = False,
+    preview: Annotated[
+        bool, typer.Option("--preview", help="Show how the tables are read, and suggest options.")
     ] = False,
     output: Annotated[Path | None, output_option("FILE.toml", "Write the fitted scenario.")] = None,
     uncertainty: Annotated[
@@ -83,6 +100,11 @@ def records(
     from simengine.fitting.records.presentation.backtest_view import shown_tables
     from simengine.fitting.records.presentation.view import dates, mile_scores, test_date_source
 
+    if not (defects or (preview and segments)):
+        raise InputError("give the log with --defects TABLE, or check a table alone with --preview")
+    of_fit = {"-o": output and defects, "--hold": hold, "--plot": plot, "--show": part}
+    for flag in (flag for flag, value in of_fit.items() if preview and value):
+        raise InputError(f"--preview fits nothing, so {flag} does not apply; leave out one of them")
     if uncertainty and not output:
         raise InputError("--uncertainty applies to the written scenario; add -o FILE.toml")
     # The inputs are noted before they are read, so that a clash is refused before the fit.
@@ -91,26 +113,35 @@ def records(
     require_outputs(force, (plot, PLOT), (output, ()), page=report)
     if output:
         scenario_files(output, force)
+    how: dict[str, Any] = {
+        "settings": options.parsed(settings),
+        "names": options.pairs(column, "--column", blank=True),
+        "segment_names": options.pairs(segment_column, "--segment-column", blank=True),
+        "service": service or (),
+        "where": reading.conditions(where),
+        "types": options.pairs(types, "--type"),
+        "day_first": day_first,
+        "drop_repeats": drop_repeats,
+        "derive_segments": derive_segments,
+        "segment_miles": segment_miles,
+        "tests": tests,
+        "start": start,
+        "end": end,
+        "ages_at": ages_at,
+    }
+    if preview:
+        found = simengine.preview_records(segments, defects, scenario, backtest=backtest, **how)
+        _show_preview(found, output, report, force, style)
+        return
     fit = fit_records(
         segments,
         defects,
         scenario,
-        settings=options.parsed(settings),
         hold=hold or (),
-        names=options.pairs(column, "--column"),
-        service=service or (),
-        where=reading.conditions(where),
-        types=options.pairs(types, "--type"),
-        drop_repeats=drop_repeats,
-        derive_segments=derive_segments,
-        segment_miles=segment_miles,
-        tests=tests,
         # A written scenario carries a verdict whenever the log is long enough for one.
         backtest=backtest or part in _OF_BACKTEST or (None if output else False),
         progress=True,
-        start=start,
-        end=end,
-        ages_at=ages_at,
+        **how,
     )
     if output:
         fit.write_scenario(output, uncertainty=uncertainty, force=force)
@@ -135,3 +166,20 @@ def records(
     else:
         frame = getattr(fit, table.name)
     show(document_of(fit, show=part), frame, style)
+
+
+def _show_preview(
+    preview: "simengine.RecordsPreview",
+    output: Path | None,
+    report: Path | None,
+    force: bool,
+    style: Format,
+) -> None:
+    from simengine.fitting.records.preview.view import problem_table
+
+    show(preview, problem_table(preview), style, page=report, force=force)
+    if not preview.ready:
+        raise typer.Exit(1)
+    if output:
+        scenario, table = preview.write_scenario(output, force=force)
+        tell(f"Wrote {scenario} and {table}. Next: simengine plan {command_line(scenario)}")

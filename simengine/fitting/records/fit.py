@@ -11,16 +11,15 @@ from simengine.fitting.records.along_line.fit import fit_along_line, with_tables
 from simengine.fitting.records.backtest import earlier_period, is_long_enough, score_forecast
 from simengine.fitting.records.field import fit as field
 from simengine.fitting.records.presentation.backtest_view import summary
-from simengine.fitting.records.reading import derived_segments as derived
+from simengine.fitting.records.reading import steps
 from simengine.fitting.records.reading.log_rows import Reading, read_rows
 from simengine.fitting.records.reading.network import read_network, read_study
 from simengine.fitting.records.reading.period import DateLike, Period, period_of
 from simengine.fitting.records.reading.records import Records, match_records
 from simengine.fitting.records.result import RecordsFit
 from simengine.present.result import keeps_warnings
-from simengine.scenario.loading import ScenarioLike, read_scenario
+from simengine.scenario.loading import ScenarioLike
 from simengine.scenario.segments.past_tests import Coverage, read_coverage
-from simengine.scenario.segments.table import segment_table
 
 NO_MODEL = (
     "NO MODEL WAS CHOSEN, so this is a fit of the paper model. That model ignores the log's defect "
@@ -41,9 +40,11 @@ def fit_records(
     ages_at: DateLike | None = None,
     hold: Collection[str] = (),
     names: Mapping[str, str] | None = None,
+    segment_names: Mapping[str, str] | None = None,
     service: Collection[str] = (),
     where: Mapping[str, Any] | None = None,
     types: Mapping[str, str] | None = None,
+    day_first: bool | None = None,
     drop_repeats: bool = False,
     derive_segments: bool = False,
     segment_miles: float | None = None,
@@ -75,13 +76,19 @@ def fit_records(
     hold : collection of str, optional
         Parameters to keep at the scenario's values.
     names : mapping, optional
-        The log's own header for a column, such as ``{"kind": "CAR NAME"}``.
+        The log's own header for a column, such as ``{"kind": "CAR NAME"}``. With "" for a header,
+        the column is not used.
+    segment_names : mapping, optional
+        The same for the segment table, such as ``{"annual_mgt": "Gross tons 2025"}``.
     service : collection of str, optional
         The values of `kind` that mean a break. All other values then mean a detected defect.
     where : mapping, optional
         Use only the rows that have the given value, or one of the values, under each header.
     types : mapping, optional
         The defect type for each of the log's own codes, such as ``{"XW": "weld"}``.
+    day_first : bool, optional
+        Whether the log's dates, such as 03/04/2020, have the day first. By default the dates
+        themselves must show their order.
     drop_repeats : bool, default False
         Leave out each row that is identical to an earlier row.
     derive_segments : bool, default False
@@ -116,24 +123,26 @@ def fit_records(
     ['held', 'fitted', 'fitted']
     """
     derives = derive_segments or segment_miles is not None
-    study = read_study(segments, scenario, settings, derives)
-    model = field if study.formation.law == "steady" else paper
+    study = read_study(segments, scenario, settings, derives, segment_names)
+    model = field if steps.is_field_model(study) else paper
     hold = [name.rpartition(".")[2] for name in ([hold] if isinstance(hold, str) else hold)]
     for name in set(hold) - set(model.PARAMETERS):
         hint = suggestion(name, model.PARAMETERS)
         raise InputError(f"`hold` takes {listed(model.PARAMETERS)}, not '{name}'.{hint}")
-    if tests is not None and model is paper:
-        raise InputError(
-            '`tests` is used only by the field model; add `settings={"model": "field"}`'
-        )
+    steps.check_tests_apply(tests, study)
     reading = Reading(
-        names=names, service=service, where=where, types=types, drop_repeats=drop_repeats
+        names=names,
+        service=service,
+        where=where,
+        types=types,
+        drop_repeats=drop_repeats,
+        day_first=day_first,
     )
     rows = read_rows(defects, reading, study.defects, for_deriving=derives)
-    if model is paper and not _names_model(scenario, settings) and rows.frame["type"].any():
+    if model is paper and not steps.names_model(scenario, settings) and rows.frame["type"].any():
         warn(NO_MODEL)
-    if derives and (rows.frame["segment"] == "").any():
-        rows = replace(rows, frame=rows.frame.assign(segment=""))
+    if derives:
+        rows = steps.without_partial_ids(rows)
     period = period_of(rows.frame["date"], start, end)
     if ages_at is None:  # ages then refer to the scenario's year 1, if it has one
         ages_at = study.run.start_year
@@ -143,12 +152,11 @@ def fit_records(
             earlier = earlier_period(period, rows.frame["date"])
 
     def records_of(period: Period) -> Records:
-        own = study
-        if derives:  # use only this period's rows, so that a backtest sees no later data
-            miles = derived.SEGMENT_MILES if segment_miles is None else segment_miles
-            table = segment_table(derived.derive_segments(rows, study, period, miles), None)
-            own = study.with_settings({"line.segments": table})
-        return match_records(read_network(own, period), rows, period, ages_at)
+        if derives:
+            network = steps.derived_network(rows, study, period, segment_miles)
+        else:
+            network = read_network(study, period)
+        return match_records(network, rows, period, ages_at)
 
     records = records_of(period)
     segments = records.network.segments
@@ -175,10 +183,3 @@ def fit_records(
         noted = {"fit.backtest": test.verdict, "fit.backtest_summary": summary(test)}
         fit = replace(fit, backtest=test, _scenario=fit.scenario().with_settings(noted))
     return fit
-
-
-def _names_model(scenario: ScenarioLike | None, settings: Mapping[str, Any] | None) -> bool:
-    """Whether the user chose the model, rather than leaving it at its default."""
-    if "model" in (settings or {}):
-        return True
-    return scenario is not None and "model" in read_scenario(scenario).model_fields_set

@@ -451,3 +451,4 @@ class Fit(Section):
     log_where: tuple[tuple[str, str], ...] = ()
     log_types: tuple[tuple[str, str], ...] = ()
     log_drop_repeats: bool = False
+    log_day_first: bool | None = None

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from simengine import tables
-from simengine.errors import InputError, listed, suggestion, warn
+from simengine.errors import InputError, listed, placed, suggestion, warn
 from simengine.fitting.records.reading.selection import matching, tally
 from simengine.scenario.sections import models
 from simengine.tables.headers import folded
@@ -21,7 +21,9 @@ _KIND_WORDS = {
     "failure, failure, break, broke, broken, broken rail, rail break",
 }
 # Values that suggest a break, and are unlikely to be a test car's name.
-_LIKE_A_BREAK = re.compile(r"brok|break|fail|servic|signal|circuit|derail|crew", re.IGNORECASE)
+_LIKE_A_BREAK = re.compile(
+    r"brok|break|fail|servic|\b(serv|svc|srv)\b|signal|circuit|derail|crew", re.IGNORECASE
+)
 # Published: the names of 49 CFR 213.113(d), and the FRA's accident causes, T201 to T221.
 # Assumed: the abbreviations, which differ between railroads, and the grouping into types, except
 # that `transverse` and `split_head` hold exactly what 213.237(j)(3) counts toward the target.
@@ -58,6 +60,10 @@ def is_kind(word: str) -> bool:
     return folded(word) in _KIND_OF
 
 
+def is_like_a_break(word: str) -> bool:
+    return _KIND_OF.get(folded(word)) == "service" or bool(_LIKE_A_BREAK.search(word))
+
+
 def read_kinds(
     table: "tables.Table", column: str, service: Collection[str], may_lack: bool = False
 ) -> list[str]:
@@ -67,11 +73,7 @@ def read_kinds(
         if not broke.any():
             warn(f"{table.name} has no break: no row has {listed(map(repr, service))} as its kind")
         finds = Counter(np.array(table.text(column, blank=True), object)[~broke])
-        doubtful = {
-            word: rows
-            for word, rows in finds.items()
-            if _KIND_OF.get(folded(word)) == "service" or _LIKE_A_BREAK.search(word)
-        }
+        doubtful = {word: rows for word, rows in finds.items() if is_like_a_break(word)}
         if doubtful:
             warn(
                 f"{table.name}: the rows with {tally(doubtful)} count as defects that a test "
@@ -84,10 +86,13 @@ def read_kinds(
     for word, kind in kinds.items():
         if not kind:
             raise InputError(
-                f"{table.place(words.index(word), column)}: {word!r} is not a kind; write detected "
-                "for a defect that a test found, or service for a break. Or name every value that "
-                f"means a break, each with `service`, and the rest count as finds. The values are "
-                f"{tally(counts)}.{suggestion(word, KINDS)}"
+                placed(
+                    table.place(words.index(word), column),
+                    f"{word!r} is not a kind; write detected for a defect that a test found, or "
+                    "service for a break. Or name every value that means a break, each with "
+                    "`service`, and the rest count as finds. The values are "
+                    f"{tally(counts)}.{suggestion(word, KINDS)}",
+                )
             )
     return [kinds[word] for word in words]
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simengine import tables
-from simengine.errors import InputError, listed, warn
+from simengine.errors import InputError, listed, placed, warn
 from simengine.fitting.records.reading import defect_codes
 from simengine.fitting.records.reading.selection import as_text_list, selected
 from simengine.present.rounding import counted
@@ -48,6 +48,7 @@ class Reading:
     where: Mapping[str, Any] | None = None
     types: Mapping[str, str] | None = None
     drop_repeats: bool = False
+    day_first: bool | None = None
     remembered: Collection[str] = ()  # the options above that come from a fit to another log
 
     def settings(self) -> dict[str, Any]:
@@ -59,6 +60,7 @@ class Reading:
             "fit.log_where": [(str(key), x) for key, own in where for x in as_text_list(own)],
             "fit.log_types": [(str(code), name) for code, name in (self.types or {}).items()],
             "fit.log_drop_repeats": self.drop_repeats,
+            **({} if self.day_first is None else {"fit.log_day_first": self.day_first}),
         }
 
     def filled_from(self, fit: Fit) -> "Reading":
@@ -66,12 +68,15 @@ class Reading:
         where: dict[str, list[str]] = {}
         for header, value in fit.log_where:
             where.setdefault(header, []).append(value)
+        only_to_derive = with_metric(RAIL_COLUMNS)
+        names = {name: header for name, header in fit.log_columns if name not in only_to_derive}
         return Reading(
-            names={**dict(fit.log_columns), **(self.names or {})},
+            names={**names, **(self.names or {})},
             service=self.service or fit.log_service,
             where=self.where or where,
             types={**dict(fit.log_types), **(self.types or {})},
             drop_repeats=self.drop_repeats or fit.log_drop_repeats,
+            day_first=fit.log_day_first if self.day_first is None else self.day_first,
             remembered=[name for name in ("service", "where") if not getattr(self, name)],
         )
 
@@ -88,23 +93,51 @@ def read_rows(
     source: Any, reading: Reading, own_types: Collection[str] = (), *, for_deriving: bool = False
 ) -> LogRows:
     """Read a log's `place`, `date`, `segment`, `milepost`, `kind`, `type`, `size` and locations."""
-    names = reading.names or {}
-    columns: dict[str, list[str]] = LOG_COLUMNS | named_places(names)
-    if for_deriving:
-        columns |= RAIL_COLUMNS
-    whole = tables.read_table(
-        source, with_metric(columns), required=["date"], names=names, label="the defect log"
-    )
-    kind, defect_type = _kind_and_type(whole)
+    whole = open_log(source, reading.names, for_deriving)
+    return rows_in(chosen_rows(whole, reading), reading, own_types, for_deriving)
+
+
+def expected(names: Mapping[str, str] | None, for_deriving: bool) -> dict[str, Any]:
+    """The arguments with which a log is opened."""
+    columns = LOG_COLUMNS | named_places(names or ()) | (RAIL_COLUMNS if for_deriving else {})
+    return {
+        "columns": with_metric(columns),
+        "required": ["date"],
+        "names": names,
+        "label": "the defect log",
+    }
+
+
+def open_log(source: Any, names: Mapping[str, str] | None, for_deriving: bool) -> "tables.Table":
+    return tables.read_table(source, **expected(names, for_deriving))
+
+
+def chosen_rows(whole: "tables.Table", reading: Reading) -> "tables.Table":
+    """Check that the log has the columns that it needs, and select its rows."""
+    if kind_and_type(whole)[0] is None:
+        raise InputError(
+            f"{whole.name} has no column 'kind' or 'found_by', to tell finds from breaks; its "
+            f"other columns are {listed(map(repr, whole.other_columns), 15) or 'all in use'}. Add "
+            'one, or name it as in `names={"kind": "HEADER"}` and give its words for a break with '
+            "`service`"
+        )
     if "segment" not in whole and "milepost" not in whole:
         raise InputError(f"{whole.name} needs a column 'segment' or 'milepost'; add or rename one")
-    table = whole.subset(_chosen(whole, reading))
+    return whole.subset(_chosen(whole, reading))
+
+
+def rows_in(
+    table: "tables.Table", reading: Reading, own_types: Collection[str], for_deriving: bool
+) -> LogRows:
+    """Parse the rows that `chosen_rows` gave."""
+    kind, defect_type = kind_and_type(table)
+    assert kind is not None
+    dates = table.dates("date", day_first=reading.day_first)
     ids = table.text("segment", blank=True) if "segment" in table else [""] * len(table)
     service, is_remembered = as_text_list(reading.service or ()), "service" in reading.remembered
     frame = pd.DataFrame(
         {
-            "place": [table.place(row) for row in range(len(table))],
-            "date": table.dates("date").astype("datetime64[D]"),
+            "date": dates.astype("datetime64[D]"),
             "segment": ids,
             "milepost": np.nan,
             "kind": defect_codes.read_kinds(table, kind, service, is_remembered),
@@ -130,23 +163,17 @@ def read_rows(
     for name in PLACE_COLUMNS:
         if name in headers:
             frame[name] = table.text(headers[name], blank=True, merged=True)
+    frame.insert(0, "place", [str(table.place(row)) for row in range(len(table))])
     return LogRows(table, frame)
 
 
-def _kind_and_type(table: "tables.Table") -> tuple[str, str | None]:
-    """The columns that hold the kind, and the type of defect if any does."""
-    spare = _EITHER if _EITHER in table else None
-    defect_type = "defect_type" if "defect_type" in table else None
-    if "kind" in table:
-        return "kind", defect_type or spare
-    if spare is None:
-        raise InputError(
-            f"{table.name} has no column 'kind' or 'found_by', to tell finds from breaks; its "
-            f"other columns are {listed(map(repr, table.other_columns), 15) or 'all in use'}. Add "
-            'one, or name it as in `names={"kind": "HEADER"}` and give its words for a break with '
-            "`service`"
-        )
-    return spare, defect_type
+def kind_and_type(table: "tables.Table") -> tuple[str | None, str | None]:
+    """The columns that hold the kind and the type of defect, where any does."""
+    found = {name: name for name in ("kind", "defect_type") if name in table}
+    lacking = [name for name in ("kind", "defect_type") if name not in (*found, *table.names)]
+    if lacking and _EITHER in table:
+        found[lacking[0]] = _EITHER
+    return found.get("kind"), found.get("defect_type")
 
 
 def _chosen(table: "tables.Table", reading: Reading) -> NDArray[np.bool_]:
@@ -182,8 +209,11 @@ def _sizes(table: "tables.Table", by_area: NDArray[np.bool_]) -> NDArray[np.floa
     odd = by_area & ~table.blanks("size") & ~((sizes >= 0) & (sizes <= 100))
     if odd.sum() > _TOLERABLE_ODD_SIZES * by_area.sum():
         warn(
-            f"{table.place(int(np.argmax(odd)), 'size')}: this is not a size from 0 to 100 %HA. "
-            f"The {counted(int(odd.sum()), 'such row')} will count as having no size"
+            placed(
+                table.place(int(np.argmax(odd)), "size"),
+                "this is not a size from 0 to 100 %HA. "
+                f"The {counted(int(odd.sum()), 'such row')} will count as having no size",
+            )
         )
     return np.where(by_area & ~odd & (sizes > 0), sizes, np.nan)
 

@@ -1,6 +1,7 @@
 """The scenario and the segments that a log is fitted to."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +19,7 @@ from simengine.scenario.plausibility import warn_of_overrides
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.sections.models import EFFECT_KEYS
-from simengine.scenario.segments.table import SegmentTable, segment_table
+from simengine.scenario.segments.table import SegmentTable, read_segments, segment_table
 
 KEYS = {
     "shape": "formation.shape",
@@ -86,10 +87,17 @@ class Network:
 
 
 def read_study(
-    segments: Any, scenario: ScenarioLike | None, settings: Any, derives: bool
+    segments: Any,
+    scenario: ScenarioLike | None,
+    settings: Any,
+    derives: bool,
+    names: Mapping[str, str] | None = None,
 ) -> Scenario:
     study = without_relays(read_scenario({} if scenario is None else scenario))
-    table = segment_table(segments, None) or study.line.segments
+    if names and segments is None:
+        raise InputError("`segment_names` is for the columns of `segments`, which is not given")
+    table = read_segments(segments, names) if names else segment_table(segments, None)
+    table = table or study.line.segments
     if derives and table is not None:
         raise InputError("`derive_segments=True` takes the place of a segment table; give one only")
     if table is None and not derives:
