@@ -55,6 +55,7 @@ from .hotspots.plots import plot_ranking as plot_ranking
 from .hotspots.plots import plot_roc_and_calibration as plot_roc_and_calibration
 from .hotspots.scoring import Hotspots as Hotspots
 from .hotspots.scoring import score_hotspots as score_hotspots
+from .planning.brief import write_brief as write_brief
 from .planning.comparison import PlanComparison as PlanComparison
 from .planning.comparison import compare_plans as compare_plans
 from .planning.planner import Plan as Plan
@@ -62,6 +63,7 @@ from .planning.planner import plan as plan
 from .planning.plots import plot_budgets as plot_budgets
 from .planning.plots import plot_frequencies as plot_frequencies
 from .present.result import write_report as write_report
+from .present.result import write_workbook as write_workbook
 from .relay.plots import plot_relays as plot_relays
 from .relay.study import RelayPlan as RelayPlan
 from .relay.study import plan_relays as plan_relays

@@ -23,7 +23,8 @@ from simengine.engine.routing import Kernel
 from simengine.engine.tiles import Tile, whole_tiles
 from simengine.errors import InputError, RunError, warn
 from simengine.present.rounding import Z95
-from simengine.results.results import Results, open_temporary, temporary_path
+from simengine.results.results import Results
+from simengine.results.temporary import TemporaryResults, temporary_path
 from simengine.scenario.cases import resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import stored_scenario
@@ -144,7 +145,7 @@ def simulate(
                 run.start(force)
             if precision is not None:
                 run.refine(precision, max_replications)
-        return Results(path, verify=False) if output else open_temporary(path)
+        return Results(path, verify=False) if output else TemporaryResults(path)
     except BaseException as error:
         if not output:
             shutil.rmtree(path.parent, ignore_errors=True)

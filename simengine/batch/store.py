@@ -47,7 +47,7 @@ class Store:
         # This rewrites all the metadata, which repairs damage and any incomplete last step.
         with deferring_errors(self.path, as_new=True) as target:
             self._spans = layout.create(
-                target, study.settings, study.cases, study.kernel, study.storage
+                target, study.settings, study.cases, study.kernel, study.storage, study.own_columns
             )
         self.crcs = CombinedCrcs({name: len(span) for name, span in self._spans.items()})
         self._segment_bytes = {name: len(x) // study.work.size for name, x in self._spans.items()}

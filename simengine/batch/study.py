@@ -9,8 +9,9 @@ from simengine.engine.inputs.records import Array
 from simengine.engine.inputs.workload import mean_defects, workload
 from simengine.engine.routing import Kernel
 from simengine.results.layout import Storage, storage_for
-from simengine.scenario.cases import Case
+from simengine.scenario.cases import Case, table_of_case
 from simengine.scenario.scenario import Scenario
+from simengine.scenario.segments.grouping import own_columns
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Study:
     def settings(self) -> dict[str, Any]:
         """The scenario as plain values."""
         return self.scenario.to_dict()
+
+    @cached_property
+    def own_columns(self) -> dict[str, tuple[str, ...]]:
+        """The user's own columns of the segment table, which `settings` leaves out."""
+        return own_columns(table_of_case(self.scenario, 0))
 
     @property
     def replications(self) -> int:

@@ -16,7 +16,8 @@ from simengine.expectation.intervals import intervals
 from simengine.present.document import Column, Document, Note, Part, Table
 from simengine.present.result import in_own_currency
 from simengine.present.rounding import chance, during, figure, symbol, whole
-from simengine.results.results import Results, heading
+from simengine.results.heading import heading
+from simengine.results.results import Results
 from simengine.scenario.cases import Case, resolve
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import LENGTH, MILES, RATE, TONNAGE, currency, currency_name, in_currency

@@ -2,27 +2,30 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import pandas as pd
 
-from simengine.costs.ranges import gain_words, range_note, range_of
+from simengine.costs.ranges import range_note, range_of
 from simengine.errors import listed
-from simengine.planning import decisions
-from simengine.planning.budget import Allocation
-from simengine.planning.decisions import goal, on_segments, rule_name
+from simengine.planning import decisions, figures
+from simengine.planning.decisions import goal, rule_name
 from simengine.planning.gains import TOTALLED
 from simengine.planning.planner import Plan
-from simengine.present.document import KeyFigure, Part
-from simengine.present.rounding import counted, dollars, figure, interval, whole, whole_dollars
+from simengine.present.document import Note, Part
+from simengine.present.rounding import counted, dollars, whole, whole_dollars
 from simengine.scenario.cases import resolve
 from simengine.units.shown import LENGTH, TEST_MILES
 
-_breaks = partial(figure, digits=2)
+VERDICTS = {
+    "better": "The fit beat the naive forecasts in its backtest.",
+    "mixed": "The fit's backtest was mixed, so treat this plan with caution.",
+    "worse": "Do not rely on this plan: its fit lost to the naive forecasts in the backtest.",
+}
 
 
-def answer(plan: Plan) -> Iterator[Part]:
-    rows = decisions.inspection_rows(plan)
+def answer(plan: Plan, *, in_table: bool = False) -> Iterator[Part]:
+    """With `in_table`, the gains are columns of the table of figures instead of a sentence."""
+    rows, head = decisions.inspection_rows(plan), plan.headline
     if not plan.confirmed:
         yield f"Do not rely on this plan: {contradiction(plan)}."
     lost_backtest = plan.scenario.fit.backtest == "worse"
@@ -30,24 +33,27 @@ def answer(plan: Plan) -> Iterator[Part]:
         yield _backtest(plan)
     yield decisions.changes(rows) if len(rows) > 1 else decisions.decision(plan, rows.iloc[0])
     yield decisions.poor_remedy(plan, rows)
-    yield decisions.uneven_neighbours(plan)
-    yield decisions.renewals(plan, rows)
-    yield from _effects(plan, rows)
+    renewals, renews = decisions.renewals(plan, rows), head.renewal_miles.planned
+    yield renewals if renews else None
+    if head.segments_changed and not in_table:
+        yield figures.key_sentence(head)
+        yield from figures.key_figures(head)
+    yield figures.headline_table(plan, with_change=in_table)
+    yield _range(plan, rows)
     yield decisions.added_risk(rows)
-    yield " ".join(filter(None, [_limits(plan, rows), *decisions.unmet(plan, rows)]))
-    if plan.allocation:
-        yield " ".join(filter(None, [_budget(plan, plan.allocation), _capital(plan, rows)]))
-    yield _track_time(plan)
+    limits = [_overdue(plan), _cost_of_chance(plan, rows), *decisions.unmet(plan, rows)]
+    yield " ".join(filter(None, limits))
+    yield " ".join(filter(None, [budget(plan), _capital(plan, rows)]))
     if not lost_backtest:
         yield _backtest(plan)
+    advice = [decisions.uneven_neighbours(plan), "" if renews else renewals, _track_time(plan)]
+    yield Note(" ".join(filter(None, advice))) if any(advice) else None
     total = plan.confirmation.iloc[-1]
-    yield (
+    yield Note(
         f"Arithmetic {'checked' if plan.confirmed else 'NOT confirmed'} by "
-        f"{total['replications']:,} fresh replications (seed {total['seed']}) of the same model: "
-        f"{interval(total['simulated_service'], total['simulated_service_se'])} broken rails a "
-        f"year (95% interval) against a forecast of {figure(total['service'])}, and a cost of "
-        f"{dollars(total['simulated_discounted_usd'])} against {dollars(total['discounted_usd'])}. "
-        "This does not test the model or its inputs against real track."
+        f"{total['replications']:,} fresh replications (seed {total['seed']}) of the same model. "
+        "This does not test the model or its inputs against real track, and does not certify "
+        "compliance."
     )
 
 
@@ -60,11 +66,7 @@ def _backtest(plan: Plan) -> str:
             if fit.fitted_keys
             else ""
         )
-    verdict = {
-        "better": "The fit beat the naive forecasts in its backtest.",
-        "mixed": "The fit's backtest was mixed, so treat this plan with caution.",
-        "worse": "Do not rely on this plan: its fit lost to the naive forecasts in the backtest.",
-    }[fit.backtest]
+    verdict = VERDICTS[fit.backtest]
     if fit.backtest == "better":  # the summary says so too
         return fit.backtest_summary or verdict
     return f"{verdict} {fit.backtest_summary}".strip()
@@ -90,82 +92,40 @@ def contradiction(plan: Plan) -> str:
     )
 
 
-def _effects(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
-    now, new = plan.totals.iloc[0], plan.totals.iloc[1]
-    years = counted(plan.scenario.run.years, "year")
-    yield (
-        f"Testing costs {dollars(new['testing_usd'])} a year, against "
-        f"{dollars(now['testing_usd'])} now. Expect {figure(new['service'])} broken rails a year, "
-        f"against {figure(now['service'])}, and {figure(new['derailments'], 2)} derailments, "
-        f"against {figure(now['derailments'], 2)}."
+def _cost_of_chance(plan: Plan, rows: pd.DataFrame) -> str:
+    if (extra := rows["chance_usd"].sum()) < 1:
+        return ""
+    count = (rows["chance_usd"] > 0).sum()
+    where = f", on {counted(count, 'segment')}" if len(rows) > 1 else ""
+    if count > 1:
+        most = rows.loc[rows["chance_usd"].idxmax()]
+        where += f", with {dollars(most['chance_usd'])} of that on {most['segment']}"
+    return (
+        f"The plan spends {dollars(extra)} only to reach {goal(plan)}{where}. Asking for a lower "
+        "chance would spend less."
     )
-    saving = now["total_usd"] - new["total_usd"]
-    also = "the difference in cracks left at the end"
-    if new["net_renewal_usd"]:
-        net = dollars(new["net_renewal_usd"])
-        also += f", and {net} for new rail after credit for its life left"
-    words = [
-        f"Over {years}, testing, repairs, delay and derailments cost "
-        f"{dollars(new['discounted_usd'])}: "
-        f"{_change(now['discounted_usd'] - new['discounted_usd'])} with today's tests.",
-        f"Counting {also}, the plan costs {_change(saving)} today's.",
-    ]
-    if (extra := rows["chance_usd"].sum()) >= 1:
-        count = (rows["chance_usd"] > 0).sum()
-        where = f", on {counted(count, 'segment')}" if len(rows) > 1 else ""
-        if count > 1:
-            most = rows.loc[rows["chance_usd"].idxmax()]
-            where += f", with {dollars(most['chance_usd'])} of that on {most['segment']}"
-        words.append(
-            f"It spends {dollars(extra)} only to reach {goal(plan)}{where}. Asking for a lower "
-            "chance would spend less."
-        )
-    yield " ".join(words)
-    yield _range(plan, rows, years)
-    miles = [whole(LENGTH(each["test_miles"])) for each in (new, now)]
-    yield KeyFigure(miles[0], f"{TEST_MILES} a year, from {miles[1]}")
-    breaks, money = f"broken rails a year, from {figure(now['service'])}", ""
-    if plan.has_range and rows["changed"].any():
-        way, sign = ("fewer", 1) if new["avoided_service"] >= 0 else ("more", -1)
-        breaks += f": {_breaks(abs(new['avoided_service']))} {way}"
-        breaks += range_of(sign * new[TOTALLED], "avoided_service", _breaks)
-        money = range_of((1 if saving >= 0 else -1) * new[TOTALLED], "saving_usd", dollars)
-    yield KeyFigure(figure(new["service"]), breaks)
-    way = "saved" if saving >= 0 else "more"
-    yield KeyFigure(dollars(abs(saving)), f"{way} over {years}, counting the cracks left{money}")
 
 
-def _range(plan: Plan, rows: pd.DataFrame, years: str) -> str:
+def _range(plan: Plan, rows: pd.DataFrame) -> str:
     note = range_note(plan.scenario, resolve(plan.scenario)[0].segments)
     if not plan.has_range:
         return note
-    if not rows["changed"].any():
+    return " ".join([note, *decisions.unprofitable_changes(rows)]) if rows["changed"].any() else ""
+
+
+def _overdue(plan: Plan) -> str:
+    if not plan.headline.segments_over_interval.today:
         return ""
-    gain = plan.totals.iloc[1][TOTALLED]
-    words = f"The plan {gain_words(gain, f'over {years}')}."
-    return " ".join([words, note, *decisions.unprofitable_changes(rows)])
+    return (
+        f"Today's tests exceed the {rule_name(plan, 'interval limit')}, so a test may be overdue "
+        "already: see simengine due."
+    )
 
 
-def _change(saving: float) -> str:
-    way = "less" if saving > 0 else "more"
-    return f"{dollars(abs(saving))} {way} than" if round(saving) else "the same as"
-
-
-def _limits(plan: Plan, rows: pd.DataFrame) -> str:
-    now = plan.totals.iloc[0]
-    faults = {
-        f"exceed the {rule_name(plan, 'interval limit')}": now["segments_over_interval"],
-        f"give less than {goal(plan)} in the worst year": now["segments_below_chance"],
-    }
-    found = [fault + on_segments(count, rows) for fault, count in faults.items() if count]
-    sentence = f"Today's tests {', and '.join(found)}." if found else ""
-    if now["segments_over_interval"]:
-        sentence += " A test may be overdue already: see simengine due."
-    return sentence
-
-
-def _budget(plan: Plan, allocation: Allocation) -> str:
-    if math.isinf(allocation.budget):
+def budget(plan: Plan) -> str:
+    """Sentences on whether the budget for testing is enough."""
+    allocation = plan.allocation
+    if allocation is None or math.isinf(allocation.budget):
         return ""
 
     def amount(value: float) -> str:
@@ -176,18 +136,18 @@ def _budget(plan: Plan, allocation: Allocation) -> str:
     given = whole_dollars(allocation.budget)
     if allocation.unit == "test_miles":
         given = f"{round(LENGTH(allocation.budget), 1):,.10g} {TEST_MILES}"
-    budget, spent = f"The budget of {given} a year", amount(allocation.spent)
+    limit, spent = f"The budget of {given} a year", amount(allocation.spent)
     if allocation.is_short:
         return (
-            f"{budget} is too small: the constraints need {amount(allocation.least)}. This plan "
+            f"{limit} is too small: the constraints need {amount(allocation.least)}. This plan "
             f"is the best for that money, and takes {spent}."
         )
     # Compare with the unlimited plan: on worn rail, `binding` does not show a binding budget.
     best = plan.budgets.iloc[-1]
     if best["chosen"] or (wanted := best[f"first_year_{allocation.unit}"]) <= allocation.budget:
-        return f"{budget} is enough: the plan takes {spent}, and more would not pay."
+        return f"{limit} is enough: the plan takes {spent}, and more would not pay."
     forgone = best[TOTALLED] - plan.totals.iloc[1][TOTALLED]
-    binds = f"{budget} binds: the plan takes {spent}"
+    binds = f"{limit} binds: the plan takes {spent}"
     if forgone["saving_usd"] <= 0:  # the budget forces a change that saves under 1%
         return f"{binds}, and would take {amount(wanted)} without it."
     less = f"{dollars(forgone['saving_usd'])} less{range_of(forgone, 'saving_usd', dollars)}"

@@ -9,7 +9,7 @@ import typer
 
 import simengine
 from simengine import tables
-from simengine.errors import RunError
+from simengine.errors import InputError, RunError
 from simengine.present import options
 from simengine.present import output as out
 from simengine.present.options import Format, option, output_option
@@ -50,6 +50,9 @@ def plan(
     ] = False,
     segment: Annotated[str | None, option("ID", "Show this segment's frequencies.")] = None,
     show: Annotated[Show | None, typer.Option(help="Print only this table, in full.")] = None,
+    by: Annotated[
+        str | None, option("COLUMN", "Total by this column of the segment table.", "--by")
+    ] = None,
     replications: options.ReplicationsOption = None,
     seed: options.SeedOption = None,
     solver_seconds: Annotated[float, typer.Option(help="The limit on sharing a budget.")] = 20,
@@ -57,12 +60,19 @@ def plan(
     settings: options.SetOption = None,
     relays: options.RelaysOption = None,
     report: options.ReportOption = None,
+    workbook: Annotated[
+        Path | None, option("FILE.xlsx", "Also write a formatted workbook.", "--workbook")
+    ] = None,
+    brief: Annotated[
+        Path | None, option("FILE.html", "Also write one page for signing.", "--brief")
+    ] = None,
     plot: Annotated[Path | None, option("FILE.png", "Save cost and risk against tests.")] = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
     """Choose each segment's tests and renewal, at least cost within the federal limits."""
     from simengine.planning.answer import contradiction
+    from simengine.planning.by_column import require_column
     from simengine.planning.comparison_command import show_comparison
     from simengine.planning.inputs import require_segment
     from simengine.planning.view import of_segment, table_document
@@ -71,7 +81,12 @@ def plan(
     study = options.scenario_from(scenario, settings, relays, replications=replications, seed=seed)
     if segment is not None:
         require_segment(segment, [each.id for each in resolve(study)[0].segments])
-    out.require_outputs(force, (output, out.TABLE), (plot, out.PLOT), page=report)
+    if by is not None:
+        if show:
+            raise InputError("`by` and `show` give different tables; choose one")
+        require_column(study, case, by)
+    documents = (workbook, out.WORKBOOK), (brief, out.PAGE)
+    out.require_outputs(force, (output, out.TABLE), (plot, out.PLOT), *documents, page=report)
     # `plan` itself refuses a floor that is neither a number nor "today".
     text = least_tests and least_tests.strip().lower()
     given: dict[str, Any] = {
@@ -89,19 +104,25 @@ def plan(
         "progress": True,
     }
     if compare:
-        of_one_plan = {"case": case, "segment": segment, "show": show}
+        of_one_plan = {"case": case, "segment": segment, "show": show, "by": by, "brief": brief}
         show_comparison(study, given, of_one_plan, output, report, plot, force, style)
         return
     found = simengine.plan(study, case=case, **given)
     if output:
         tables.write_table(found.table, output, force)
-    document = document_of(found, segment=segment)
+    document = document_of(found, segment=segment, by=by)
     out.save_page(document, report, force)
+    if workbook:
+        out.save_workbook(document_of(found, for_workbook=True, by=by), workbook, force)
+    if brief:
+        out.tell(
+            f"Wrote {simengine.write_brief(found, brief, force=force)}. Print it from a browser."
+        )
     out.save_plot(lambda: found.plot(segment=segment), plot, force)
     if show and style == Format.table:
         document = table_document(found, show, segment)
     frame = found.table if show in (None, Show.plan) else getattr(found, str(show))
-    out.show(document, of_segment(frame, segment), style)
+    out.show(document, found.totals_by(by) if by else of_segment(frame, segment), style)
     if output:
         out.tell(f"Written to {output}. To simulate it: {_run_command(scenario, settings, output)}")
     if not found.confirmed:

@@ -70,6 +70,11 @@ def inspection_rows(plan: Plan) -> pd.DataFrame:
     if rows["inspection_segment"].duplicated().any():
         rows = combine_rows(rows, [rows["inspection_segment"].to_numpy()])
         rows["segment"] = rows["inspection_segment"]
+    return with_rate(rows)
+
+
+def with_rate(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add `rate`, the plan's tests a year, which is 0.5 for a test every second year."""
     rate = rows["tests_per_year"] / rows["every_years"]
     return rows.assign(rate=rate.where(rows["changed"], rows["current_tests_per_year"]))
 
@@ -85,13 +90,31 @@ def how_often(row: Any) -> str:
     return f"{row.tests_per_year}{f'/{row.every_years}' if row.every_years > 1 else ''}"
 
 
-def decision(plan: Plan, row: pd.Series) -> str:
-    """Sentences on one segment's test frequency, and the reason for it."""
+def frequency(row: pd.Series) -> str:
+    """Such as "6 times in year 1, then 4 times a year"."""
     often = f"{counted(row['tests_per_year'], 'time')} a year"
     if row["every_years"] > 1:
         often = f"once every {row['every_years']} years"
     if pd.notna(row["first_year_tests"]):
         often = f"{counted(row['first_year_tests'], 'time')} in year 1, then {often}"
+    return often
+
+
+def directions(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Which rows the plan tests more often than today, and which less often."""
+    change = rows["rate"] - rows["current_tests_per_year"]
+    return change > SAME_TESTS, change < -SAME_TESTS
+
+
+def reasons(rows: pd.DataFrame) -> pd.Series:
+    """A few words on what decided each row's schedule."""
+    words = {"none": "lower cost", "interval": "interval limit", "renewal": "worn rail"}
+    return rows["binding"].replace(words | {"floor": "fewest tests allowed"})
+
+
+def decision(plan: Plan, row: pd.Series) -> str:
+    """Sentences on one segment's test frequency, and the reason for it."""
+    often = frequency(row)
     dates = f" (on {', '.join(row['dates'].split())})" if row.get("dates") else ""
     flat = f" Anything from {row['flat_from']} to {row['flat_to']} costs within 1% of the least."
     if row["binding"] == "small saving":
@@ -107,19 +130,20 @@ def changes(rows: pd.DataFrame) -> str:
     """Sentences on the changes to a network's tests. Segments with a renewal are named last."""
     rows, words = by_change(rows[rows["renewal_year"].fillna(0) != 1]), []
     rows = rows.sort_values("renewal_miles", key=lambda miles: miles > 0, kind="stable")
-    change = rows["rate"] - rows["current_tests_per_year"]
-    for way, some in {"more": change > SAME_TESTS, "less": change < -SAME_TESTS}.items():
+    oftener, rarer = directions(rows)
+    is_same = ~oftener & ~rarer
+    for way, some in {"more": oftener, "less": rarer}.items():
         if moves := [
             f"{row.segment} from {brief(row.current_tests_per_year)} to {how_often(row)}"
             for row in rows[some].itertuples()
         ]:
             moves[0] += " a year"
             words.append(f"Test {_name_first_few(moves, f'{way} often')}.")
-    if same := (change.abs() <= SAME_TESTS).sum():
+    if same := is_same.sum():
         words.append(f"Test {counted(same, 'segment')} as often as now.")
     if small := (rows["binding"] == "small saving").sum():
         words.append(f"On {small:,} of those, a change would save 1% of the cost or less.")
-    redated = rows[(change.abs() <= SAME_TESTS) & rows["changed"] & rows["renewal_year"].isna()]
+    redated = rows[is_same & rows["changed"] & rows["renewal_year"].isna()]
     if names := redated["segment"][redated["first_year_tests"].isna()].tolist():
         words.append(f"Change only the dates on {_name_first_few(names)}.")
     backlog = rows[rows["first_year_tests"].notna() & rows["changed"]]
@@ -191,7 +215,7 @@ def renewed(rows: pd.DataFrame) -> pd.DataFrame:
 
 def tested_less(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows whose old rail is tested less than today, sorted by the breaks that this adds."""
-    less = rows["rate"] < rows["current_tests_per_year"] - SAME_TESTS
+    _, less = directions(rows)
     rows = rows[less & (rows["renewal_year"].fillna(0) != 1) & (rows["added_service"] > 0)]
     return rows.sort_values("added_service", ascending=False, kind="stable")
 

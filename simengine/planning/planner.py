@@ -14,10 +14,11 @@ from simengine.batch.threads import thread_count
 from simengine.costs.units import dollar_year, warn_if_too_few_breaks
 from simengine.errors import InputError, listed, warn
 from simengine.planning import budget as budgeting
-from simengine.planning import findings, fixed_tests, gains, inputs
+from simengine.planning import by_column, findings, fixed_tests, gains, inputs
 from simengine.planning.confirmation import confirm
 from simengine.planning.curves import Limits
 from simengine.planning.effects import effects_frame
+from simengine.planning.headline import Headline, headline_of
 from simengine.planning.options import Menu, cheapest
 from simengine.planning.outcomes import Outcome, renewals_by_year, totals, why_simulated
 from simengine.planning.search import Search
@@ -80,6 +81,7 @@ class Plan(Result):
 
     _view = "simengine.planning.view:plan_document"
     _plot = "simengine.planning.plots:plot_frequencies"
+    _workbook = "simengine.planning.workbook:workbook_document"
 
     scenario: Scenario
     chance: float
@@ -103,6 +105,45 @@ class Plan(Result):
     def has_range(self) -> bool:
         """Whether the plan's gains are also given at the low and high test effect."""
         return bool(self.segments["saving_usd_low"].notna().any())
+
+    @property
+    def headline(self) -> Headline:
+        """The figures that sum up the plan, as its text, brief and workbook show them.
+
+        `next_year_breaks` is for year 1. `breaks`, `derailments`, `test_miles` and `testing_usd`
+        are yearly means over the run. `total_usd`, `renewal_miles` and `renewal_usd` are totals
+        over the run. `segments_below_chance` and `segments_over_interval` count the inspection
+        segments at fault in any year. Each of these has the attributes `today`, `planned` and
+        `change`, and `low` and `high` for the range of the change, or NaN without a range.
+        `segments` and `segments_changed` are counts, and `next_year` and `period` are labels.
+        """
+        return headline_of(self)
+
+    def totals_by(self, column: str) -> pd.DataFrame:
+        """Total the plan by a column of the segment table, such as "division".
+
+        Parameters
+        ----------
+        column : str
+            The column's header, in any spelling that a segment table may use.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each value of the column, and one for blank cells. The other columns are the
+            amounts and gains of `segments`, and counts of inspection segments. Each adds up to
+            the figure in `totals`.
+
+        Examples
+        --------
+        >>> import simengine
+        >>> rows = [{"segment": "A", "division": "East"}, {"segment": "B", "division": "East"}]
+        >>> line = {"segments": rows, "miles": 50, "annual_mgt": 60, "rail_age_mgt": 400}
+        >>> study = {"line": line, "inspection": {"tests_per_year": 3}, "run": {"years": 1}}
+        >>> simengine.plan(study).totals_by("division")["miles"].tolist()
+        [100.0]
+        """
+        return by_column.totals_by(self, column)
 
 
 @keeps_warnings

@@ -17,6 +17,7 @@ from simengine.planning.view import frequencies_of
 from simengine.present.style import (
     BLUE,
     GREY,
+    PALE_GREY,
     RED,
     foreground,
     legend_below,
@@ -28,6 +29,7 @@ from simengine.units.shown import LENGTH, TEST_MILES, currency_name
 
 Panels: TypeAlias = Axes | Sequence[Axes] | None
 
+_MOST_YEAR_TICKS = 6
 _GAIN_IN = {"total_usd": "saving_usd", "service": "avoided_service"}
 _PROPOSED: dict[str, Any] = {"marker": "*", "ms": 14, "color": RED, "ls": "", "label": "Proposed"}
 _CURRENT: dict[str, Any] = {"marker": "D", "mfc": "none", "ms": 9, "ls": "", "label": "Now"}
@@ -119,6 +121,30 @@ def plot_budgets(plan: Plan, *, ax: Panels = None) -> Figure:
     return _labelled(panels, plan)
 
 
+@styled
+def plot_years(plan: Plan, inches: tuple[float, float]) -> Figure:
+    """A small chart of each year's broken rails, with today's tests and with the plan."""
+    figure, axes = new_axes()
+    figure.set_size_inches(inches)
+    offset = (plan.scenario.run.start_year or 1) - 1
+    bars = {"current": ("Today's tests", PALE_GREY, -0.19), "proposed": ("Plan", BLUE, 0.19)}
+    for name, (label, colour, shift) in bars.items():
+        rows = plan.years[plan.years["schedule"] == name]
+        axes.bar(rows["year"] + offset + shift, rows["service"], 0.38, color=colour, label=label)
+    first, last = offset + 1, offset + plan.scenario.run.years
+    margin = max(3 - (last - first), 1.2) / 2  # so that one year's bars do not fill the chart
+    axes.set_xlim(first - margin, last + margin)
+    step = -(-(last - first + 1) // _MOST_YEAR_TICKS)
+    ticks = range(first, last + 1, step)
+    axes.set_xticks(ticks, [str(year) if offset else f"Year {year}" for year in ticks])
+    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.tick_params(labelsize=8, length=0)
+    axes.xaxis.grid(False)
+    figure.legend(loc="outside lower center", ncols=2, fontsize=8)
+    return figure
+
+
 def _draw_range(axes: Axes, x: float, now: float, gains: pd.Series, name: str) -> None:
     """Draw the range of the gain, as the current value minus the gain at each end."""
     ends = np.array(extremes(gains, _GAIN_IN[name]))
@@ -136,9 +162,9 @@ def _panels(ax: Any) -> dict[str, Any]:
 
 def _labelled(panels: dict[str, Any], plan: Plan) -> Figure:
     cost = panels["total_usd"]
-    cost.set_ylabel(f"Discounted cost, {currency_name()} of {plan.dollar_year}")
+    cost.set_ylabel(f"Total cost, {currency_name()} of {plan.dollar_year}")
     cost.yaxis.set_major_formatter("{x:,.10g}")
     if risk := panels.get("service"):
         most = risk.get_ylim()[1]
-        risk.set(ylabel="Broken rails a year", ylim=(-0.04 * most, 1.05 * most))
+        risk.set(ylabel="Broken rails a year, mean", ylim=(-0.04 * most, 1.05 * most))
     return legend_below(cost.figure.figure, cost)

@@ -1,6 +1,5 @@
 """The view of a test plan."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
@@ -9,50 +8,52 @@ import pandas as pd
 
 import simengine
 from simengine.costs.ranges import ENDS
-from simengine.planning import decisions
+from simengine.planning import decisions, figures
 from simengine.planning.answer import answer, search_note
+from simengine.planning.by_column_view import totals_table, usual_column
 from simengine.planning.decisions import by_change, decision, how_often, inspection_rows
+from simengine.planning.figures import chance, headline_table, rate, rough_rate
 from simengine.planning.planner import Plan
-from simengine.present import rounding
 from simengine.present.assumptions import assumptions_section
-from simengine.present.document import Background, Column, Document, Heading, Part, Plot, Table
-from simengine.present.rounding import brief, counted, figure, track_miles, whole, whole_dollars
+from simengine.present.document import (
+    Background,
+    Column,
+    Document,
+    Folded,
+    Heading,
+    Part,
+    Plot,
+    Table,
+)
+from simengine.present.rounding import brief, counted, figure, whole, whole_dollars
 from simengine.scenario.sections.core import SCHEDULE_KEYS
-from simengine.units.shown import MILES, TEST_MILES, TONNAGE, currency, currency_name
+from simengine.units.shown import MILES, TEST_MILES, TONNAGE, currency
 
 _MOST_SEGMENTS, _MOST_BUDGETS, _MOST_LISTED = 50, 8, 10
 _DECIDED = (*SCHEDULE_KEYS, "every_years", "first_year_tests", "new_rail_tests_per_year")
 
 
-def _rate(value: float, digits: int = 3) -> str:
-    return "<0.0001" if 0 < value < 1e-4 else figure(value, digits)
-
-
-def _chance(share: float) -> str:
-    """Format a probability. It rounds down, so that a near miss does not look sufficient."""
-    return rounding.chance(math.floor(100 * share + 1e-9) / 100 if share <= 0.99 else share)
-
-
-_rough_rate = partial(_rate, digits=2)
 _SEGMENT = Column("Segment", "segment")
 _CHANCES = (
-    Column("Chance now", "current_meet_chance", _chance),
-    Column("Chance in plan", "meet_chance", _chance),
+    Column("Chance now", "current_meet_chance", chance),
+    Column("Chance in plan", "meet_chance", chance),
 )
 
 
-def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
-    """The plan as a document. It shows the frequencies of `segment`, if one is given."""
+def plan_document(plan: Plan, *, segment: str | None = None, by: str | None = None) -> Document:
+    """The plan as a document, with the frequencies of `segment` and the totals `by` a column."""
     rows = inspection_rows(plan)
-    is_network = len(rows) > 1
-    parts: list[Part] = [*answer(plan), Heading("The plan")]
+    is_network, long = len(rows) > 1, len(rows) > _MOST_SEGMENTS
+    parts: list[Part] = [*answer(plan)]
+    totals = partial(_by_column, plan, by)
+    parts += totals() if by else [Background(totals)]
+    if long and plan.headline.segments_changed:
+        parts.append(Background(lambda: [Heading("Largest changes"), largest_changes(plan, rows)]))
     if is_network:
-        long = len(rows) > _MOST_SEGMENTS
+        heading = (Folded if long else Heading)("The plan")
         each = partial(_segments, by_change(rows) if long else rows, abridged=long)
-        parts += [Background(each)] if segment else each()
-    parts += [_totals(plan), *_gains(rows)]
-    if is_network:
-        parts += [*_renewals(rows), *_tested_less(rows), *_unmet(plan, rows)]
+        parts += [heading, *([Background(each)] if segment else each())]
+        parts += [*_gains(rows), *_renewals(rows), *_tested_less(rows), *_unmet(plan, rows)]
     by_year = partial(_by_year, plan)
     parts += by_year() if plan.totals["renewal_miles"].any() else [Background(by_year)]
     frequencies, budgets = partial(_how_often, plan, segment), partial(_against_budget, plan)
@@ -61,18 +62,46 @@ def plan_document(plan: Plan, *, segment: str | None = None) -> Document:
         parts += budgets()
     elif is_network and len(plan.budgets) > 1:
         parts.append(Background(budgets))
-    proposed = {f"inspection.{key}": ("proposed", "by this plan") for key in _DECIDED}
-    if rows["renewal_weighed"].any():
-        proposed["line.renewal_year"] = ("proposed", "by this plan")
     parts += [
-        Heading("Search and check"),
+        Folded("Search and check"),
         search_note(plan),
         Background(lambda: [_confirmation(plan.confirmation)]),
-        Background(lambda: assumptions_section(plan.scenario, proposed)),
+        Background(partial(plan_assumptions, plan)),
     ]
-    miles = track_miles(rows["miles"].sum())
-    subtitle = f"a test plan for {miles}, over {counted(plan.scenario.run.years, 'year')}"
-    return Document(title=plan.scenario.name, subtitle=subtitle, parts=parts)
+    return Document(figures.TITLE, figures.subtitle(plan), parts)
+
+
+def plan_assumptions(plan: Plan) -> Iterator[Part]:
+    decided = [f"inspection.{key}" for key in _DECIDED]
+    if plan.segments["renewal_weighed"].any():
+        decided.append("line.renewal_year")
+    return assumptions_section(plan.scenario, dict.fromkeys(decided, ("proposed", "by this plan")))
+
+
+def largest_changes(plan: Plan, rows: pd.DataFrame, most: int = _MOST_LISTED) -> Table:
+    changed = by_change(rows[rows["changed"]])
+    shown, over = changed.head(most), f"over {counted(plan.headline.years, 'year')}"
+    columns = [
+        _SEGMENT,
+        Column("Tests today", "current_tests_per_year", brief),
+        Column("Tests in plan", "rate", brief),
+        _optional("In year 1", shown["first_year_tests"]),
+        _optional("Renew in year", shown["renewal_year"]),
+        Column("Breaks avoided", "avoided_service", rough_rate, unit="a year"),
+        Column("Saving", "saving_usd", whole_dollars, unit=over),
+        Column("Reason", decisions.reasons(shown)),
+    ]
+    some = f"The {most} of {len(changed):,} that change cost most. " * (len(changed) > most)
+    return Table(shown, columns, f"{some}Tests are per year.")
+
+
+def _by_column(plan: Plan, by: str | None) -> Iterator[Part]:
+    """Without `by`, only a page has these totals, and it folds them if they are many."""
+    if column := by or usual_column(plan):
+        table = totals_table(plan, column)
+        is_open = by or len(table.frame) <= _MOST_SEGMENTS // 2
+        yield (Heading if is_open else Folded)(table.name)
+        yield table
 
 
 def table_document(plan: Plan, name: str, segment: str | None) -> Document:
@@ -81,7 +110,7 @@ def table_document(plan: Plan, name: str, segment: str | None) -> Document:
     firsts = [segment] if segment else plan.segments.drop_duplicates("inspection_segment").segment
     tables: dict[str, Callable[[], Iterable[Part]]] = {
         "segments": lambda: [*_segments(rows), *_gains(rows, None)],
-        "totals": lambda: [_totals(plan)],
+        "totals": lambda: [headline_table(plan, with_change=True)],
         "years": lambda: _by_year(plan),
         "budgets": lambda: [_budgets(plan.budgets)],
         "confirmation": lambda: [_confirmation(of_segment(plan.confirmation, segment))],
@@ -119,6 +148,10 @@ def _optional(heading: str, values: pd.Series, write: Callable[..., str] = whole
     return Column(heading, values, write) if values.notna().any() else None
 
 
+def _folded_if_long(heading: str, rows: pd.DataFrame) -> Heading:
+    return (Folded if len(rows) > _MOST_LISTED else Heading)(heading)
+
+
 def _segments(rows: pd.DataFrame, abridged: bool = False) -> Iterator[Table]:
     tests = rows["tests_per_year"]
     if (rows["every_years"] > 1).any():
@@ -138,15 +171,15 @@ def _segments(rows: pd.DataFrame, abridged: bool = False) -> Iterator[Table]:
         Column("Tests in plan", tests),
         _optional("Tests in year 1", rows["first_year_tests"]),
         _optional("Renew in year", rows["renewal_year"]),
-        Column("Breaks now", "current_service", _rough_rate),
-        Column("Breaks in plan", "service", _rough_rate),
+        Column("Breaks now", "current_service", rough_rate),
+        Column("Breaks in plan", "service", rough_rate),
         *_CHANCES,
         *costs,
         None if is_wide else Column("Within 1%", flat),
         Column("Set by", rows["binding"].replace({"none": "cost", "small saving": "kept"})),
     ]
     notes = {
-        "Tests and breaks are per year.": True,
+        "Tests and breaks are yearly means.": True,
         "Kept: no change would save over 1%.": (rows["binding"] == "small saving").any(),
         "Within 1%: the numbers of tests within 1% of the lowest cost.": not is_wide,
         "1/2 is a test every second year.": (rows["every_years"] > 1).any(),
@@ -165,9 +198,9 @@ def _gains(rows: pd.DataFrame, most: int | None = _MOST_LISTED) -> Iterator[Part
         return
     columns = [
         _SEGMENT,
-        Column("Breaks avoided", "avoided_service", _rough_rate, unit="a year"),
-        Column("Low end", "avoided_service_low", _rough_rate),
-        Column("High end", "avoided_service_high", _rough_rate),
+        Column("Breaks avoided", "avoided_service", rough_rate, unit="a year"),
+        Column("Low end", "avoided_service_low", rough_rate),
+        Column("High end", "avoided_service_high", rough_rate),
         Column("Saving", "saving_usd", whole_dollars),
         Column("Low end", "saving_usd_low", whole_dollars),
         Column("High end", "saving_usd_high", whole_dollars),
@@ -177,7 +210,7 @@ def _gains(rows: pd.DataFrame, most: int | None = _MOST_LISTED) -> Iterator[Part
         "Each compares the plan with today's schedule under the same test effect. Savings are "
         "over the whole run, and a negative figure is a loss."
     )
-    yield Heading("What each change gains")
+    yield Folded("What each change gains")
     yield Table(changed, columns, caption, brief=most, sortable=True)
 
 
@@ -196,7 +229,7 @@ def _renewals(rows: pd.DataFrame) -> Iterator[Part]:
         Column("Why", why.mask(new["current_renewal_miles"] > 0, "given")),
     ]
     caption = "Net cost is the discounted outlay, less the value of the rail life that it adds."
-    yield Heading("Renewals")
+    yield _folded_if_long("Renewals", new)
     yield Table(new, columns, caption, brief=_MOST_LISTED, sortable=True)
 
 
@@ -207,12 +240,12 @@ def _tested_less(rows: pd.DataFrame) -> Iterator[Part]:
         _SEGMENT,
         Column("Tests now", "current_tests_per_year", brief),
         Column("Tests in plan", "rate", brief),
-        Column("Breaks added", "added_service", _rough_rate, unit="a year"),
-        *(_optional(f"{x.title()} end", less[f"added_service_{x}"], _rough_rate) for x in ENDS),
+        Column("Breaks added", "added_service", rough_rate, unit="a year"),
+        *(_optional(f"{x.title()} end", less[f"added_service_{x}"], rough_rate) for x in ENDS),
         Column("Derailments added", "added_derailments", partial(figure, digits=2), unit="a year"),
         Column("Set by", less["binding"].replace("none", "cost")),
     ]
-    yield Heading("What testing less adds")
+    yield Folded("What testing less adds")
     yield Table(less, columns, "The most breaks first.", brief=_MOST_LISTED, sortable=True)
 
 
@@ -238,7 +271,7 @@ def _unmet(plan: Plan, rows: pd.DataFrame) -> Iterator[Part]:
             f"{TONNAGE.amount(10)}, or today's tests if more, as far as the budget and the most "
             "tests allow."
         )
-    yield Heading("What the plan leaves unmet")
+    yield _folded_if_long("What the plan leaves unmet", short)
     yield Table(short, columns, caption, brief=_MOST_LISTED, sortable=True)
 
 
@@ -252,35 +285,20 @@ def _by_year(plan: Plan) -> Iterator[Part]:
         Column("Testing", "testing_usd", whole_dollars),
         Column(f"{MILES.title} renewed", "renewal_miles", whole) if renews else None,
         Column("Renewal", "renewal_usd", whole_dollars) if renews else None,
-        Column("Breaks now", now["service"], _rate),
-        Column("Breaks in plan", "service", _rate),
+        Column("Breaks now", now["service"], rate),
+        Column("Breaks in plan", "service", rate),
         Column(f"{below} now", now["segments_below_chance"]),
         Column(f"{below} in plan", "segments_below_chance"),
     ]
-    yield Heading("Year by year")
+    yield (Heading if renews else Folded)("Year by year")
     yield Table(new, columns, "Now: if today's tests went on.")
-
-
-def _totals(plan: Plan) -> Table:
-    columns = [
-        Column("Schedule", plan.totals["schedule"].str.capitalize()),
-        *_amounts(),
-        Column("Segments over the interval", "segments_over_interval"),
-        Column(f"Segments below {100 * plan.chance:g}% chance", "segments_below_chance"),
-    ]
-    caption = (
-        f"Cost is the run's discounted total, in {plan.dollar_year} {currency_name()}, "
-        "with the cracks left at its end and the net cost of any new rail. Chance is that of "
-        f"meeting the {decisions.rule_name(plan, 'target')} in the worst year, counting only the "
-        "types of defect that the rule names. This estimates risk; it does not certify compliance."
-    )
-    return Table(plan.totals, columns, caption)
 
 
 def _how_often(plan: Plan, segment: str | None) -> Iterator[Part]:
     row, curve = frequencies_of(plan, segment)
     is_network = plan.segments["inspection_segment"].nunique() > 1
-    yield Heading(f"How often to test {row['segment']}" if is_network else "How often to test")
+    heading = Folded if is_network and not segment else Heading
+    yield heading(f"How often to test {row['segment']}" if is_network else "How often to test")
     if is_network:
         words = [] if segment else ["Cost changes most on this segment."]
         if row["renewal_miles"]:
@@ -296,10 +314,10 @@ def _how_often(plan: Plan, segment: str | None) -> Iterator[Part]:
         _optional("Renew in year", curve["renewal_year"]),
         Column("Longest gap", "longest_mgt", figure, unit=TONNAGE),
         *_amounts(),
-        Column("Chance", "meet_chance", _chance),
+        Column("Chance", "meet_chance", chance),
         Column("Verdict", fault.mask(curve["allowed"], "").mask(curve["chosen"], "proposed")),
     ]
-    today = f"The chance with today's tests is {_chance(row['current_meet_chance'])}."
+    today = f"The chance with today's tests is {chance(row['current_meet_chance'])}."
     yield Table(curve, columns, today if pd.notna(row["current_meet_chance"]) else "")
 
 
@@ -308,6 +326,8 @@ def _against_budget(plan: Plan) -> Iterator[Part]:
     spread = np.linspace(0, len(curve) - 1, _MOST_BUDGETS).round()
     yield Heading("Risk against budget")
     yield Plot(lambda: simengine.plot_budgets(plan), "The best plan for each budget.")
+    if not plan.allocation:
+        yield Folded("The best plan for each budget")
     yield _budgets(curve[curve.index.isin(spread) | curve["chosen"]])
 
 
@@ -325,24 +345,25 @@ def _budgets(rows: pd.DataFrame) -> Table:
 def _confirmation(rows: pd.DataFrame) -> Table:
     columns = [
         _SEGMENT,
-        Column("Breaks forecast", "service", _rate, unit="a year"),
+        Column("Breaks forecast", "service", rate, unit="a year"),
         Column(
             "Breaks simulated", "simulated_service", unit="a year", error="simulated_service_se"
         ),
-        Column("Chance forecast", "meet_chance", _chance),
-        Column("Chance simulated", "simulated_meet_chance", _chance),
-        Column("Cost forecast", "discounted_usd", whole_dollars),
-        Column("Cost simulated", "simulated_discounted_usd", whole_dollars),
+        Column("Chance forecast", "meet_chance", chance),
+        Column("Chance simulated", "simulated_meet_chance", chance),
+        Column("Running cost forecast", "discounted_usd", whole_dollars),
+        Column("Running cost simulated", "simulated_discounted_usd", whole_dollars),
         Column("Holds", rows["confirmed"].map({True: "yes", False: "NO"})),
     ]
-    return Table(rows, columns, sortable=True)
+    caption = "Running cost is the total cost without the cracks left at the end and any new rail."
+    return Table(rows, columns, caption, sortable=True)
 
 
 def _amounts() -> list[Column]:
     return [
         Column(TEST_MILES.title, "test_miles", whole, unit="a year"),
         Column("Testing", "testing_usd", whole_dollars, unit="a year"),
-        Column("Breaks", "service", _rate, unit="a year"),
-        Column("Derailments", "derailments", _rough_rate, unit="a year"),
-        Column("Cost", "total_usd", whole_dollars),
+        Column("Breaks", "service", rate, unit="a year"),
+        Column("Derailments", "derailments", rough_rate, unit="a year"),
+        Column("Total cost", "total_usd", whole_dollars),
     ]

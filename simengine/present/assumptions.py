@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
-from simengine.present.document import Column, Heading, Part, Table
+from simengine.present.document import Column, Folded, Part, Table
 from simengine.scenario.provenance import PUBLISHED, Assumption, assumptions
 from simengine.scenario.scenario import Scenario
 from simengine.units.shown import shown_name
@@ -33,6 +33,6 @@ def assumptions_table(rows: Iterable[Assumption], findings: Findings | None = No
 
 
 def assumptions_section(scenario: Scenario, findings: Findings | None = None) -> Iterator[Part]:
-    yield Heading("Assumptions")
+    yield Folded("Assumptions")
     yield _BASIS[scenario.model]
     yield assumptions_table([*assumptions(scenario), _PRICES], findings)

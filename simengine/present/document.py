@@ -6,16 +6,19 @@ Every string is plain text. Each renderer escapes it for its own format.
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import repeat
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from simengine.errors import InputError, collecting_warnings
 from simengine.present import rounding
+from simengine.scenario.segments.grouping import BLANK
 from simengine.units.frames import declared_unit, is_numeric, shown_table
 from simengine.units.shown import Unit, currency, in_currency, is_metric
 
 MOST_ROWS = 300  # on a page
+DISCLAIMER = "These are estimates from a model. They certify no compliance with any rule."
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class _Text:
 
 class Heading(_Text):
     """The start of a section."""
+
+
+class Folded(Heading):
+    """The start of a section that few readers need. A page shows it closed."""
 
 
 class Caution(_Text):
@@ -45,6 +52,10 @@ class KeyFigure:
 
     value: str
     meaning: str
+
+
+class KeySentence(_Text):
+    """A sentence that says only what the key figures say, so a page omits it."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +101,12 @@ class Cells:
 
 @dataclass(frozen=True)
 class Table:
-    """`group` labels consecutive rows. The terminal shows `brief` rows, or all if that is None."""
+    """`group` labels consecutive rows. The terminal shows `brief` rows, or all if that is None.
+
+    `name` names the table's sheet in a workbook; the default is its heading. With `has_total`, the
+    last row is a total. If each row is a different quantity, `row_formats` has a function for each
+    row, which replaces `write` in the columns of numbers.
+    """
 
     frame: pd.DataFrame
     columns: Sequence[Column | None]
@@ -99,25 +115,37 @@ class Table:
     group: Column | None = None
     brief: int | None = None
     sortable: bool = False
+    name: str = ""
+    has_total: bool = False
+    row_formats: Sequence[Callable[[Any], str]] = ()
 
     def cells(self, rows: int | None) -> list[Cells]:
         return [self.cells_of(column, rows) for column in self.columns if column]
 
     def cells_of(self, column: Column, rows: int | None) -> Cells:
-        series = self.frame[column.values] if isinstance(column.values, str) else column.values
-        series = self._converted(series, column)
+        series = self.values_of(column)
         values = series.iloc[:rows].tolist()
         known = [None if pd.api.types.is_scalar(x) and pd.isna(x) else x for x in values]
+        is_number = series.dtype.kind in "iuf"
         if column.error:
-            errors = self._converted(self.frame[column.error].iloc[:rows], column)
-            sign = "+" if column.signed else ""
+            errors, sign = self.errors_of(column).iloc[:rows], "+" if column.signed else ""
             texts = [rounding.interval(*pair, sign) for pair in zip(values, errors, strict=True)]
         else:
-            texts = [rounding.NONE if x is None else column.write(x) for x in known]
+            writers = self.row_formats if is_number and self.row_formats else repeat(column.write)
+            pairs = zip(known, writers, strict=False)
+            texts = [rounding.NONE if x is None else write(x) for x, write in pairs]
         numbers = None
-        if series.dtype.kind in "iuf":
+        if is_number:
             numbers = [None if x is None or math.isinf(x) else float(x) for x in known]
         return Cells(column.heading, str(column.unit), texts, numbers)
+
+    def values_of(self, column: Column) -> pd.Series:
+        """A column's values in the units shown, unformatted."""
+        series = self.frame[column.values] if isinstance(column.values, str) else column.values
+        return self._converted(series, column)
+
+    def errors_of(self, column: Column) -> pd.Series:
+        return self._converted(self.frame[column.error], column)
 
     @staticmethod
     def _converted(series: pd.Series, column: Column) -> pd.Series:
@@ -140,9 +168,7 @@ class Background:
 
 
 # A string is a sentence or paragraph. None and "" are skipped.
-Part: TypeAlias = (
-    str | Heading | Caution | Note | Code | KeyFigure | Plot | Table | Background | None
-)
+Part: TypeAlias = str | _Text | KeyFigure | Plot | Table | Background | None
 
 
 @dataclass(frozen=True)
@@ -158,6 +184,11 @@ class Document:
     @property
     def cautions(self) -> list[str]:
         return list(dict.fromkeys(part.text for part in self.parts if isinstance(part, Caution)))
+
+    @property
+    def folded(self) -> set[str]:
+        """The headings of the sections that a page shows closed."""
+        return {part.text for part in self.parts if isinstance(part, Folded)}
 
     def warning_of(self, warnings: Iterable[str]) -> "Document":
         """A copy with these warnings added, without duplicates."""
@@ -195,6 +226,18 @@ def column_if_varied(frame: pd.DataFrame, name: str) -> Column | None:
     return Column(name.title(), name) if frame[name].nunique() > 1 else None
 
 
+def group_column(values: pd.Series, total: str = "") -> Column:
+    """The labels of totals by a column. With `total`, that label follows them to fill a table."""
+    shown = shown_table(values.to_frame()).iloc[:, 0]
+    words = {True: "yes", False: "no"}
+    labels = [
+        BLANK if pd.isna(x) else words[x] if isinstance(x, bool) else rounding.cell(x)
+        for x in shown.tolist()
+    ]
+    heading = str(shown.name).replace("_", " ")
+    return Column(heading[:1].upper() + heading[1:], pd.Series(labels + [total] * bool(total)))
+
+
 def interval_columns(write: Callable[[Any], str], prefix: str = "") -> list[Column]:
     """The two ends of a 95% interval, from the columns `low` and `high`."""
     return [Column("95% from", f"{prefix}low", write), Column("to", f"{prefix}high", write)]
@@ -215,5 +258,5 @@ def table_document(frame: pd.DataFrame) -> Document:
         raise InputError("two columns of the table have the same name; rename one of them")
     frame = shown_table(frame)
     columns = [Column(str(name), values, rounding.cell) for name, values in frame.items()]
-    table = Table(frame, columns, sortable=True)
+    table = Table(frame, columns, sortable=True, name="Table")
     return Document("Table of results", rounding.counted(len(frame), "row"), [table])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from simengine.present.document import Document
 
-PLOT, TABLE = (".png",), (".csv", ".xlsx")
+PLOT, TABLE, WORKBOOK, PAGE = (".png",), (".csv", ".xlsx"), (".xlsx",), (".html", ".htm")
 Output = tuple[Path | None, Sequence[str]]  # a path and its allowed suffixes (empty for any)
 
 
@@ -86,14 +86,25 @@ def print_data(frame: "pd.DataFrame", style: Format) -> None:
 def save_page(document: "Document", path: Path | None, force: bool) -> None:
     """Write the page, including every warning that the command has printed."""
     if path:
-        from dataclasses import replace
-
-        from simengine.present.document import Caution
         from simengine.present.page import write_page
 
-        whole = document.in_full().warning_of(warnings_so_far())
-        parts = [Caution(with_flags(p.text)) if isinstance(p, Caution) else p for p in whole.parts]
-        tell(f"Wrote {write_page(replace(whole, parts=parts), path, force)}. Open it in a browser.")
+        tell(f"Wrote {write_page(_with_warnings(document), path, force)}. Open it in a browser.")
+
+
+def save_workbook(document: "Document", path: Path, force: bool) -> None:
+    from simengine.present.workbook import write_sheets
+
+    tell(f"Wrote {write_sheets(_with_warnings(document), path, force)}")
+
+
+def _with_warnings(document: "Document") -> "Document":
+    from dataclasses import replace
+
+    from simengine.present.document import Caution
+
+    whole = document.in_full().warning_of(warnings_so_far())
+    parts = [Caution(with_flags(p.text)) if isinstance(p, Caution) else p for p in whole.parts]
+    return replace(whole, parts=parts)
 
 
 def save_plot(draw: Callable[[], Any], path: Path | None, force: bool) -> None:

@@ -15,13 +15,25 @@ import jinja2
 from markupsafe import Markup
 
 import simengine
-from simengine.present.document import MOST_ROWS, Cells, Document, KeyFigure, Plot, Table
+from simengine.present.document import (
+    DISCLAIMER,
+    MOST_ROWS,
+    Cells,
+    Document,
+    KeyFigure,
+    KeySentence,
+    Plot,
+    Table,
+)
 from simengine.tables.files import expanded, new_file
 from simengine.units.shown import in_currency
 
 
 def write_page(document: Document, path: str | os.PathLike[str], force: bool = False) -> Path:
-    html = page_of(document)
+    return write_html(page_of(document), path, force)
+
+
+def write_html(html: str, path: str | os.PathLike[str], force: bool) -> Path:
     with new_file(path, force) as file:
         file.write(html.encode("utf-8", "replace"))
     return expanded(path)
@@ -35,7 +47,7 @@ def page_of(document: Document) -> str:
         css=Markup(_asset("page.css")),
         script=Markup(script),
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=simengine.__version__,
+        disclaimer=DISCLAIMER,
     )
 
 
@@ -58,6 +70,11 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
+def render(source: str, **context: Any) -> str:
+    """Fill a study's own template. It may call `cells` on a table and `svg` on a plot."""
+    return _TEMPLATES.from_string(source).render(**context)
+
+
 def _render(template: str, document: Document, **more: Any) -> str:
     (_, answer), *sections = document.sections()
     page = _TEMPLATES.get_template(template)
@@ -66,7 +83,7 @@ def _render(template: str, document: Document, **more: Any) -> str:
             document=document,
             answer=[part for part in answer if isinstance(part, str)],
             figures=[part for part in answer if isinstance(part, KeyFigure)],
-            opening=[part for part in answer if not isinstance(part, str | KeyFigure)],
+            opening=[x for x in answer if not isinstance(x, str | KeyFigure | KeySentence)],
             sections=[(heading, parts) for heading, parts in sections if parts],
             most_rows=MOST_ROWS,
             **more,
@@ -97,4 +114,6 @@ def _svg(plot: Plot) -> Markup:
     return Markup(f"<svg {view[0] if view else ''}>{body}")  # Matplotlib escapes its text
 
 
-_TEMPLATES.globals.update(kind=lambda part: type(part).__name__, svg=_svg, cells=_cells)
+_TEMPLATES.globals.update(
+    kind=lambda part: type(part).__name__, svg=_svg, cells=_cells, version=simengine.__version__
+)

@@ -26,10 +26,12 @@ class Result:
     """The base of result classes. A dataclass needs `repr=False` to keep this `__repr__`.
 
     `_view` and `_plot` are "module:function" names, so that neither is imported until it is used.
+    `_workbook` names another view for `write_workbook`, where the usual one does not suit it.
     """
 
     _view: ClassVar[str]
     _plot: ClassVar[str]
+    _workbook: ClassVar[str | None] = None
 
     def __repr__(self) -> str:
         from simengine.present.terminal import text_of
@@ -105,10 +107,12 @@ def with_view(frame: "pd.DataFrame", view: str, **context: Any) -> "pd.DataFrame
 
 
 @in_own_currency
-def document_of(result: "Result | pd.DataFrame", **options: Any) -> "Document":
+def document_of(
+    result: "Result | pd.DataFrame", *, for_workbook: bool = False, **options: Any
+) -> "Document":
     view = "simengine.present.document:table_document"
     if isinstance(result, Result):
-        view = result._view
+        view = (for_workbook and result._workbook) or result._view
     elif stored := vars(result).get("_view"):
         own_view, context, shape = stored
         if shape == (list(result), len(result)):  # the user has not added or dropped anything
@@ -136,7 +140,7 @@ def write_report(
         The file to write. Its name must end in ``.html``.
     case : str or int, optional
         For a stored run, the case to show in detail, by name or by number from 1. The default is
-        the best case.
+        the best case, or the first if the cases cannot be ranked.
     force : bool, default False
         Replace an existing file.
 
@@ -151,22 +155,70 @@ def write_report(
     >>> simengine.write_report(simengine.expect("starter"), "expected.html").name
     'expected.html'
     """
-    import pandas as pd
-
     from simengine.present.page import write_page
 
-    if isinstance(subject, str | os.PathLike):
-        subject = simengine.open_results(subject)
-    if not isinstance(subject, Result | pd.DataFrame):
-        raise InputError(
-            f"there is no report of a {type(subject).__name__}; give the result of a study, such "
-            "as a stored run, a plan, a fit or a table"
-        )
+    subject = _shown(subject, "report")
     options = {"focus": case} if isinstance(subject, simengine.Results) else {}
     if case is not None and not options:
         raise InputError("only a stored run has cases to choose from; leave out `case`")
     require_page(path, force)
     return write_page(document_of(subject, **options), path, force)
+
+
+def write_workbook(
+    result: Any, path: str | os.PathLike[str], *, by: str | None = None, force: bool = False
+) -> Path:
+    """Write the result of any study as a formatted workbook, for people to read and print.
+
+    The first sheet is a summary. Each table follows on its own sheet, with all its rows.
+
+    Parameters
+    ----------
+    result : result, DataFrame or path
+        The result of a study, any DataFrame, or the path of a stored run.
+    path : str or path
+        The file to write. Its name must end in ``.xlsx``.
+    by : str, optional
+        For a plan or a stored run, add totals by this column of the segment table. The default
+        for a plan is "division", or else "subdivision", if the table has one.
+    force : bool, default False
+        Replace an existing file.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the workbook.
+
+    Examples
+    --------
+    >>> import simengine
+    >>> simengine.write_workbook(simengine.expect("starter"), "expected.xlsx").name
+    'expected.xlsx'
+    """
+    from simengine.present.workbook import write_sheets
+
+    result = _shown(result, "workbook")
+    if by is not None and not isinstance(result, simengine.Plan | simengine.Results):
+        raise InputError("only a plan or a stored run has totals by a column; leave out `by`")
+    if Path(path).suffix.lower() != ".xlsx":
+        raise InputError(f"cannot write {path}: end the name with .xlsx")
+    require_free(path, force)
+    options = {} if by is None else {"by": by}
+    return write_sheets(document_of(result, for_workbook=True, **options), path, force)
+
+
+def _shown(subject: Any, kind: str) -> Any:
+    """The subject of a report or workbook, with a path replaced by its stored run."""
+    import pandas as pd
+
+    if isinstance(subject, str | os.PathLike):
+        subject = simengine.open_results(subject)
+    if not isinstance(subject, Result | pd.DataFrame):
+        raise InputError(
+            f"there is no {kind} of a {type(subject).__name__}; give the result of a study, such "
+            "as a stored run, a plan, a fit or a table"
+        )
+    return subject
 
 
 def require_page(path: str | os.PathLike[str] | None, force: bool) -> None:

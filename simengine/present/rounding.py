@@ -13,7 +13,8 @@ def figure(value: float, digits: int = 3) -> str:
     """Format to `digits` significant digits, without an exponent."""
     if not math.isfinite(value):
         return NONE
-    return f"{value:,.{_decimals(value, digits)}f}" if value else "0"
+    rounded = float(f"{value:.{digits}g}")  # 0.998 to two digits is 1.0, not 1.00
+    return f"{value:,.{_decimals(rounded, digits)}f}" if value else "0"
 
 
 def cell(value: object) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from rich.cells import cell_len, chop_cells
 
-from simengine.present.document import Cells, Code, Document, Note, Table
+from simengine.present.document import Cells, Code, Document, KeySentence, Note, Table
 from simengine.present.encoding import encodable
 from simengine.units.shown import in_currency
 
@@ -42,7 +42,7 @@ def _block(part: Any) -> str:
     match part:
         case str():
             return _wrapped(part)
-        case Note():
+        case Note() | KeySentence():
             return _wrapped(part.text)
         case Code():
             return "\n".join(map(printable, part.text.splitlines()))

@@ -23,6 +23,7 @@ from simengine.relay.defaults import LEAST_MILES, MOVE_USD
 from simengine.relay.projects import END, START
 from simengine.relay.study import RelayPlan
 from simengine.scenario.cases import without_relays
+from simengine.scenario.scenario import own_name
 from simengine.scenario.segments.cells import LEVEL
 from simengine.scenario.segments.stretches import place_columns_in
 from simengine.track_chart.view import track_charts
@@ -37,7 +38,8 @@ def relay_document(found: RelayPlan) -> Document:
     parts = [*_answer(found), *_tables(found), *_notes(found)]
     parts.append(track_charts(found.scenario, found.projects) if len(found.projects) else None)
     parts.append(Background(lambda: assumptions_section(without_relays(found.scenario))))
-    return Document(found.scenario.name, f"rail to relay for {dollars(found.capital_usd)}", parts)
+    words = [own_name(found.scenario), f"a capital of {dollars(found.capital_usd)}"]
+    return Document("Rail to relay", ", ".join(filter(None, words)), parts)
 
 
 def _answer(found: RelayPlan) -> Iterator[Part]:
@@ -126,7 +128,8 @@ def _table(found: RelayPlan, rows: pd.DataFrame, caption: str, brief: int) -> Ta
         Column("Breaks", "breaks_avoided", _count, unit="avoided"),
         Column("Range", ranges.where(low.notna())) if low.notna().any() else None,
     ]
-    return Table(rows, columns, caption, brief=brief, sortable=True)
+    name = "Projects" if rows is found.projects else ""
+    return Table(rows, columns, caption, brief=brief, sortable=True, name=name)
 
 
 def _post(post: float) -> str:

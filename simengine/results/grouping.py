@@ -23,10 +23,24 @@ class Grouping:
         with run.open() as file:
             if NAMES in file and not by_row:
                 given = list(file[NAMES].asstr()[case])
-        self._rows, self.is_named = rows_by_name(given), any(given)
+        self._arrange(run, case, rows_by_name(given), any(given))
         self.names = [given[rows[0]] or run.segments[rows[0]] for rows in self._rows]
+
+    @classmethod
+    def of_groups(cls, run: StoredRun, case: int, of_row: Sequence[int]) -> "Grouping":
+        """Any groups, such as divisions. No target applies to them, so every segment counts."""
+        rows: list[list[int]] = [[] for _ in range(max(of_row) + 1)]
+        for row, group in enumerate(of_row):
+            rows[group].append(row)
+        found = cls.__new__(cls)
+        found._arrange(run, case, rows, True)
+        found.is_counted, found.counted_miles = np.ones(len(of_row), bool), found.miles
+        return found
+
+    def _arrange(self, run: StoredRun, case: int, rows: list[list[int]], is_named: bool) -> None:
+        self._rows, self.is_named = rows, is_named
         self.sizes = np.array([len(rows) for rows in self._rows])
-        self.of_row = np.empty(len(given), int)  # the index of each segment's group
+        self.of_row = np.empty(len(run.segments), int)  # the index of each segment's group
         self.of_row[np.concatenate(self._rows)] = np.arange(len(self)).repeat(self.sizes)
         self._row_miles, self._row_targets = run.miles[case], run.target_per_mile[case]
         self.miles = self._row_miles

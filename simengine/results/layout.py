@@ -5,6 +5,7 @@ import io
 import json
 import math
 import platform
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from simengine.scenario.cases import Case, Segment
 
 FORMAT = "simengine-results"
 FORMAT_VERSION = 3
+OWN_COLUMNS = "segments/own_columns"  # absent from older files
 HDF5 = ("v108", "v108")  # the oldest HDF5 format that has checksums for its own structure
 
 LOG_COLUMNS = {
@@ -127,6 +129,7 @@ def create(
     cases: tuple[Case, ...],
     kernel: str,
     storage: Storage,
+    own_columns: Mapping[str, Sequence[str]],
 ) -> dict[str, range]:
     """Create a file with its metadata, and return the bytes that each of `datasets` occupies.
 
@@ -156,6 +159,7 @@ def create(
             versions=json.dumps(_versions()),
         )
         _write_inputs(file, scenario, cases)
+        file.create_dataset(OWN_COLUMNS, data=json.dumps(own_columns), dtype=_TEXT)
         edges = np.arange(SIZE_CLASSES + 1) * SIZE_CLASS_WIDTH
         file["totals/detected_by_size"].attrs["size_class_edges"] = edges
     return spans

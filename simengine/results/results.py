@@ -1,11 +1,7 @@
 """A stored run, with its statistics as DataFrames."""
 
 import os
-import shutil
-import tempfile
-import weakref
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +9,10 @@ import pandas as pd
 
 from simengine.errors import InputError, suggestion
 from simengine.present.result import Result, with_view
-from simengine.present.rounding import counted, track_miles
+from simengine.present.rounding import counted
 from simengine.results import layout, summary
 from simengine.results.breakdown import breaks_by_weather_year, rates_by_type
+from simengine.results.by_column import totals_by
 from simengine.results.exceedance import exceedance
 from simengine.results.labelled import as_dataset
 from simengine.results.scan import Pooling
@@ -71,13 +68,6 @@ class Results(StoredRun, Result):
 
     _view = "simengine.runs.view:run_document"
     _plot = "simengine.runs.plots.rates:plot_rates"
-    _is_temporary = False
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        # A temporary file is deleted with this object, so a copy needs the file's contents.
-        if self._is_temporary:
-            return _from_bytes, (self.path.read_bytes(),)
-        return super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
         # Only the sizes, because a summary would have to read the whole file.
@@ -92,6 +82,7 @@ class Results(StoredRun, Result):
         network: bool = False,
         years: tuple[int, int] | None = None,
         case: str | int | None = None,
+        by: str | None = None,
     ) -> pd.DataFrame:
         """Compute mean rates, with standard errors and percentiles.
 
@@ -103,6 +94,10 @@ class Results(StoredRun, Result):
             Give the yearly average from the first to the last of these years, counted from 1.
         case : str or int, optional
             One case, by its name or its number counted from 1. The default is all cases.
+        by : str, optional
+            Give a row for each value of this column of the segment table, such as "division",
+            instead of a row for each segment. The table then also has the yearly totals
+            ``formed``, ``detected`` and ``service``, with their standard errors.
 
         Returns
         -------
@@ -122,7 +117,12 @@ class Results(StoredRun, Result):
         >>> bool(rates[1] < rates[0])  # more tests leave fewer broken rails
         True
         """
-        return summary.summarise(Pooling(self, network, years), self._case_indices(case))
+        pooling, cases = Pooling(self, network, years), self._case_indices(case)
+        if by is None:
+            return summary.summarise(pooling, cases)
+        if network:
+            raise InputError("`network` gives one total, and `by` gives several; choose one")
+        return totals_by(pooling, cases, by)
 
     def by_inspection_segment(
         self, *, years: tuple[int, int] | None = None, case: str | int | None = None
@@ -585,33 +585,5 @@ def open_results(path: str | os.PathLike[str], *, verify: bool = True) -> Result
     return Results(path, verify=verify)
 
 
-def temporary_path() -> Path:
-    return Path(tempfile.mkdtemp(prefix="simengine-"), "results.h5")
-
-
-def open_temporary(path: Path) -> Results:
-    """Open a file at a `temporary_path`, and delete it when the returned object is deleted."""
-    results = Results(path, verify=False)
-    results._is_temporary = True
-    weakref.finalize(results, shutil.rmtree, path.parent, ignore_errors=True)
-    return results
-
-
-def _from_bytes(contents: bytes) -> Results:
-    path = temporary_path()
-    path.write_bytes(contents)
-    return open_temporary(path)
-
-
 def as_results(source: Results | str | os.PathLike[str]) -> Results:
     return source if isinstance(source, Results) else Results(source)
-
-
-def heading(run: Results, case: str | int | None = None) -> tuple[str, str]:
-    """A title and subtitle for any view of a run."""
-    index = 0 if case is None else run.case_index(case)
-    miles = track_miles(run.miles[index].sum())
-    if len(run.segments) > 1:
-        miles += f" in {counted(len(run.segments), 'segment')}"
-    title = run.name if case is None else f"{run.name}, case '{run.cases[index]}'"
-    return title, f"{miles}, {counted(run.replications, 'replication')}, seed {run.seed}"

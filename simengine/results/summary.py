@@ -26,7 +26,7 @@ def summarise(pooling: Pooling, cases: list[int]) -> pd.DataFrame:
             groupings = (Grouping(pooling.run, case) for case in cases)
             names = np.concatenate([np.array(g.names, object)[g.of_row] for g in groupings])
             columns["inspection_segment"] = names.repeat(len(pooling.year_labels))
-    return _table(pooling.labels(cases), columns)
+    return without_idle_car(pooling.labels(cases).assign(**columns))
 
 
 def summarise_inspection_segments(pooling: Pooling, cases: list[int]) -> pd.DataFrame:
@@ -37,13 +37,13 @@ def summarise_inspection_segments(pooling: Pooling, cases: list[int]) -> pd.Data
         labels.append(own.assign(segments=groups.sizes.repeat(len(years))))
     with run.open() as file:
         columns = _joined(_summarise_case(pooling, file, case, by_row=False) for case in cases)
-    return _table(pd.concat(labels, ignore_index=True), columns)
+    return without_idle_car(pd.concat(labels, ignore_index=True).assign(**columns))
 
 
-def _table(labels: pd.DataFrame, columns: dict[str, Array]) -> pd.DataFrame:
-    if np.isnan(columns["car_miles_per_day"]).all():
-        del columns["car_miles_per_day"]
-    return labels.assign(**columns)
+def without_idle_car(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the detector car's column if no segment has a car."""
+    is_idle = frame["car_miles_per_day"].isna().all()
+    return frame.drop(columns="car_miles_per_day") if is_idle else frame
 
 
 def over_target(pooling: Pooling, file: h5py.File, case: int, groups: Grouping) -> dict[str, Array]:
@@ -92,7 +92,15 @@ def _target_columns(pooling: Pooling, file: h5py.File, case: int, by_row: bool) 
 
 
 def _summarise_case(pooling: Pooling, file: h5py.File, case: int, by_row: bool) -> dict[str, Array]:
-    run, rows = pooling.run, Grouping(pooling.run, case, by_row=by_row)
+    rows = Grouping(pooling.run, case, by_row=by_row)
+    return rates_of(pooling, file, case, rows, _target_columns(pooling, file, case, by_row))
+
+
+def rates_of(
+    pooling: Pooling, file: h5py.File, case: int, rows: Grouping, targets: Block | None = None
+) -> dict[str, Array]:
+    """The columns of a summary, with `targets` in their place among them."""
+    run, targets = pooling.run, targets or {}
     read = rows.reader(read_counts(file, case, *RATES, FEDERAL))
     groups = []
     for blocks in pooling.groups(read, len(rows)):
@@ -118,7 +126,6 @@ def _summarise_case(pooling: Pooling, file: h5py.File, case: int, by_row: bool) 
     columns["service_per_detected_se"] = found["ratio_se"]
     for level in _PERCENTILES:
         columns[f"service_per_mile_p{level:02}"] = found[f"p{level:02}"] / mile_years
-    targets = _target_columns(pooling, file, case, by_row)
     columns |= {name: targets[name] for name in targets if name != "segments_missing"}
     days, feet = (
         pooling.pool(rows.total(file[f"totals/car_{name}_by_month"][case].sum(axis=2))).ravel()

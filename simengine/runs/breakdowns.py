@@ -13,9 +13,11 @@ from simengine.present.document import (
     Part,
     Table,
     column_if_varied,
+    group_column,
 )
 from simengine.present.rounding import brief, chance, during, figure, interval, whole
-from simengine.results.results import Results, heading
+from simengine.results.heading import heading
+from simengine.results.results import Results
 from simengine.runs.analysis import RunAnalysis
 from simengine.runs.effect_range import HOW_TO_GET_RANGE, compares_tests
 from simengine.runs.spread import FEWEST_REPLICATIONS, sources_of_spread
@@ -48,6 +50,46 @@ def breakdown_document(
     if kind in ("compare", "match") and compares_tests(resolve(results.scenario)):
         parts.append(Note(HOW_TO_GET_RANGE))
     return Document(*heading(results, case), parts)
+
+
+def totals_by_document(
+    results: Results, by: str, years: tuple[int, int] | None, case: str | None
+) -> Document:
+    return Document(*heading(results, case), [totals_by_table(results, by, years, case)])
+
+
+def totals_by_table(
+    results: Results, by: str, years: tuple[int, int] | None, case: str | int | None
+) -> Table:
+    """Each case's yearly means by a column of the segment table, followed by its total."""
+    span = years or (1, results.years)
+    frame = results.summary(by=by, years=span, case=case)
+    total = results.summary(network=True, years=span, case=case)
+    total["segments"] = len(results.segments)
+    for name in "detected", "service":
+        for end in "", "_se":
+            total[f"{name}{end}"] = total[f"{name}_per_mile{end}"] * total["miles"]
+    label = group_column(frame.iloc[:, 1], total="All")
+    rows = pd.concat([frame, total], ignore_index=True).assign(label=label.values)
+    rows = rows.sort_values("case", key=lambda names: names.map(results.cases.index), kind="stable")
+    has_target = rows["segments_missing"].notna().any()
+    columns = [
+        Column(label.heading, "label"),
+        Column("Segments", "segments", whole),
+        Column(MILES.title, "miles", whole),
+        Column("Tests", "tests", brief, unit="a year"),
+        Column("Defects found", "detected", unit="a year", error="detected_se"),
+        Column("Broken rails", "service", unit="a year", error="service_se"),
+        Column("Broken rails", "service_per_mile", figure, unit=RATE),
+        Column("Segments over target", "segments_missing", "{:,.1f}".format)
+        if has_target
+        else None,
+    ]
+    note = f"Yearly means {during(span)}, ± a 95% interval."
+    group = column_if_varied(rows, "case")
+    return Table(
+        rows, columns, note, group=group, has_total=not group, name=f"By {label.heading.lower()}"
+    )
 
 
 def _by_case(frame: pd.DataFrame, columns: Sequence[Column | None], note: str = "") -> Table:

@@ -32,7 +32,10 @@ def summary(
         str | None, _case("Paired differences from this case (name or number).")
     ] = None,
     match: Annotated[str | None, _case("The tests needed to be as safe as this case.")] = None,
-    by: Annotated[Detail | None, option("WHAT", f"One of {', '.join(Detail)}.")] = None,
+    by: Annotated[
+        str | None,
+        option("WHAT", f"A column of the segment table, or one of {', '.join(Detail)}."),
+    ] = None,
     more_than: options.MoreThanOption = None,
     style: options.FormatOption = Format.table,
     plot: options.SweepPlotOption = None,
@@ -47,7 +50,8 @@ def summary(
             raise InputError("--more-than gives a table of its own; add only --network or --case")
         chances = results.exceedance(more_than, network=network, case=case)
         return output.show(chances, chances, style)
-    takes_years = by in (Detail.type, Detail.source, Detail.inspection_segment)
+    is_column = bool(by) and by not in list(Detail)
+    takes_years = is_column or by in (Detail.type, Detail.source, Detail.inspection_segment)
     pooled = (network and by != Detail.type) or (span and not takes_years)
     if by and (compare or match or pooled):
         raise InputError("--by gives a table of its own; use it without the other choices")
@@ -64,6 +68,8 @@ def summary(
     if not (by or compare or match):
         return show_summary(results, style, network=network, years=span, case=case)
 
+    if by and is_column:
+        return _show_totals(results, by, style, span, case)
     if style == Format.table:  # total over the line, to keep the table short
         network, cases = True, len(results.cases) if case is None else 1
         if by == Detail.type or (cases > 1 and cases * results.years > _MOST_ROWS):
@@ -77,6 +83,20 @@ def summary(
     from simengine.runs.breakdowns import breakdown_document
 
     return output.print_document(breakdown_document(frame, results, kind, span, case))
+
+
+def _show_totals(
+    results: "Results", by: str, style: Format, years: tuple[int, int] | None, case: str | None
+) -> None:
+    from simengine.runs.breakdowns import totals_by_document
+    from simengine.scenario.segments.grouping import UnknownColumnError
+
+    try:
+        if style == Format.table:
+            return output.print_document(totals_by_document(results, by, years, case))
+        return output.print_data(results.summary(by=by, years=years, case=case), style)
+    except UnknownColumnError as error:
+        raise InputError(f"{error} `by` also takes {', '.join(Detail)}.") from None
 
 
 def _frame(results: "Results", kind: str, reference: str, **pooling: Any) -> "pd.DataFrame":

@@ -19,7 +19,8 @@ from simengine.present.document import (
 )
 from simengine.present.result import in_own_currency
 from simengine.present.rounding import brief, chance, dollars, figure, whole
-from simengine.results.results import Results, heading
+from simengine.results.heading import heading
+from simengine.results.results import Results
 from simengine.runs import breakdowns
 from simengine.runs.analysis import RunAnalysis
 from simengine.runs.answer import answer
@@ -38,6 +39,7 @@ def run_document(
     only: str | int | None = None,
     years: tuple[int, int] | None = None,
     segments: bool = True,
+    by: str | None = None,
 ) -> Document:
     """`only` leaves out the other cases, where `focus` keeps them beside it."""
     run = RunAnalysis(results, focus if only is None else only, years)
@@ -51,6 +53,7 @@ def run_document(
             *_rates(run, every_case=compares),
             *(_inspection_segments(run) if run.groups.is_named and segments else ()),
             *(_along_the_line(run) if run.is_network and segments else ()),
+            breakdowns.totals_by_table(results, by, years, only) if by else None,
             *breakdowns.spread_section(run),
             Background(partial(_background, run)),
         ]

@@ -23,8 +23,8 @@ from simengine.scenario.segments.changed import changed_table
 from simengine.scenario.segments.relays import KEY as RELAYS
 from simengine.scenario.segments.relays import Stretches
 from simengine.scenario.segments.segment import Segment as Segment
+from simengine.scenario.segments.table import NO_TABLE, SegmentTable
 from simengine.scenario.segments.table import WHOLE_LINE as WHOLE_LINE
-from simengine.scenario.segments.table import SegmentTable
 from simengine.scenario.weather.units import Readings
 
 MOST_CASES = 1000
@@ -56,6 +56,22 @@ def resolve(scenario: Scenario) -> tuple[Case, ...]:
     return _resolve(scenario, stated if "model" in varied else (), own)
 
 
+def table_of_case(scenario: Scenario, index: int) -> SegmentTable:
+    """The segment table of one case, with a row for each of the case's segments."""
+    _, settings = list(combinations(scenario))[index]
+    one = _without_cases(scenario).with_settings(settings) if settings else scenario
+    return as_relaid(one, _relay_lists(scenario)).line.segments or NO_TABLE
+
+
+def _without_cases(scenario: Scenario) -> Scenario:
+    return scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
+
+
+def _relay_lists(scenario: Scenario) -> list[Any]:
+    lists = [scenario.line.relays, *scenario.sweep.get(RELAYS, ())]
+    return lists + [settings.get(RELAYS) for settings in scenario.cases.values()]
+
+
 def forget() -> None:
     """Clear the cache of `resolve`, so that it can be timed."""
     _resolve.cache_clear()
@@ -65,9 +81,7 @@ def forget() -> None:
 def _resolve(scenario: Scenario, *_unequal: Hashable) -> tuple[Case, ...]:
     _check_size(scenario)
     varied = varied_keys(scenario)
-    plain = scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
-    relay_lists = [scenario.line.relays, *scenario.sweep.get(RELAYS, ())]
-    relay_lists += [settings.get(RELAYS) for settings in scenario.cases.values()]
+    plain, relay_lists = _without_cases(scenario), _relay_lists(scenario)
     cases: dict[str, Case] = {}
     for name, settings in combinations(scenario):
         if name in cases:

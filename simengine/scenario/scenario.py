@@ -440,6 +440,11 @@ def _leaves(key: str, value: Any) -> list[tuple[str, Any]]:
     return [(key, value)]
 
 
+def own_name(scenario: Scenario) -> str:
+    """The scenario's name, or nothing if it was given none."""
+    return "" if scenario.name == Scenario.model_fields["name"].default else scenario.name
+
+
 def without_defaults(scenario: Scenario) -> dict[str, Any]:
     """Like `to_dict`, but without the keys that have their default values."""
     usual = Scenario(model=scenario.model, model_revision=scenario.model_revision)

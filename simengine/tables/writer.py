@@ -23,7 +23,7 @@ from simengine.units.frames import shown_table
 
 _BLOCK_ROWS = 50_000  # bounds the memory held as separate strings
 _NEEDS_QUOTES = re.compile(r'[",;\t\n\r]')
-_SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_575, 16_384, 32_767
+_SHEET_ROWS, _SHEET_COLUMNS, CELL_CHARACTERS = 1_048_575, 16_384, 32_767
 _NARROWEST, _WIDEST = 12, 40  # in characters; a date needs 10
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -117,19 +117,21 @@ def _csv_cell(value: Any) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
+def require_sheet_size(rows: int, columns: int) -> None:
+    if rows > _SHEET_ROWS or columns > _SHEET_COLUMNS:
+        raise InputError(f"{rows:,} rows of {columns:,} columns do not fit a sheet; write CSV")
+
+
 def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
-    if len(frame) > _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
-        raise InputError(
-            f"{len(frame):,} rows of {frame.shape[1]:,} columns do not fit a sheet; write CSV"
-        )
+    require_sheet_size(*frame.shape)
     columns = [[str(header), *map(_storable, _values(each))] for header, each in frame.items()]
     texts = [[value for value in column if isinstance(value, str)] for column in columns]
     for text in chain.from_iterable(texts):
-        if len(text) > _CELL_CHARACTERS or _NOT_IN_XML.search(text):
+        if len(text) > CELL_CHARACTERS or _NOT_IN_XML.search(text):
             raise InputError(
                 f"{quoted(text)} is too long for xlsx or holds a control character; write CSV"
             )

@@ -19,7 +19,7 @@ def validate(
     ] = False,
 ) -> None:
     """Check a stored run against the exact expectation, beside the Volpe formula."""
-    from simengine.results.results import heading
+    from simengine.results.heading import heading
     from simengine.validation.view import validation_document, verdict
 
     results = simengine.open_results(file)

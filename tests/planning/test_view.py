@@ -51,11 +51,11 @@ def test_the_page_gives_the_figures_that_the_command_prints(cli):
     row, page = pd.read_csv(io.StringIO(outcome.out)).iloc[0], Read("page.html")
     figures = {
         "Test # times": row["tests_per_year"],
-        "Testing costs #": row["plan_testing_usd"],
-        "Expect #": row["plan_service"],
-        ": # less": row["plan_current_discounted_usd"] - row["plan_discounted_usd"],
+        "# saved in all": row["plan_current_total_usd"] - row["plan_total_usd"],
     }
     assert_says(page.answer, figures)
+    assert page.row("Testing cost a year, mean")[1] == f"${row['plan_testing_usd']:,.0f}"
+    assert float(page.row("Broken rails a year, mean")[1]) == approx(row["plan_service"], rel=0.005)
     assert page.row(str(row["tests_per_year"]))[-1] == "proposed"
     assert page.row("inspection.tests_per_year")[1] == "proposed"
     assert "Risk against budget" not in page.headings

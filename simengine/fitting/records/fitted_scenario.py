@@ -17,14 +17,18 @@ from simengine import tables
 from simengine.errors import warn
 from simengine.fitting.records.reading.network import AGE, LAID, PAST, YEARS
 from simengine.fitting.records.reading.records import Records
+from simengine.present.rounding import counted
 from simengine.scenario.scenario import Fit, Scenario, without_defaults
 from simengine.scenario.sections.core import EffectRange
 from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.segments.cells import DEFECT_COLUMNS
+from simengine.scenario.segments.grouping import own_columns
+from simengine.scenario.segments.table import NO_TABLE, SegmentTable
 from simengine.tables.files import expanded, new_file, require_free
 from simengine.units.shown import shown_settings
 
 _TOLERABLE_EXCESS = 0.2
+_FITTED = ", fitted"
 _TABLES = {"segments": "line", "cells": "fit", "defects": "fit"}  # each key, and its section
 _US_NAMES = {"km_post": "milepost"}
 _SHRINKAGE = 1 - 1e-6  # keeps perfectly correlated values positive definite
@@ -82,15 +86,35 @@ def fitted_scenario(records: Records, estimates: Estimates, columns: Mapping[str
     table = replace(network.table, rows=tuple(rows), file="")
     cleared = ["rail_age_mgt", "rail_age_years", "year_laid", "renewal_year", "past_annual_mgt"]
     line = scenario.line.model_copy(update={"segments": table, **dict.fromkeys(cleared)})
-    name = "Fitted" if scenario.name == Scenario().name else f"{scenario.name}, fitted"
     settings = {key: value for key, value in estimates.settings.items() if key not in columns}
-    update = {"line": line, "name": name, "description": "", "fit": Fit()}
+    update = {"line": line, "name": _name(records), "description": "", "fit": Fit()}
     scenario = scenario.model_copy(update=update)
     others = list(filter(settings.keys().isdisjoint, scenario.uncertainty.correlations))
     ranges = [key for key in settings if _is_range(key) and estimates.effect_ends]
     fitted = tuple(dict.fromkeys([*estimates.from_records, *ranges, *columns]))
     notes = {"uncertainty.correlations": others, "fit.fitted_keys": fitted}
     return scenario.with_settings(settings | notes)
+
+
+def _name(records: Records) -> str:
+    """Such as "North and South divisions, fitted to 2025-2026"."""
+    network, years = records.network, records.period.years
+    name = network.scenario.name.partition(_FITTED)[0]
+    if name in (Scenario().name, "Fitted"):  # the second is the name that older fits have
+        name = _territory(network.table)
+    return f"{name}{_FITTED} to {'-'.join(map(str, sorted({years[0], years[-1]})))}"
+
+
+def _territory(table: SegmentTable) -> str:
+    """A name for the track, from its broadest place column."""
+    for kind, cells in table.place_columns.items():
+        if kind in ("prefix", "suffix", "track") or not all(cells):
+            continue
+        names, plural = sorted(set(cells)), "branches" if kind == "branch" else f"{kind}s"
+        if len(names) > 2:
+            return f"Network of {len(names):,} {plural}"
+        return f"{' and '.join(names)} {plural if len(names) > 1 else kind}"
+    return f"Line of {counted(len(table.ids), 'segment')}"
 
 
 def _is_range(key: str) -> bool:
@@ -156,7 +180,7 @@ def write_scenario(
     rows = pd.DataFrame(values["line"]["segments"], dtype=object)
     if "dates" in rows:
         rows["dates"] = rows["dates"].map(" ".join, na_action="ignore")
-    frames = {"segments": rows}
+    frames = {"segments": rows.assign(**own_columns(scenario.line.segments or NO_TABLE))}
     for name in "cells", "defects":
         if name in values.get("fit", ()):
             frames[name] = pd.DataFrame(values["fit"][name]).replace({"": None}).infer_objects()
