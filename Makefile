@@ -12,7 +12,7 @@ RUNTIME := $(VENV)/.runtime
 DEV := $(VENV)/.dev
 DOCS := $(VENV)/.docs
 
-.PHONY: demo test test-versions test-lowest test-newest lint docs bench bench-short pins clean
+.PHONY: demo kernels test test-versions test-lowest test-newest lint docs bench bench-short pins clean
 # Targets share one environment, and a benchmark needs the cores to itself.
 .NOTPARALLEL:
 
@@ -21,26 +21,30 @@ demo: $(RUNTIME)
 	$(BIN)/simengine run railroad -o build/demo.h5 --force
 	$(BIN)/simengine report build/demo.h5 -o build/demo.html --force
 
+kernels: $(DEV)
+	$(BIN)/python -m tools.precompile
+
 # The benchmark plugin is left out because it warns whenever xdist is active. xdist uses every
 # core already, so BLAS threads would only compete with it.
 TEST_FLAGS ?= --numprocesses auto --dist worksteal -p no:benchmark
 test: $(DEV)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(TEST_FLAGS)
 
-# The tests at both ends of the ranges in pyproject.toml, each in a fresh environment. The dev
-# tools come second, with the rest held, as they would raise typer and rich. The lowest versions
-# have wheels for Python 3.11, but not for every later one.
+# All the tests at both ends of the ranges in pyproject.toml, each in a fresh environment. The dev
+# and docs tools come second, with the rest held, as they would raise typer and rich. The lowest
+# versions have wheels for Python 3.11, but not for every later one.
 ENDS ?= build
 UV ?= $(BIN)/uv
 test-versions: test-lowest test-newest
 test-lowest: RESOLUTION := lowest-direct
-test-newest: RESOLUTION := highest
+test-newest: RESOLUTION := highest --refresh
 test-lowest test-newest: $(UV)
 	$(UV) venv --quiet --clear --python $(PYTHON) $(ENDS)/$@
-	$(UV) pip install --python $(ENDS)/$@ --resolution $(RESOLUTION) --editable '.[cluster]'
+	$(UV) pip install --python $(ENDS)/$@ --resolution $(RESOLUTION) --editable '.[cluster,xarray]'
 	$(UV) pip freeze --python $(ENDS)/$@ --exclude-editable > $(ENDS)/$@/held.txt
-	$(UV) pip install --python $(ENDS)/$@ --quiet --constraint $(ENDS)/$@/held.txt --editable '.[dev]'
-	$(ENDS)/$@/bin/pytest $(TEST_FLAGS)
+	$(UV) pip install --python $(ENDS)/$@ --quiet --constraint $(ENDS)/$@/held.txt --editable '.[dev,docs]'
+	$(call compile,$(ENDS)/$@)
+	OPENBLAS_NUM_THREADS=1 $(ENDS)/$@/bin/pytest $(TEST_FLAGS)
 
 lint: $(DEV)
 	$(BIN)/ruff check .
@@ -60,9 +64,9 @@ bench bench-short: $(DEV)
 	$(BIN)/python -m benchmarks.ratios build/$@.json
 
 # Existing pins stay where they still fit; `make pins PINS_FLAGS=--upgrade` moves them all.
-# setuptools is added so that the build backend is pinned too.
+# setuptools and uv are added so that the build backend and the installer are pinned too.
 pins: $(UV)
-	echo setuptools | $(UV) pip compile pyproject.toml - --output-file constraints.txt \
+	printf 'setuptools\nuv\n' | $(UV) pip compile pyproject.toml - --output-file constraints.txt \
 		--universal --all-extras --python-version 3.11 --fork-strategy fewest \
 		--no-header --no-annotate --quiet $(PINS_FLAGS)
 
@@ -73,11 +77,19 @@ clean:
 # Without bytecode, imports add seconds to the first run, or to every run where Python may not
 # write it. pip compiles on one core and includes the libraries' test suites, so it is done here
 # instead; as with pip, a file that does not compile is no error.
+compile = @$(1)/bin/python -m compileall -qq -j 0 -x /tests/ $(1)/lib simengine analytic || true
+
+# uv is several times faster than pip, but does not read pip's settings, such as a mirror's address.
+# So pip takes over where uv fails, and `make INSTALLER=pip` does not try uv.
+INSTALLER ?= uv
+with = $(1) --constraint constraints.txt setuptools && \
+	$(1) --constraint constraints.txt --no-build-isolation --editable '$(2)'
 define install
 	@echo "Installing pinned packages into $(VENV)"
-	@$(PIP_INSTALL) --constraint constraints.txt setuptools
-	@$(PIP_INSTALL) --constraint constraints.txt --no-build-isolation --no-compile --editable '$(1)'
-	@$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib simengine analytic || true
+	@{ [ $(INSTALLER) = uv ] && $(PIP_INSTALL) --constraint constraints.txt uv && \
+		$(call with,$(BIN)/uv pip install --quiet --python $(VENV),$(1)); } || \
+		{ $(call with,$(PIP_INSTALL) --no-compile,$(1)); }
+	$(call compile,$(VENV))
 endef
 
 $(EMPTY):
@@ -87,7 +99,7 @@ $(EMPTY):
 	@touch $@
 
 $(BIN)/uv: $(EMPTY)
-	$(PIP_INSTALL) uv
+	$(PIP_INSTALL) --constraint constraints.txt uv
 	@touch $@
 
 $(RUNTIME): pyproject.toml constraints.txt $(EMPTY)
