@@ -11,7 +11,8 @@ from simengine.engine import histories, routing
 from simengine.scenario.cases import resolve
 
 SMALL = {"run.replications": 2, "run.years": 1}
-FIELD, ADAPTIVE = {"model": "field"}, {"feedback.rule": "adaptive"}
+FIELD = {"model": "field"}
+ADAPTIVE = {"feedback.rule": "adaptive", "line.miles": 2000}  # busy enough for tables to pay
 # Each of these takes a different kernel, or the same one with and without feedback.
 SETTINGS = {}, FIELD, ADAPTIVE, FIELD | ADAPTIVE, {"inspection.car_miles_per_day": 60}
 
@@ -19,8 +20,8 @@ SETTINGS = {}, FIELD, ADAPTIVE, FIELD | ADAPTIVE, {"inspection.car_miles_per_day
 def main() -> None:
     warnings.simplefilter("ignore", simengine.InputWarning)
     studies = [simengine.load_scenario("volpe-baseline", SMALL | each) for each in SETTINGS]
-    for study in studies[:2]:
-        simengine.expect(study)
+    simengine.expect(studies[1])
+    simengine.evaluate(simengine.load_scenario("starter"), {"inspection.tests_per_year": [3]})
     for study in studies:
         simengine.simulate(study, jobs=1)
     simengine.simulate(studies[0], jobs=1, kernel="daily")

@@ -70,9 +70,11 @@ class Design:
                 pass
         if near is not None:  # Newton's method can overshoot from a warm start
             return self.fit(terms)
-        # Under separation, Newton's steps diverge in the direction of the separating terms.
+        # Under separation, Newton's steps diverge in the direction of the separating terms. The
+        # last few can be mere rounding error, so the median step is taken.
         steps = np.abs(np.diff(path, axis=0))[:, 1:]
-        drift = [np.ones(len(terms)), *steps[np.isfinite(steps).all(axis=1)]][-1]
+        steps = steps[np.isfinite(steps).all(axis=1)]
+        drift = np.median(steps, axis=0) if len(steps) else np.ones(len(terms))
         causes = [terms[i] for i in np.argsort(-drift) if drift[i] >= 0.2 * drift.max()]
         how = f"a combination of {', '.join(causes[:6])} predicts the outcome of some or all rows"
         raise SeparationError(causes, how)

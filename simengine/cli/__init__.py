@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -83,6 +83,13 @@ class _Notices(logging.Handler):
             print(self.last, file=sys.stderr)
 
 
+@cache
+def _command() -> Any:
+    command = typer.main.get_command(app)
+    register_flags(command)
+    return command
+
+
 @checked_streams()
 @tidy_termination()
 def main(arguments: list[str] | None = None) -> None:
@@ -98,8 +105,7 @@ def main(arguments: list[str] | None = None) -> None:
     if sys.stderr.isatty():
         logging.getLogger("simengine").setLevel(logging.INFO)
         logging.getLogger("simengine").addHandler(_Notices())
-    command = typer.main.get_command(app)
-    register_flags(command)
+    command = _command()
     try:
         with warnings.catch_warnings(), protecting_inputs(), collecting_warnings():
             warnings.simplefilter("always", simengine.InputWarning)

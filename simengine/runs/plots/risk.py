@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -116,7 +117,7 @@ def plot_yearly_breaks(
     figure, axes = style.one_panel(ax, 3.2)
     for (year, share), colour in zip(shares.items(), (BLUE, COLOURS[4]), strict=False):
         heights = np.histogram(share.index, edges, weights=share)[0]
-        look = {"facecolor": (colour, 0.35), "edgecolor": colour, "lw": 1}
+        look = {"facecolor": to_rgba(colour, 0.35), "edgecolor": colour, "lw": 1}
         axes.stairs(heights, edges, fill=True, label=f"Year {year}", **look)
     target, miles = run.groups.target_per_mile, run.groups.miles
     if np.isfinite(target).all() and run.groups.is_counted.all() and not run.has_other_breaks:

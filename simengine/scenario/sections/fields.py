@@ -18,7 +18,10 @@ from simengine.tables.grid import CellError
 class Section(BaseModel):
     """One table of a scenario: frozen, hashable, and strict about its keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    # pydantic 2.9 would warn of the key model_revision, whose prefix it protects.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, protected_namespaces=()
+    )
 
     def changed(self, *keys: str) -> list[str]:
         """The `keys` whose values differ from their defaults."""
