@@ -46,6 +46,7 @@ class Reader:
     def command(self, line, place):
         program, *arguments = shlex.split(line, comments=True) or [None]
         assert program == "simengine", f"{place}: '{line}' belongs in a text block"
+        assert "'" not in re.sub(r'"[^"]*"|#.*', "", line), f"{place}: cmd.exe needs double quotes"
         announced = re.search(r"#.*\bexits (\d+)", line)
         self.capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
@@ -73,6 +74,7 @@ def test_a_page_can_be_followed(page, reader):
     [
         ("sh", "", "simengine summary absent.h5", "absent.h5"),
         ("sh", "", "simengine --version  # exits 2", "--version"),
+        ("sh", "", "simengine summary 'a b.h5'", "double quotes"),
         ("sh", "", "ls", "belongs in a text block"),
         ("python", "", "assert 1 == 2, 'it ran'", "it ran"),
         ("toml", "", "[line]\nmile = 3", "mile"),
