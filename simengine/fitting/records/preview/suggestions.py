@@ -27,7 +27,8 @@ from simengine.units.names import units_named
 _MOST_CARS = 500
 _MOST_BREAKS = 0.7  # as a share of a log's rows
 _ABOUT_FINDING = re.compile(r"(?i)car|found|find|detect|discover|source|method|report|how|vehicle")
-_ABOUT_THE_DEFECT = re.compile(r"(?i)defect|flaw|cause|remark|comment|note|action|remed|status")
+_ABOUT_THE_DEFECT = re.compile(r"(?i)defect|flaw|cause|status")
+_FREE_TEXT = re.compile(r"(?i)remark|comment|note|action|remed|protect")
 _YES, _NO = {"y", "yes", "true", "x", "1"}, {"n", "no", "false", "", "0"}
 _ABOUT_TRACK = re.compile(r"(?i)track|trk|main")
 _MAIN = re.compile(r"(single|double)?main(line|track)?(no)?\d*|m[lt]?\d?")
@@ -127,7 +128,7 @@ def service(opened: Opened, fields: list[dict[str, Any]]) -> Iterator[Suggestion
 
 
 def _break_values(header: str, values: Counter[str], is_kind_column: bool) -> dict[str, int]:
-    if len(values) > _MOST_CARS:
+    if len(values) > _MOST_CARS or _FREE_TEXT.search(header):
         return {}
     if is_like_a_break(header) and set(map(folded, values)) <= _YES | _NO:
         return {value: rows for value, rows in values.most_common() if folded(value) in _YES}
