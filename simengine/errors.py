@@ -57,6 +57,13 @@ class InputError(ValueError):
     True
     """
 
+    key = ""  # the scenario key whose value is at fault, if there is one
+
+    def about(self, key: str) -> "InputError":
+        """Note the scenario key whose value is at fault, and return this error."""
+        self.key = key
+        return self
+
     @property
     def place(self) -> Place | None:
         """The `file`, `row` and `header` at fault, if the error is about a row of a table."""

@@ -91,7 +91,9 @@ def _resolve(scenario: Scenario, *_unequal: Hashable) -> tuple[Case, ...]:
             segments = segments_of(as_relaid(as_changed(one), relay_lists))
             unknowns = _unknowns(one, segments)
         except InputError as error:
-            raise InputError(f"case '{name}': {error}" if varied else str(error)) from None
+            if not varied:
+                raise
+            raise InputError(f"case '{name}': {error}") from None
         first = next(iter(cases.values()), None)
         if first and [each.id for each in first.segments] != [each.id for each in segments]:
             raise InputError(

@@ -183,7 +183,8 @@ def build(
         return section.model_validate(values, context=folder)
     except ValidationError as error:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise InputError(_describe(faults[0], name)) from None
+        key = ".".join(str(part) for part in (name, *faults[0]["loc"]) if part)
+        raise InputError(_describe(faults[0], name)).about(key) from None
 
 
 def _describe(fault: Any, section: str) -> str:

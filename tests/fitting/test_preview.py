@@ -12,11 +12,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from typer.testing import CliRunner
 
 import simengine
 from simengine import InputError, preview_records
-from simengine.cli import app
 from simengine.fitting.records.preview.arguments import arguments_of
 from simengine.fitting.records.reading.log_rows import Reading, read_rows
 from simengine.scenario.loading import parse_setting
@@ -30,6 +28,7 @@ P2,Prairie,10,20,30,400,3
 L1,Lake,0,10,12,600,2
 """
 FIELD = {"model": "field"}
+HELD = ["shape", "life_mgt"]  # for a quick fit
 
 
 @pytest.fixture(autouse=True)
@@ -94,7 +93,9 @@ def test_the_suggestions_lead_to_a_fit_of_the_rows_that_the_preview_counted():
         "not among the chosen rows": (~on_main).sum(),
         "outside the period": (on_main & in_2020).sum(),
     }
-    fitted = simengine.fit_records(**second.options | {"backtest": False}).counts
+    fitted = simengine.fit_records(
+        **second.options | {"backtest": False, "settings": {}}, hold=HELD
+    ).counts
     assert (fitted["service"].sum(), fitted["detected"].sum()) == (breaks, counts["finds"])
     assert json.loads(json.dumps(dataclasses.asdict(second))) == dataclasses.asdict(second)
     assert pickle.loads(pickle.dumps(second)) == second
@@ -126,7 +127,7 @@ def test_every_fault_is_found_at_its_row():
     )
     preview = preview_records("lines.csv", "log.csv", names={"kind": "Unit"}, service=["SF"])
     assert errors(preview) == [
-        *[(5, "annual_mgt"), (6, ""), (7, ""), (8, "")],
+        *[(5, "annual_mgt"), (6, ""), (7, "annual_mgt"), (8, "")],
         *[(5, "Date Found"), (9, "Date Found"), (22, "MP"), (42, "Date Found")],
         (len(log) + 2, ""),
     ]
@@ -310,7 +311,7 @@ def test_a_sheet_is_offered():
     assert (chosen["sheet"], chosen["row_count"]) == ("Defect log", 9)
 
 
-def test_status_reads_the_log_with_the_options_of_a_fit_that_derived_its_segments():
+def test_a_later_log_is_read_with_the_options_of_a_fit_that_derived_its_segments():
     log = export().rename(columns={"MGT": "Density"}).assign(Type="not a code")
     names = {"kind": "Unit", "annual_mgt": "Density", "defect_type": "", "size": ""}
     preview = preview_records(
@@ -324,24 +325,36 @@ def test_status_reads_the_log_with_the_options_of_a_fit_that_derived_its_segment
     on_main = log[log["Trk Use"] == "MAIN"]
     assert (rows["kind"] == "service").tolist() == (on_main["Unit"] == "SF").tolist()
     assert rows["size"].isna().all()
+    again = preview_records(None, "log.csv", "fit.toml")
+    assert again.ready and again.counts["breaks"] == (on_main["Unit"] == "SF").sum()
 
 
-def test_the_printed_command_gives_the_same_options():
-    start = ["fit", "records", "--segments", "lines.csv", "--defects", saved(export())]
-    first = CliRunner().invoke(app, [*start, "--column", "size=", "--month-first", "--preview"])
-    assert first.exit_code == 1
-    words = shlex.split(first.output.splitlines()[-1])[1:]
-    second = CliRunner().invoke(app, [*words, "--preview"])
-    assert second.exit_code == 0 and "Suggestions" not in second.output
-    assert sorted(shlex.split(second.output.splitlines()[-1])[1:]) == sorted(words)
+def test_the_printed_command_gives_the_same_options(cli):
+    tables = f"--segments lines.csv --defects {saved(export())}"
+    first = cli(f"fit records {tables} --column size= --month-first --preview")
+    assert first.code == 1
+    words = shlex.split(first.out.splitlines()[-1])[1:]
+    second = cli(f"{shlex.join(words)} --preview")
+    assert second.code == 0 and "Suggestions" not in second.out
+    assert sorted(shlex.split(second.out.splitlines()[-1])[1:]) == sorted(words)
     assert {"size=", "--month-first", "kind=Unit", "Trk Use=MAIN"} <= set(words)
 
 
-_VALUES = st.booleans() | st.integers(-99, 99) | st.floats(allow_nan=False) | st.text(max_size=6)
+_LETTERS = """a1 .="'#\\[é"""
+_VALUES = (
+    st.booleans()
+    | st.integers(-99, 99)
+    | st.floats(allow_nan=False)
+    | st.text(_LETTERS, max_size=6)
+)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(_VALUES | st.lists(_VALUES, max_size=3) | st.dictionaries(st.text(max_size=3), _VALUES))
+@given(
+    _VALUES
+    | st.lists(_VALUES, max_size=3)
+    | st.dictionaries(st.text(_LETTERS, max_size=3), _VALUES)
+)
 def test_a_setting_survives_the_command_line(value):
     _, text = arguments_of({"defects": "log.csv", "settings": {"key": value}})[2:]
     assert parse_setting(text) == ("key", value)

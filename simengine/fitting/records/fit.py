@@ -65,7 +65,8 @@ def fit_records(
     defects : path or pandas.DataFrame
         The log: one row per defect, with its date, its segment or milepost, and its kind.
     scenario : path, mapping or Scenario, optional
-        Supplies the values that are neither fitted nor in the table. It may be incomplete.
+        Supplies the values that are neither fitted nor in the table. It may be incomplete. If it
+        is an earlier fit, the log is read with that fit's options, except those given here.
     settings : mapping, optional
         Changes to the scenario, such as ``{"model": "field"}``.
     start, end : date, str or int, optional
@@ -137,7 +138,7 @@ def fit_records(
         types=types,
         drop_repeats=drop_repeats,
         day_first=day_first,
-    )
+    ).filled_from(study.fit)
     rows = read_rows(defects, reading, study.defects, for_deriving=derives)
     if model is paper and not steps.names_model(scenario, settings) and rows.frame["type"].any():
         warn(NO_MODEL)

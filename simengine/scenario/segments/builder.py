@@ -48,7 +48,8 @@ def segments_of(scenario: Scenario) -> tuple[Segment, ...]:
         try:
             segments.append(builder.segment(name, row))
         except InputError as error:
-            raise InputError(placed(place, str(error), f" (segment '{name}')")) from None
+            message = placed(place, str(error), f" (segment '{name}')")
+            raise InputError(message).about(error.key) from None
     return on_shared_days(segments)
 
 
@@ -173,7 +174,7 @@ class _Builder:
         return InputError(
             f"{key} has no value: {cause}, and the scenario has no line.{key} to fall back on; "
             f"give it in one or the other{other}"
-        )
+        ).about(f"line.{key}")
 
 
 def _between_mileposts(values: Mapping[str, Any], stated: bool) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simengine import tables
-from simengine.errors import InputError, placed, silenced
+from simengine.errors import InputError, Place, Placed, placed, silenced
 from simengine.fitting.records.backtest import earlier_period, is_long_enough
 from simengine.fitting.records.preview import suggestions as suggest
 from simengine.fitting.records.preview.arguments import plain_options
@@ -25,10 +25,10 @@ from simengine.fitting.records.reading.network import Network, base_case, read_n
 from simengine.fitting.records.reading.period import OUTSIDE, DateLike, Period, period_of
 from simengine.fitting.records.reading.placing import shown_reason
 from simengine.fitting.records.reading.records import Records, match_records
-from simengine.fitting.records.reading.selection import selected
 from simengine.scenario.loading import ScenarioLike, load_scenario, read_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.segments import table as segment_tables
+from simengine.scenario.segments.columns import column_name
 from simengine.scenario.segments.past_tests import read_coverage
 
 FILTERED, REPEATED, UNREADABLE = "not among the chosen rows", "an exact repeat", "cannot be read"
@@ -117,6 +117,7 @@ class _Trial:
         self.counts: dict[str, Any] = {}
         self.table: Opened | None = None
         self.log: Opened | None = None
+        self.reading = Reading()
         self.rows: LogRows | None = None
         self.period: Period | None = None
         self.unread: dict[str, int] = {}  # the rows that are left out before they are placed
@@ -150,6 +151,7 @@ class _Trial:
             drop_repeats=given("drop_repeats", False),
             day_first=given("day_first"),
         )
+        self.reading = reading = reading.filled_from(self.base.fit) if self.base else reading
         self.log = log = open_file(
             "defects",
             given("defects"),
@@ -181,7 +183,7 @@ class _Trial:
 
     def _count_unread(self, log: Opened, reading: Reading, chosen: int, read: int) -> None:
         assert log.table is not None
-        whole, kept = len(log.table), int(selected(log.table, reading.where or {}).sum())
+        whole, kept = len(log.table), int(log_rows.selected_by(log.table, reading).sum())
         self.unread = {
             FILTERED: whole - kept,
             REPEATED: kept - chosen,
@@ -197,7 +199,7 @@ class _Trial:
             return None
         dates = Problems().past_bad_rows(
             "defects",
-            lambda table: table.dates("date", day_first=self.given("day_first")),
+            lambda table: table.dates("date", day_first=self.reading.day_first),
             TableRows(self.log.table),
         )
         return None if dates is None else pd.Series(dates.astype("datetime64[D]"))
@@ -228,7 +230,10 @@ class _Trial:
 
         def read(table: "tables.Table") -> Network | None:
             segments = segment_tables.segments_in(table)
-            return self._network(segments, None) if self.base else None
+            try:
+                return self._network(segments, None) if self.base else None
+            except InputError as error:
+                raise _in_its_column(error, table) from None
 
         return problems.past_bad_rows("segments", read, TableRows(opened.table))
 
@@ -292,7 +297,7 @@ class _Trial:
         if self.log is None:
             return []
         derives = self.derives or self.lacks_table
-        return log_fields(self.log, self.rows, self.base, derives, self.given("day_first"))
+        return log_fields(self.log, self.rows, self.base, derives, self.reading.day_first)
 
     def suggestions(self) -> Iterator[Suggestion]:
         given, base = self.given, self.base
@@ -313,11 +318,11 @@ class _Trial:
         if self.lacks_table:
             yield suggest.derive_segments()
         yield from suggest.columns("names", log, self.log_fields)
-        if given("day_first") is None and not self.rows:
+        if self.reading.day_first is None and not self.rows:
             yield from suggest.date_order(log)
-        if not given("service"):
+        if not self.reading.service:
             yield from suggest.service(log, self.log_fields)
-        if not given("where"):
+        if not self.reading.where:
             yield from suggest.main_track(log, self.table)
         if (dates := self.dates) is None:
             return
@@ -328,6 +333,15 @@ class _Trial:
                 yield each
         if period and not given("backtest") and _allows_backtest(period, dates):
             yield suggest.backtest(period.end.year)
+
+
+def _in_its_column(error: InputError, table: "tables.Table") -> InputError:
+    """An error about a segment's key, as an error about the cell that gave the key."""
+    message, column = error.args[0], column_name(error.key)
+    if not (isinstance(message, Placed) and error.key and column in table):
+        return error
+    place = Place.of(message.place.file, message.place.row, table.header(column))
+    return InputError(placed(place, message.reason))
 
 
 def _allows_backtest(period: Period, dates: pd.Series) -> bool:

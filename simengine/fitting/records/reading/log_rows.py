@@ -176,9 +176,13 @@ def kind_and_type(table: "tables.Table") -> tuple[str | None, str | None]:
     return found.get("kind"), found.get("defect_type")
 
 
+def selected_by(table: "tables.Table", reading: Reading) -> NDArray[np.bool_]:
+    return selected(table, reading.where or {}, "where" in reading.remembered)
+
+
 def _chosen(table: "tables.Table", reading: Reading) -> NDArray[np.bool_]:
     """Select the rows that match `where`, without exact repeats if `drop_repeats` is set."""
-    rows = selected(table, reading.where or {}, "where" in reading.remembered)
+    rows = selected_by(table, reading)
     repeats = table.repeats()
     chosen = int((rows & repeats).sum())
     done = [] if rows.all() else [f"`where` keeps {rows.sum():,} of {len(rows):,} rows"]
