@@ -33,7 +33,8 @@ def named_places(names: Iterable[str]) -> dict[str, list[str]]:
 def place_headers(table: "Table") -> dict[str, str]:
     """The table's own header for each place column that it has. The plainest spelling wins."""
     headers = {folded(header): header for header in reversed(table.other_columns)}
-    found, named = {}, table.names
+    found: dict[str, str] = {}
+    named = table.names
     for name, spellings in PLACE_COLUMNS.items():
         if name in named:
             found |= {name: name} if named[name] else {}

@@ -41,8 +41,10 @@ class Opened:
     @cached_property
     def values(self) -> dict[str, Counter[str]]:
         """Each column's values as `where` and `service` see them, with their numbers of rows."""
+        if (table := self.table) is None:
+            return {}
         values = {}
-        for header in filter(None, self.headers) if (table := self.table) else ():
+        for header in filter(None, self.headers):
             with silenced(), suppress(InputError):
                 values[header] = Counter(table.text(table.column_headed(header), blank=True))
         return values
@@ -88,7 +90,8 @@ def open_file(
     opened.sheets = sheet_names(opened.file) if is_file else []
     found = problems.attempt(argument, lambda: open_table(source, **expected))
     if found is None and expected["names"]:  # the headers are needed to correct a wrong name
-        found = _if_possible(lambda: open_table(source, **expected | {"names": None}))
+        unnamed: dict[str, Any] = {**expected, "names": None}
+        found = _if_possible(lambda: open_table(source, **unnamed))
     if found is None:
         if len(opened.sheets) > 1:
             opened.usable_sheets = _usable_sheets(opened, expected)
@@ -106,7 +109,7 @@ def open_file(
         names = opened.expected.names
         found_here = opened.expected.known(opened.headers)
         present = {name: text for name, text in names.items() if not text or name in found_here}
-        lenient = expected | {"required": (), "names": present}
+        lenient: dict[str, Any] = {**expected, "required": (), "names": present}
         opened.table = Problems().past_bad_rows(
             argument, lambda grid: tables.read_table(grid, **lenient), rows
         )

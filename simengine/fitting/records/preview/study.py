@@ -103,8 +103,8 @@ def preview_records(
         suggested_options=suggested,
         problems=problems,
         more_problems=more_problems,
-        segments=trial.table and trial.table.described(trial.table_fields),
-        defects=trial.log and trial.log.described(trial.log_fields),
+        segments=trial.table.described(trial.table_fields) if trial.table else None,
+        defects=trial.log.described(trial.log_fields) if trial.log else None,
         counts=trial.counts,
     )
 
