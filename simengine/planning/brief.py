@@ -1,6 +1,7 @@
 """A plan on one printed page, for approval."""
 
 import os
+import textwrap
 from collections.abc import Iterator
 from functools import partial
 from importlib import resources
@@ -19,12 +20,15 @@ from simengine.present.page import render, write_html
 from simengine.present.result import in_own_currency, require_page
 from simengine.present.rounding import brief, counted, dollars, track_miles
 from simengine.present.style import short
-from simengine.scenario.cases import resolve
+from simengine.scenario.cases import WHOLE_LINE, resolve
 from simengine.scenario.scenario import own_name
 from simengine.units.shown import RATE
 
-# These limits keep the brief to one page.
-_CHANGES, _PLACES, _FEWEST_ROWS = 6, 5, 3
+# These limits keep the brief to one page, in the widest usual font. The tables of segments get the
+# height that the words leave, which is counted in rows of a table.
+_ROOM, _CHANGES, _PLACES, _FEWEST_ROWS = 17, 6, 5, 2
+# For each kind of text: the characters on a line, and the rows that a line takes.
+_ALERT, _RECOMMENDATION, _BASIS = (85, 1.0), (78, 1.0), (108, 0.76)
 _NAME_CHARACTERS, _TITLE_CHARACTERS, _BACKTEST_CHARACTERS = 36, 60, 320
 _CHART_INCHES = (3.4, 1.95)
 
@@ -63,8 +67,15 @@ def write_brief(plan: Plan, path: str | os.PathLike[str], *, force: bool = False
         )
     require_page(path, force)
     head, rows, alerts = plan.headline, decisions.inspection_rows(plan), list(_alerts(plan))
-    rows["segment"] = rows["segment"].map(partial(short, most=_NAME_CHARACTERS))
-    changes, places = (max(most - len(alerts), _FEWEST_ROWS) for most in (_CHANGES, _PLACES))
+    names = rows["segment"].replace(WHOLE_LINE, "The whole line")
+    rows["segment"] = names.map(partial(short, most=_NAME_CHARACTERS))
+    recommendation = " ".join(filter(None, _recommendation(plan, rows)))
+    backtest, basis = _backtest(plan), " ".join(filter(None, _basis(plan, rows)))
+    texts = [(recommendation, _RECOMMENDATION), (f"Backtest. {backtest}", _BASIS), (basis, _BASIS)]
+    texts += [(alert, _ALERT) for alert in alerts]
+    room = int(_ROOM - sum(len(textwrap.wrap(text, wide)) * tall for text, (wide, tall) in texts))
+    places = min(max(room // 2, _FEWEST_ROWS), _PLACES)
+    changes = min(max(room - places, _FEWEST_ROWS), _CHANGES)
     html = render(
         (resources.files(__package__) / "assets" / "brief.html").read_text("utf-8"),
         title=figures.TITLE,
@@ -72,14 +83,14 @@ def write_brief(plan: Plan, path: str | os.PathLike[str], *, force: bool = False
         scope=f"{track_miles(round(rows['miles'].sum(), 1))} in {counted(len(rows), 'segment')}",
         period=head.period,
         alerts=alerts,
-        recommendation=" ".join(_recommendation(plan, rows)),
+        recommendation=recommendation,
         figures=figures.key_figures(head) if head.segments_changed else [],
         forecast=figures.headline_table(plan),
         chart=Plot(partial(plot_years, plan, _CHART_INCHES), "Expected broken rails in each year"),
         changes=largest_changes(plan, rows, changes) if head.segments_changed else None,
         places=_worst_places(plan, rows, places),
-        backtest=_backtest(plan),
-        basis=" ".join(filter(None, _basis(plan))),
+        backtest=backtest,
+        basis=basis,
     )
     return write_html(html, path, force)
 
@@ -132,10 +143,10 @@ def _worst_places(plan: Plan, rows: pd.DataFrame, most: int) -> Table:
     )
     order = {"keeps_interval": True, "shortfall": False, "service_per_mile": False}
     rows = rows.sort_values(list(order), ascending=list(order.values()), kind="stable").head(most)
-    needs = pd.Series("", rows.index).mask(rows["shortfall"] > 0, "below the chance")
+    needs = pd.Series("", rows.index).mask(rows["shortfall"] > 0, "chance too low")
     due = rows["renew_by_year"].where(rows["renewal_suffices"].eq(True) & (rows["shortfall"] > 0))
     needs = needs.mask(due.notna(), "renew by year " + due.astype(str))
-    needs = needs.mask(~rows["keeps_interval"], "over the interval limit")
+    needs = needs.mask(~rows["keeps_interval"], "interval too long")
     columns = [
         Column("Segment", "segment"),
         Column("Tests", "rate", brief, unit="a year"),
@@ -143,9 +154,9 @@ def _worst_places(plan: Plan, rows: pd.DataFrame, most: int) -> Table:
         Column("Breaks", "service_per_mile", figures.rough_rate, unit=RATE),
         Column("Chance today", "current_meet_chance", figures.chance),
         Column("Chance in plan", "meet_chance", figures.chance),
-        Column("Still", needs) if needs.any() else None,
+        Column("Still open", needs) if needs.any() else None,
     ]
-    return Table(rows, columns)
+    return Table(rows, columns, "Chance is that of meeting the target.")
 
 
 def _backtest(plan: Plan) -> str:
@@ -161,8 +172,11 @@ def _backtest(plan: Plan) -> str:
     return words if len(words) <= _BACKTEST_CHARACTERS else verdict
 
 
-def _basis(plan: Plan) -> Iterator[str]:
+def _basis(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:
     segments, head = resolve(plan.scenario)[0].segments, plan.headline
+    if len(less := decisions.tested_less(rows)) and len(less) < head.segments_changed:
+        added = figures.rough_rate(less["added_service"].sum())
+        yield f"The figures are net of the {added} broken rails a year that testing less adds."
     if any(each.model == "paper" for each in segments):
         yield (
             "The paper model describes rail of the 1980s. On real track it forecasts too few "

@@ -81,7 +81,7 @@ def plan(
     study = options.scenario_from(scenario, settings, relays, replications=replications, seed=seed)
     if segment is not None:
         require_segment(segment, [each.id for each in resolve(study)[0].segments])
-    if by is not None:
+    if by is not None and not compare:
         if show:
             raise InputError("`by` and `show` give different tables; choose one")
         require_column(study, case, by)
@@ -105,7 +105,7 @@ def plan(
     }
     if compare:
         of_one_plan = {"case": case, "segment": segment, "show": show, "by": by, "brief": brief}
-        show_comparison(study, given, of_one_plan, output, report, plot, force, style)
+        show_comparison(study, given, of_one_plan, output, report, workbook, plot, force, style)
         return
     found = simengine.plan(study, case=case, **given)
     if output:
@@ -115,9 +115,8 @@ def plan(
     if workbook:
         out.save_workbook(document_of(found, for_workbook=True, by=by), workbook, force)
     if brief:
-        out.tell(
-            f"Wrote {simengine.write_brief(found, brief, force=force)}. Print it from a browser."
-        )
+        written = simengine.write_brief(found, brief, force=force)
+        out.tell(f"Wrote {written}. Print it from a browser.")
     out.save_plot(lambda: found.plot(segment=segment), plot, force)
     if show and style == Format.table:
         document = table_document(found, show, segment)

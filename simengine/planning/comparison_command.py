@@ -10,6 +10,7 @@ from simengine.errors import InputError, RunError
 from simengine.planning.answer import contradiction
 from simengine.present import output as out
 from simengine.present.options import Format
+from simengine.present.result import document_of
 from simengine.scenario.scenario import Scenario
 
 
@@ -19,6 +20,7 @@ def show_comparison(
     of_one_plan: Mapping[str, Any],
     output: Path | None,
     report: Path | None,
+    workbook: Path | None,
     plot: Path | None,
     force: bool,
     style: Format,
@@ -29,6 +31,8 @@ def show_comparison(
     found = simengine.compare_plans(study, **arguments)
     if output:
         tables.write_table(found.table, output, force)
+    if workbook:
+        out.save_workbook(document_of(found), workbook, force)
     out.save_plot(found.plot, plot, force)
     out.show(found, found.table, style, page=report, force=force)
     if output:

@@ -31,6 +31,13 @@ _SET_BY = {
     "renewal": "worn rail",
     "fixed": "your own change",
 }
+_REASONS = {
+    "none": "lower cost",
+    "interval": "interval limit",
+    "floor": "fewest tests",
+    "renewal": "worn rail",
+    "fixed": "your change",
+}
 _SUMMED = {"miles", "chance_usd", *gains.COLUMNS, *AMOUNTS, *(f"current_{x}" for x in AMOUNTS)}
 _ADJOINING_MILES = 0.05
 _NAMED = 4  # segments in a sentence
@@ -108,8 +115,7 @@ def directions(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 def reasons(rows: pd.DataFrame) -> pd.Series:
     """A few words on what decided each row's schedule."""
-    words = {"none": "lower cost", "interval": "interval limit", "renewal": "worn rail"}
-    return rows["binding"].replace(words | {"floor": "fewest tests allowed"})
+    return rows["binding"].replace(_REASONS)
 
 
 def decision(plan: Plan, row: pd.Series) -> str:

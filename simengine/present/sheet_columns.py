@@ -66,7 +66,7 @@ def sheet_columns(table: Table) -> Iterator[SheetColumn]:
             typed = list(map(_typed, values, cells.texts))
             yield _column(cells.label or "Note", _with_dates(typed, column), is_uniform)
             continue
-        means, _, halves = zip(*(x.partition(" ± ") for x in cells.texts), strict=True)
+        means, halves = ([x.partition(" ± ")[part] for x in cells.texts] for part in (0, 2))
         widths = (rounding.Z95 * table.errors_of(column)).tolist()
         yield _column(cells.label, list(map(_typed, values, means)), is_uniform)
         yield _column("± (95%)", list(map(_typed, widths, [x or "0" for x in halves])), is_uniform)
@@ -106,8 +106,9 @@ def _column(header: str, cells: Sequence[Any], is_uniform: bool) -> SheetColumn:
     if numbers and is_uniform:
         each = [number.decimals for number in numbers]
         decimals = max(min(max(each), _USUAL_DECIMALS), statistics.median_low(each))
-        style = {"decimals": decimals, "is_grouped": any(x.is_grouped for x in numbers)}
-        cells = [replace(x, **style) if isinstance(x, _Number) else x for x in cells]  # type: ignore[arg-type]
+        style: dict[str, Any] = {"is_grouped": any(number.is_grouped for number in numbers)}
+        style["decimals"] = decimals
+        cells = [replace(x, **style) if isinstance(x, _Number) else x for x in cells]
     stored = list(map(_stored, cells))
     values, formats, widths = ([each[part] for each in stored] for part in range(3))
     is_text = not numbers and not any(isinstance(cell, dt.date) for cell in cells)

@@ -30,6 +30,7 @@ _NAME_CHARACTERS = 31
 # Widths are in characters, and heights in points.
 _SUMMARY_WIDTHS = (46, 15, 15, 15, 15, 15)
 _NARROWEST, _WIDEST, _PORTRAIT_WIDTH, _LINE_HEIGHT, _TALLEST = 9, 48, 95, 15, 409
+_WIDEST_TEXT, _LANDSCAPE_WIDTH = 40, 200  # the second still prints legibly on one page
 _HEADER_LINES = 3
 
 
@@ -157,15 +158,19 @@ def _fill_table_sheet(sheet: Any, columns: Sequence[SheetColumn], has_total: boo
     widths, rows = list(map(_width, columns)), len(columns[0].values) - has_total
     for at, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(at)].width = width
+    wrapped = [(x.values, _WIDEST_TEXT) for x in columns if x.is_text and x.width > _WIDEST_TEXT]
     _put_header(sheet, 1, columns, widths, has_filter=True)
     for index in range(rows):
-        _put_row(sheet, index + 2, columns, index)
+        _put_row(sheet, index + 2, columns, index, border=_RULE)
+        if (lines := max((_lines(x[index] or "", room) for x, room in wrapped), default=1)) > 1:
+            sheet.row_dimensions[index + 2].height = min(_LINE_HEIGHT * lines, _TALLEST)
     if has_total:  # an empty row keeps it out of the filter, and so out of a sort
         sheet.row_dimensions[rows + 2].height = 4
         _put_row(sheet, rows + 3, columns, rows, font=_BOLD, border=_TOTAL_RULE)
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{rows + 1}"
     sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
-    sheet.print_options.gridLines = True
+    sheet.print_title_cols = "A:A"
+    sheet.page_setup.fitToWidth = math.ceil(sum(widths) / _LANDSCAPE_WIDTH)
     sheet.page_setup.orientation = "landscape" if sum(widths) > _PORTRAIT_WIDTH else "portrait"
 
 
@@ -197,9 +202,8 @@ def _put_row(
 ) -> None:
     for at, column in enumerate(columns, 1):
         value, alignment = column.values[index], _TEXT if column.is_text else _TOP
-        if value is not None or style:
-            own = {"number_format": column.formats[index], "alignment": alignment}
-            _put(sheet, row, at, value, **own, **style)
+        own = {"number_format": column.formats[index], "alignment": alignment}
+        _put(sheet, row, at, value, **own, **style)
 
 
 def _put(sheet: Any, row: int, column: int, value: Any, **style: Any) -> Any:
@@ -234,7 +238,7 @@ def _sheet_name(wanted: str, taken: Sequence[str]) -> str:
 
 
 def _set_up_printing(sheet: Any, title: str) -> None:
-    """One page wide, with the title above and the sheet's name and page number below."""
+    """Fit the width, and print the title above and the sheet's name and page number below."""
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     sheet.page_margins.left = sheet.page_margins.right = 0.5
     sheet.page_margins.top = sheet.page_margins.bottom = 0.8

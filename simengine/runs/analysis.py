@@ -16,6 +16,7 @@ from simengine.results.scan import Array, Pooling, read_counts
 from simengine.results.summary import over_target
 from simengine.rules.chances import short_rows_warning
 from simengine.rules.limits import federal_or_plain
+from simengine.runs.alternatives import alternatives_to_first
 from simengine.scenario.cases import Case, resolve
 
 ACCEPTABLE_CHANCE = 0.1  # of exceeding the target; the planner asks for 90% of meeting it
@@ -25,7 +26,7 @@ RunLike: TypeAlias = "Results | RunAnalysis | str | os.PathLike[str]"
 
 
 class RunAnalysis:
-    """`focus` is the case that is shown in detail; by default, the best."""
+    """`focus` is the case that is shown in detail; by default, `best`."""
 
     def __init__(
         self, results: Results, focus: str | int | None = None, years: tuple[int, int] | None = None
@@ -106,22 +107,36 @@ class RunAnalysis:
         )
 
     @cached_property
+    def alternatives(self) -> list[int]:
+        """The cases that are ranked: the first, and those that differ from it only in decisions."""
+        return alternatives_to_first(self.cases)
+
+    @property
+    def has_best(self) -> bool:
+        return self.has_cases and len(self.alternatives) > 1
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        """The rows of `by_case` for the alternatives."""
+        return self.by_case.assign(is_late=self.over_interval > 0).iloc[self.alternatives]
+
+    @cached_property
     def acceptable(self) -> pd.DataFrame:
-        likely = ~(self.by_case["miss_chance"] > ACCEPTABLE_CHANCE)
-        return self.by_case[likely & (self.over_interval == 0)]
+        rows = self.ranked
+        return rows[~(rows["miss_chance"] > ACCEPTABLE_CHANCE) & ~rows["is_late"]]
 
     @cached_property
     def best(self) -> int:
-        """The cheapest acceptable case, or else the safest that keeps the interval limit.
+        """The cheapest acceptable alternative, or else the safest that keeps the interval limit.
 
         If every case exceeds that limit, this is the safest, but the text does not call it best.
         """
-        if not self.has_cases:
+        if not self.has_best:
             return 0
         if not self.acceptable.empty and self.costs is not None:
             return int(self.acceptable["discounted_usd"].idxmin())
-        kept = self.over_interval == 0
-        candidates = self.by_case[kept] if kept.any() else self.by_case
+        kept = ~self.ranked["is_late"]
+        candidates = self.ranked[kept] if kept.any() else self.ranked
         return int(candidates["service_per_mile"].idxmin())
 
     @property

@@ -12,6 +12,7 @@ from simengine.runs.effect_range import range_sentence
 from simengine.units.shown import RATE, currency_name
 
 _NEAR_TIE = 0.01
+_NOT_DECIDED = "conditions that the railroad does not decide, such as traffic, weather or prices"
 
 
 def answer(run: RunAnalysis, *, with_choice: bool) -> Iterator[Part]:
@@ -43,8 +44,12 @@ def _key_figures(run: RunAnalysis) -> Iterator[KeyFigure]:
 
 
 def _choice(run: RunAnalysis) -> str:
-    cases, name = run.by_case, run.results.cases[run.best]
-    of = f"Of the {len(cases)} cases"
+    cases, name = run.ranked, run.results.cases[run.best]
+    if len(cases) == 1:
+        return _unranked(run)
+    of, others = f"Of the {len(cases)} cases", len(run.by_case) - len(cases)
+    if others:
+        of += f" with the same conditions as “{run.results.cases[0]}”"
     whose = f"the average {run.judged}'s" if run.has_many_verdicts else "the"
     limits = (
         f"the interval limit while holding {whose} "
@@ -52,16 +57,14 @@ def _choice(run: RunAnalysis) -> str:
     )
     if run.acceptable.empty or run.costs is None:
         rival = int(cases.drop(index=run.best)["service_per_mile"].idxmin())
-        within = " that keeps the interval limit" if run.over_interval.any() else ""
-        if run.over_interval.all():
+        within = " that keeps the interval limit" if cases["is_late"].any() else ""
+        if cases["is_late"].all():
             verdict = f"{of}, none keeps the {run.named('limit')} on the interval between tests. "
             verdict += f"The fewest rails break with “{name}”."
         elif run.acceptable.empty:
             verdict = f"{of}, none keeps {limits}. The safest{within} is “{name}”."
         else:
             verdict = f"{of}, the safest{within} is “{name}”."
-        if run.costs is None:
-            return verdict
     else:
         pool = run.acceptable if len(run.acceptable) > 1 else cases
         rival = int(pool.drop(index=run.best)["discounted_usd"].idxmin())
@@ -69,11 +72,24 @@ def _choice(run: RunAnalysis) -> str:
         if cases["discounted_usd"].idxmin() != run.best:
             why = f"{'the only one' if len(run.acceptable) == 1 else why} that keeps {limits}"
         verdict = f"{of}, the best is “{name}”: {why}."
-    words = [verdict, _margin(run, rival)]
-    loads = {tuple((s.line.miles, s.line.annual_mgt) for s in case.segments) for case in run.cases}
-    if len(loads) > 1:
-        words.append("The cases differ in traffic or length, so not all are alternatives.")
+    words = [verdict] if run.costs is None else [verdict, _margin(run, rival)]
+    if others:
+        rest = "other case differs" if others == 1 else f"other {others} cases differ"
+        words.append(f"The {rest} in {_NOT_DECIDED}, and cannot be ranked with these.")
     return " ".join(words)
+
+
+def _unranked(run: RunAnalysis) -> str:
+    cases = run.by_case
+    fewest, most = (cases.loc[at] for at in (cases["breaks"].idxmin(), cases["breaks"].idxmax()))
+    low, high = (figure(row["breaks"], 2) for row in (fewest, most))
+    words = f"The other cases differ from the first in {_NOT_DECIDED}, so none is ranked."
+    if low == high:
+        return words
+    return (
+        f"{words} Broken rails a year range from {low} with “{fewest['case']}” to {high} with "
+        f"“{most['case']}”."
+    )
 
 
 def _margin(run: RunAnalysis, rival: int) -> str:

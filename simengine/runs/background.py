@@ -8,7 +8,7 @@ import tomli_w
 from simengine.costs.pricing import price_run
 from simengine.errors import InputError, silenced
 from simengine.present.assumptions import assumptions_section
-from simengine.present.document import Code, Heading, Part, Plot
+from simengine.present.document import Code, Folded, Heading, Part, Plot
 from simengine.present.rounding import counted, dollars, figure
 from simengine.results.breakdown import record_years
 from simengine.runs import breakdowns
@@ -29,7 +29,7 @@ def background(run: RunAnalysis) -> Iterator[Part]:
         yield from _when_rails_break(run)
     if run.costs is not None:
         yield from _costs(run)
-    yield Heading("Growth and detection")
+    yield Folded("Growth and detection")
     yield Plot(
         partial(curves.plot_curves, run.results.scenario),
         f"How a typical defect grows with traffic, in {TONNAGE_IN_FULL} ({TONNAGE}), and how "
@@ -78,7 +78,7 @@ def _costs(run: RunAnalysis) -> Iterator[Part]:
         if spread.notna()["total_usd_p95"]:
             worst = dollars(spread["total_usd_p95"])
             words += f" Their cost varies widely: one time in twenty the total exceeds {worst}."
-    bold = " The best case is in bold." if run.has_cases else ""
+    bold = " The best case is in bold." if run.has_best else ""
     yield Heading("Cost")
     yield words + run.of_focus
     caption = f"Expected cost by category, each with its train delay.{bold}"
@@ -86,7 +86,7 @@ def _costs(run: RunAnalysis) -> Iterator[Part]:
 
 
 def _validation(run: RunAnalysis) -> Iterator[Part]:
-    yield Heading("Cross-validation")
+    yield Folded("Cross-validation")
     segments = [segment for case in run.cases for segment in case.segments]
     scattered = sum(segment.growth.scatter > 0 for segment in segments)
     if len(segments) > _MOST_SOLVED or scattered > _MOST_SCATTERED:
@@ -101,7 +101,7 @@ def _validation(run: RunAnalysis) -> Iterator[Part]:
 def _rerun(run: RunAnalysis) -> Iterator[Part]:
     results = run.results
     versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
-    yield Heading("To run it again")
+    yield Folded("To run it again")
     yield (
         f"Made with {versions}, from seed {results.seed}. The same scenario gives the same counts. "
         "The result file holds all of it:"

@@ -1,17 +1,22 @@
 """Pages in headless Chromium, opened from files."""
 
+import base64
 import json
 import os
+import re
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
+import simengine
 from simengine.present.document import Column, Document, Heading, Table
 from simengine.present.page import write_page
 from simengine.present.rounding import dollars
+from tests.support import scenario
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -98,3 +103,23 @@ def test_a_heading_sorts_by_value_both_ways_with_blanks_last(browser, tmp_path):
         assert texts(browser, "th[aria-sort]") == [button.text]
         assert texts(browser, f"th[aria-sort={order}]") == [button.text]
     assert browser.get_log("browser") == []
+
+
+@pytest.mark.filterwarnings("ignore::simengine.InputWarning")
+@pytest.mark.parametrize("budget_miles", [10, 600])
+def test_the_fullest_brief_prints_on_one_page(browser, tmp_path, budget_miles):
+    rows = [{"segment": f"{'W' * 70} {n}", "tests_per_year": n} for n in range(1, 13)]
+    study = scenario(
+        name="W" * 200,
+        line={"segments": rows, "miles": 10},
+        fit={"backtest": "worse", "backtest_summary": "A long verdict. " * 20},
+        run={"replications": 20, "years": 2},
+    )
+    plan = simengine.plan(study, budget_miles=budget_miles, most_tests=12, jobs=1)
+    plan = replace(plan, confirmation=plan.confirmation.assign(confirmed=False))
+    assert visit(browser, simengine.write_brief(plan, tmp_path / "brief.html")) == ([], [])
+    assert browser.execute_script("m = document.querySelector('main'); return m.scrollWidth") <= 701
+    for width, height in (8.5, 11), (8.27, 11.69):
+        paper = {"paperWidth": width, "paperHeight": height}
+        pdf = base64.b64decode(browser.execute_cdp_cmd("Page.printToPDF", paper)["data"])
+        assert len(re.findall(rb"/Type\s*/Page\b", pdf)) == 1

@@ -172,7 +172,7 @@ def plot_costs(results: RunLike, *, ax: Axes | None = None) -> Figure:
             start = start + values.to_numpy()
         axes.set_yticks(places, map(short, frame["case"]), fontsize="small")
         for label, index in zip(axes.get_yticklabels(), frame.index, strict=True):
-            label.set_fontweight("bold" if index == run.best else "normal")
+            label.set_fontweight("bold" if index == run.best and run.has_best else "normal")
         axes.margins(y=0.01)
         style.legend_below(figure, axes)
     axes.invert_yaxis()
