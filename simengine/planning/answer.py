@@ -62,7 +62,7 @@ def _backtest(plan: Plan) -> str:
     if fit.backtest is None:
         return (
             "No backtest of this scenario's fit is recorded, so its forecast is untested. To test "
-            "it, fit again with `backtest=True`."
+            "it, fit again with a backtest."
             if fit.fitted_keys
             else ""
         )

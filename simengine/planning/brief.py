@@ -26,7 +26,7 @@ from simengine.units.shown import RATE
 
 # These limits keep the brief to one page, in the widest usual font. The tables of segments get the
 # height that the words leave, which is counted in rows of a table.
-_ROOM, _CHANGES, _PLACES, _FEWEST_ROWS = 17, 6, 5, 2
+_ROOM, _CHANGES, _PLACES, _FEWEST_ROWS = 18, 6, 5, 2
 # For each kind of text: the characters on a line, and the rows that a line takes.
 _ALERT, _RECOMMENDATION, _BASIS = (85, 1.0), (78, 1.0), (108, 0.76)
 _NAME_CHARACTERS, _TITLE_CHARACTERS, _BACKTEST_CHARACTERS = 36, 60, 320
@@ -166,8 +166,10 @@ def _backtest(plan: Plan) -> str:
     if fit.backtest is None:
         return "None: the model was not fitted to this track's defect records, nor tested on them."
     verdict = answer.VERDICTS[fit.backtest]
-    words = fit.backtest_summary or verdict
-    if fit.backtest == "mixed" and fit.backtest_summary:
+    words = fit.backtest_summary.partition(" (")[0].rstrip(". ") + "."  # without the deviances
+    if not fit.backtest_summary:
+        words = verdict
+    elif fit.backtest == "mixed":
         words = f"{verdict} {words}"
     return words if len(words) <= _BACKTEST_CHARACTERS else verdict
 

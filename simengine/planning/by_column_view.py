@@ -23,7 +23,7 @@ def usual_column(plan: Plan) -> str | None:
 def totals_table(plan: Plan, by: str, *, in_full: bool = False) -> Table:
     """`in_full` adds the columns for which only a workbook has room."""
     groups, head = plan.totals_by(by), plan.headline
-    label = group_column(groups.iloc[:, 0], total="All")
+    label = group_column(groups.iloc[:, 0])
     amounts = groups.iloc[:, 1:]
     rows = pd.concat([amounts, amounts.sum(min_count=1).to_frame().T], ignore_index=True)
     over, below = f"over {counted(head.years, 'year')}", f"Below {100 * plan.chance:g}% chance"

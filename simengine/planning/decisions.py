@@ -17,7 +17,7 @@ from simengine.present.rounding import brief, counted, dollars, figure, track_mi
 from simengine.rules.inspection_segments import planning_target
 from simengine.rules.limits import REMEDIAL_CLASS, REMEDIAL_MGT, federal_or_plain
 from simengine.scenario.cases import resolve
-from simengine.units.shown import TONNAGE
+from simengine.units.shown import TONNAGE, shown_name
 
 _SET_BY = {
     "none": "cost alone",
@@ -39,6 +39,7 @@ _REASONS = {
     "fixed": "your change",
 }
 _SUMMED = {"miles", "chance_usd", *gains.COLUMNS, *AMOUNTS, *(f"current_{x}" for x in AMOUNTS)}
+_PRICE = "cost.renewal_mile_usd"
 _ADJOINING_MILES = 0.05
 _NAMED = 4  # segments in a sentence
 # Assumed: testing is a poor remedy if the target needs over this many tests a year, and over twice
@@ -197,7 +198,7 @@ def renewals(plan: Plan, rows: pd.DataFrame) -> str:
         unpriced = f" Renewal has no price, and was not weighed, on {counted(count, 'segment')}."
     if new.empty:
         if not rows["renewal_weighed"].any():
-            return "Renewal was not weighed: for that, price new rail with cost.renewal_mile_usd."
+            return f"Renewal was not weighed: for that, price new rail with {shown_name(_PRICE)}."
         return f"Renew no rail within these years.{unpriced}"
     size = track_miles(round(new["renewal_miles"].sum(), 1))
     price = f" for {dollars(usd)}" if (usd := new["renewal_usd"].sum()) else ""
@@ -309,7 +310,7 @@ def poor_remedy(plan: Plan, rows: pd.DataFrame) -> str:
         )
         where = f"on {counted(len(poor), 'segment')} ({listed(moves, _NAMED)})"
     is_priced = (poor["renewal_weighed"] | poor["renewal_year"].notna()).all()
-    price = "" if is_priced else " To price new rail, set cost.renewal_mile_usd."
+    price = "" if is_priced else f" To price new rail, set {shown_name(_PRICE)}."
     return (
         f"Testing is a poor remedy {where}: the {rule_name(plan, 'target')} needs more than "
         f"{_MONTHLY} tests a year, and over twice today's. Consider new rail, or a longer "

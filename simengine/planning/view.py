@@ -91,7 +91,7 @@ def largest_changes(plan: Plan, rows: pd.DataFrame, most: int = _MOST_LISTED) ->
         Column("Saving", "saving_usd", whole_dollars, unit=over),
         Column("Reason", decisions.reasons(shown)),
     ]
-    some = f"The {most} of {len(changed):,} that change cost most. " * (len(changed) > most)
+    some = f"The {most} largest of {len(changed):,}, by cost. " * (len(changed) > most)
     return Table(shown, columns, f"{some}Tests are per year.")
 
 

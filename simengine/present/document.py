@@ -226,8 +226,8 @@ def column_if_varied(frame: pd.DataFrame, name: str) -> Column | None:
     return Column(name.title(), name) if frame[name].nunique() > 1 else None
 
 
-def group_column(values: pd.Series, total: str = "") -> Column:
-    """The labels of totals by a column. With `total`, that label follows them to fill a table."""
+def group_column(values: pd.Series, totals: int = 1) -> Column:
+    """The labels of totals by a column. The label "All" follows, for each of `totals` rows."""
     shown = shown_table(values.to_frame()).iloc[:, 0]
     words = {True: "yes", False: "no"}
     labels = [
@@ -235,7 +235,7 @@ def group_column(values: pd.Series, total: str = "") -> Column:
         for x in shown.tolist()
     ]
     heading = str(shown.name).replace("_", " ")
-    return Column(heading[:1].upper() + heading[1:], pd.Series(labels + [total] * bool(total)))
+    return Column(heading[:1].upper() + heading[1:], pd.Series(labels + ["All"] * totals))
 
 
 def interval_columns(write: Callable[[Any], str], prefix: str = "") -> list[Column]:

@@ -78,12 +78,17 @@ def render(source: str, **context: Any) -> str:
 def _render(template: str, document: Document, **more: Any) -> str:
     (_, answer), *sections = document.sections()
     page = _TEMPLATES.get_template(template)
+    # A table of key figures ends the highlighted answer, and what follows it is detail.
+    ends = (at for at, part in enumerate(answer) if isinstance(part, Table) and part.row_formats)
+    end = next(ends, len(answer))
+    answer, detail = answer[:end], answer[end:]
+    opening = [x for x in answer if not isinstance(x, str | KeyFigure | KeySentence)] + detail
     with in_currency(document.currency):
         return page.render(
             document=document,
             answer=[part for part in answer if isinstance(part, str)],
             figures=[part for part in answer if isinstance(part, KeyFigure)],
-            opening=[x for x in answer if not isinstance(x, str | KeyFigure | KeySentence)],
+            opening=opening,
             sections=[(heading, parts) for heading, parts in sections if parts],
             most_rows=MOST_ROWS,
             **more,

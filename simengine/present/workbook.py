@@ -30,7 +30,7 @@ _NAME_CHARACTERS = 31
 # Widths are in characters, and heights in points.
 _SUMMARY_WIDTHS = (46, 15, 15, 15, 15, 15)
 _NARROWEST, _WIDEST, _PORTRAIT_WIDTH, _LINE_HEIGHT, _TALLEST = 9, 48, 95, 15, 409
-_WIDEST_TEXT, _LANDSCAPE_WIDTH = 40, 200  # the second still prints legibly on one page
+_WIDEST_TEXT, _LANDSCAPE_WIDTH = 40, 230  # the second still prints legibly on one page
 _HEADER_LINES = 3
 
 
@@ -41,7 +41,11 @@ def _font(size: int = 11, colour: str = "1F2937", **style: Any) -> Font:
 _TITLE, _SECTION = _font(18, bold=True), _font(13, "0B4F79", bold=True)
 _BODY, _BOLD, _SOFT = _font(), _font(bold=True), _font(10, "59616E")
 _WARNING, _LINK = _font(colour="A34400", bold=True), _font(colour="0072B2", underline="single")
-_HEADER, _HEADER_FILL = _font(colour="FFFFFF", bold=True), PatternFill("solid", fgColor="0B4F79")
+_HEADER = {
+    "font": _font(colour="FFFFFF", bold=True),
+    "fill": PatternFill("solid", fgColor="0B4F79"),
+    "border": Border(left=Side("thin", "FFFFFF")),
+}
 _RULE, _TOTAL_RULE = Border(bottom=Side("thin", "D9DDE3")), Border(top=Side("thin", "1F2937"))
 _WRAPPED = Alignment(wrap_text=True, vertical="top")
 _TEXT = Alignment(horizontal="left", vertical="top", indent=1, wrap_text=True)
@@ -169,7 +173,7 @@ def _fill_table_sheet(sheet: Any, columns: Sequence[SheetColumn], has_total: boo
         _put_row(sheet, rows + 3, columns, rows, font=_BOLD, border=_TOTAL_RULE)
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{rows + 1}"
     sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
-    sheet.print_title_cols = "A:A"
+    sheet.print_title_cols, sheet.page_setup.pageOrder = "A:A", "overThenDown"
     sheet.page_setup.fitToWidth = math.ceil(sum(widths) / _LANDSCAPE_WIDTH)
     sheet.page_setup.orientation = "landscape" if sum(widths) > _PORTRAIT_WIDTH else "portrait"
 
@@ -191,7 +195,7 @@ def _put_header(
     for at, column in enumerate(columns, 1):
         side = "left" if column.is_text else "right"
         alignment = Alignment(side, "top", wrap_text=True, indent=int(column.is_text))
-        _put(sheet, row, at, column.header, font=_HEADER, fill=_HEADER_FILL, alignment=alignment)
+        _put(sheet, row, at, column.header, **_HEADER, alignment=alignment)
     lines = max(_lines(x.header, width - 2) for x, width in zip(columns, widths, strict=False))
     # A filter's button takes the last line.
     sheet.row_dimensions[row].height = min(_LINE_HEIGHT * (lines + has_filter + 0.2), _TALLEST)

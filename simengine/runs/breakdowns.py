@@ -69,7 +69,7 @@ def totals_by_table(
     for name in "detected", "service":
         for end in "", "_se":
             total[f"{name}{end}"] = total[f"{name}_per_mile{end}"] * total["miles"]
-    label = group_column(frame.iloc[:, 1], total="All")
+    label = group_column(frame.iloc[:, 1], totals=len(total))
     rows = pd.concat([frame, total], ignore_index=True).assign(label=label.values)
     rows = rows.sort_values("case", key=lambda names: names.map(results.cases.index), kind="stable")
     has_target = rows["segments_missing"].notna().any()

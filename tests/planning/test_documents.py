@@ -1,6 +1,7 @@
 """A plan's headline figures, totals by a column, workbook and brief."""
 
 import io
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -88,9 +89,8 @@ def test_the_workbook_holds_numbers_and_keeps_text_as_text(plan, tmp_path):
     summary = {row[0].value: row[1:] for row in book["Summary"]}
     cost = summary["Total cost over 2 years"]
     assert [x.value for x in cost[:2]] == approx(plan.totals["total_usd"].tolist())
-    assert (
-        "€" in cost[0].number_format and "€" not in summary["Broken rails in 2030"][0].number_format
-    )
+    assert "€" in cost[0].number_format
+    assert "€" not in summary["Broken rails in 2030"][0].number_format
     segments = book["Segments"]
     assert [x.value for x in segments["A"][1:]] == SEGMENTS["segment"].tolist()
     assert segments.freeze_panes == "B2" and segments.auto_filter.ref.endswith("5")
@@ -107,7 +107,7 @@ def test_the_documents_follow_the_units_shown(plan, tmp_path):
     assert first[header.index("Track-km")] == approx(50 * 1.609344)
     assert book["By road master"][1][0] == "@Li"
     for text in str(book).lower(), brief.lower():
-        assert "mile" not in text and "mgt" not in text and "$" not in text
+        assert not re.findall(r".{,30}(?:mile|mgt|\$).{,30}", text)
 
 
 def test_the_brief_and_the_text_give_the_same_figures(plan, tmp_path):
@@ -135,9 +135,8 @@ def test_no_file_is_replaced_or_misnamed(plan, tmp_path):
 def test_the_command_writes_the_documents_and_prints_the_totals(cli):
     SEGMENTS.to_csv("line.csv", index=False)
     Path("line.toml").write_text('[line]\nsegments = "line.csv"\nrail_age_mgt = 300\n')
-    line = (
-        "plan line.toml --replications 30 --set run.years=1 -j 1 --workbook p.xlsx --brief p.html"
-    )
+    line = "plan line.toml --replications 30 --set run.years=1 -j 1"
+    line += " --workbook p.xlsx --brief p.html"
     assert cli(f"{line} --by region").code == 2 and not Path("p.xlsx").exists()
     outcome = cli(f"{line} --by roadmaster --format csv")
     assert outcome.code == 0, outcome.err

@@ -37,7 +37,7 @@ def test_cells_keep_their_types_and_full_precision(tmp_path):
     assert book.sheetnames == ["Summary", "a b", "a b 2"]
     assert not [x for sheet in book for row in sheet for x in row if x.data_type == "f"]
     _, first, second, third = book["a b"].values
-    assert first[:-1] == approx(("=A1", 1234567.89, 0.999, 0.999, 0.196, 20), rel=1e-4)
+    assert first[:-1] == ("=A1", 1234567.89, 0.999, 0.999, approx(0.196, rel=1e-4), 20)
     assert first[-1] == dt.datetime(2030, 1, 2) and second[-1] is None
     assert (second[0], third[:2]) == ("007", ("a\\x00b", None))
     assert [x.number_format for x in book["a b"][2][1:3]] == [r"\$#,##0;-\$#,##0", "0.0%"]

@@ -76,7 +76,7 @@ def test_a_fit_keeps_the_tables_own_columns(tmp_path):
     log = pd.DataFrame({"date": dates, "segment": list("AB") * 20, "kind": kinds})
     known = {"line.rail_age_mgt": 500, "line.annual_mgt": 40, "inspection.tests_per_year": 2}
     fit = simengine.fit_records(SEGMENTS[:2], log, settings=known, hold=["shape"])
-    fit.write(tmp_path / "fit.toml")
+    fit.write_scenario(tmp_path / "fit.toml")
     study = simengine.load_scenario(tmp_path / "fit.toml", {"run.replications": 10})
     assert study.name == "East and West divisions, fitted to 2022-2023"
     totals = simengine.simulate(study, jobs=1).summary(by="gang", years=(1, 1))

@@ -30,9 +30,10 @@ def test_what_is_a_decision(change, is_ranked):
 
 
 def test_less_traffic_is_not_called_best():
-    study = scenario(cases={"today": {}, "less": {"line.annual_mgt": 20}}, run={"replications": 20})
+    keys = {"cases": {"today": {}, "less": {"line.annual_mgt": 20}}, "run": {"replications": 20}}
+    study = scenario(**keys)
     alone = document_of(simengine.simulate(study, jobs=1)).parts
     assert "none is ranked" in alone[0] and alone[1].startswith("With “today”")
-    swept = study.with_settings({"sweep": {"inspection.tests_per_year": [6, 9]}})
+    swept = scenario(**keys, sweep={"inspection.tests_per_year": [6, 9]})
     choice = document_of(simengine.simulate(swept, jobs=1)).parts[0]
     assert choice.startswith("Of the 2 cases with the same conditions") and "“less" not in choice
