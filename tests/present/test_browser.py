@@ -113,7 +113,7 @@ def test_the_fullest_brief_prints_on_one_page(browser, tmp_path, budget_miles):
         name="W" * 200,
         line={"segments": rows, "miles": 10},
         fit={"backtest": "worse", "backtest_summary": "A long verdict. " * 20},
-        run={"replications": 20, "years": 2},
+        run={"replications": 30, "years": 2},
     )
     plan = simengine.plan(study, budget_miles=budget_miles, most_tests=12, jobs=1)
     plan = replace(plan, confirmation=plan.confirmation.assign(confirmed=False))
