@@ -88,11 +88,11 @@ from .scenario.scenario import Scenario as Scenario
 from .scenario.sections.core import Detection as Detection
 from .scenario.sections.core import Formation as Formation
 from .scenario.sections.core import Growth as Growth
-from .scenario.sections.core import Inspection as Inspection
-from .scenario.sections.core import Run as Run
 from .scenario.sections.costs import Cost as Cost
+from .scenario.sections.inspection import Inspection as Inspection
 from .scenario.sections.policies import Feedback as Feedback
 from .scenario.sections.policies import Repair as Repair
+from .scenario.sections.run import Run as Run
 from .status.plots import plot_status as plot_status
 from .status.standing import remedial_areas as remedial_areas
 from .status.study import SegmentStatus as SegmentStatus

@@ -23,8 +23,8 @@ from simengine.scenario import keys
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.core import PAST_KEYS, Inspection
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.sections.inspection import PAST_KEYS, Inspection
 from simengine.volpe.inputs import NO_AGE, as_input_error, checked_tests, formula_parameters
 
 MODELS = ("volpe", "simulation")

@@ -19,8 +19,8 @@ from simengine.results.stored import label_rows
 from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.defect_types import Behaviour
+from simengine.scenario.sections.inspection import Inspection
 from simengine.scenario.weather.record import Weather
 
 _RATES = ("formed", "detected", "service")

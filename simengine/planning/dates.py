@@ -15,7 +15,7 @@ from simengine.planning.schedules import SegmentRows, Tests, scheduled, seasonal
 from simengine.results.scan import Array
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
-from simengine.scenario.sections.core import Inspection
+from simengine.scenario.sections.inspection import Inspection
 
 _SHORTLISTED = 2
 _PAST_YEARS = 3  # enough to hold the last test before the run

@@ -31,7 +31,7 @@ from simengine.rules.target import Target
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.core import Run
+from simengine.scenario.sections.run import Run
 
 # The figures that are reported as yearly means, and add up over rows.
 MEANS = ("test_miles", "testing_usd", "detected", "service", "federal_service", "derailments")

@@ -8,7 +8,7 @@ import numpy as np
 
 from simengine.scenario import calendar
 from simengine.scenario.cases import Segment
-from simengine.scenario.sections.core import SCHEDULE_KEYS, Inspection
+from simengine.scenario.sections.inspection import SCHEDULE_KEYS, Inspection
 
 SegmentRows: TypeAlias = tuple[Segment, ...]  # of one inspection segment
 

@@ -9,8 +9,8 @@ import pandas as pd
 from simengine.rules.inspection_segments import inspection_segments
 from simengine.scenario.cases import Segment, without_set_tests
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.core import Inspection
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.sections.inspection import Inspection
 from simengine.scenario.segments.columns import NAMES, PLAN_PREFIX, column_name
 from simengine.scenario.segments.table import NO_TABLE, SegmentTable
 

@@ -26,7 +26,7 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import brief, counted, figure, whole, whole_dollars
-from simengine.scenario.sections.core import SCHEDULE_KEYS
+from simengine.scenario.sections.inspection import SCHEDULE_KEYS
 from simengine.units.shown import MILES, TEST_MILES, TONNAGE, currency
 
 _MOST_SEGMENTS, _MOST_BUDGETS, _MOST_LISTED = 50, 8, 10

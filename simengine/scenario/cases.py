@@ -14,8 +14,8 @@ from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import models
 from simengine.scenario.sections.changes import KEY as CHANGES
 from simengine.scenario.sections.changes import Change
-from simengine.scenario.sections.core import Run
 from simengine.scenario.sections.fields import FrozenDict, given
+from simengine.scenario.sections.run import Run
 from simengine.scenario.sections.tabulation import FEWEST_POINTS
 from simengine.scenario.sections.uncertainty import NUMBERS, Unknowns, may_be_uncertain
 from simengine.scenario.segments.builder import segments_of

@@ -11,9 +11,12 @@ from simengine.errors import InputError
 from simengine.scenario.sections import core
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.fields import Section
+from simengine.scenario.sections.inspection import PAST_KEYS, SCHEDULE_KEYS, Inspection
 from simengine.scenario.sections.metric import in_us_units
 from simengine.scenario.sections.plan import PlanSettings
 from simengine.scenario.sections.policies import Feedback, Repair
+from simengine.scenario.sections.run import Fit, Run
+from simengine.scenario.sections.track import Line
 from simengine.scenario.sections.uncertainty import Uncertainty
 from simengine.scenario.weather.climates import Climate
 from simengine.units.names import Twin, key_suggestion, metric_twin
@@ -21,18 +24,18 @@ from simengine.units.names import Twin, key_suggestion, metric_twin
 S = TypeVar("S", bound=Section)
 
 SECTIONS: dict[str, type[Section]] = {
-    "line": core.Line,
+    "line": Line,
     "formation": core.Formation,
     "growth": core.Growth,
     "detection": core.Detection,
-    "inspection": core.Inspection,
+    "inspection": Inspection,
     "repair": Repair,
     "feedback": Feedback,
     "uncertainty": Uncertainty,
     "cost": Cost,
     "plan": PlanSettings,
-    "run": core.Run,
-    "fit": core.Fit,
+    "run": Run,
+    "fit": Fit,
 }
 KEYS = [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
 KEYS += ["line.segments", "line.relays", "line.changes", "fit.cells", "fit.defects"]
@@ -51,8 +54,8 @@ _TOP_LEVEL = [*PLAIN_KEYS, *SECTIONS, *NAMED, "sweep", "cases"]
 
 # Groups of alternative keys: setting one clears the others.
 _ALTERNATIVES = [
-    {f"inspection.{key}" for key in core.SCHEDULE_KEYS},
-    {f"inspection.{key}" for key in core.PAST_KEYS},
+    {f"inspection.{key}" for key in SCHEDULE_KEYS},
+    {f"inspection.{key}" for key in PAST_KEYS},
     {"line.rail_age_mgt", "line.rail_age_years", "line.year_laid"},
     {"line.rail_section", "line.rail_weight"},
     {"line.miles", "line.milepost_end"},

@@ -10,14 +10,17 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from simengine.errors import InputError, suggestion
 from simengine.scenario import keys
-from simengine.scenario.sections import core, models, uncertainty
+from simengine.scenario.sections import core, models, track, uncertainty
 from simengine.scenario.sections.changes import KEY as CHANGES
 from simengine.scenario.sections.changes import Change, change_list
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.defect_types import type_settings
 from simengine.scenario.sections.fields import FrozenDict, Section, Whole, frozen, given
+from simengine.scenario.sections.inspection import Inspection
 from simengine.scenario.sections.plan import PlanSettings
 from simengine.scenario.sections.policies import Feedback, Repair
+from simengine.scenario.sections.run import Fit as FitNotes
+from simengine.scenario.sections.run import Run
 from simengine.scenario.sections.tabulation import tabulated
 from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
 from simengine.scenario.segments.cells import FittedTable, cell_table, defect_table
@@ -155,7 +158,7 @@ _AS_PLAIN = PlainSerializer(plain)
 _EMPTY = FrozenDict()
 
 
-class Line(core.Line):
+class Line(track.Line):
     """The track and its traffic: the [line] section.
 
     MGT is million gross tons. A segment table can give any of these keys for each row.
@@ -230,7 +233,7 @@ class Line(core.Line):
     changes: Annotated[tuple[Change, ...] | None, PlainValidator(change_list), _AS_PLAIN] = None
 
 
-class Fit(core.Fit):
+class Fit(FitNotes):
     """The [fit] section, with the risk along the line and the rows of the log that were fitted."""
 
     cells: Annotated[FittedTable | None, PlainValidator(cell_table), _AS_PLAIN] = None
@@ -281,13 +284,13 @@ class Scenario(Section):
     formation: core.Formation = Field(default_factory=core.Formation)
     growth: core.Growth = Field(default_factory=core.Growth)
     detection: core.Detection = Field(default_factory=core.Detection)
-    inspection: core.Inspection = Field(default_factory=core.Inspection)
+    inspection: Inspection = Field(default_factory=Inspection)
     repair: Repair = Field(default_factory=Repair)
     feedback: Feedback = Field(default_factory=Feedback)
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     cost: Cost = Field(default_factory=Cost)
     plan: PlanSettings = Field(default_factory=PlanSettings)
-    run: core.Run = Field(default_factory=core.Run)
+    run: Run = Field(default_factory=Run)
     fit: Fit = Field(default_factory=Fit)
     defects: Annotated[_Settings, PlainValidator(type_settings), _AS_PLAIN] = _EMPTY
     climates: Annotated[_Settings, PlainValidator(_climates), _AS_PLAIN] = _EMPTY

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, model_validator
 
 from simengine.errors import InputError, suggestion
-from simengine.scenario.sections.core import Tests
 from simengine.scenario.sections.fields import FrozenDict, Number, Section, frozen
+from simengine.scenario.sections.inspection import Tests
 
 KEY = "line.changes"
 MOST_CHANGES = 1000

@@ -9,17 +9,13 @@ import numpy as np
 from simengine.errors import InputError, placed, suggestion, warn
 from simengine.scenario import keys
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.core import (
-    PAST_KEYS,
-    SCHEDULE_KEYS,
-    Line,
-    Run,
-    Track,
-)
 from simengine.scenario.sections.defect_types import (
     defect_types,
 )
 from simengine.scenario.sections.fields import Section
+from simengine.scenario.sections.inspection import PAST_KEYS, SCHEDULE_KEYS
+from simengine.scenario.sections.run import Run
+from simengine.scenario.sections.track import Line, Track
 from simengine.scenario.segments.segment import Segment, merged_types
 from simengine.scenario.segments.shared_tests import (
     on_shared_days,

@@ -13,8 +13,8 @@ from simengine.rules.inspection_segments import inspection_segments
 from simengine.scenario import keys
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections.changes import KEY, Change
-from simengine.scenario.sections.core import SCHEDULE_KEYS, Inspection
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.sections.inspection import SCHEDULE_KEYS, Inspection
 from simengine.scenario.segments.segment import Segment
 from simengine.scenario.segments.table import NO_TABLE, SegmentTable
 from simengine.scenario.segments.where import chosen_rows

@@ -8,11 +8,13 @@ from typing import Any
 from simengine.rules.inspection_segments import FeedbackGroup
 from simengine.scenario import keys
 from simengine.scenario.sections import defect_types, models
-from simengine.scenario.sections.core import Detection, Formation, Growth, Inspection, Track
+from simengine.scenario.sections.core import Detection, Formation, Growth
 from simengine.scenario.sections.costs import Cost
 from simengine.scenario.sections.defect_types import Behaviour, DefectType
 from simengine.scenario.sections.fields import FrozenDict
+from simengine.scenario.sections.inspection import Inspection
 from simengine.scenario.sections.policies import Feedback, Repair
+from simengine.scenario.sections.track import Track
 from simengine.scenario.weather.record import Weather
 
 

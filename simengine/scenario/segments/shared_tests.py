@@ -7,7 +7,7 @@ from typing import Any
 from simengine.errors import InputError
 from simengine.rules.inspection_segments import feedback_groups, inspection_segments
 from simengine.scenario import keys
-from simengine.scenario.sections.core import PAST_KEYS, SCHEDULE_KEYS
+from simengine.scenario.sections.inspection import PAST_KEYS, SCHEDULE_KEYS
 from simengine.scenario.segments.segment import Segment
 
 _NAME = "line.inspection_segment"

@@ -11,7 +11,7 @@ from simengine.errors import InputError, silenced
 from simengine.fitting.records.preview.files import Opened
 from simengine.fitting.records.reading.log_rows import RAIL_COLUMNS, LogRows, kind_and_type
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.core import SCHEDULE_KEYS
+from simengine.scenario.sections.inspection import SCHEDULE_KEYS
 from simengine.scenario.segments.columns import NAMES, key_and_kind
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_headers
 from simengine.tables.grid import as_text

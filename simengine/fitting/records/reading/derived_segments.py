@@ -19,7 +19,7 @@ from simengine.present.rounding import counted
 from simengine.scenario import calendar
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import rail
-from simengine.scenario.sections.core import SCHEDULE_KEYS
+from simengine.scenario.sections.inspection import SCHEDULE_KEYS
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS, place_names
 from simengine.units.shown import LENGTH, MILEPOST, TRACK_MILES
 

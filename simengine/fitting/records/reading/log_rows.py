@@ -15,8 +15,8 @@ from simengine.errors import InputError, listed, placed, warn
 from simengine.fitting.records.reading import defect_codes
 from simengine.fitting.records.reading.selection import as_text_list, selected
 from simengine.present.rounding import counted
-from simengine.scenario.sections.core import Fit
 from simengine.scenario.sections.metric import with_metric
+from simengine.scenario.sections.run import Fit
 from simengine.scenario.segments.columns import COLUMNS
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS, named_places, place_headers
 
