@@ -170,11 +170,12 @@ def test_unpriced_new_rail_has_no_outlay_and_a_warning():
 def test_the_command_prints_and_writes_the_table(cli):
     study = {**LINE, "cases": {"costly": {"cost.test_hour_usd": 600}}}
     Path("s.toml").write_text(tomli_w.dumps(study))
-    done = cli("plan s.toml --compare --format csv -o c.csv")
+    done = cli("plan s.toml --compare --format csv -o c.csv --workbook c.xlsx")
     assert done.code == 0
     printed = pd.read_csv(io.StringIO(done.out))
     assert (printed["testing_usd"] / printed["test_miles"]).tolist() == [20, 20, 40]
     pd.testing.assert_frame_equal(pd.read_csv("c.csv"), printed)
+    assert "Change from today" in pd.ExcelFile("c.xlsx").sheet_names
     refused = cli("plan s.toml --compare --case costly")
     assert refused.code == 2
     assert "--case is for a single plan" in refused.err
