@@ -9,7 +9,7 @@ import pandas as pd
 from simengine.costs.ranges import range_note
 from simengine.planning.comparison import PlanComparison
 from simengine.present.document import Column, Document, Heading, Note, Part, Plot, Table
-from simengine.present.rounding import NONE, counted, dollars, figure, symbol, whole
+from simengine.present.rounding import NONE, counted, dollars, figure, symbol, whole, whole_dollars
 from simengine.scenario.cases import resolve
 from simengine.units.shown import MILES, TEST_MILES
 
@@ -25,7 +25,7 @@ def comparison_document(found: PlanComparison) -> Document:
     base, today = next(iter(found.plans.values())), table.iloc[0]
     period = f"over {years} years" if years > 1 else "in the year"
     money = _Money(table["total_usd"].max())
-    mean = f"{years}-year mean" if years > 1 else _ONE_YEAR
+    mean = f"({years}-year mean)" if years > 1 else _ONE_YEAR
     breaks = f"{figure(today['first_year_service'])} broken rails next year"
     if years > 1:
         breaks += f", and a mean of {figure(today['service'])} a year {period}"
@@ -65,7 +65,7 @@ class _Money:
 
     def __init__(self, largest: float) -> None:
         self.size, word = (1e6, "million") if largest >= 1e7 else (1e3, "thousand")
-        self.unit = f"{symbol().strip()} {word}"
+        self.unit = f"({symbol().strip()} {word})"
         self.decimals = 2 if self.size == 1e6 else 1 if largest < 1e6 else 0
 
     def __call__(self, value: float) -> str:
@@ -101,7 +101,7 @@ def _outcomes(table: pd.DataFrame, money: _Money, mean: str) -> Table:
         [
             Column("Case", "case"),
             Column(TEST_MILES.title, "test_miles", whole, unit="a year"),
-            Column("Testing a year", "testing_usd", money, unit=money.unit),
+            Column("Testing", "testing_usd", whole_dollars, unit="a year"),
             Column("Breaks", "first_year_service", breaks, unit="next year"),
             Column("Breaks", "service", breaks, unit=mean) if mean != _ONE_YEAR else None,
             Column("Derailments", "derailments", figure, unit="a year"),
