@@ -158,7 +158,7 @@ def write_report(
     from simengine.present.page import write_page
 
     subject = _shown(subject, "report")
-    options = {"focus": case} if isinstance(subject, simengine.Results) else {}
+    options: dict[str, Any] = {"focus": case} if isinstance(subject, simengine.Results) else {}
     if case is not None and not options:
         raise InputError("only a stored run has cases to choose from; leave out `case`")
     require_page(path, force)

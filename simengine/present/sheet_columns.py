@@ -110,9 +110,9 @@ def _column(header: str, cells: Sequence[Any], is_uniform: bool) -> SheetColumn:
         style["decimals"] = decimals
         cells = [replace(x, **style) if isinstance(x, _Number) else x for x in cells]
     stored = list(map(_stored, cells))
-    values, formats, widths = ([each[part] for each in stored] for part in range(3))
+    values, formats = [each[0] for each in stored], [each[1] for each in stored]
     is_text = not numbers and not any(isinstance(cell, dt.date) for cell in cells)
-    return SheetColumn(header, values, formats, max(widths, default=0), is_text)
+    return SheetColumn(header, values, formats, max((x[2] for x in stored), default=0), is_text)
 
 
 def _stored(cell: Any) -> tuple[Any, str, int]:

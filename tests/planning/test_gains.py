@@ -159,7 +159,7 @@ def test_the_plots_and_the_page_show_the_range(free, cli, tmp_path):
     line = f"plan {tmp_path / 'line.toml'} --replications 30 --set run.years=1 --report page.html"
     assert cli(line).code == 0
     page = Read("page.html")
-    assert "(range:" in page.answer and "What each change gains" in page.headings
+    assert page.answer.count("(range:") == 2  # of the breaks, and of the saving
 
 
 @pytest.mark.parametrize(

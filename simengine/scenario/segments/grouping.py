@@ -68,7 +68,8 @@ def groups_by(
         text = " ".join(cell.casefold().split())
         return (name in table.place_columns and normalized(text)) or text or None
 
-    identities, first = list(map(identity, cells)), {}
+    identities = list(map(identity, cells))
+    first: dict[Any, Any] = {}  # each group goes by its first spelling
     for key, cell in zip(identities, cells, strict=True):
         first.setdefault(key, " ".join(cell) if isinstance(cell, tuple) else cell)
     order = sorted(first, key=lambda key: _sort_key(None if key is None else first[key]))
