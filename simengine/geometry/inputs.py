@@ -13,9 +13,11 @@ from analytic.geometry.limits import Limit
 from analytic.geometry.places import TRACK
 from simengine.errors import InputError, listed, suggestion, warn
 from simengine.scenario.sections.metric import MILEPOST_SPELLINGS
+from simengine.scenario.segments.place_columns import place_headers
 from simengine.tables import Table, read_table
 from simengine.tables.dates import MONTHS
 from simengine.tables.headers import folded
+from simengine.tables.post_letters import LETTER_COLUMNS
 from simengine.tables.totals import group_ends
 
 _TRACK = {
@@ -113,6 +115,9 @@ class Inputs:
                 "speed_mph": _numbers(table, "speed_mph", 0),
             }
         )
+        lines = tags["line"]
+        tags["line"] = _with_letters(table, lines)
+        self._lettered = tags["line"].groupby(lines).unique()  # by the line alone
         if tags["amplitude_inches"].median() > _USUAL_INCHES:
             warn(f"{table.name}: most amplitudes are over {_USUAL_INCHES}; they must be in inches")
         faults = {
@@ -176,15 +181,31 @@ class Inputs:
         """Each row's track, and its milepost or its range, whose ends may be in either order."""
         ends = [_mileposts(table, name) for name in posts]
         rows = pd.DataFrame(index=range(len(table)))
-        for name in TRACK:
-            if name not in table and self.tags[name].nunique() > 1:
+        for name, ids in zip(TRACK, (self._lettered.index, self.tags["track"]), strict=True):
+            if name not in table and ids.nunique() > 1:
                 raise InputError(
                     f"{table.name} has no column '{name}', and {self.source} has several; add one"
                 )
-            rows[name] = _ids(table, name) if name in table else self.tags[name].iloc[0]
+            rows[name] = _ids(table, name) if name in table else next(iter(ids))
+        rows["line"] = self._lines(table, rows["line"])
         if len(ends) == 1:
             return rows.assign(milepost=ends[0])
         return rows.assign(start=np.minimum(*ends), end=np.maximum(*ends))
+
+    def _lines(self, table: Table, lines: pd.Series) -> pd.Series:
+        """Each row's line as the tags name it. Only one of the two tables may have letters."""
+        own = _with_letters(table, lines)
+        ours, theirs = own.groupby(lines).unique(), self._lettered
+        for line in ours.index.intersection(theirs.index):
+            if [line] in (list(ours[line]), list(theirs[line])):
+                if len(ours[line]) == len(theirs[line]) == 1:
+                    own[lines == line] = theirs[line][0]
+                elif line not in ours[line] or line not in theirs[line]:
+                    raise InputError(
+                        f"{table.name} and {self.source} cannot be matched: the posts of one have "
+                        "several prefixes or suffixes, and those of the other have none; add them"
+                    )
+        return own
 
     def _faults(self, rows: pd.DataFrame) -> dict[str, Any]:
         tracks = pd.MultiIndex.from_frame(self.tags[TRACK].drop_duplicates())
@@ -236,6 +257,16 @@ def _numbers(table: Table, column: str, low: float, high: float = np.inf) -> NDA
 def _ids(table: Table, column: str) -> list[str]:
     """Line or track ids, such that 1.0 in one export matches 1 in another."""
     return [re.sub(r"^(\d+)\.0$", r"\1", normalize("NFKC", text)) for text in table.text(column)]
+
+
+def _with_letters(table: Table, lines: pd.Series) -> pd.Series:
+    """Lines whose posts have different letters, as BA 12.3 and BB 12.3 do, are different lines."""
+    places = place_headers(table)
+    letters = [table.text(places[name], blank=True) for name in LETTER_COLUMNS if name in places]
+    if not letters:
+        return lines.copy()
+    rows = zip(lines, *letters, strict=True)
+    return pd.Series([" ".join(filter(None, [line, *map(str.upper, x)])) for line, *x in rows])
 
 
 def _mileposts(table: Table, column: str) -> NDArray[np.float64]:

@@ -25,6 +25,7 @@ from simengine.units.shown import LENGTH, shown_name
 _OUTCOME = "failed"
 _OUTCOME_ALIASES = ["failure", "service failure", "service failures", "broken rail", "breaks"]
 _LABELS = {"segment", "id", "lot", "lotid", "location", "milepost", "mp", ""}  # never variables
+_LABELS |= {"prefix", "suffix"}
 _LENGTHS = ("miles", "km", "milepost_start", "milepost_end")
 _MAX_PLAUSIBLE_PREVALENCE = 0.2  # no whole network of short lots has this share of failures
 

@@ -6,8 +6,8 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from itertools import pairwise
 
-from simengine.errors import InputError
-from simengine.tables.grid import Grid, Merged, Row, as_text, quoted
+from simengine.errors import InputError, Place
+from simengine.tables.grid import HEAD_ROWS, Grid, Row, Unreadable, as_text, quoted
 from simengine.tables.numbers import to_number
 
 _TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?", re.IGNORECASE)
@@ -19,7 +19,8 @@ TOTAL_LABEL = re.compile(
 _SUMMARY = re.compile(r"\b(sub)?totals?\b|^(sum|summe|gesamt|average|mean|all):?$", re.IGNORECASE)
 _TOO_FEW = "give every column a cell, even an empty one, or remove the row if it is a note"
 _TOO_MANY = "put quotes around any value that holds {!r}, or add the missing header"
-_UNMERGE = "unmerge them and give each its value"
+_NO_HEADER = f"if it is the header, leave fewer than {HEAD_ROWS:,} rows above it; otherwise "
+UNMERGE = "unmerge them and give each its value"
 
 
 def make_rectangular(body: Grid, header: list[str]) -> None:
@@ -32,6 +33,7 @@ def make_rectangular(body: Grid, header: list[str]) -> None:
             spare = len(row) > max(len(header), usual) and body.delimiter == ","
             if len(row) < named or any(row[len(header) :]) or (spare and _has_split_number(row)):
                 fix = _TOO_FEW if len(row) < named else _TOO_MANY.format(body.delimiter)
+                fix = _NO_HEADER + fix if at + 1 >= HEAD_ROWS and named == 1 else fix
                 cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
                 shown = quoted(body.delimiter.join(row))
                 raise body.row_error(at, f"{shown} has {cells}, but the header has {named}; {fix}")
@@ -64,19 +66,26 @@ def refuse_non_data_rows(body: Grid, header: list[str]) -> None:
         )
 
 
-def mark_merged(body: Grid, header: list[str]) -> None:
-    """Mark the cells that a merged cell covers, so that they are not read as blank."""
+def fill_merged(body: Grid, header: list[str]) -> None:
+    """Give each row the value that is merged down over it. Sideways, a merged cell is an error."""
+    body.merged = {}
     for top, bottom, left, right in body.merges:
         first, end = bisect_left(body.row_numbers, top), bisect_right(body.row_numbers, bottom)
         if first == end or left >= len(header):
             continue
-        label = as_text(body.rows[first][left]) if body.row_numbers[first] == top else ""
+        value = body.rows[first][left]
+        if body.row_numbers[first] > top:  # it starts in the header, or in an empty row
+            value = Unreadable(f"is merged with the cell above; {UNMERGE}")
         for at in range(first, end):
-            if body.row_numbers[at] > top:
-                body.rows[at][left] = Merged(f"is merged with the cell above; {_UNMERGE}", label)
+            body.rows[at] = row = list(body.rows[at])
+            if body.row_numbers[at] > top and value != "":
+                row[left] = value
+                body.merged.setdefault(
+                    left, Place.of(body.name, body.row_numbers[at], header[left])
+                )
             for column in range(left + 1, min(right + 1, len(header))):
                 if header[column]:
-                    body.rows[at][column] = Merged(f"is merged with one on its left; {_UNMERGE}")
+                    row[column] = Unreadable(f"is merged with one on its left; {UNMERGE}")
 
 
 def _refuse_labelled_totals(body: Grid) -> None:

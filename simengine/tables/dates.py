@@ -11,10 +11,24 @@ _MONTH_NAMES = (
 )
 MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_TIME = re.compile(
-    r"(?:,? |t|:)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
-    r" ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+_ZONE = (
+    r"(?: ?(?:z|utc?|gmt|[a-z]{1,3}[sde]?t|[a-z]+/[a-z_/-]+))?(?: ?[+-]\d\d?(?::?\d\d)?)?"
+    r"(?: [a-z]{3,4}| ?[(\[][a-z_/ -]+[)\]])?"
 )
+# Oracle and Db2 separate the parts with full stops, and SQL Server the milliseconds with a colon.
+_TIMES = [
+    re.compile(rf"{clock} ?(?:([ap])\.?m\.?)?{_ZONE}$")
+    for clock in (
+        r"(?:,? |t|:)(\d\d?):(\d\d)(?::(\d\d)(?:[.,:]\d+)?)?",
+        r"(?<=\d\d)(?<!^\d\d)(?:[ t]|(?<=\d{4}-\d\d-\d\d)-)"
+        r"(\d\d?)\.(\d\d)(?:\.(\d\d)(?:[.,]\d+)?)?",
+        r"(?:(?<=\d)t|(?<=^\d{8}) ?)(\d\d)(\d\d)?(\d\d)?(?:[.,]\d+)?",
+        r"(?<=\d) (\d\d?)()()(?= ?[ap]\.?m)",
+        r"(?<=^\d{4}-\d\d-\d\d)()()()(?=z|[+-]\d\d:)",
+    )
+]
+_NO_TIME = re.compile(r"[\d/.-]{1,10}|\d\d?-?[A-Za-z]{3}-?\d{2,4}")  # the usual case, for speed
+_YEAR_LAST = re.compile(rf"^([a-z]{{3}} \d\d?)( \d\d:\d\d:\d\d){_ZONE}( \d{{4}})$")  # Unix's date
 _DAY, _NAME, _GAP = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"[-/., ]"
 _UNAMBIGUOUS = [
     re.compile(form)
@@ -38,9 +52,19 @@ _NAMED_DAY = re.compile(
 
 
 def _split_time(text: str) -> tuple[str, re.Match[str] | None]:
+    if _NO_TIME.fullmatch(text):
+        return text.lower(), None
     plain = _WEEKDAY.sub("", " ".join(text.lower().split()))
-    time = _TIME.search(plain)
+    if len(plain) > 100:
+        return plain, None
+    plain = _YEAR_LAST.sub(r"\1\3\2", plain)
+    time = next(filter(None, (form.search(plain) for form in _TIMES)), None)
     return plain[: time.start()] if time else plain, time
+
+
+def has_either_order(text: str) -> bool:
+    """Whether a date is in numbers with the year last, such as 25/03/2026."""
+    return bool(_EITHER_ORDER.match(_WEEKDAY.sub("", text.lower())))
 
 
 def date_orders_in(texts: Iterable[str]) -> dict[bool, str]:
@@ -125,6 +149,8 @@ def _parse(text: str, day_first: bool | None, epoch: dt.datetime) -> dt.datetime
     hour, minute, second = (int(x or 0) for x in time.group(1, 2, 3)) if time else (0, 0, 0)
     if time and time[4]:
         hour = hour % 12 + 12 * (time[4] == "p")
+    if (hour, minute, second) == (24, 0, 0):  # the end of this day
+        hour, minute, second = 23, 59, 59
     try:
         month_number = MONTHS.get(month) or int(month)
         return dt.datetime(century + int(year), month_number, int(day), hour, minute, second)

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from simengine.errors import InputError, Place, placed
-from simengine.tables.grid import HEAD_ROWS, Grid, Row, check_size, collect
+from simengine.tables import ghcn
+from simengine.tables.grid import HEAD_ROWS, USUAL_HEAD_ROWS, Grid, Row, check_size, collect
 from simengine.tables.headers import Headers
 
 _DELIMITERS = ",;\t|"
@@ -21,11 +22,18 @@ def read_delimited(text: str, name: str, headers: Headers, most_rows: int) -> Gr
         text = fenced[1]
     if re.match(r"\s*(<[?!a-zA-Z]|\[\s*\{|\{\s*\")", text):
         raise InputError(f"{name} holds HTML, XML or JSON, not a table; save it as CSV or xlsx")
-    if declared := _SEP_LINE.match(text):
+    header = ghcn.missing_header(text := ghcn.as_rows(text))
+    if header:
+        delimiter = header[len("station")]
+    elif declared := _SEP_LINE.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
         sample = text[:_SAMPLE_CHARACTERS]
-        delimiter = max(_DELIMITERS, key=lambda each: _delimiter_score(sample, each, headers))
+        for most in USUAL_HEAD_ROWS, HEAD_ROWS:  # long notes are rare, and slow to search
+            scores = {each: _delimiter_score(sample, each, headers, most) for each in _DELIMITERS}
+            delimiter = max(scores, key=scores.__getitem__)
+            if scores[delimiter][0] >= min(len(headers.spellings), 2):
+                break
     if '"' not in text:  # counting separators then rejects a huge file quickly
         check_size(name, 0, text.count(delimiter), most_rows)
     try:
@@ -35,6 +43,9 @@ def read_delimited(text: str, name: str, headers: Headers, most_rows: int) -> Gr
         tight = re.sub(rf'"[ \xa0]+(?={re.escape(delimiter)}|\n|\Z)', '"', text)
         grid = collect(name, _rows(tight, delimiter, name), most_rows)
     grid.delimiter = delimiter
+    if header:
+        grid.rows.insert(0, header.split(delimiter))
+        grid.row_numbers.insert(0, 0)
     if '"' in text:
         _refuse_joined_rows(grid)
     return grid
@@ -63,11 +74,11 @@ def _rows(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator
         ) from None
 
 
-def _delimiter_score(sample: str, delimiter: str, headers: Headers) -> tuple[int, ...]:
+def _delimiter_score(sample: str, delimiter: str, headers: Headers, most: int) -> tuple[int, ...]:
     """Score how much the text resembles a table when it is split on `delimiter`."""
     filled = (row for _, row in _rows(sample, delimiter, "", strict=False) if any(row))
     try:
-        rows = list(islice(filled, HEAD_ROWS))
+        rows = headers.head(islice(filled, most))
     except _QuoteError:
         rows = []
     if not rows:

@@ -11,7 +11,8 @@ MAX_BYTES = 200_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 30_000_000
-HEAD_ROWS = 50  # the header must be within this many non-empty rows
+HEAD_ROWS = 1_000  # the header must be within this many non-empty rows
+USUAL_HEAD_ROWS = 50
 EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 
 Row = list[Any]  # text is stripped, and a blank cell is ""
@@ -22,13 +23,6 @@ class Unreadable:
     """A cell that has no usable value. It is an error only if its column is read."""
 
     why: str
-
-
-@dataclass(frozen=True)
-class Merged(Unreadable):
-    """A cell covered by a merged cell. A merged label applies to each row, but a number may not."""
-
-    label: str = ""
 
 
 class MonthOnly(dt.datetime):
@@ -50,9 +44,15 @@ class Grid:
     epoch: dt.datetime = EXCEL_EPOCH  # day number 0
     # Each merged range: its first and last row numbers, then its first and last column indices.
     merges: list[tuple[int, int, int, int]] = field(default_factory=list)
+    merged: dict[int, Place] = field(default_factory=dict)  # by column, the first cell so filled
+    following: list["Grid"] = field(default_factory=list)  # the other sheets of the same table
+    sheets: list[str] = field(default_factory=list)  # each row's sheet, once several are joined
+
+    def place(self, at: int) -> Place:
+        return Place.of(self.sheets[at] if self.sheets else self.name, self.row_numbers[at])
 
     def row_error(self, at: int, why: str) -> InputError:
-        return InputError(placed(Place.of(self.name, self.row_numbers[at]), f"the row {why}"))
+        return InputError(placed(self.place(at), f"the row {why}"))
 
 
 def collect(name: str, rows: Iterable[tuple[int, Row]], most_rows: int) -> Grid:
@@ -104,4 +104,4 @@ class CellError(ValueError):
 
     def __init__(self, cell: str, why: str) -> None:
         super().__init__(f"{quoted(cell)} {why}")
-        self.cell = cell
+        self.cell, self.why = cell, why

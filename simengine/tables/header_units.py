@@ -27,6 +27,7 @@ PLAIN = Unit(
 )
 UNITS = (
     Unit("miles", r"mi|(track-?|route-?)?miles?|mp|mileposts?", _LENGTH),
+    Unit("mp", r"m(i|iles?)?(and|\W)?(y|yds?|yards|chs?|chains)|decimalmiles?", r"^milepost"),
     Unit("km", r"kms?|kilomet(re|er)s?", r"^km($|_)|(?<!per)_km$"),
     Unit("mgt per year", _MGT + _YEARLY, "annual_mgt"),
     Unit("mgt per month", _MGT + "(/|per|a)(mo|month)", "monthly_mgt"),
@@ -56,6 +57,7 @@ UNITS = (
     Unit("usd", r"\$|usd|us\$|dollars", r"usd$|^ACCDMG$"),
     Unit("f", r"(°|o|deg|degrees)?(f|fahrenheit)", r"[_ ][fF]$"),
     Unit("c", r"(°|o|deg|degrees)?(c|celsius)", r"_c$|^low C$"),
+    Unit("kelvin", r"°k|degk|kelvins?", r"^low K$"),
 )
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]", re.DOTALL)
 

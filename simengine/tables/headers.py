@@ -5,9 +5,11 @@ import re
 import statistics
 import unicodedata
 from collections.abc import Iterable, Mapping
+from itertools import islice
 
-from simengine.tables.grid import HEAD_ROWS, Row, as_text
+from simengine.tables.grid import HEAD_ROWS, USUAL_HEAD_ROWS, Row, as_text
 from simengine.tables.header_units import PLAIN, UNITS, Unit, split_unit
+from simengine.tables.posts import stated_notation
 from simengine.units.names import Twin, metric_twin, units_named
 
 _MULTIPLE = re.compile(r"000|thousand|billion|hundred|10\^|daily|weekly|monthly", re.IGNORECASE)
@@ -23,6 +25,7 @@ class Headers:
 
     def __init__(self, columns: Mapping[str, Iterable[str]], names: Mapping[str, str]) -> None:
         self.names = names
+        self.doubts: list[str] = []  # warnings of the headers whose meaning was inferred
         self.spellings: dict[str, str] = {}
         self._written: dict[str, str] = {}
         self._columns = set(columns)
@@ -63,8 +66,16 @@ class Headers:
         tonnes = Twin(twin.name.removesuffix("_mt") + "_tonnes", twin.factor * 1e6)
         return [each for each in (twin, tonnes) if each.name in self._columns]
 
+    def add(self, columns: Mapping[str, str]) -> None:
+        """Accept further headers, each for its column."""
+        self.spellings.update({folded(header): column for header, column in columns.items()})
+        self._written.update({folded(header): header for header in columns})
+
     def column(self, header: object) -> str | None:
         """The expected column that a header names, if any."""
+        if isinstance(header, str) and (stated := stated_notation(header))[1]:
+            found = (self.spellings.get(folded(stated[0] + unit)) for unit in ("", "mp"))
+            return next((column for column in found if column and "milepost" in column), None)
         word, parts = folded(header), split_unit(header) if isinstance(header, str) else None
         # `folded` drops a percent sign, so 2% could be misread as a fraction of 2.
         percent = parts and parts[1].words == "pct" and folded(parts[0]) == word
@@ -96,6 +107,19 @@ class Headers:
 
     def known(self, row: Row) -> set[str]:
         return {column for cell in row if cell != "" and (column := self.column(cell))}
+
+    def head(self, rows: Iterable[Row]) -> list[Row]:
+        """The first rows: enough to hold the header and some data, however long the notes are."""
+        head: list[Row] = []
+        has_names, data_rows = len(self._columns) < 2, 0
+        for row in islice(rows, HEAD_ROWS):
+            head.append(row)
+            has_names = has_names or len(self.known(list(filter(is_word, row)))) > 1
+            is_data = len(row) > 1 and not all(is_word(cell) or cell == "" for cell in row)
+            data_rows = data_rows + 1 if is_data else 0
+            if len(head) >= USUAL_HEAD_ROWS and has_names and data_rows >= USUAL_HEAD_ROWS // 2:
+                break
+        return head
 
     def nearest(self, header: str, among: Iterable[str]) -> str | None:
         """The column in `among` that a header was probably meant to name.
@@ -132,9 +156,11 @@ class Headers:
         It is the row with the most expected names, or else the first row that is as wide as the
         data.
         """
-        head = rows[:HEAD_ROWS]
+        head = self.head(rows)
         filled = [len(row) - row.count("") for row in head]
         known = [len(self.known(row)) for row in head]
+        # Far down, one name alone is more likely to be a cell of the data.
+        known = [count * (count > 1 or at < USUAL_HEAD_ROWS) for at, count in enumerate(known)]
         if most := max(known):
             best = [i for i, count in enumerate(known) if count == most]
             # Skip a one-cell title that happens to be a column name, such as "Segment".

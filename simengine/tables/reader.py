@@ -7,14 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simengine.errors import InputError, listed, suggestion
-from simengine.tables.body import make_rectangular, mark_merged, refuse_non_data_rows
+from simengine.errors import InputError, listed, suggestion, warn
+from simengine.tables.bare_headers import settle_bare_headers
+from simengine.tables.body import fill_merged, make_rectangular, refuse_non_data_rows
 from simengine.tables.delimited import read_delimited
 from simengine.tables.files import as_input
 from simengine.tables.grid import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Grid, check_size, collect
 from simengine.tables.guard import unguarded
 from simengine.tables.header_rows import Header, whole_header
 from simengine.tables.headers import Headers, is_word
+from simengine.tables.post_letters import copy_letters
+from simengine.tables.sheets import joined
 from simengine.tables.table import Table
 from simengine.tables.text import decode
 from simengine.units.names import units_named
@@ -62,6 +65,25 @@ def read_table(
     [1200.5]
     """
     grid, headers, whole = open_table(source, columns, required, names, label, most_rows)
+    parts = [_checked(grid, whole, headers, required, unless, most_rows)]
+    for sheet in grid.following:
+        own = whole_header(sheet.rows, headers.find(sheet.rows), headers)
+        parts.append(_checked(sheet, own, headers, required, unless, most_rows))
+    body, header = joined(parts, headers) if grid.following else parts[0]
+    for doubt in headers.doubts:
+        warn(doubt)
+    return Table(body, header, headers, added=copy_letters(body, header, headers))
+
+
+def _checked(
+    grid: Grid,
+    whole: Header,
+    headers: Headers,
+    required: Collection[str],
+    unless: Collection[str],
+    most_rows: int,
+) -> tuple[Grid, list[str]]:
+    """The body and the header of one sheet or file."""
     names = {column: header for column, header in headers.names.items() if header}
     required = list(dict.fromkeys([*required, *names]))
     at, header = whole.last, [unguarded(text) if grid.delimiter else text for text in whole.texts]
@@ -83,8 +105,8 @@ def read_table(
     check_size(grid.name, len(body.rows), len(body.rows) * widest, most_rows)
     make_rectangular(body, header)
     refuse_non_data_rows(body, header)
-    mark_merged(body, header)
-    return Table(body, header, headers)
+    fill_merged(body, header)
+    return body, header
 
 
 def open_table(
@@ -112,11 +134,9 @@ def open_table(
     if not grid.rows:
         raise InputError(f"{grid.name} is empty; it needs a header and at least one row")
     is_file = grid.row_numbers[0] > 0
-    return (
-        grid,
-        headers,
-        whole_header(grid.rows, headers.find(grid.rows) if is_file else 0, headers),
-    )
+    whole = whole_header(grid.rows, headers.find(grid.rows) if is_file else 0, headers)
+    headers.doubts = settle_bare_headers(grid, whole, headers)
+    return grid, headers, whole
 
 
 def _check_names(headers: Headers, columns: Collection[str]) -> None:

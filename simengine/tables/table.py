@@ -1,10 +1,13 @@
 """A table that has been read. Cells are converted to a type only when their column is requested."""
 
 import copy
+import datetime as dt
 import itertools
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +15,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from simengine.errors import InputError, Place, listed, placed, warn
-from simengine.tables import dates, numbers
-from simengine.tables.grid import CellError, Grid, Merged, MonthOnly, Unreadable, as_text
+from simengine.tables import british_mileages, dates, numbers
+from simengine.tables.body import UNMERGE
+from simengine.tables.grid import CellError, Grid, MonthOnly, Unreadable, as_text
 from simengine.tables.guard import unguarded
 from simengine.tables.headers import Headers, folded, unit_hint
+from simengine.tables.number_formats import Labelled, value_in
+from simengine.tables.posts import (
+    PER_MILE,
+    POST_COLUMNS,
+    has_marks,
+    parse_posts,
+    split_posts,
+    stated_notation,
+)
+from simengine.tables.swapped_dates import find_swap
 from simengine.units.names import agree, key_suggestion, posts_agree
 
 # "-" and "none" are not included, because they mean zero as often as unknown.
@@ -28,6 +42,11 @@ _FLAGS = {
     **dict.fromkeys(["yes", "y", "true", "t", "1", "1.0", "1,0", "x", "on"], 1.0),
     **dict.fromkeys(["no", "n", "false", "f", "0", "0.0", "0,0", "off"], 0.0),
 }
+# The numbers that a merged cell gives to each row. Lengths, counts and money may be totals.
+_SAME_FOR_EACH_ROW = re.compile(
+    r"^(?!.*usd).*(mgt|_mt$|tonnes|class|year|month|milepost|^km_|mph|kmh|weight|tracks|days$"
+    r"|hours$|factor|growth|_per_)"
+)
 
 
 class Table:
@@ -38,18 +57,23 @@ class Table:
     caller also expects a column's metric equivalent, `numbers` reads either and returns US units.
     """
 
-    def __init__(self, body: Grid, header: list[str], headers: Headers) -> None:
-        self.name = body.name
+    def __init__(
+        self, body: Grid, header: list[str], headers: Headers, added: Collection[int] = ()
+    ) -> None:
+        self.name, self._sheets, self._merged = body.name, body.sheets, body.merged
         self._row_numbers, self._delimiter = body.row_numbers, body.delimiter
         self._header, self._headers, self._epoch = header, headers, body.epoch
         self._cells: list[Sequence[Any]] = list(zip(*body.rows, strict=True))
-        self._all_cells = self._cells  # a subset infers formats from the whole table
         self._known: dict[str, int] = {}
         self._others: dict[str, list[int]] = {}
-        self._used: set[int] = set()
+        self._used = set(added)  # the reader's own columns are never reported as ignored
+        self._all_cells = self._cells  # a subset infers formats from the whole table
+        self._whole: Table | None = None
+        self._swaps: dict[int, dict[str, dt.datetime]] = {}
         self._expected = set(headers.spellings.values())
         for at, text in enumerate(header):
             column = headers.column(text) if text else None
+            column = column or british_mileages.rest_of_mileage(header[:at], text, headers)
             if column in self._known:
                 raise self._duplicate_error(self._known[column], at)
             if column:
@@ -87,6 +111,10 @@ class Table:
         """A column's header, as the file spells it."""
         return self._header[self._index(column)]
 
+    def is_repeated(self, header: str) -> bool:
+        """Whether several of the other columns have this header, so that none can be read."""
+        return len(self._others.get(header, ())) > 1
+
     def column_headed(self, header: str) -> str:
         """The name by which to access the column that has this header."""
         known = self._headers.column(header)
@@ -96,6 +124,8 @@ class Table:
         """A table of the marked rows. Messages still give their original row numbers."""
         part, kept = copy.copy(self), rows.tolist()
         part._row_numbers = list(itertools.compress(self._row_numbers, kept))
+        part._sheets = list(itertools.compress(self._sheets, kept))
+        part._whole = self._whole or self
         part._cells = [tuple(itertools.compress(cells, kept)) for cells in self._cells]
         return part
 
@@ -112,19 +142,22 @@ class Table:
 
     def place(self, row: int, column: str | None = None) -> Place:
         """The location of a row (indexed from 0) or a cell, as the start of a message."""
-        return Place.of(self.name, self._row_numbers[row], self.header(column) if column else "")
+        name = self._sheets[row] if self._sheets else self.name
+        return Place.of(name, self._row_numbers[row], self.header(column) if column else "")
 
     def blanks(self, column: str) -> NDArray[np.bool_]:
         """Mark the cells that are empty or hold a missing-value code such as NA."""
         each = [[text in _MISSING for text in self._texts(name)] for name in self._sources(column)]
         return np.logical_and.reduce(np.array(each, bool))
 
-    def text(self, column: str, *, blank: bool = False, merged: bool = False) -> list[str]:
+    def text(self, column: str, *, blank: bool = False, merged: bool = True) -> list[str]:
         """The cells as they are written: 007 stays 007, and NA is ordinary text.
 
-        With `merged`, a cell that is merged over several rows gives its text to each of them.
+        A cell that is merged over several rows gives its text to each, unless `merged` is false.
         """
-        texts = self._texts(column, merged)
+        texts = self._texts(column)
+        if not merged:
+            self._refuse_merged(column)
         if not blank and "" in texts:
             raise self._blank_error(texts.index(""), column)
         if self._delimiter:
@@ -171,18 +204,84 @@ class Table:
         twins = [twin.name for twin in self._twins.get(column, [])]
         return [column, *twins] if column in self._known or not twins else twins
 
+    def _refuse_merged(self, column: str) -> None:
+        if place := self._merged.get(self._index(column)):
+            reason = f"the cell is merged with the cell above, and may be their total; {UNMERGE}"
+            raise InputError(placed(place, reason))
+
     def _as_written(
         self, column: str, blank: bool, missing: Collection[str]
     ) -> NDArray[np.float64]:
+        """The numbers of one column, in that column's own unit."""
+        if not _SAME_FOR_EACH_ROW.search(column):
+            self._refuse_merged(column)
+        values = self._parsed(column, blank, missing)
+        return self._decimal_miles(column, values) if POST_COLUMNS.get(column) == 1 else values
+
+    def _decimal_miles(self, column: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Convert mileposts that have yards or chains, in the next column or after the point."""
+        for unit, per_mile in PER_MILE.items():
+            if (rest := f"{column}_{unit}") in self._known:
+                self.refuse(values % 1 > 0, f"give whole miles beside the {unit}", column)
+                return np.round(values + np.nan_to_num(self.optional_numbers(rest)) / per_mile, 9)
+        notation = stated_notation(self.header(column))[1] or (self._whole or self)._notation
+        if notation in ("", "decimal"):
+            return values
+        miles = british_mileages.in_miles(values, notation)
+        miles = np.where(self._in_parts(column), values, miles)
+        reason = f"the digits after the point are a mile or more in {notation}; correct them"
+        self.refuse(np.isnan(miles) != np.isnan(values), reason, column)
+        return miles
+
+    def _in_parts(self, column: str) -> list[bool]:
+        """Mark the posts, such as 2m 220y, whose fraction of a mile the reader has worked out."""
+        texts = self._texts(column)
+        if not has_marks(texts):
+            return [False] * len(texts)
+        posts = split_posts(set(texts))
+        return ["+" in text or posts[text].number not in text for text in texts]
+
+    @cached_property
+    def _notation(self) -> str:
+        """The mileposts' notation, where a header or the posts settle it. Warns of any doubt."""
+        posts: dict[str, NDArray[np.float64]] = {}
+        for column in (name for name in self._known if POST_COLUMNS.get(name) == 1):
+            if stated := stated_notation(self.header(column))[1]:
+                return stated
+            with suppress(InputError):  # it is raised when that column is read
+                posts[column] = np.where(self._in_parts(column), 0, self._parsed(column, True, ()))
+        values = np.concatenate([[], *posts.values()])
+        if not (found := british_mileages.find_notation(values, self._header)):
+            return ""
+        at, row = divmod(first := int(np.argmax(values % 1 > 0)), len(self))
+        warn(placed(self.place(row, list(posts)[at]), british_mileages.doubt(found, values[first])))
+        return found.notation if found.is_certain else ""
+
+    def _parsed(self, column: str, blank: bool, missing: Collection[str]) -> NDArray[np.float64]:
         cells, texts = self._cells[self._index(column)], self._texts(column)
         if missing:
             texts = ["" if text in missing else text for text in texts]
 
-        def parse(distinct: list[str]) -> list[float]:
+        def plain(distinct: list[str]) -> list[float]:
             return numbers.parse_numbers(distinct, self._delimiter, lambda: self._decimal_marks)
+
+        def parse(distinct: list[str]) -> list[float]:
+            if column not in POST_COLUMNS or not has_marks(distinct):
+                return plain(distinct)
+            is_named = bool(re.search("mp|mi|km|kp|pk|kilo", folded(self.header(column))))
+            return parse_posts(distinct, POST_COLUMNS[column], is_named, plain)
 
         if self._delimiter:
             return np.array(self._convert(column, texts, parse, blank))
+        cells = list(cells)
+        for row, cell in enumerate(cells):
+            if isinstance(cell, Labelled) and column in POST_COLUMNS and cell.style.scale == 1:
+                cells[row] = texts[row] = cell.shown
+            elif isinstance(cell, Labelled):
+                try:
+                    cells[row] = value_in(column, cell)
+                except CellError as error:
+                    raise InputError(placed(self.place(row, column), str(error))) from None
         # A cell stored as a number needs no parsing, and says nothing about the decimal mark.
         stored = list(map(_is_number, cells))
         texts = ["0" if s else text for s, text in zip(stored, texts, strict=True)]
@@ -203,10 +302,26 @@ class Table:
 
         def seconds(texts: list[str]) -> list[Any]:
             found = dates.parse_dates(texts, day_first, self._date_orders, self._epoch)
+            found = self._unswapped(column, dict(zip(texts, found, strict=True)), day_first)
             return np.array(found, "datetime64[s]").astype(np.int64).tolist()
 
         values = np.array(self._convert(column, self._texts(column), seconds, blank), float)
         return values.astype("datetime64[s]")
+
+    def _unswapped(
+        self, column: str, found: dict[str, dt.datetime], day_first: bool | None
+    ) -> list[dt.datetime]:
+        """The dates of a column's cells, with any swap of day and month undone."""
+        if (at := self._index(column)) not in self._swaps and self._whole:
+            with suppress(InputError):  # a row that is not in this subset may hold anything
+                self._whole.dates(column, blank=True, day_first=day_first)
+        if at not in self._swaps:
+            swap = find_swap(found)
+            self._swaps[at] = swap.repaired if swap else {}
+            if swap:
+                rows = (row for row, text in enumerate(self._texts(column)) if swap.cell in text)
+                warn(placed(self.place(next(rows, 0), column), swap.reason))
+        return [self._swaps[at].get(text, date) for text, date in found.items()]
 
     def days_of_year(self, column: str) -> list[tuple[str, ...]]:
         """Each cell's list of MM-DD days, undoing a spreadsheet's conversion to dates."""
@@ -221,6 +336,7 @@ class Table:
             row = next(row for row, text in enumerate(texts) if error.cell in lists[text])
             raise InputError(placed(self.place(row, column), str(error))) from None
         dated = dict(zip(whole, found, strict=True))
+        dated = dict(zip(dated, self._unswapped(column, dated, None), strict=True))
         for text, days in lists.items():
             if len({dated[day].year for day in days if day in dated}) > 1:
                 raise InputError(
@@ -281,14 +397,12 @@ class Table:
             f"{other + 1} ('{self._header[other]}') mean the same; remove or rename one"
         )
 
-    def _texts(self, column: str, merged: bool = False) -> list[str]:
+    def _texts(self, column: str) -> list[str]:
         at = self._index(column)
         self._used.add(at)
         if self._delimiter:
             return list(self._cells[at])
         cells = self._cells[at]
-        if merged:
-            cells = [c.label if isinstance(c, Merged) and c.label else c for c in cells]
         for row, cell in enumerate(cells):
             if isinstance(cell, Unreadable):
                 raise InputError(placed(self.place(row, column), f"the cell {cell.why}"))

@@ -1,4 +1,4 @@
-"""Read one sheet of an xlsx workbook into cells."""
+"""Read the sheets of an xlsx workbook that hold a table into cells."""
 
 import datetime as dt
 import io
@@ -12,10 +12,22 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from simengine.errors import InputError, listed, suggestion
-from simengine.tables.grid import HEAD_ROWS, Grid, MonthOnly, Padded, Row, Unreadable, collect
+from simengine.errors import InputError, listed, suggestion, warn
+from simengine.tables.grid import (
+    HEAD_ROWS,
+    Grid,
+    MonthOnly,
+    Padded,
+    Row,
+    Unreadable,
+    check_size,
+    collect,
+)
 from simengine.tables.header_rows import whole_header
 from simengine.tables.headers import Headers
+from simengine.tables.number_formats import Labelled, parse_format
+from simengine.tables.sheets import choose_sheets, in_series
+from simengine.tables.workbook_parts import book_part, sheet_parts
 
 _MAX_UNPACKED_BYTES = 400_000_000
 _STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
@@ -33,7 +45,7 @@ def read_workbook(
 ) -> Grid:
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            warnings.simplefilter("ignore")  # openpyxl warns of every feature that it skips
+            warnings.filterwarnings("ignore", module="openpyxl")  # it warns of all that it skips
             if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
                 raise InputError(
                     f"{name} unpacks to more than the limit of {_MAX_UNPACKED_BYTES // 10**6} MB; "
@@ -41,24 +53,33 @@ def read_workbook(
                 )
             raw = _from_strict_format(raw, archive)
             workbook = _open(raw, results=True)
-            named = _named_sheet(workbook, sheet, name) if sheet else None
-            page = named or _choose_sheet(workbook, headers, required, name)
-            if len(workbook.worksheets) > 1:
-                name = f"{name}#{page.title}"
-            xml = archive.read(page._worksheet_path)  # read-only sheets do not report merged cells
-            uncalculated = _not_calculated(raw, xml, archive.read("xl/workbook.xml"), page)
-            grid = collect(name, _rows(page, uncalculated), most_rows)
-            grid.epoch = workbook.epoch
-            for span in re.findall(rb"""mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
-                left, top, right, bottom = range_boundaries(span.decode())
-                grid.merges.append((top, bottom, left - 1, right - 1))
+            named = [_named_sheet(workbook, sheet, name)] if sheet else []
+            parts, book_xml = sheet_parts(archive), archive.read(book_part(archive))
+            grids: list[Grid] = []
+            for page in named or _chosen_sheets(workbook, headers, required, name):
+                xml = archive.read(parts[page.title])
+                label = f"{name}#{page.title}" if len(workbook.worksheets) > 1 else name
+                rows = _rows(page, _not_calculated(raw, xml, book_xml, page))
+                grids.append(grid := collect(label, rows, most_rows))
+                grid.epoch, grid.merges = workbook.epoch, list(_merges(xml))
+                cells = sum(len(row) for each in grids for row in each.rows)
+                check_size(
+                    name, sum(len(each.rows) - HEAD_ROWS for each in grids), cells, most_rows
+                )
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file can make openpyxl raise nearly anything
         raise InputError(
             f"{name} is damaged or is not an xlsx workbook; save it again as xlsx or CSV"
         ) from error
-    return grid
+    grids[0].following = grids[1:]
+    return grids[0]
+
+
+def _merges(xml: bytes) -> Iterator[tuple[int, int, int, int]]:
+    for span in re.findall(rb"""mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
+        left, top, right, bottom = range_boundaries(span.decode())
+        yield top, bottom, left - 1, right - 1
 
 
 def _open(raw: bytes, results: bool) -> Any:
@@ -78,26 +99,22 @@ def _named_sheet(workbook: Any, sheet: str, name: str) -> Any:
     raise InputError(f"{name} has no sheet '{sheet}'.{hint}")
 
 
-def _choose_sheet(workbook: Any, headers: Headers, required: Collection[str], name: str) -> Any:
-    """The only visible sheet that has the expected columns. Several are an error."""
+def _chosen_sheets(
+    workbook: Any, headers: Headers, required: Collection[str], name: str
+) -> list[Any]:
     visible = [page for page in workbook.worksheets if page.sheet_state == "visible"]
-    pages = visible or workbook.worksheets
-    if len(pages) == 1:
-        return pages[0]
-    fits = {}
-    for page in pages:
-        filled = (row for _, row in _rows(page, {}) if row.count("") < len(row))
-        if head := list(islice(filled, HEAD_ROWS)):
-            known = headers.known(whole_header(head, headers.find(head), headers).texts)
-            # Count at most two names: the sheet with more of them may be last year's table.
-            fits[page] = (known.issuperset(required), min(len(known), 2))
-    best = [page for page in fits if fits[page] == max(fits.values())] or pages[:1]
-    if len(best) > 1 and fits[best[0]][0]:
-        raise InputError(
-            f"{name} has several sheets that could be the table "
-            f"({listed(page.title for page in best)}); name one, as in '{name}#{best[0].title}'"
-        )
-    return best[0]
+    pages, known = visible or workbook.worksheets, {}
+    for page in pages if len(pages) > 1 else ():
+        if head := headers.head(row for _, row in _rows(page, {}) if row.count("") < len(row)):
+            header = whole_header(head, headers.find(head), headers)
+            # The sheet for a year that has no rows yet is not part of the table.
+            if header.last + 1 < len(head):
+                known[page.title] = headers.known(header.texts)
+    titles = choose_sheets(known, headers, required, name) if known else [pages[0].title]
+    hidden = {page.title for page in workbook.worksheets if page not in pages}
+    if titles[1:] and (left_out := in_series(titles, hidden)):
+        warn(f"{name}: hidden sheets are left out ({listed(left_out)}); unhide them to use them")
+    return [workbook[title] for title in titles]
 
 
 def _not_calculated(raw: bytes, xml: bytes, book_xml: bytes, page: Any) -> dict[int, list[int]]:
@@ -149,7 +166,10 @@ def _value(cell: Any) -> Any:
     style = cell.number_format
     if "%" in re.sub(r'"[^"]*"|\\.', "", style):
         return f"{value * 100:.12g}%"  # as shown, and as a CSV of the sheet would have it
-    if re.fullmatch("00+", style) and value >= 0 and value == int(value):
+    if labels := parse_format(style):
+        value = Labelled(value)
+        value.style = labels
+    elif re.fullmatch("00+", style) and value >= 0 and value == int(value):
         value = Padded(value)
         value.shown = f"{value:0{len(style)}d}"
     return value
@@ -157,7 +177,7 @@ def _value(cell: Any) -> Any:
 
 def _from_strict_format(raw: bytes, archive: zipfile.ZipFile) -> bytes:
     """openpyxl cannot read Strict Open XML, which differs only in its namespaces."""
-    if _STRICT not in archive.read("xl/workbook.xml"):
+    if _STRICT not in archive.read(book_part(archive)):
         return raw
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as copy:

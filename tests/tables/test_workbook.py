@@ -5,37 +5,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from simengine.errors import InputError
+from simengine.errors import InputError, InputWarning
 from simengine.tables import read_table
 
 COLUMNS = {"id": [], "x": []}
-
-
-@pytest.fixture
-def save(tmp_path):
-    """Save sheets of rows. `edits` rewrites the XML, as other programs would have it."""
-
-    def save(sheets, style=None, edits=()):
-        book, path = openpyxl.Workbook(), tmp_path / "t.xlsx"
-        book.remove(book.active)
-        for title, rows in sheets.items():
-            page = book.create_sheet(title)
-            for row in rows:
-                page.append(row)
-        if style:
-            style(page)
-        book.save(path)
-        with zipfile.ZipFile(path) as archive:
-            parts = {name: archive.read(name) for name in archive.namelist()}
-        for old, new in edits:
-            assert any(old in part for part in parts.values())
-            parts = {name: part.replace(old, new) for name, part in parts.items()}
-        with zipfile.ZipFile(path, "w") as archive:
-            for name, part in parts.items():
-                archive.writestr(name, part)
-        return path
-
-    return save
 
 
 def test_typed_cells(save):
@@ -155,3 +128,119 @@ def test_strict_open_xml(save):
     table = read_table(path, COLUMNS)
     assert (table.text("id"), table.numbers("x").tolist()) == (["A"], [1.5])
     assert table.dates("day").tolist() == [dt.datetime(2020, 3, 4)]
+
+
+def formatted(save, column, value, code):
+    sheets = {"S": [["id", column], ["A", value]]}
+    path = save(sheets, lambda page: setattr(page["B2"], "number_format", code))
+    return read_table(path, {"id": [], column: []})
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "code", "number"),
+    [
+        ("miles", 12.34, '0.0" mi"', 12.34),
+        ("miles", 1234, '_(* #,##0.00_);[Red](#,##0.00);_(* "-"??_)', 1234),
+        ("miles", 1234, "0.00E+00", 1234),
+        ("km", 12340, '0.0," km"', 12.34),
+        ("annual_mgt", 30e6, '0.0,," MGT"', 30),
+        ("annual_mgt", 30e6, '0.0,,"M"', 30),
+        ("annual_mgt", 30, 'General" MGT/yr"', 30),
+        ("annual_tonnes", 30e6, '0.0,,"M"', 30e6),
+        ("break_usd", 1200, '[$$-409]#,##0,"k"', 1200),
+        ("track_class", 4, '"Class "0', 4),
+        ("km_post", 12045, '0"+"000', 12.045),
+        ("milepost", 12.34, '"MP "0.0', 12.34),
+    ],
+)
+def test_a_number_format_that_agrees_with_the_header(save, column, value, code, number):
+    assert formatted(save, column, value, code).numbers(column) == pytest.approx([number])
+
+
+@pytest.mark.parametrize(
+    ("column", "code"),
+    [
+        ("miles", '0.0" km"'),
+        ("miles", r"0.0\ \k\m"),
+        ("miles", '0" ft"'),
+        ("miles", "#,##0,"),
+        ("milepost", '"km "0.0'),
+        ("annual_mgt", '0" Mt"'),
+        ("annual_mgt", '0" million tonnes"'),
+        ("axle_load_tons", '0" tonnes"'),
+        ("rail_weight", '0" kg/m"'),
+        ("traffic_growth", '0"%"'),
+        ("break_usd", '"$"0"k"'),
+    ],
+)
+def test_a_number_format_that_contradicts_the_header(save, column, code):
+    with pytest.raises(InputError, match=f"row 2, column '{column}'.*(format|header's unit)"):
+        formatted(save, column, 12, code).numbers(column)
+
+
+def test_a_number_format_can_give_a_post_its_prefix(save):
+    assert formatted(save, "milepost", 12.3, '"BA "0.0').text("prefix") == ["BA"]
+
+
+def test_merged_values_apply_to_each_row_unless_they_may_be_totals(save):
+    header = ["inspection_segment", "date", "hazmat", "annual_mgt", "note", "miles", "id"]
+    rows = [header, ["West", dt.date(2026, 2, 10), "yes", 30, None, 9, "A"], [*[None] * 6, "B"]]
+    path = save({"S": rows}, lambda page: [page.merge_cells(f"{x}2:{x}3") for x in "ABCDEF"])
+    table = read_table(path)
+    assert table.row(1)[:5] == ["West", "2026-02-10", "yes", "30", ""]
+    assert table.numbers("annual_mgt").tolist() == [30, 30]
+    with pytest.raises(InputError, match=r"row 3, column 'miles'.*may be their total"):
+        table.numbers("miles")
+
+
+LOG = {"date": ["date found"], "milepost": ["mp"], "kind": []}
+YEARS = {
+    "Notes": [["The log of the Lake line"], ["date", "when the defect was found"]],
+    "Log 2011": [["date", "mp", "Sub"], ["2011-03-04", 1.5, "Lake"]],
+    "Log 2012": [["Defects"], ["SUB", "Milepost", "Date found"], ["Hill", 2.5, "2012-03-04"]],
+    "Log 2013": [["date", "mp", "Sub"]],
+    "Summary 2012": [["date", "kind"], ["2012-12-31", 2]],
+}
+
+
+@pytest.mark.filterwarnings("error::simengine.InputWarning")
+def test_a_sheet_for_each_year_is_one_table(save):
+    table = read_table(save(YEARS), LOG, required=["date"])
+    assert table.numbers("milepost").tolist() == [1.5, 2.5]
+    assert table.text("Sub") == ["Lake", "Hill"]
+    assert table.subset(np.array([False, True])).place(0).endswith("t.xlsx#Log 2012, row 3")
+
+
+@pytest.mark.parametrize(
+    ("title", "header", "why"),
+    [
+        ("All", ["date", "mp"], "several sheets"),
+        ("Log 2012 (2)", ["date", "mp"], "several sheets"),
+        ("Log 2014", ["dt", "mp"], "Log 2014 has no column 'date'"),
+    ],
+)
+def test_sheets_that_may_repeat_or_lose_rows_are_refused(save, title, header, why):
+    with pytest.raises(InputError, match=why):
+        read_table(save(YEARS | {title: [header, ["2014-01-01", 1]]}), LOG, required=["date"])
+
+
+def test_a_column_that_one_year_lacks_is_reported(save):
+    with pytest.warns(InputWarning, match="Log 2014 lacks 'Sub'"):
+        table = read_table(save(YEARS | {"Log 2014": [["date", "mp"], ["2014-01-01", 1]]}), LOG)
+    assert table.text("Sub", blank=True) == ["Lake", "Hill", ""]
+
+
+def test_undated_sheets_for_each_year_are_versions(save):
+    with pytest.raises(InputError, match="several sheets"):
+        read_table(save({year: [["id", "x"], ["A", 1]] for year in ("2011", "2012")}), COLUMNS)
+
+
+def test_parts_with_other_names(save, tmp_path):
+    path = save({"S": [["id", "x"], ["A", 1], [None, 2]]}, lambda page: page.merge_cells("A2:A3"))
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "u.xlsx", "w") as new:
+        for name in old.namelist():
+            name, part = name.encode(), old.read(name)
+            for was, now in (b"workbook.xml", b"book2.xml"), (b"sheet1.xml", b"data.xml"):
+                name, part = name.replace(was, now), part.replace(was, now)
+            new.writestr(name.decode(), part)
+    assert read_table(tmp_path / "u.xlsx", COLUMNS).text("id") == ["A", "A"]

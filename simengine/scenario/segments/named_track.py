@@ -16,7 +16,8 @@ from simengine.scenario.segments.place_columns import normalized
 from simengine.scenario.segments.segment import Segment
 from simengine.scenario.segments.stretches import SAME_POST
 from simengine.tables.headers import folded
-from simengine.units.shown import MILEPOST, is_metric
+from simengine.tables.post_letters import LETTER_COLUMNS
+from simengine.units.shown import MILEPOST
 
 if TYPE_CHECKING:
     from simengine.scenario.segments.table import SegmentTable
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
 _GROUP = "inspection_segment"
 COLUMNS = with_metric({"segment": ["segment id", "segment name"], _GROUP: [], **MILEPOST_SPELLINGS})
 
-# These can also head stations or times of day, so their cells decide.
-_BARE_LIMITS = ("from", "to"), ("begin", "end"), ("start", "end")
 _ONE_COLUMN = re.compile(r"(mp|milepost|km)(s|range|limits)?|limits")
 _ALL_TRACKS = "", "all", "both"
 
@@ -68,6 +67,13 @@ def named_track(
             f"{table.name} needs a column 'segment' or '{_GROUP}', to say which track is meant; "
             "if it has one under another header, change that header to 'segment'"
         )
+    for name in LETTER_COLUMNS:
+        if name not in finder.places and len(letters := set(own_places.get(name, ()))) > 1:
+            warn(
+                f"{table.name} has posts of more than one {name} "
+                f"({listed(map(repr, sorted(letters)))}), but the segments have none, so they all "
+                f"count as one line. Add the column '{name}' to the segment table"
+            )
     tracks = own_places.get("track", [""] * len(table))
     ids, groups = (
         table.text(name, blank=True) if name in table else [""] * len(table)
@@ -112,13 +118,6 @@ def named_track(
 def _mileposts(table: "Table") -> tuple[np.ndarray, np.ndarray]:
     """Each row's lower and higher milepost, which are infinite if it gives none."""
     columns: Sequence[str] = list(MILEPOST_SPELLINGS)
-    if not any(name in table for name in columns):
-        columns = next((x for x in _BARE_LIMITS if _hold_numbers(table, x)), columns)
-        if columns[0] in table and is_metric():
-            raise InputError(
-                f"{table.name}: '{table.header(columns[0])}' and '{table.header(columns[1])}' name "
-                "no unit; rename them km_start and km_end, or milepost_start and milepost_end"
-            )
     given = [table.header(name) for name in columns if name in table]
     lone = given or [x for x in table.other_columns if _ONE_COLUMN.fullmatch(folded(x))]
     if lone and len(given) < 2:
@@ -131,13 +130,6 @@ def _mileposts(table: "Table") -> tuple[np.ndarray, np.ndarray]:
     table.refuse(is_blank != np.isnan(other), "one milepost is blank; give both or neither")
     low, high = np.minimum(one, other), np.maximum(one, other)
     return np.where(is_blank, -np.inf, low), np.where(is_blank, np.inf, high)
-
-
-def _hold_numbers(table: "Table", columns: Sequence[str]) -> bool:
-    if not all(name in table for name in columns):
-        return False
-    cells = table.text(columns[0], blank=True)
-    return any(re.fullmatch(r"(?i)(mp ?)?-?\d*[.,]?\d+", cell) for cell in cells)
 
 
 def track_name(text: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from simengine.tables.headers import folded
+from simengine.tables.post_letters import LETTER_COLUMNS
 
 if TYPE_CHECKING:
     from simengine.tables import Table
@@ -19,8 +20,7 @@ PLACE_COLUMNS = {
     "route": ["route name", "route id", "corridor"],
     "line": ["line name", "line id", "line code", "line number", "line segment", "elr"],
     "branch": ["branch name"],
-    "prefix": ["mp prefix", "milepost prefix", "line prefix"],
-    "suffix": ["mp suffix", "milepost suffix"],
+    **LETTER_COLUMNS,
     "track": ["track id", "track number", "track no", "track nbr", "track name", "trk"],
 }
 
