@@ -21,6 +21,7 @@ _SYNTHETIC_KEYS = ("january_low_f", "july_low_f", "january_sd_f", "july_sd_f")
 _UNIT_SPELLINGS = {
     "F": "(deg(rees?)?)?f(ahrenheit)?",
     "C": "(deg(rees?)?)?c(elsius)?",
+    "K": "(deg(rees?)?)?k(elvins?)?",
     "tenths C": "(tenths?(of)?|01)((deg(rees?)?)?c(elsius)?)?",
 }
 _IS_WINTER = np.isin(MONTH_OF_DAY, (11, 0, 1))  # December to February

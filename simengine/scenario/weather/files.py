@@ -1,5 +1,7 @@
 """From a table of daily weather, as downloaded, to whole years of lows."""
 
+import re
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -8,9 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simengine import tables
-from simengine.errors import InputError, listed, warn
+from simengine.errors import InputError, listed, placed, warn
 from simengine.scenario.calendar import DAYS
-from simengine.scenario.weather.units import Readings, Unit
+from simengine.scenario.weather import quality
+from simengine.scenario.weather.units import (
+    Readings,
+    Unit,
+    check_one_unit,
+    fahrenheit,
+    fitting_units,
+    is_impossible,
+)
+from simengine.tables.headers import folded
 
 MOST_YEARS = 300
 LONGEST_GAP = 7  # days
@@ -27,16 +38,17 @@ _UNITS: dict[Unit, str] = {
     "F": "f, of, deg f, degree f, degrees f, fahrenheit, degrees fahrenheit",
     "C": "c, oc, deg c, degree c, degrees c, celsius, degrees celsius",
     "tenths C": "tenths, tenths c, tenths of c, tenths deg c, tenths of degrees c, 0.1 c, c10",
+    "K": "k, deg k, degrees k, kelvin, kelvins",
 }
 _STATIONS = {
-    "station": ["station id", "staid", "stn", "stations id"],
+    "station": ["station id", "staid", "stn", "stations id", "poste", "num poste"],
     "climate id": ["climate identifier"],
     "station name": [],
     "name": [],
     "location id": [],
 }
 _DATES = {
-    "date": ["yyyymmdd", "datum", "mess datum", "obs date", "observation date"],
+    "date": ["yyyymmdd", "aaaammjj", "datum", "mess datum", "obs date", "observation date"],
     "local date": [],
     "date time": ["timestamp"],
     "time": [],
@@ -49,45 +61,151 @@ _COLUMNS = {
     "day": ["dy"],
     "day of year": ["doy", "yday"],
     "low": _LOW.split(", "),
-    "q_tn": [],  # ECA&D's quality code; its lows are in tenths of C
+    # NOAA's layout with a row for each element.
+    "element": ["datatype", "element type", "variable"],
+    "value": ["data value", "element value"],
+    "value in tenths": ["value (tenths of C)"],
 }
 for _unit, _marks in _UNITS.items():
     _words = product(_LOW.split(", "), _marks.split(", "), ("", "in "))
     _COLUMNS[f"low {_unit}"] = [f"{low} {word}{mark}" for low, mark, word in _words]
 _COLUMNS["low C"].append("tnk")  # the German weather service's
+_COLUMNS["low K"].remove("tn k")
+_HIGH_FOR_LOW = {"minimum": "maximum", "min": "max", "low": "high", "lo": "hi", "tn": "tx"}
 _MISSING_WORDS = ("M", "m", "-", "--", "---", "*", "***", "missing", "Missing", "None")
-_MISSING_NUMBERS = (-99999, -9999.9, -9999, -999.9, -999, -99.99, -99.9, 99.9, 999.9, 9999, 9999.9)
+_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+_MISSING_NUMBERS = (*_NINES, *(-code for code in _NINES), 32767, -32767, -32768)
+_FILL_VALUE = 1e19  # netCDF's codes for a missing value are larger
 
 
 def read_weather(source: Any) -> Readings:
-    """The whole years of a file or a DataFrame, with short gaps filled."""
-    table = tables.read_table(source, _COLUMNS, label="the weather table")
-    lows, unit = _lows(table)
-    dates = _dates(table)
+    """The whole years of a file or a DataFrame, without faulty lows and with short gaps filled."""
+    whole = tables.read_table(source, _COLUMNS, label="the weather table")
+    table, column, unit = _rows_of_lows(whole)
+    lows, dates = _temperatures(table, column), _dates(table)
     rows = np.flatnonzero(~np.isnan(lows))
     if not len(rows):
         raise InputError(f"{table.name} has no lows; download it again with the daily minimum")
     rows = rows[np.argsort(dates[rows], kind="stable")]
-    _check_one_record(table, rows, dates, lows)
-    years, whole = _whole_years(table.name, dates, lows)
-    return Readings(lows=whole, years=years, unit=unit, source=Path(table.name).name)
+    months = dates[rows].astype("datetime64[M]").astype(int) % 12
+    fitting = fitting_units(lows[rows], months) if len(rows) > 1 else []
+    has_codes = "qtn" in map(folded, table.other_columns)
+    if has_codes and not unit and "tenths C" in fitting and not (lows[rows] % 1).any():
+        unit = "tenths C"  # as ECA&D has them
+    _drop_flagged(table, column, lows, unit == "tenths C")
+    _check_one_record(table, rows := rows[~np.isnan(lows[rows])], dates, lows)
+    _drop_above_highs(table, column, lows, _highs(whole, table, column, dates))
+    # A unit that is in doubt is settled or refused later, once the climate's `unit` is known.
+    likely = unit if unit in fitting or not fitting else fitting[0] if len(fitting) == 1 else None
+    _drop_senseless(table, column, dates, lows, likely)
+    years, filled = _whole_years(table.name, dates, lows)
+    readings = Readings(lows=filled, years=years, unit=unit, source=Path(table.name).name)
+    if likely:
+        check_one_unit(readings, likely, table.name)
+    return readings
 
 
-def _lows(table: "tables.Table") -> tuple[NDArray[np.float64], Unit | None]:
-    """Each row's low, or NaN, and the unit that the header gives."""
+def _rows_of_lows(table: "tables.Table") -> tuple["tables.Table", str, Unit | None]:
+    """The rows and the column that hold the lows, and the unit that the header gives."""
     unit = next((unit for unit in _UNITS if f"low {unit}" in table), None)
-    if unit is None and "low" not in table:
+    if unit or "low" in table:
+        return table, f"low {unit}" if unit else "low", unit
+    column = next((name for name in ("value in tenths", "value") if name in table), None)
+    if column is None or "element" not in table:
         raise InputError(
             f"{table.name} has no column of daily lows among "
             f"{listed(map(repr, table.other_columns), 12) or 'its headers'}; name that column "
             "tmin_f or tmin_c, or download the file again with the daily minimum"
         )
-    lows = table.numbers(f"low {unit}" if unit else "low", blank=True, missing=_MISSING_WORDS)
-    lows[np.isin(lows, _MISSING_NUMBERS)] = np.nan
+    elements = table.text("element", blank=True)
+    lows = {folded(name) for name in _COLUMNS["low"]}
+    if not (names := [name for name in dict.fromkeys(elements) if folded(name) in lows]):
+        raise InputError(
+            f"{table.name} has no rows of TMIN among {listed(dict.fromkeys(elements), 12)}; "
+            "download it again with the daily minimum"
+        )
+    return table.subset(np.isin(elements, names)), column, None if column == "value" else "tenths C"
+
+
+def _temperatures(table: "tables.Table", column: str) -> NDArray[np.float64]:
+    """Each row's temperature, or NaN."""
+    values = table.numbers(column, blank=True, missing=_MISSING_WORDS)
+    values[np.isin(values.round(2), _MISSING_NUMBERS) | (np.abs(values) > _FILL_VALUE)] = np.nan
     # In tenths of a degree -99 is an ordinary low, and has neighbours.
-    if not ((np.abs(lows) > 80) & (lows != -99) & ((lows < 0) | (lows > 110))).any():
-        lows[lows == -99] = np.nan
-    return lows, unit or ("tenths C" if "q_tn" in table else None)
+    if not ((values < -80) | (values > 110))[values != -99].any():
+        values[values == -99] = np.nan
+    return values
+
+
+def _highs(
+    whole: "tables.Table", table: "tables.Table", column: str, dates: NDArray[Any]
+) -> NDArray[np.float64]:
+    """The high beside each low, where the table has one in the same unit."""
+    with suppress(InputError):  # the highs are only a check
+        if table is not whole:
+            rows = whole.subset(np.char.upper(whole.text("element", blank=True)) == "TMAX")
+            by_day = dict(zip(_dates(rows).tolist(), _temperatures(rows, column), strict=True))
+            return np.array([by_day.get(day, np.nan) for day in dates.tolist()])
+        low = folded(table.header(column))
+        high = re.sub("|".join(_HIGH_FOR_LOW), lambda word: _HIGH_FOR_LOW[word[0]], low, count=1)
+        for header in table.other_columns:
+            if folded(header) == high:
+                return _temperatures(table, header)
+    return np.full(len(table), np.nan)
+
+
+def _drop(
+    table: "tables.Table", column: str, lows: NDArray[np.float64], faulty: NDArray[Any], why: str
+) -> None:
+    if len(rows := np.flatnonzero(faulty & ~np.isnan(lows))):
+        others = f", as do {len(rows) - 1:,} more like it" if rows[1:].size else ""
+        reason = f"the low {lows[rows[0]]:g} {why}, so it counts as missing{others}"
+        warn(placed(table.place(rows[0], column), reason))
+        lows[rows] = np.nan
+
+
+def _drop_flagged(
+    table: "tables.Table", column: str, lows: NDArray[np.float64], in_tenths: bool
+) -> None:
+    failed, header = quality.flagged(table, table.header(column), in_tenths)
+    if failed[~np.isnan(lows)].mean() > 0.5:
+        warn(
+            f"{table.name}: '{header}' seems to flag most lows as wrong, so its codes may be "
+            "another service's, and it is ignored; clear the lows that failed a check"
+        )
+    else:
+        _drop(table, column, lows, failed, f"failed a quality check, by the flag in '{header}'")
+
+
+def _drop_above_highs(
+    table: "tables.Table", column: str, lows: NDArray[np.float64], highs: NDArray[np.float64]
+) -> None:
+    if (lows > highs).sum() > np.isfinite(lows + highs).sum() / 2:
+        reason = "most lows are above their day's high; the two headers may be swapped"
+        table.refuse(lows > highs, f"{reason}, so correct them", column)
+    _drop(table, column, lows, lows > highs, "is above that day's high")
+
+
+def _drop_senseless(
+    table: "tables.Table",
+    column: str,
+    dates: NDArray[Any],
+    lows: NDArray[np.float64],
+    unit: Unit | None,
+) -> None:
+    rows = np.flatnonzero(~np.isnan(lows) & ~_is_leap_day(dates))
+    days, first = np.unique(dates[rows], return_index=True)
+    if not len(series := lows[rows[first]]):
+        return
+    is_stuck = quality.stuck(series)
+    why = "is the same for so many days that the instrument or the record was stuck"
+    _drop(table, column, lows, np.isin(dates, days[is_stuck]), why)
+    if unit and not is_stuck.all():
+        days, lows_f = days[~is_stuck], fahrenheit(series[~is_stuck], unit)
+        # An impossible low is refused later, since it may show that the unit is wrong.
+        is_spike = quality.spikes(days, lows_f) & ~is_impossible(lows_f)
+        why = "is too far from the lows around it to be real"
+        _drop(table, column, lows, np.isin(dates, days[is_spike]), why)
 
 
 def _dates(table: "tables.Table") -> NDArray[np.datetime64]:
@@ -124,7 +242,8 @@ def _check_one_record(
     """`rows` are those with a low, by date. A day may repeat only with the same low."""
     earlier, later = rows[:-1], rows[1:]
     clashes = np.flatnonzero((dates[earlier] == dates[later]) & (lows[earlier] != lows[later]))
-    column = next((name for name in _STATIONS if name in table), None)
+    ids = [*_STATIONS, "id"] if "element" in table else _STATIONS
+    column = next((name for name in ids if name in table), None)
     stations = np.array(table.text(column, blank=True))[rows].tolist() if column else []
     names = [name for name in dict.fromkeys(stations) if name]
     if len(names) > 1:
@@ -140,6 +259,11 @@ def _check_one_record(
         )
 
 
+def _is_leap_day(days: NDArray[Any]) -> NDArray[np.bool_]:
+    months = days.astype("datetime64[M]")
+    return (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
+
+
 def _whole_years(
     name: str, dates: NDArray[Any], lows: NDArray[np.float64]
 ) -> tuple[tuple[int, ...], NDArray[np.float64]]:
@@ -153,9 +277,7 @@ def _whole_years(
     days = np.arange(years[0], years[-1] + 1, dtype="datetime64[D]")
     series = np.full(len(days), np.nan)
     series[(dates - days[0]).astype(int)[~np.isnan(lows)]] = lows[~np.isnan(lows)]
-    months = days.astype("datetime64[M]")
-    leap_day = (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
-    days, series = days[~leap_day], series[~leap_day]
+    days, series = days[~_is_leap_day(days)], series[~_is_leap_day(days)]
 
     at, known = np.arange(len(days)), np.flatnonzero(~np.isnan(series))
     bounds = np.concatenate([[-1], known, [len(days)]])

@@ -11,13 +11,19 @@ from simengine.errors import InputError
 from simengine.scenario.calendar import MONTH_OF_DAY, date_of
 from simengine.scenario.weather.record import Weather, sealed
 
-Unit = Literal["F", "C", "tenths C"]
+Unit = Literal["F", "C", "tenths C", "K"]
 
-_TO_F: dict[Unit, tuple[float, float]] = {"F": (1, 0), "C": (1.8, 32), "tenths C": (0.18, 32)}
+_TO_F: dict[Unit, tuple[float, float]] = {
+    "F": (1, 0),
+    "C": (1.8, 32),
+    "tenths C": (0.18, 32),
+    "K": (1.8, -459.67),
+}
 # Assumed bounds, in F, on the weather of any place with a railroad.
 _LOWS = (-85, 110)
 _WARMEST_MONTH = (34, 94)
 _MOST_DAILY_CHANGE = 12
+_MOST_SUMMER_SPREAD = 25  # of the warmest month's median, from year to year
 # Degrees F read as tenths of C make a place with cool summers whose weather hardly changes.
 _COOL_SUMMER, _LEAST_DAILY_CHANGE = 54, 1.8
 
@@ -65,12 +71,12 @@ def _converted(readings: Readings, given: Unit | None, source: str) -> Weather:
             f'unit = "{given}"; remove unit, or correct the header'
         )
     unit = given or readings.unit
-    fitting = [each for each in _TO_F if _looks_real(_fahrenheit(readings.lows, each))]
+    fitting = fitting_units(readings.lows.ravel(), np.tile(MONTH_OF_DAY, len(readings.lows)))
     span = f"run from {readings.lows.min():g} to {readings.lows.max():g}"
     if unit is None and len(fitting) != 1:
         raise InputError(
             f"{source}: neither the header nor the lows, which {span}, show their unit; give "
-            'the climate unit = "F", "C" or "tenths C"'
+            'the climate unit = "F", "C" or "tenths C", or "K" for kelvins'
         )
     unit = unit or fitting[0]
     if fitting and unit not in fitting:
@@ -79,8 +85,8 @@ def _converted(readings: Readings, given: Unit | None, source: str) -> Weather:
             f"{source}: the lows {span}, which is not like real weather in the unit {unit}, but "
             f"is in {fitting[0]}; {advice}"
         )
-    lows = _fahrenheit(readings.lows, unit)
-    if len(wild := np.argwhere((lows < _LOWS[0]) | (lows > _LOWS[1]))):
+    lows = fahrenheit(readings.lows, unit)
+    if len(wild := np.argwhere(is_impossible(lows))):
         year, day = wild[0]
         date = f"{readings.years[year]}-{date_of(day)}" if readings.years else date_of(day)
         raise InputError(
@@ -90,14 +96,40 @@ def _converted(readings: Readings, given: Unit | None, source: str) -> Weather:
     return Weather(lows, readings.years, source)
 
 
-def _fahrenheit(lows: NDArray[np.float64], unit: Unit) -> NDArray[np.float64]:
+def is_impossible(lows_f: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return (lows_f < _LOWS[0]) | (lows_f > _LOWS[1])
+
+
+def fitting_units(lows: NDArray[np.float64], months: NDArray[Any]) -> list[Unit]:
+    """The units in which a series of lows is like real weather. Months count from 0."""
+    fitting = [unit for unit in _TO_F if _looks_real(fahrenheit(lows, unit), months)]
+    # Kelvins are also like the tropics in tenths of a degree, but those are whole numbers.
+    if "K" in fitting and np.mean(lows % 1 > 0) > 0.5:
+        return ["K"]
+    return fitting
+
+
+def check_one_unit(readings: Readings, unit: Unit, name: str) -> None:
+    """Refuse a record whose summers differ so much that its unit must change along the way."""
+    lows = fahrenheit(readings.lows, unit)
+    medians = np.array([np.median(lows[:, month == MONTH_OF_DAY], axis=1) for month in range(12)])
+    summers = medians[np.argmax(medians.mean(axis=1))]
+    if np.ptp(summers) > _MOST_SUMMER_SPREAD:
+        cool, warm = (readings.years[at] for at in (np.argmin(summers), np.argmax(summers)))
+        raise InputError(
+            f"{name}: the summers of {cool} and {warm} differ too much for one station in one "
+            "unit; convert all the lows to one unit, or remove the years that are wrong"
+        )
+
+
+def fahrenheit(lows: NDArray[np.float64], unit: Unit) -> NDArray[np.float64]:
     scale, zero = _TO_F[unit]
     return np.round(lows * scale + zero, 2)
 
 
-def _looks_real(lows_f: NDArray[np.float64]) -> bool:
+def _looks_real(lows_f: NDArray[np.float64], months: NDArray[Any]) -> bool:
     """Whether the lows are plausible. Outliers are ignored here and reported separately."""
-    warmest = max(np.median(lows_f[:, month == MONTH_OF_DAY]) for month in range(12))
+    warmest = max(np.median(lows_f[months == month]) for month in np.unique(months))
     least, most = np.quantile(lows_f, [0.01, 0.99])
     change = np.abs(np.diff(lows_f.clip(least, most))).mean()
     return bool(
