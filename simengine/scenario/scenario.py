@@ -25,7 +25,7 @@ from simengine.scenario.sections.tabulation import tabulated
 from simengine.scenario.sections.uncertainty import Distribution, Uncertainty
 from simengine.scenario.segments.cells import FittedTable, cell_table, defect_table
 from simengine.scenario.segments.relays import Stretches, relay_table
-from simengine.scenario.segments.table import SegmentTable, segment_table
+from simengine.scenario.segments.table import SegmentTable, of_a_stored_run, segment_table
 from simengine.scenario.segments.where import with_ids
 from simengine.scenario.weather import climates
 from simengine.scenario.weather.climates import Climate
@@ -423,7 +423,8 @@ def stored_scenario(values: Mapping[str, Any]) -> Scenario:
     """The scenario of a stored run, under the revision of the model that it was run with."""
     if "model_revision" not in values and _revision_matters(values):
         values = {**values, "model_revision": 1}
-    return keys.build(Scenario, values)
+    with of_a_stored_run():
+        return keys.build(Scenario, values)
 
 
 def _revision_matters(values: Any) -> bool:

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from simengine import InputError, InputWarning, expect, load_scenario
 from simengine.scenario.cases import resolve
-from simengine.scenario.segments.table import MOST_SEGMENTS, segment_table
+from simengine.scenario.scenario import stored_scenario
+from simengine.scenario.segments.table import MOST_SEGMENTS, of_a_stored_run, segment_table
 from simengine.tables import write_table
 
 pytestmark = pytest.mark.filterwarnings("error::simengine.errors.InputWarning")
@@ -124,7 +125,23 @@ ROW = st.fixed_dictionaries(
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.lists(ROW, min_size=1, max_size=5, unique_by=lambda row: row["segment"]))
 def test_stored_rows_come_back_exactly(rows):
-    assert segment_table(json.loads(json.dumps(rows)), None).as_rows() == rows
+    with of_a_stored_run():
+        assert segment_table(json.loads(json.dumps(rows)), None).as_rows() == rows
+
+
+def test_a_list_of_dicts_gets_the_checks_of_a_file():
+    rows = [{"segment": name, "miles": miles} for name, miles in [("A", 5), ("B", 6), ("Sum", 11)]]
+    with pytest.raises(InputError, match="row 3: 'Sum' is a total"):
+        segment_table(rows, None)
+    line = {"segments": rows, "annual_mgt": 30, "rail_age_mgt": 100}
+    assert len(stored_scenario({"line": line}).line.segments.ids) == 3
+    with pytest.warns(InputWarning, match="overlap.*'A' and 'B'"):
+        segment_table([row | {"milepost_start": 0} for row in rows[:2]], None)
+    days = {"A": "25/03/2026", "B": "10/02/2026"}
+    table = segment_table([{"segment": name, "last_test": days[name]} for name in days], None)
+    assert [row["last_test"] for row in table.as_rows()] == ["2026-03-25", "2026-02-10"]
+    exact = [{"segment": " A", "miles": 2, "dates": ()}]
+    assert segment_table(exact, None).as_rows() == exact
 
 
 def test_tables_without_files_can_be_swept():

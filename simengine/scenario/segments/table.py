@@ -2,7 +2,9 @@
 
 import os
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +31,8 @@ MOST_SEGMENTS = 100_000
 _LABEL = "line.segments"
 _POSTS = "km_start", "milepost_start"  # the first is read as written, the second in miles
 _START, _END = "line.milepost_start", "line.milepost_end"
+_REREAD = _START, "line.last_test"  # the reader may find that these mean something else
+_is_stored_run: ContextVar[bool] = ContextVar("is_stored_run", default=False)
 
 
 @dataclass(frozen=True)
@@ -88,8 +92,25 @@ def segment_table(source: Any, info: Any) -> SegmentTable | None:
     if isinstance(source, str | os.PathLike):
         path = located(os.fspath(source), getattr(info, "context", None), _LABEL)
         return replace(read_segments(path), file=os.fspath(source))
-    stored = _stored(source)
-    return _with_unique_ids(stored) if stored else read_segments(source)
+    if not (stored := _stored(source)):
+        return read_segments(source)
+    if _is_stored_run.get():
+        return _with_unique_ids(stored)
+    # The reader checks the rows. Its copy is not exact: it tidies ids, and drops empty lists.
+    checked = read_segments(source)
+    pairs = zip(stored.rows, checked.rows, strict=True)
+    is_same = all(one.get(key) == other.get(key) for one, other in pairs for key in _REREAD)
+    return stored if is_same else checked
+
+
+@contextmanager
+def of_a_stored_run() -> Iterator[None]:
+    """In this context rows are not checked again, so that a result file always opens."""
+    token = _is_stored_run.set(True)
+    try:
+        yield
+    finally:
+        _is_stored_run.reset(token)
 
 
 def _with_unique_ids(table: SegmentTable) -> SegmentTable:
