@@ -80,15 +80,16 @@ def _limits(name: str, columns: dict[str, tuple[str, list[str]]], headers: Heade
             if (per_mile := _unit_by_length(abs(ends - starts), columns)) is None:
                 continue
             is_km = per_mile != 1
-        elif is_metric():
+        elif is_metric() or any(re.search("_(mt|tonnes|kmh|kg_per_m)$", x) for x in columns):
             raise InputError(
                 f"{name}: {both} name no unit; rename them km_start and km_end, or "
                 "milepost_start and milepost_end"
             )
         else:
             is_km = False
-            # The limits in other tables are checked against the segments.
-            if "miles" in headers.spellings.values():
+            # The limits of tests are checked against their inspection segments.
+            expected = set(headers.spellings.values())
+            if "miles" in expected or "inspection_segment" not in expected:
                 doubt = f"{both} name no unit, and are read as mileposts"
         if is_km and not _is_free(_KM_PAIR[0], headers):
             continue

@@ -18,8 +18,8 @@ _MILES, _KM = ("MP", "MI", "MILE", "MILES", "MILEPOST"), ("KM", "KP", "PK")
 _OTHER_UNITS = ("FT", "YD", "CH")
 _LETTERED = re.compile(
     r"(?:(?P<unit>(?i:m\.?p|milepost|mile|k\.?m|k\.?p|p\.?k|sta|ch))(?![A-Za-z])[.:]? ?)?"
-    # A lone l or O that touches the digits is a slip for 1 or 0.
-    r"(?:(?P<prefix>(?![lIoO]\d)[A-Za-z]{1,4}"
+    # A lone l or O that touches the digits is a slip for 1 or 0, and "ca" is a remark.
+    r"(?:(?P<prefix>(?![lIoO]\d|ca? |Ca )(?:[A-Z]{1,4}|[A-Za-z]{1,2})"
     r"|\d{1,2}[A-Z][A-Z\d]{0,2}(?=[ -])|[A-Z]+\d(?= ))[ -]?)?"
     r"(?P<number>-?\d+(?: ?\+ ?\d+)?(?:[.,]\d+)?)"
     r"(?:(?![loO]$)[ -]?(?P<suffix>[A-Za-z]{1,2}|[A-Z]{3}|(?i:miles?)))?"

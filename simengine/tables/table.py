@@ -111,9 +111,11 @@ class Table:
         """A column's header, as the file spells it."""
         return self._header[self._index(column)]
 
-    def is_repeated(self, header: str) -> bool:
-        """Whether several of the other columns have this header, so that none can be read."""
-        return len(self._others.get(header, ())) > 1
+    def text_after(self, column: str, header: str) -> list[str]:
+        """The cells under a header that may be repeated, where it first follows `column`."""
+        ats = self._others[header]
+        at = next((at for at in ats if at > self._index(column)), ats[0])
+        return list(map(as_text, self._cells[at]))
 
     def column_headed(self, header: str) -> str:
         """The name by which to access the column that has this header."""

@@ -39,6 +39,7 @@ def lows(tmp_path, monkeypatch):
         ("date,tmin", "{},{k}", None),
         ("date,tmin", "{},{k}", "kelvin"),
         ("date,tasmin (K)", "{},{k}", None),
+        ("date,TN (K)", "{},{k}", None),
         ("POSTE;DATE;TN;QTN", "1;{:%Y%m%d};{c};v", "C"),
         ("NUM_POSTE;AAAAMMJJ;TN;QTN", "1;{:%Y%m%d};{c};1", None),
         ("DATE,TN,Q_TN", "{},{c},0", None),
@@ -77,6 +78,7 @@ def filled(first, days=1):
         ("DATE,TMIN,TMIN_ATTRIBUTES", '{},{t},"H,{q},7"', {"q": "G"}, "quality check"),
         ("ID,DATE,ELEMENT,DATA_VALUE,Q_FLAG", "A,{},TMIN,{t},{q}", {"q": "I"}, "quality check"),
         ("", "USW00014826,{:%Y%m%d},TMIN,{t},,{q},7,", {"q": "S"}, "quality check"),
+        ("DATE,TMAX,Quality Flag,TMIN,Quality Flag", "{},,,{t},{q}", {"q": "G"}, "quality check"),
         ("STAID,DATE,TN,Q_TN", "1,{},{t},{q}", {"q": 1}, "quality check"),
         ("POSTE;DATE;TN;QTN", "1;{};{c};{q}", {"q": 2}, "quality check"),
         ("date,tmin,flag", "{},{c},{q}", {"q": "Suspect"}, "quality check"),
@@ -103,6 +105,11 @@ def test_a_stuck_record_loses_its_year(lows):
             == TENTHS[365:]
         )
     assert "stuck" in str(caught[0].message)
+
+
+def test_a_constant_record_is_reported(lows):
+    with pytest.warns(InputWarning, match="unlike real weather in any unit"):
+        lows("date,tmin_c", "{},0")
 
 
 def test_a_hard_cold_snap_is_kept(lows):

@@ -8,6 +8,7 @@ import pytest
 from simengine.errors import InputError, InputWarning
 from simengine.fitting.records.reading import log_rows, network, placing
 from simengine.geometry.inputs import Inputs
+from simengine.scenario.segments.cells import defect_table
 from simengine.scenario.segments.table import segment_table
 from simengine.tables import read_table
 from simengine.units.names import KM_PER_MILE
@@ -145,7 +146,7 @@ def test_a_notation_that_is_inferred_is_reported(rows, text, miles, said):
         ("From (miles.chains),To (miles.chains)|0,2.85", "a mile or more in chains"),
         *(
             ("From MP,To MP|1," + x, "not a number")
-            for x in ("l2.5", "1O", "12m", "12 ft", "9 or 8")
+            for x in ("l2.5", "1O", "12m", "12 ft", "9 or 8", "near 12", "ca 12")
         ),
     ],
 )
@@ -177,6 +178,11 @@ def test_decimal_mileposts_draw_no_warning(step):
         assert posts_of(cells).tolist() == list(map(float, cells))
 
 
+def test_bare_limits_beside_metric_columns_need_a_unit(rows):
+    with pytest.raises(InputError, match="name no unit; rename them km_start"):
+        rows("From,To,annual_mt|0,12.5,30")
+
+
 def test_a_bare_mgt(rows):
     assert rows("segment,MGT,year_laid|A,30,1990")[0]["annual_mgt"] == 30
     with pytest.warns(InputWarning, match="'MGT' is read as a year's traffic"):
@@ -184,3 +190,8 @@ def test_a_bare_mgt(rows):
     for text in "segment,MGT|A,900", "segment,MGT,annual_mt|A,30,20":
         with pytest.warns(InputWarning, match="ignored the column 'MGT'"):
             assert rows(text)[0].get("annual_mgt") != 30
+
+
+def test_a_track_number_that_was_saved_with_a_point():
+    row = {"segment": "A", "track": "1.0", "milepost": 2, "date": "2020-01-05", "kind": "service"}
+    assert list(defect_table([row], None).columns["track"]) == ["1"]

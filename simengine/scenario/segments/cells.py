@@ -97,6 +97,7 @@ def _read(source: Any, info: Any, key: str, names: list[str]) -> FittedTable | N
         else:
             found[name] = table.numbers(name, blank=name in _MAY_BE_BLANK)
     frame = pd.DataFrame(found)
+    frame["track"] = frame["track"].str.replace(r"^(\d+)\.0$", r"\1", regex=True)  # as pandas saves
     if "kind" in frame:
         frame["kind"] = frame["kind"].str.lower()
         is_known = frame["kind"].isin(["detected", "service"])

@@ -100,6 +100,8 @@ def read_weather(source: Any) -> Readings:
     _drop_senseless(table, column, dates, lows, likely)
     years, filled = _whole_years(table.name, dates, lows)
     readings = Readings(lows=filled, years=years, unit=unit, source=Path(table.name).name)
+    if not fitting:
+        warn(f"{table.name}: the lows are unlike real weather in any unit; check the column")
     if likely:
         check_one_unit(readings, likely, table.name)
     return readings
@@ -108,6 +110,8 @@ def read_weather(source: Any) -> Readings:
 def _rows_of_lows(table: "tables.Table") -> tuple["tables.Table", str, Unit | None]:
     """The rows and the column that hold the lows, and the unit that the header gives."""
     unit = next((unit for unit in _UNITS if f"low {unit}" in table), None)
+    if unit == "C" and table.header("low C").upper().endswith(("(K)", "[K]")):  # unlike TNK
+        return table, "low C", "K"
     if unit or "low" in table:
         return table, f"low {unit}" if unit else "low", unit
     column = next((name for name in ("value in tenths", "value") if name in table), None)
@@ -167,7 +171,7 @@ def _drop(
 def _drop_flagged(
     table: "tables.Table", column: str, lows: NDArray[np.float64], in_tenths: bool
 ) -> None:
-    failed, header = quality.flagged(table, table.header(column), in_tenths)
+    failed, header = quality.flagged(table, column, in_tenths)
     if failed[~np.isnan(lows)].mean() > 0.5:
         warn(
             f"{table.name}: '{header}' seems to flag most lows as wrong, so its codes may be "

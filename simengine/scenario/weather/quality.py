@@ -22,9 +22,9 @@ _RARE_SPIKE_F = 25  # assumed: enough for a spike that is also an outlier
 _SHORTEST_STUCK_DAYS, _STUCK_BY_CHANCE = 10, 1e-3  # assumed
 
 
-def flagged(table: "Table", low: str, in_tenths: bool) -> tuple[NDArray[np.bool_], str]:
+def flagged(table: "Table", column: str, in_tenths: bool) -> tuple[NDArray[np.bool_], str]:
     """Mark the rows whose low failed a quality check, and give the header of the flags."""
-    name = re.escape(folded(re.sub(r"[(\[].*", "", low)))
+    name = re.escape(folded(re.sub(r"[(\[].*", "", table.header(column))))
     tests: dict[str, Callable[[str], bool]] = {
         # NOAA lists the measurement, quality and source flags, in that order.
         rf"({name})?attributes": lambda text: bool([*text.split(","), ""][1].strip()),
@@ -34,12 +34,12 @@ def flagged(table: "Table", low: str, in_tenths: bool) -> tuple[NDArray[np.bool_
         if folded(header) in ("qtn", f"q{name}"):
             # ECA&D's 1 is suspect and its 9 missing. Meteo-France's are valid, and 2 is doubtful.
             codes = ("1", "9") if in_tenths or "_" in header else ("2", "d")
-            return np.isin(np.char.lower(table.text(header, blank=True)), codes), header
+            return np.isin(np.char.lower(table.text_after(column, header)), codes), header
         if folded(header) in ("quality", "flag", "qc"):  # their letters have no known meaning
             tests = {folded(header): lambda text: bool(_FAILED.match(text))} | tests
         for form, has_failed in tests.items():
-            if re.fullmatch(form, folded(header)) and not table.is_repeated(header):
-                return np.array(list(map(has_failed, table.text(header, blank=True)))), header
+            if re.fullmatch(form, folded(header)):
+                return np.array(list(map(has_failed, table.text_after(column, header)))), header
     return np.zeros(len(table), bool), ""
 
 
