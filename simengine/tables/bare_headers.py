@@ -62,7 +62,7 @@ def _limits(name: str, columns: dict[str, tuple[str, list[str]]], headers: Heade
     for one, other, needs_plus in _pairs():
         if one not in columns or other not in columns:
             continue
-        titles, cells = zip(columns[one], columns[other], strict=True)
+        titles, cells = (columns[one][0], columns[other][0]), (columns[one][1], columns[other][1])
         posts = split_posts({*cells[0], *cells[1]})
         plus = plus_unit(post.number for post in posts.values())
         starts, ends = (_numbers([posts[text].number for text in texts]) for texts in cells)
