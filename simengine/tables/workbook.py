@@ -29,7 +29,7 @@ from simengine.tables.number_formats import Labelled, parse_format
 from simengine.tables.sheets import choose_sheets, in_series
 from simengine.tables.workbook_parts import book_part, sheet_parts
 
-_MAX_UNPACKED_BYTES = 400_000_000
+MAX_UNPACKED_BYTES = 400_000_000
 _STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
 _SHEET_ROWS = 1_048_576
 _MONTH_AND_YEAR = r"(?i)(\[.*\])?m+\W+y+(;@)?"
@@ -46,9 +46,9 @@ def read_workbook(
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(raw)) as archive:
             warnings.filterwarnings("ignore", module="openpyxl")  # it warns of all that it skips
-            if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
+            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(
-                    f"{name} unpacks to more than the limit of {_MAX_UNPACKED_BYTES // 10**6} MB; "
+                    f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB; "
                     "save the sheet alone, or as CSV"
                 )
             raw = _from_strict_format(raw, archive)

@@ -311,6 +311,20 @@ def test_a_sheet_is_offered():
     assert (chosen["sheet"], chosen["row_count"]) == ("Defect log", 9)
 
 
+def test_faults_are_found_on_each_sheet_of_a_log_by_year():
+    with pd.ExcelWriter("book.xlsx") as book:
+        for year in 2021, 2022:
+            rows = [[f"{year}-0{month}-15", "P1", "detected"] for month in range(1, 6)]
+            rows[year - 2020][0] = "soon"
+            frame = pd.DataFrame([*rows, ["Total", "", ""]], columns=["date", "segment", "kind"])
+            frame.to_excel(book, sheet_name=str(year), index=False)
+    preview = preview_records("lines.csv", "book.xlsx")
+    found = {(p["file"], p["row"]) for p in preview.problems if p["severity"] == "error"}
+    faults = (2021, 3), (2021, 7), (2022, 4), (2022, 7)
+    assert found == {(f"book.xlsx#{year}", row) for year, row in faults}
+    assert (preview.counts["rows"], preview.counts["used"]) == (12, 8)
+
+
 def test_a_later_log_is_read_with_the_options_of_a_fit_that_derived_its_segments():
     log = export().rename(columns={"MGT": "Density"}).assign(Type="not a code")
     names = {"kind": "Unit", "annual_mgt": "Density", "defect_type": "", "size": ""}

@@ -13,6 +13,7 @@ from simengine.errors import InputError, silenced
 from simengine.fitting.records.preview.problems import GridRows, Problems
 from simengine.tables.grid import Grid, as_text
 from simengine.tables.guard import unguarded
+from simengine.tables.header_rows import whole_header
 from simengine.tables.headers import Headers
 from simengine.tables.reader import open_table, split_sheet
 from simengine.tables.sheet_names import sheet_names
@@ -58,7 +59,7 @@ class Opened:
         return {
             "file": self.file,
             "sheets": self.sheets,
-            "sheet": sheet,
+            "sheet": "" if grid.following else sheet,
             "header_row": grid.row_numbers[self.header_at] if grid.rows else None,
             "row_count": self.row_count,
             "headers": self.headers,
@@ -97,11 +98,16 @@ def open_file(
             opened.usable_sheets = _usable_sheets(opened, expected)
         return opened
     grid, opened.expected, header = found
-    problems.files[argument] = grid.name
+    problems.files[argument] = opened.file if grid.following else grid.name
     opened.grid, opened.header_at = grid, header.last
     opened.headers = [unguarded(text) if grid.delimiter else text for text in header.texts]
     opened.row_count = len(grid.rows) - header.last - 1
-    rows = GridRows(grid, grid.row_numbers[header.last])
+    known = opened.expected
+    for sheet in grid.following:
+        opened.row_count += (
+            len(sheet.rows) - whole_header(sheet.rows, known.find(sheet.rows), known).last - 1
+        )
+    rows = GridRows(grid)
     if not problems.has_error(argument):
         opened.table = problems.past_bad_rows(argument, read, rows)
         opened.is_accepted = opened.table is not None

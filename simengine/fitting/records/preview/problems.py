@@ -1,8 +1,9 @@
 """Run the readers, and keep their errors and warnings as data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any, Literal, Protocol, TypedDict, TypeVar
 
 import numpy as np
@@ -83,29 +84,35 @@ class TableRows:
 class GridRows:
     """A file's rows before they make a table, for faults such as a total or a missing cell."""
 
-    def __init__(self, source: Grid, header_row: int) -> None:
-        self.source, self.header_row = source, header_row
+    def __init__(self, source: Grid) -> None:
+        self.source, self.sheets = source, [source, *source.following]
+
+    def _rows(self) -> Iterator[tuple[Grid, int]]:
+        return ((sheet, at) for sheet in self.sheets for at in range(len(sheet.rows)))
+
+    def _row(self, row: int) -> tuple[Grid, int]:
+        return next(islice(self._rows(), row, None))
 
     def size(self) -> int:
-        return sum(map(len, self.source.rows))
+        return sum(len(row) for sheet in self.sheets for row in sheet.rows)
 
     def alike(self, place: Place) -> list[int]:
-        numbers = self.source.row_numbers
-        is_data = place.row is not None and place.row > self.header_row and place.row in numbers
-        return [numbers.index(place.row)] if is_data and place.row else []
+        places = ((sheet.name, sheet.row_numbers[at]) for sheet, at in self._rows())
+        return [row for row, own in enumerate(places) if own == (place.file, place.row)]
 
     def described(self, row: int) -> tuple[Place, list[str]]:
-        grid = self.source
-        return Place.of(grid.name, grid.row_numbers[row]), list(map(as_text, grid.rows[row]))
+        sheet, at = self._row(row)
+        return sheet.place(at), list(map(as_text, sheet.rows[at]))
 
     def without(self, rows: Sequence[int]) -> "GridRows | None":
-        grid, (at,) = self.source, rows
-        kept = replace(
-            grid,
-            rows=grid.rows[:at] + grid.rows[at + 1 :],
-            row_numbers=grid.row_numbers[:at] + grid.row_numbers[at + 1 :],
+        sheet, at = self._row(rows[0])
+        shorter = replace(
+            sheet,
+            rows=sheet.rows[:at] + sheet.rows[at + 1 :],
+            row_numbers=sheet.row_numbers[:at] + sheet.row_numbers[at + 1 :],
         )
-        return GridRows(kept, self.header_row) if kept.row_numbers[-1] > self.header_row else None
+        first, *following = (shorter if each is sheet else each for each in self.sheets)
+        return GridRows(replace(first, following=following)) if shorter.rows[1:] else None
 
 
 class Problems:

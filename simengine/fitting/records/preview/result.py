@@ -38,7 +38,8 @@ class RecordsPreview(Result):
     more_problems : bool
         Whether the list was cut short.
     segments, defects : dict or None
-        The `file`, its `sheets`, the `sheet` that was read, `header_row`, `row_count`, `headers`,
+        The `file`, its `sheets`, the `sheet` that was read ("" if several are joined, in which
+        case the header and first rows are the first sheet's), `header_row`, `row_count`, `headers`,
         `first_rows`, `unused_headers`, and the `values` of each column that has at most 60.
         `fields` has each column that the reader looks for: its `name`, `label`, `description`,
         whether it is `required`, the `header` that supplies it and whether that was `chosen`, its
