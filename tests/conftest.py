@@ -1,3 +1,4 @@
+import gc
 import shlex
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,9 @@ import pytest
 import simengine
 from simengine.cli import main
 from tests.support import scenario
+
+# As the command does. Collecting the tests makes many lasting objects, and little garbage.
+gc.set_threshold(200_000)
 
 
 @pytest.fixture(scope="session")
