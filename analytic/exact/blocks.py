@@ -10,7 +10,7 @@ import numpy as np
 
 from analytic.exact.defect import TIE, Defect, Floats, Ints
 from analytic.exact.model import DAYS_PER_YEAR
-from analytic.exact.quadrature import fineness, formation_points, pooled_years, warmup_points
+from analytic.exact.quadrature import fineness, formation_points, pooled_years
 from analytic.exact.timeline import Timeline, year_and_month
 
 # The columns of one year's outcomes: detected in each month, broken in each month, and still in
@@ -21,7 +21,7 @@ DETECTED, SERVICE, CARRIED, BY_RECORD_YEAR = slice(0, 12), slice(12, 24), 24, 25
 
 _BLOCK_ENTRIES = 2**20  # 8 MB
 # A defect this unlikely to be still in the track is not followed further.
-_NEGLIGIBLE = 1e-18
+NEGLIGIBLE = 1e-18
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,8 @@ class Block:
 
     The same probabilities apply, shifted in time, to defects formed each of `shifts_years` later.
     `points` is either a slice of the formation days, or a [day, point] matrix that shares each day
-    among the quadrature points. The days cover `span_years`.
+    among the quadrature points. The days cover `span_years`. A matrix of one row comes from
+    `steady_points`, and has the points' amounts already.
     """
 
     year: int
@@ -46,6 +47,8 @@ class Block:
             return by_day[..., self.points]
         if not isinstance(self.points, np.ndarray):  # sparse, for a whole warm-up
             return np.asarray(by_day @ self.points)
+        if len(self.points) == 1:
+            return np.asarray(self.points[0])
         # BLAS would spend longer waking its threads, above all on a busy machine.
         return np.asarray(np.einsum("...d,dp->...p", by_day, self.points))
 
@@ -60,7 +63,7 @@ def outcome_blocks(
 ) -> Iterator[Block]:
     """Blocks that between them cover every formation day of the timeline."""
     # The commonest case avoids Numba, because loading Numba takes longer than solving it.
-    alike = not (defect.scatter or defect.is_masked or defect.weather or size_edges)
+    alike = defect.is_uniform and not size_edges
     varied = None if alike else _ByMonth(timeline, defect, undetectable, size_edges)
     return blocks_of(timeline, defect, varied, undetectable)
 
@@ -70,11 +73,12 @@ def blocks_of(
 ) -> Iterator[Block]:
     """The blocks of `varied`, or without it those of defects that are all alike."""
     outcomes = varied.outcomes if varied else outcome_count(defect, ())
-    years = list(range(timeline.period_from + timeline.period_years))
+    period_from, period_years = timeline.period
+    years = list(range(period_from + period_years))
     pooled = pooled_years(timeline, defect) if varied else 0
     del years[1:pooled]
     for year in years:
-        repeat = timeline.period_years if year >= timeline.period_from else timeline.years
+        repeat = period_years if year >= period_from else timeline.years
         shifts_years = range(0, timeline.years - year, repeat)
         is_pooled = pooled > 0 and year == 0
         # Outcomes before this year fall in the warm-up for every shift.
@@ -84,10 +88,8 @@ def blocks_of(
         step = max(_BLOCK_ENTRIES // (outcomes * (timeline.years + 1 - first_year)), 1)
         start = year * DAYS_PER_YEAR
         days = np.arange(DAYS_PER_YEAR)
-        if is_pooled:
-            days, gained_mgt, shares = warmup_points(timeline, defect, pooled)
-        elif varied:
-            days, gained_mgt, shares = formation_points(timeline, defect, year)
+        if varied:
+            days, gained_mgt, shares = varied.points(year, pooled if is_pooled else 0)
         for first in range(0, len(days), step):
             part = slice(first, first + step)
             formed = start + days[part]
@@ -137,6 +139,9 @@ class VariedDefects(ABC):
             defect.least_breaking_mgt / defect.critical_mgt,
             0 if defect.start_chances is None else 2 * len(defect.breaking_mgt),
         )
+
+    def points(self, year: int, pooled: int) -> tuple[Ints, Floats, Any]:
+        return formation_points(self._timeline, self._defect, year, pooled)
 
     def follow(self, days: Ints, starts_mgt: Floats, first_year: int, counted_year: int) -> Floats:
         timeline, defect = self._timeline, self._defect
@@ -201,10 +206,10 @@ def _follow_alike(
     break_day = timeline.clock_mgt.searchsorted(start_mgt + defect.critical_mgt)
     break_day = np.maximum(break_day, days + 1)
     # The break comes first on its day, so a test on that day is too late.
-    stop = timeline.tests_before[break_day]
+    stop = timeline.test_days.searchsorted(break_day)
     test = timeline.test_clock_mgt.searchsorted(start_mgt + defect.detectable_mgt)
     # The clock stands still on idle days, so it alone cannot rule out tests before formation.
-    test = np.maximum(test, timeline.tests_before[days])
+    test = np.maximum(test, timeline.test_days.searchsorted(days))
 
     years = max(int(break_day.max(initial=0)) // DAYS_PER_YEAR - first_year, 0) + 1
     outcomes = outcome_count(defect, ())
@@ -237,7 +242,7 @@ def _follow_alike(
         present -= found
         now += 1
         mass[live], test[live] = present, now
-        live = live[(now < stop[live]) & (present > _NEGLIGIBLE)]
+        live = live[(now < stop[live]) & (present > NEGLIGIBLE)]
     # Tests that were skipped would have found nearly all that is left of these.
     mass[test < stop] = 0
     flat[break_offset + np.arange(len(days))] += mass + undetectable

@@ -1,6 +1,7 @@
 """How one type of defect grows, is found and breaks, as functions of tonnage."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -18,7 +19,7 @@ TIE = 1e-9
 _LOG_GROWTH_PER_LIFE = math.log(80 / 5)
 _MOST_CORNERS = 6
 _PLAIN_ROWS, _MASKED_ROWS = 8193, 1025
-_MASK_NODES, _MASK_WEIGHTS = np.polynomial.legendre.leggauss(32)
+_MASK_NODES, _MASK_WEIGHTS = np.polynomial.legendre.leggauss(32)  # as many as in kernel.py
 _DEEPEST_MASK_Z = 5.5
 _LEAST_LOG_MISS = -36  # a smaller miss would lead to denormal numbers, which are slow
 
@@ -28,7 +29,8 @@ class Defect:
 
     It can be found from `detectable_mgt` and breaks the rail at `critical_mgt`, or sooner in the
     cold. If found before `urgent_mgt`, which is 0 when no repair is delayed, it stays for
-    `delay_days`. `weather` is None unless the cold matters to it.
+    `delay_days`. `weather` is None unless the cold matters to it. If `is_uniform`, all the
+    defects formed on one day grow and break alike, and are equally easy to find.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class Defect:
         self.is_findable = self.detectable_mgt < self.critical_mgt
         self.is_masked = detection.masking > 0 and self.is_findable
         self.is_coarse = coarse or self.is_masked or self.weather is not None
+        self.is_uniform = not (self.scatter or self.is_masked or self.weather)
         self.delay_days = repair.delay_days
         urgent_size = repair.below_size - TIE
         self.urgent_mgt = float(self.mgt_to_reach(urgent_size)) if self.delay_days else 0.0
@@ -84,11 +87,14 @@ class Defect:
 
     @cached_property
     def inverse_breaking(self) -> Floats:
-        """1 / `breaking_mgt` as [day, year], with the years repeated to fill SIMD vectors."""
+        """1 / `breaking_mgt` as [day, year], with the years repeated to fill SIMD vectors.
+
+        One more column, the last, has the day's highest value.
+        """
         years = len(self.breaking_mgt)
         again = 16 * math.ceil(years / 16) if years > 1 else 1
         inverse = 1 / np.maximum(self.breaking_mgt[np.arange(years + again) % years], 1e-200)
-        return inverse.T.copy()
+        return np.vstack((inverse, inverse.max(axis=0))).T.copy()
 
     @cached_property
     def miss_table(self) -> Floats:
@@ -153,6 +159,12 @@ class Defect:
         # p = ceiling * (1 - exp(-(size - min_size) / scale)) (Jeong and Gordon 2009).
         law = self._detection
         return -law.ceiling * np.expm1(np.minimum(law.min_size - size, 0) / law.scale)
+
+
+@lru_cache(maxsize=1024)
+def detectable(detection: Detection) -> Detection:
+    """The same detection, for only the defects that tests can find."""
+    return replace(detection, undetectable=0.0)
 
 
 # Segments and schedules share a defect's tables, which hold up to 0.5 MB.

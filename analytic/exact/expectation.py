@@ -5,21 +5,30 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
-from itertools import pairwise, repeat
+from functools import cache, cached_property, lru_cache, partial
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from analytic.exact.blocks import BY_RECORD_YEAR, CARRIED, DETECTED, SERVICE, Block
-from analytic.exact.defect import Floats, Ints, shared_defect
+from analytic.exact.defect import Floats, Ints, detectable, shared_defect
 from analytic.exact.formation import formed_by_day, steady_rates
-from analytic.exact.model import DAYS_PER_YEAR, DefectType, Formation, Model, require_age
+from analytic.exact.model import (
+    DAYS_PER_YEAR,
+    DefectType,
+    Formation,
+    Model,
+    Traffic,
+    require_age,
+    types_of,
+)
 from analytic.exact.timeline import mgt_by_day
 from analytic.exact.weighing import TypeSolver
 
 T = TypeVar("T")
 _empty = partial(np.zeros, 0)
+_STEADY, _WEIBULL = Formation(law="steady"), Formation()
 _MOST_THREADS = 4  # about a third of the solver's time holds the GIL, so more would only wait
 
 
@@ -78,11 +87,11 @@ class Solution:
         if not all(a < b for a, b in pairwise((0, *edges, math.inf))):
             raise ValueError("size_edges must be finite, above 0 and in increasing order")
         age_mgt = max(age_to_cover(model.traffic.rail_age_mgt, model.formation), oldest_age_mgt)
-        types = model.types or (DefectType(1, model.growth, model.detection),)
+        types = types_of(model)
         self.model, self._types = model, []
         for each in types:
             # The undetectable share varies with traffic, and a defect's tables do not depend on it.
-            detection = replace(each.detection, undetectable=0.0)
+            detection = detectable(each.detection)
             defect = shared_defect(each.growth, detection, model.repair, model.weather, coarse)
             share = each.detection.undetectable
             self._types.append(TypeSolver(model, defect, share, years, warmup, age_mgt, edges))
@@ -128,7 +137,7 @@ class Solution:
     ) -> tuple[Floats, list[Floats]]:
         """The defects formed each year, and each type's totals as if it were the only type."""
         traffic, timeline = self.model.traffic, self._types[0].timeline
-        needed_mgt = age_to_cover(age_mgt, formation)
+        needed_mgt, years = age_to_cover(age_mgt, formation), timeline.years - timeline.warmup_years
         if needed_mgt > self.oldest_age_mgt:
             advice = f"oldest_age_mgt={needed_mgt:g} or more"
             raise ValueError(
@@ -136,11 +145,13 @@ class Solution:
                 + ("steady formation" if formation.law == "steady" else advice)
             )
         if formation.law == "steady":
-            rates = steady_rates(timeline, traffic, age_mgt, formation)
+            rates = steady_rates(traffic, age_mgt, formation, years).copy()
             return rates, [np.einsum("y,yro->ro", rates, each) for each in self._by_year_formed]
         totals = []
         for each, blocks in zip(self._types, self._blocks(), strict=True):
-            formed = formed_by_day(each.timeline, needed_mgt, formation, traffic.axle_load_factor)
+            formed = formed_by_day(
+                each.timeline, needed_mgt, formation, traffic.axle_load_factor, years
+            )
             totals.append(each.weigh(blocks, formed))
         by_year = formed.reshape(-1, DAYS_PER_YEAR)[each.timeline.warmup_years :].sum(axis=1)
         return by_year, totals
@@ -290,6 +301,8 @@ def expect_each(
 
 def undetectable_ends(shared: Model, group: Sequence[Model]) -> list[Model]:
     """The model at the group's lowest undetectable probabilities, and at any higher ones."""
+    if not shared.types:
+        return [shared]
     chances = np.array([_undetectable(model) for model in group])
     return [*dict.fromkeys(_with_undetectable(shared, x) for x in (chances.min(0), chances.max(0)))]
 
@@ -305,8 +318,6 @@ def _undetectable(model: Model) -> list[float]:
 
 
 def _with_undetectable(model: Model, chances: Iterable[float]) -> Model:
-    if not model.types:
-        return model
     types = tuple(
         replace(each, detection=replace(each.detection, undetectable=float(chance)))
         for each, chance in zip(model.types, chances, strict=False)
@@ -326,7 +337,7 @@ def solve_in_groups(
     """
     groups: dict[Model, list[int]] = defaultdict(list)
     for index, model in enumerate(models):
-        groups[_with_undetectable(_without_weights(model), repeat(0))].append(index)
+        groups[_without_weights(model)].append(index)
 
     def solve_one(shared: Model, members: list[int]) -> dict[int, T]:
         group = [models[index] for index in members]
@@ -345,13 +356,25 @@ def _without_weights(model: Model) -> Model:
     """The model with standard values for everything that does not affect a defect's outcome."""
     traffic, formation, weather = model.traffic, model.formation, model.weather
     if formation.law == "steady":
-        traffic, formation = replace(traffic, rail_age_mgt=None), Formation(law="steady")
+        traffic, formation = _at_age(traffic, None), _STEADY
     elif not (traffic.growth or model.schedule.interval_mgt):  # else too many blocks to keep
-        traffic, formation = replace(traffic, rail_age_mgt=0), Formation()
+        traffic, formation = _at_age(traffic, 0), _WEIBULL
     if weather and weather.start_chances is not None:
         weather = weather.with_start_weights(np.ones(len(weather.lows_f)))
-    types = tuple(DefectType(1, t.growth, t.detection, t.counts_toward_target) for t in model.types)
-    return replace(model, traffic=traffic, formation=formation, types=types, weather=weather)
+    types = _plain_types(model.types)
+    detection = types[0].detection if types else model.detection
+    laws = formation, model.growth, detection
+    return Model(traffic, *laws, model.schedule, model.repair, types, weather)
+
+
+@lru_cache(maxsize=4096)
+def _at_age(traffic: Traffic, age_mgt: float | None) -> Traffic:
+    return replace(traffic, rail_age_mgt=age_mgt)
+
+
+@lru_cache(maxsize=4096)
+def _plain_types(types: tuple[DefectType, ...]) -> tuple[DefectType, ...]:
+    return tuple(replace(x, share=1, detection=detectable(x.detection)) for x in types)
 
 
 def age_to_cover(age_mgt: float | None, formation: Formation) -> float:

@@ -1,12 +1,13 @@
 """How many defects form, per track-mile and of all types together."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from analytic.exact.defect import Floats
 from analytic.exact.model import DAYS_PER_YEAR, Formation, Traffic
-from analytic.exact.timeline import Timeline
+from analytic.exact.timeline import Timeline, traffic_levels
 
 # The default steady rate, fitted to one US Class I railroad's log of 2011 and 2012.
 _RATE_AT_25_MGT, _TRAFFIC_EXPONENT = 0.61, 0.13
@@ -14,11 +15,12 @@ _RATE_AT_25_MGT, _TRAFFIC_EXPONENT = 0.61, 0.13
 _MATURE_YEARS = 15
 
 
+@lru_cache(maxsize=4096)  # a plan comes back to each track at every frequency
 def steady_rates(
-    timeline: Timeline, traffic: Traffic, age_mgt: float | None, formation: Formation
+    traffic: Traffic, age_mgt: float | None, formation: Formation, years: int
 ) -> Floats:
     """Defects formed in each year of the run. Earlier years form `past_level` times year 1's."""
-    year_start_mgt = timeline.boundary_mgt[timeline.warmup_years * DAYS_PER_YEAR :: DAYS_PER_YEAR]
+    year_start_mgt = traffic.annual_mgt * np.append(0, traffic_levels(traffic, 0, years).cumsum())
     mid_year_mgt = (year_start_mgt[:-1] + year_start_mgt[1:]) / 2
     default = _RATE_AT_25_MGT * (traffic.past_mgt / 25) ** _TRAFFIC_EXPONENT
     mature_mgt, power = _MATURE_YEARS * traffic.past_mgt, formation.shape - 1
@@ -30,7 +32,7 @@ def steady_rates(
             rates *= (ages_mgt / ages_mgt[0]) ** power
             if given is None:
                 rates *= min((age_mgt + traffic.past_mgt / 2) / mature_mgt, 1) ** power
-        new = timeline.renewal_year - timeline.warmup_years
+        new = (traffic.renewal_year or years + 1) - 1
         if new < len(rates):
             ages_mgt = mid_year_mgt[new:] - year_start_mgt[new]
             rates[new:] = default * (ages_mgt / mature_mgt) ** power
@@ -38,16 +40,22 @@ def steady_rates(
         rates *= (1 + growth) ** np.arange(len(rates)) / traffic.past_level
     if not math.isfinite(rates.sum()):
         raise ValueError("the rail ages too fast for its defects to be counted; lower shape")
-    return formation.rate_factor * rates
+    rates *= formation.rate_factor
+    rates.flags.writeable = False
+    return rates
 
 
 def formed_by_day(
-    timeline: Timeline, age_mgt: float, formation: Formation, axle_load_factor: float
+    timeline: Timeline, age_mgt: float, formation: Formation, axle_load_factor: float, years: int
 ) -> Floats:
-    """Under the Weibull or power law, where the rail is `age_mgt` old as year 1 begins."""
-    boundary_mgt, renewal_day = timeline.boundary_mgt, timeline.renewal_year * DAYS_PER_YEAR
+    """Under the Weibull or power law, in the warm-up and the first `years` of the run.
+
+    The rail is `age_mgt` old as year 1 begins.
+    """
+    boundary_mgt = timeline.boundary_mgt[: (timeline.warmup_years + years) * DAYS_PER_YEAR + 1]
+    renewal_day = timeline.renewal_year * DAYS_PER_YEAR
     formed = _formed_between(age_mgt + boundary_mgt[: renewal_day + 1], formation, axle_load_factor)
-    if timeline.renewal_year < timeline.years:
+    if renewal_day < len(boundary_mgt) - 1:
         new_age_mgt = boundary_mgt[renewal_day:] - boundary_mgt[renewal_day]
         formed = np.concatenate((formed, _formed_between(new_age_mgt, formation, axle_load_factor)))
     return formation.rate_factor * formed

@@ -16,6 +16,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import float32
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from analytic.exact.jit import cached
@@ -28,7 +32,10 @@ _NODE_OFFSET = math.sqrt(0.15)
 # The breakpoints get denser and less important as slowness rises. After this many for each corner
 # of the detection curve, a uniform grid with the step below replaces them, to limit the work.
 _MAX_BREAKPOINTS, _DENSE_STEP_Z = 192, 0.04
+_MASKS = 32  # degrees of masking, as in defect.py
+_ONE = np.uint64(1)  # an unsigned index needs no check for a negative value
 _SERVICE, _BY_RECORD_YEAR = 12, 25  # columns, as in blocks.py
+_LEFT, _BY_RECORD = 13, 14  # and as in together.py
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -82,15 +89,18 @@ def _find_edges(
 def _tabulate(table: Floats, mass: Floats, unfound: Floats, first: int, pieces: int) -> None:
     """Fill each row with the defects above a piece's lower edge, and the cubic to subtract."""
     table[pieces, 0] = 0.0
-    for piece in range(pieces - 1, first - 1, -1):
-        at = 3 * piece
-        low, mid = mass[at] * unfound[at], mass[at + 1] * unfound[at + 1]
-        high = mass[at + 2] * unfound[at + 2]
-        slope, curvature = (high - low) / (2 * _NODE_OFFSET), (high + low - 2 * mid) / 0.3
-        table[piece, 0] = table[piece + 1, 0] + (5 * (low + high) + 8 * mid) / 18
+    above = 0.0
+    for back in range(pieces - first):
+        piece = np.uint64(pieces - 1 - back)
+        at = piece + piece + piece + _ONE
+        low, mid = mass[at - _ONE] * unfound[at - _ONE], mass[at] * unfound[at]
+        high = mass[at + _ONE] * unfound[at + _ONE]
+        slope, curvature = (high - low) * (0.5 / _NODE_OFFSET), (high + low - 2 * mid) * (1 / 0.3)
+        above += (5 * (low + high) + 8 * mid) * (1 / 18)
+        table[piece, 0] = above
         table[piece, 1] = mid - slope / 2 + curvature / 4
         table[piece, 2] = (slope - curvature) / 2
-        table[piece, 3] = curvature / 3
+        table[piece, 3] = curvature * (1 / 3)
 
 
 @_compiled
@@ -127,6 +137,7 @@ def _find_breaks(
 
     Return the number of events until all have broken. Columns past `starts` are SIMD padding.
     """
+    lowest, coldest = 0.0, inverse_breaking.shape[1] - 1
     for event in range(len(days)):
         reached = broken[event]
         for start in range(len(reached)):
@@ -145,18 +156,50 @@ def _find_breaks(
             by_d = max(clock_mgt[d] - start_mgt, 1e-100)
             on_a, on_b = inverse_breaking[a - january], inverse_breaking[b - january]
             on_c, on_d = inverse_breaking[c - january], inverse_breaking[d - january]
+            day = d + 1
+            most_on = max(on_a[coldest], on_b[coldest], on_c[coldest], on_d[coldest])
+            if by_d * most_on <= lowest:  # as in most summers, after the winter's breaks
+                continue
             for start in range(len(reached)):
                 at = record + np.uint64(start)
                 early = _greater(by_a * on_a[at], by_b * on_b[at])
                 late = _greater(by_c * on_c[at], by_d * on_d[at])
                 reached[start] = _greater(reached[start], _greater(early, late))
-            day = d + 1
-        start = 0
-        while start < starts and reached[start] >= most:
-            start += 1
-        if start == starts:
+        lowest = most
+        for start in range(starts):
+            lowest = min(lowest, reached[start])
+        if lowest >= most:
             return event + 1
     return len(days)
+
+
+def _typed_miss_again(_: Any, by_mask: Any, misses: Any) -> Any:
+    """Multiply a row of `_MASKS` shares by another, in place, and return its sum.
+
+    Written as one vector operation, because a loop spends most of its time on entry and exit.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), _MASKS)
+        left, missed = (
+            builder.bitcast(
+                context.make_array(kind)(context, builder, row).data, vector.as_pointer()
+            )
+            for kind, row in zip(signature.args, rows, strict=True)
+        )
+        product = builder.fmul(builder.load(left, align=4), builder.load(missed, align=4))
+        # The small constant avoids subnormal numbers, which are slow.
+        product = builder.fadd(product, vector([1e-20] * _MASKS))
+        builder.store(product, left, align=4)
+        adds = ir.FunctionType(vector.element, [vector.element, vector])
+        name = f"llvm.vector.reduce.fadd.v{_MASKS}f32"
+        total = cgutils.get_or_insert_function(builder.module, adds, name)
+        return builder.call(total, [vector.element(-0.0), product], fastmath=("reassoc",))
+
+    return float32(by_mask, misses), build
+
+
+_miss_again: Any = intrinsic(_typed_miss_again)
 
 
 @_compiled
@@ -176,18 +219,13 @@ def _apply_test(
     """Reduce `unfound` to the share at each growth factor that this test also misses."""
     last = (len(masked_misses) if by_mask.shape[1] else len(misses)) - 1
     rows_per_mgt = last / (critical_mgt - detectable_mgt)
-    for node in range(first, stop):
+    for node in range(np.uint64(first), np.uint64(stop)):
         place = (median_mgt * factor[node] - detectable_mgt) * rows_per_mgt
         if place < 0:
             break
         if by_mask.shape[1]:
-            row, total = int(min(place + 0.5, last)), np.float32(0)
-            for mask in range(by_mask.shape[1]):
-                # The small constant avoids subnormal numbers, which are slow.
-                left = by_mask[node, mask] * masked_misses[row, mask] + np.float32(1e-20)
-                by_mask[node, mask] = left
-                total += left
-            unfound[node] = never + total
+            nearest = np.uint64(np.int64(min(place + 0.5, last)))
+            unfound[node] = never + _miss_again(by_mask[node], masked_misses[nearest])
         elif unfound[node] > 1e-30:
             # Extrapolate linearly past the critical size, since a cubic fits a kink badly.
             row = int(min(place, last - 1))
@@ -317,7 +355,7 @@ def follow(
     )
     factor, mass, unfound = np.empty(3 * capacity), np.empty(3 * capacity), np.empty(3 * capacity)
     by_mask = np.empty((3 * capacity, len(masks)), np.float32)
-    broken = np.empty((len(days), inverse_breaking.shape[1] - starts))
+    broken = np.empty((len(days), inverse_breaking.shape[1] - 1 - starts))
     left, place = np.empty(starts), np.empty(starts, np.intp)
 
     for point in range(len(formed_days)):
@@ -469,26 +507,26 @@ def follow_together(
     factors: tuple[float, float, float, float, Floats],
     detection: tuple[Floats, float, Floats, Singles, Singles, Floats],
     weather: tuple[Floats, int, bool, float, int],
+    detailed_years: int,
 ) -> None:
-    """`follow` for yearly totals, of several types that grow alike and are repaired at once.
+    """`follow` for several kinds of defect that grow alike and are repaired at once.
 
-    The outcomes are each type's finds, then each type's breaks. The types share the search for
-    breaks, and the starting years are averaged before any table is read.
+    `chance` is [point, year, kind, outcome], and its last kind is one that no test finds. The kinds
+    share the search for breaks, and the starting years are averaged before any table is read. Only
+    the timeline's first `detailed_years` have breaks by weather year; 0 leaves out months too.
     """
-    clock_mgt, days, years, _, repairs, test_clock_mgt, first_year, counted_day = calendar
+    clock_mgt, days, years, months, repairs, test_clock_mgt, first_year, counted_day = calendar
     scatter, least, most, step, corners_mgt = factors
     detectable_mgt, critical_mgt, misses, masked_misses, masks, never = detection
-    types, starts, capacity = len(never), weather[1], _most_pieces(factors)
+    kinds, starts, capacity = len(never) + 1, weather[1], _most_pieces(factors)
     edges, upcoming = np.empty(capacity + 1), np.empty(len(corners_mgt), np.intp)
-    factor, mass, unfound = (
-        np.empty(3 * capacity),
-        np.empty(3 * capacity),
-        np.empty((types, 3 * capacity)),
-    )
-    by_mask = np.empty((types, 3 * capacity, masks.shape[1]), np.float32)
-    tables, reading = np.empty((types, capacity + 1, 4)), np.empty((capacity + 1, 4))
-    broken = np.empty((len(days), weather[0].shape[1] - starts))
-    left, nothing, place = np.empty(types), np.zeros(starts), np.empty(starts, np.intp)
+    factor, mass = np.empty(3 * capacity), np.empty(3 * capacity)
+    unfound = np.ones((kinds, 3 * capacity))
+    by_mask = np.empty((kinds - 1, 3 * capacity, masks.shape[1]), np.float32)
+    tables, reading = np.zeros((kinds, capacity + 1, 4)), np.empty((capacity + 1, 4))
+    broken = np.empty((len(days), weather[0].shape[1] - 1 - starts))
+    left, left_by_start = np.empty(kinds), np.empty((kinds, starts))
+    nothing, place, within = np.zeros(starts), np.empty(starts, np.intp), np.empty(starts)
 
     for point in range(len(formed_days)):
         start_mgt = starts_mgt[point]
@@ -509,29 +547,39 @@ def follow_together(
             edges, upcoming, lowest, most, step, scatter, corners_mgt, test_clock_mgt, start_mgt
         )
         _weigh_nodes(factor, mass, edges, pieces, scatter, lowest == least)
-        for kind in range(types):
+        for kind in range(kinds - 1):
             _reset(unfound[kind], by_mask[kind], masks[kind], pieces)
 
-        live = 0
+        live, top, has_moved = 0, 0, False
         for event in range(first, stop):
             if event == counted:
                 reached = broken[event - 1] if event > first else nothing
                 for start in range(starts):
                     place[start] = 0
-                live = _mean_reading(reading, edges, live, pieces, reached, place)
-                for kind in range(types):
+                live, top = _mean_reading(reading, edges, 0, pieces, reached, place, within)
+                for kind in range(kinds):
                     _tabulate(tables[kind], mass, unfound[kind], live, pieces)
-                    left[kind] = _read(tables[kind], reading, live, pieces)
-            year = max(years[event] - first_year, 0)
-            if event >= counted:
-                live = _mean_reading(reading, edges, live, pieces, broken[event], place)
-                for kind in range(types):
-                    whole = min(_read(tables[kind], reading, live, pieces), left[kind])
-                    chance[point, year, types + kind] += left[kind] - whole
+                    left[kind] = _read(tables[kind], reading, live, top)
+                    _read_each(tables[kind], place, within, left_by_start[kind])
+            out, is_test = chance[point, max(years[event] - first_year, 0)], repairs[event] >= 0
+            if event == counted or (event > counted and _differs(broken, event, starts)):
+                reached, has_moved = broken[event], True
+                live, top = _mean_reading(reading, edges, live, pieces, reached, place, within)
+                for kind in range(kinds):
+                    whole = min(_read(tables[kind], reading, live, top), left[kind])
+                    out[kind, 1 + months[event] if detailed_years else 1] += left[kind] - whole
                     left[kind] = whole
+            by_start = event >= counted and years[event] < detailed_years
+            ends_year = event + 1 == stop or years[event + 1] > years[event]
+            if by_start and (ends_year or (is_test and has_moved)):
+                has_moved = False
+                for kind in range(kinds if ends_year else kinds - 1):
+                    _count_breaks(
+                        out[kind], years[event], tables[kind], place, within, left_by_start[kind]
+                    )
             median_mgt = max(clock_mgt[days[event]] - start_mgt, 0.0)
-            for kind in range(types):
-                if repairs[event] < 0 or median_mgt < detectable_mgt[kind] * edges[live]:
+            for kind in range(kinds - 1 if is_test else 0):
+                if median_mgt < detectable_mgt[kind] * edges[live]:
                     continue
                 _apply_test(
                     unfound[kind], by_mask[kind], factor, 3 * live, 3 * pieces, median_mgt,
@@ -540,42 +588,139 @@ def follow_together(
                 )  # fmt: skip
                 if event >= counted:
                     _tabulate(tables[kind], mass, unfound[kind], live, pieces)
-                    missed = min(_read(tables[kind], reading, live, pieces), left[kind])
-                    chance[point, year, kind] += left[kind] - missed
+                    missed = min(_read(tables[kind], reading, live, top), left[kind])
+                    out[kind, 0] += left[kind] - missed
                     left[kind] = missed
+                if by_start:
+                    _read_each(tables[kind], place, within, left_by_start[kind])
+            for kind in range(kinds if detailed_years and ends_year and event >= counted else 0):
+                out[kind, _LEFT] = left[kind]
+
+
+@_compiled
+def _differs(broken: Floats, event: int, starts: int) -> bool:
+    """Whether any starting year has breaks at this event."""
+    changes = 0
+    for start in range(starts):
+        changes += broken[event, start] != broken[event - 1, start]
+    return changes > 0
 
 
 @_compiled
 def _mean_reading(
-    reading: Floats, edges: Floats, first: int, pieces: int, reached: Floats, place: Ints
-) -> int:
+    reading: Floats,
+    edges: Floats,
+    first: int,
+    pieces: int,
+    reached: Floats,
+    place: Ints,
+    within: Floats,
+) -> tuple[int, int]:
     """Weights on a table that give the mean of `_slower` over the starting years.
 
-    `place` follows each start's piece. Returns the first piece that still holds unbroken defects.
+    `place` follows each start's piece, and `within` its share of that piece. Returns the first
+    piece that still holds unbroken defects, and the end of the pieces that have a weight.
     """
-    for piece in range(first, pieces):
+    for row in range(first, pieces + 1):
         for power in range(4):
-            reading[piece, power] = 0.0
-    live, share = pieces, 1 / len(place)
+            reading[row, power] = 0.0
+    live, top, share = pieces, 0, 1 / len(place)
     for start in range(len(place)):
-        piece = place[start]
-        while piece < pieces and edges[piece + 1] <= reached[start]:
-            piece += 1
-        place[start] = piece
+        piece, t = np.uint64(place[start]), 0.0
+        while piece < pieces and edges[piece + _ONE] <= reached[start]:
+            piece += _ONE
         if piece < pieces:
-            t = max(reached[start] - edges[piece], 0.0) / (edges[piece + 1] - edges[piece])
-            reading[piece, 0] += share
-            reading[piece, 1] -= share * t
-            reading[piece, 2] -= share * t * t
-            reading[piece, 3] -= share * t * t * t
-            live = min(live, piece)
-    return live
+            t = max(reached[start] - edges[piece], 0.0) / (edges[piece + _ONE] - edges[piece])
+        place[start], within[start] = piece, t
+        reading[piece, 0] += share
+        reading[piece, 1] -= share * t
+        reading[piece, 2] -= share * t * t
+        reading[piece, 3] -= share * t * t * t
+        live, top = min(live, place[start]), max(top, place[start] + 1)
+    return live, min(top, pieces)
 
 
 @_compiled
-def _read(table: Floats, reading: Floats, first: int, pieces: int) -> float:
+def _read(table: Floats, reading: Floats, first: int, stop: int) -> float:
     total = 0.0
-    for piece in range(first, pieces):
+    for piece in range(np.uint64(first), np.uint64(max(stop, first))):
         for power in range(4):
             total += table[piece, power] * reading[piece, power]
     return max(total, 0.0)
+
+
+@_compiled
+def _read_at(table: Floats, piece: int, t: float) -> float:
+    row = table[np.uint64(piece)]
+    return _greater(row[0] - t * (row[1] + t * (row[2] + t * row[3])), 0.0)
+
+
+@_compiled
+def _read_each(table: Floats, place: Ints, within: Floats, left: Floats) -> None:
+    for start in range(len(place)):
+        left[start] = _read_at(table, place[start], within[start])
+
+
+@_compiled
+def _count_breaks(
+    out: Floats, year: int, table: Floats, place: Ints, within: Floats, left: Floats
+) -> None:
+    """Count each starting year's breaks since `left` was read, under its year of the record."""
+    record = year % len(place)
+    for start in range(len(place)):
+        breaks = _greater(left[start] - _read_at(table, place[start], within[start]), 0.0)
+        left[start] -= breaks
+        out[np.uint64(_BY_RECORD + record)] += breaks
+        record = record + 1 if record + 1 < len(place) else 0
+
+
+@_compiled
+def weigh_uniform(
+    totals: Floats,
+    formed: Floats,
+    calendar: tuple[Floats, Ints, Ints, int, int],
+    detection: tuple[float, float, Floats, float],
+    negligible: float,
+) -> None:
+    """Add to totals[year formed, row, outcome] the uniform defects `formed` on each day.
+
+    The years and rows are those of weighing.py, and the outcomes those of together.py.
+    """
+    clock_mgt, test_days, month_of_day, warmup_years, renewal_year = calendar
+    detectable_mgt, critical_mgt, misses, undetectable = detection
+    last = len(misses) - 1
+    rows_per_mgt = last / (critical_mgt - detectable_mgt)
+    first, break_day, origin = 0, 0, 365 * (warmup_years - 1)  # row 0 begins at the origin
+    for day in range(len(formed)):
+        start_mgt, row = clock_mgt[day], max((day - origin) // 365, 0)
+        break_day = max(break_day, day + 1)
+        while break_day < len(clock_mgt) and clock_mgt[break_day] < start_mgt + critical_mgt:
+            break_day += 1
+        while first < len(test_days) and (
+            test_days[first] < day or clock_mgt[test_days[first]] < start_mgt + detectable_mgt
+        ):
+            first += 1
+        # The old rail's defects leave with it.
+        rows = renewal_year - warmup_years + 1 if day < 365 * renewal_year else totals.shape[1]
+        out, left = totals[row], formed[day] * (1 - undetectable)
+        hidden = formed[day] * undetectable
+        for test in range(first, len(test_days) + 1):
+            # The break comes first on its day, so a test on that day is too late.
+            is_break = test == len(test_days) or test_days[test] >= break_day
+            if left <= negligible * formed[day]:
+                is_break, left = True, 0.0
+            end = break_day if is_break else test_days[test]
+            while row < rows and end >= origin + 365 * (row + 1):
+                out[row, _LEFT] += left + hidden
+                row += 1
+            if row == rows:
+                break
+            if is_break:
+                out[row, 1 + month_of_day[end % 365]] += left + hidden
+                out[row, _BY_RECORD] += left + hidden
+                break
+            place = (clock_mgt[end] - start_mgt - detectable_mgt) * rows_per_mgt
+            at = np.uint64(min(max(int(place), 0), last - 1))
+            missed = left * (misses[at] + (place - at) * (misses[at + _ONE] - misses[at]))
+            out[np.uint64(row), 0] += left - missed
+            left = missed

@@ -225,6 +225,10 @@ class Model:
         object.__setattr__(self, "types", tuple(self.types))
 
 
+def types_of(model: Model) -> tuple[DefectType, ...]:
+    return model.types or (DefectType(1, model.growth, model.detection),)
+
+
 def evenly_spaced(k: int) -> Schedule:
     """`k` tests a year, each in the middle of its share of the year."""
     _require(0 <= k <= DAYS_PER_YEAR, "tests a year must be from 0 to 365")

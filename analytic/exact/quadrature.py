@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic.exact.defect import Defect, Floats, Ints
-from analytic.exact.model import DAYS_PER_YEAR
-from analytic.exact.timeline import Timeline
+from analytic.exact.model import DAYS_PER_YEAR, Traffic
+from analytic.exact.timeline import Timeline, mgt_by_day
 
 
 class Fineness(NamedTuple):
@@ -40,23 +40,35 @@ def fineness(defect: Defect) -> Fineness:
     return _COARSE if defect.is_coarse else _FINE
 
 
-def formation_points(timeline: Timeline, defect: Defect, year: int) -> tuple[Ints, Floats, Floats]:
-    """Points that stand for all the formation days of a year.
+def formation_points(
+    timeline: Timeline, defect: Defect, year: int, pooled: int
+) -> tuple[Ints, Floats, Any]:
+    """Points that stand for all the formation days of a year, or of the first `pooled` years.
 
     Each has a day and a reading of the growth clock, both counted from the year's start. The third
-    array, [day, point], shares each day's defects among them.
+    array, [day, point], shares each day's defects among them. It is sparse for pooled years.
 
     Scatter makes outcomes smooth in that reading, so three points serve a stretch of days. Without
     scatter every day is its own point.
     """
-    tests = np.flatnonzero(timeline.is_test[year]).tolist() if jumps_at_tests(defect) else ()
-    growth = timeline.growth_mgt[year].tobytes()
-    days, readings_mgt, shares = _year_points(growth, tuple(tests), _width_mgt(defect))
-    if shares is None:
-        return days, readings_mgt, np.eye(DAYS_PER_YEAR)
+    rule = _rule(timeline, defect, year, pooled)
+    if pooled:
+        return _sparse_points(rule)
+    days, readings_mgt, shares = _year_points(rule)
     dense = np.zeros((DAYS_PER_YEAR, len(days)))
     dense[shares[1]] = shares[0]
     return days, readings_mgt, dense
+
+
+def steady_points(
+    timeline: Timeline,
+    defect: Defect,
+    year: int,
+    pooled: int,
+    monthly_traffic: tuple[float, ...] | None,
+) -> tuple[Ints, Floats, Floats]:
+    """`formation_points` for one defect a year. The third array has one row: each point's part."""
+    return _steady_points(_rule(timeline, defect, year, pooled), monthly_traffic)
 
 
 def pooled_years(timeline: Timeline, defect: Defect) -> int:
@@ -67,18 +79,12 @@ def pooled_years(timeline: Timeline, defect: Defect) -> int:
     defects, the only ones affected by the jump, have nearly all been found or broken by year 1.
     """
     growth_mgt, years = timeline.growth_mgt[0].sum(), timeline.warmup_years
-    if years > timeline.period_from or not 0 < growth_mgt < _width_mgt(defect) * DAYS_PER_YEAR:
+    if years > timeline.period[0] or not 0 < growth_mgt < _width_mgt(defect) * DAYS_PER_YEAR:
         return 0
     if not jumps_at_tests(defect):
         return years
     recent_years = math.ceil(defect.critical_mgt / growth_mgt)  # a median defect's life
     return max(years - recent_years, 0) if defect.is_coarse else 0
-
-
-def warmup_points(timeline: Timeline, defect: Defect, years: int) -> tuple[Ints, Floats, Any]:
-    """`formation_points` for the first `years` of the warm-up together, with sparse shares."""
-    even_mgt = defect.least_breaking_mgt / fineness(defect).widening
-    return _warmup_points(timeline.growth_mgt[0].tobytes(), years, _width_mgt(defect), even_mgt)
 
 
 def _width_mgt(defect: Defect) -> float:
@@ -91,32 +97,59 @@ def jumps_at_tests(defect: Defect) -> bool:
     return not defect.detectable_mgt and (not defect.is_masked or defect.miss_table[0] < 1)
 
 
+class _Rule(NamedTuple):
+    """All that a set of formation points depends on."""
+
+    growth: bytes  # each day's, over a year
+    tests: tuple[int, ...]  # the days at which outcomes jump
+    pooled: int
+    width_mgt: float
+    even_mgt: float  # pooled stretches widen from this far back
+
+
+def _rule(timeline: Timeline, defect: Defect, year: int, pooled: int) -> _Rule:
+    jumps = not pooled and jumps_at_tests(defect)
+    return _Rule(
+        growth=timeline.growth_mgt[year].tobytes(),
+        tests=tuple(np.flatnonzero(timeline.is_test[year]).tolist()) if jumps else (),
+        pooled=pooled,
+        width_mgt=_width_mgt(defect),
+        even_mgt=defect.least_breaking_mgt / fineness(defect).widening,
+    )
+
+
+@lru_cache(maxsize=8192)  # a plan comes back to each track of a network at every frequency
+def _steady_points(
+    rule: _Rule, monthly_traffic: tuple[float, ...] | None
+) -> tuple[Ints, Floats, Floats]:
+    days, readings_mgt, (shares, (of_day, of_point)) = _place_points(rule)
+    formed = mgt_by_day(Traffic(1, None, monthly_traffic=monthly_traffic))[of_day % DAYS_PER_YEAR]
+    return days, readings_mgt, np.array([np.bincount(of_point, shares * formed, len(days))], float)
+
+
 @lru_cache(maxsize=32)
-def _warmup_points(
-    growth: bytes, years: int, width_mgt: float, even_mgt: float
-) -> tuple[Ints, Floats, Any]:
+def _sparse_points(rule: _Rule) -> tuple[Ints, Floats, Any]:
     from scipy import sparse
 
-    growth_mgt = np.tile(np.frombuffer(growth), years)
-    clock_mgt = growth_mgt.cumsum() - growth_mgt[0]
-    back = (clock_mgt[-1] - clock_mgt) / even_mgt
-    widths = np.where(back < 1, back, 1 + np.log(np.maximum(back, 1))) * (even_mgt / width_mgt)
-    days, readings_mgt, shares = _points(clock_mgt, -widths.astype(int))
-    return days, readings_mgt, sparse.csc_array(shares, (len(clock_mgt), len(days)))
+    days, readings_mgt, shares = _place_points(rule)
+    return days, readings_mgt, sparse.csc_array(shares, (rule.pooled * DAYS_PER_YEAR, len(days)))
 
 
-@lru_cache(maxsize=1024)  # a plan comes back to each track of a network at every frequency
-def _year_points(
-    growth: bytes, tests: tuple[int, ...], width_mgt: float
-) -> tuple[Ints, Floats, Any]:
-    growth_mgt = np.frombuffer(growth)
-    clock_mgt = growth_mgt.cumsum() - growth_mgt[0]
-    days = np.arange(DAYS_PER_YEAR)
-    if not 0 < clock_mgt[-1] < width_mgt * DAYS_PER_YEAR:
-        return days, clock_mgt, None
-    count = math.ceil(clock_mgt[-1] / width_mgt)
+def _place_points(rule: _Rule) -> tuple[Ints, Floats, Any]:
+    growth_mgt = np.tile(np.frombuffer(rule.growth), rule.pooled or 1)
+    clock_mgt, days = growth_mgt.cumsum() - growth_mgt[0], np.arange(DAYS_PER_YEAR)
+    if rule.pooled:
+        back = (clock_mgt[-1] - clock_mgt) / rule.even_mgt
+        widths = np.where(back < 1, back, 1 + np.log(np.maximum(back, 1)))
+        return _points(clock_mgt, -(widths * (rule.even_mgt / rule.width_mgt)).astype(int))
+    if not 0 < clock_mgt[-1] < rule.width_mgt * DAYS_PER_YEAR:
+        return days, clock_mgt, (np.ones(DAYS_PER_YEAR), (days, days))
+    count = math.ceil(clock_mgt[-1] / rule.width_mgt)
     label = (clock_mgt * (count * (1 - 1e-12) / clock_mgt[-1])).astype(int)
-    return _points(clock_mgt, label + np.searchsorted(tests, days))
+    return _points(clock_mgt, label + np.searchsorted(rule.tests, days))
+
+
+_year_points = lru_cache(maxsize=1024)(_place_points)
 
 
 def _points(clock_mgt: Floats, label: Ints) -> tuple[Ints, Floats, Any]:

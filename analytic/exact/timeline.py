@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from analytic.exact.defect import TIE, Floats, Ints
 from analytic.exact.model import DAYS_PER_YEAR, Growth, Model, Schedule, Traffic
 
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-_MONTH_OF_DAY = np.repeat(np.arange(12), _MONTH_DAYS)
+MONTH_OF_DAY = np.repeat(np.arange(12), _MONTH_DAYS)
 _MONTH_ENDS = np.cumsum(_MONTH_DAYS) - 1
 # Far beyond any railway, and far short of overflow.
 _HIGHEST_LEVEL = 1e30
@@ -24,8 +24,7 @@ class Timeline:
     `boundary_mgt` is the tonnage since 1 January of year 1 at each midnight, so it has one more
     entry than there are days. `growth_mgt` is the equivalent tonnage that a median defect gains on
     each day. It and `is_test` have a row for each year. The rail is replaced as `renewal_year`
-    begins; that is `years` if it never is. From the year `period_from`, growth and tests repeat
-    every `period_years`.
+    begins; that is `years` if it never is.
     """
 
     warmup_years: int
@@ -36,16 +35,16 @@ class Timeline:
 
     def __post_init__(self) -> None:
         self.years = len(self.growth_mgt)
-        self.tests_by_year: Ints = self.is_test.sum(axis=1)
-        self.test_days: Ints = np.flatnonzero(self.is_test)
+        self.test_days: Ints = self.is_test.ravel().nonzero()[0]
+        self.tests_by_year: Ints = np.bincount(self.test_days // DAYS_PER_YEAR, None, self.years)
         # A defect formed on day i has gained clock_mgt[j] - clock_mgt[i] by the end of day j.
         self.clock_mgt: Floats = self.growth_mgt.cumsum()
         self.test_clock_mgt: Floats = self.clock_mgt[self.test_days]
-        self.period_from, self.period_years = _period(self)
 
     @cached_property
-    def tests_before(self) -> Ints:
-        return np.concatenate(([0], self.is_test.cumsum()))
+    def period(self) -> tuple[int, int]:
+        """The year from which growth and tests repeat, and after how many years they do."""
+        return _period(self)
 
     def month_ends(self) -> Ints:
         """The last day of every month."""
@@ -69,19 +68,11 @@ def build_timeline(
     If `growing_years` is given, traffic stops growing after that many years.
     """
     traffic, schedule, growth = model.traffic, model.schedule, growth or model.growth
-    daily_mgt = mgt_by_day(traffic)
     # One year more, whose first midnight ends the timeline.
-    level = _traffic_levels(traffic, warmup_years, growing_years or years + 1)
+    level = traffic_levels(traffic, warmup_years, growing_years or years + 1)
     if growing_years:
         level = np.append(level, np.full(years + 1 - growing_years, level[-1]))
-    # Restarting the sum each year keeps rounding far below the tie tolerance.
-    carried = np.concatenate(([0], level[:-1].cumsum()))
-    carried -= carried[warmup_years]
-    year_start_mgt = traffic.annual_mgt * carried
-    day_start_mgt = level[:, None] * np.concatenate(([0], daily_mgt[:-1].cumsum()))
-    boundary_mgt = (year_start_mgt[:, None] + day_start_mgt).ravel()[: 1 - DAYS_PER_YEAR]
-    # That restart must not turn an idle day's 0 into a tiny negative tonnage.
-    boundary_mgt = np.maximum.accumulate(boundary_mgt)
+    boundary_mgt = _boundaries(traffic, level, warmup_years)
 
     old_years = years if traffic.renewal_year is None else min(traffic.renewal_year - 1, years)
     is_test = _test_days(schedule, warmup_years, boundary_mgt)
@@ -96,6 +87,19 @@ def build_timeline(
     return Timeline(warmup_years, boundary_mgt, growth_mgt, is_test, warmup_years + old_years)
 
 
+def _boundaries(traffic: Traffic, level: Floats, warmup_years: int) -> Floats:
+    # Restarting the sum each year keeps rounding far below the tie tolerance.
+    carried = np.concatenate(([0], level[:-1].cumsum()))
+    year_start_mgt = traffic.annual_mgt * (carried - carried[warmup_years])
+    by_day = level[:, None] * np.concatenate(([0], mgt_by_day(traffic)[:-1].cumsum()))
+    by_day += year_start_mgt[:, None]
+    boundary_mgt = by_day.ravel()[: 1 - DAYS_PER_YEAR]
+    if traffic.monthly_traffic is None:
+        return boundary_mgt
+    # That restart must not turn an idle day's 0 into a tiny negative tonnage.
+    return np.maximum.accumulate(boundary_mgt)
+
+
 def _test_days(schedule: Schedule, warmup_years: int, boundary_mgt: Floats) -> NDArray[np.bool_]:
     """Whether each [year, day] has a test, if this schedule applied throughout."""
     if schedule.interval_mgt is not None:
@@ -108,18 +112,22 @@ def _test_days(schedule: Schedule, warmup_years: int, boundary_mgt: Floats) -> N
 
 def daily_growth_mgt(traffic: Traffic, growth: Growth, level: Floats | float = 1.0) -> Floats:
     """The equivalent tonnage that a median defect gains each day, at `level` times year 1's."""
-    factor = traffic.axle_load_factor / growth.section_life_factor
-    monthly = factor * np.array(growth.monthly_factor)
     floored: Floats = np.maximum(level, growth.min_annual_mgt / traffic.annual_mgt)
-    return floored * (mgt_by_day(traffic) * monthly[_MONTH_OF_DAY])
+    return floored * _growth_by_day(traffic, growth)
+
+
+@lru_cache(maxsize=4096)  # a plan comes back to each track at every frequency
+def _growth_by_day(traffic: Traffic, growth: Growth) -> Floats:
+    factor = traffic.axle_load_factor / growth.section_life_factor
+    return mgt_by_day(traffic) * (factor * np.array(growth.monthly_factor))[MONTH_OF_DAY]
 
 
 def year_and_month(days: Ints) -> tuple[Ints, Ints]:
     year = days // DAYS_PER_YEAR
-    return year, _MONTH_OF_DAY[days - DAYS_PER_YEAR * year]
+    return year, MONTH_OF_DAY[days - DAYS_PER_YEAR * year]
 
 
-def _traffic_levels(traffic: Traffic, warmup_years: int, years: int) -> Floats:
+def traffic_levels(traffic: Traffic, warmup_years: int, years: int) -> Floats:
     """Each year's tonnage as a multiple of year 1's."""
     if (years - 1) * math.log1p(traffic.growth) > math.log(_HIGHEST_LEVEL):
         raise ValueError(
@@ -134,20 +142,17 @@ def mgt_by_day(traffic: Traffic) -> Floats:
     """The tonnage on each day of year 1."""
     if traffic.monthly_traffic is None:
         return np.full(DAYS_PER_YEAR, traffic.annual_mgt / DAYS_PER_YEAR)
-    rates = np.array(traffic.monthly_traffic)[_MONTH_OF_DAY]
+    rates = np.array(traffic.monthly_traffic)[MONTH_OF_DAY]
     return rates * (traffic.annual_mgt / rates.sum())
 
 
 def _period(timeline: Timeline) -> tuple[int, int]:
     """The first year and the period of a cycle in growth and tests, chosen to minimize the work."""
-    growth_mgt, is_test = timeline.growth_mgt, timeline.is_test
-    if (growth_mgt == growth_mgt[0]).all() and (is_test == is_test[0]).all():
+    # Every year's growth is a multiple of the same daily pattern, so one day tells them apart.
+    levels = timeline.growth_mgt[:, timeline.growth_mgt[0].argmax()].tolist()
+    kinds = list(zip(levels, map(np.ndarray.tobytes, timeline.is_test), strict=True))
+    if kinds.count(kinds[0]) == len(kinds):
         return 0, 1
-    seen: dict[bytes, int] = {}
-    kinds = [
-        seen.setdefault(growth.tobytes() + tests.tobytes(), len(seen))
-        for growth, tests in zip(growth_mgt, is_test, strict=True)
-    ]
 
     def period(first: int) -> int:
         rest = kinds[first:]

@@ -13,6 +13,7 @@ import numpy as np
 from analytic.exact.blocks import (
     BY_RECORD_YEAR,
     DETECTED,
+    NEGLIGIBLE,
     SERVICE,
     Block,
     outcome_blocks,
@@ -29,7 +30,7 @@ from analytic.exact.model import (
     Traffic,
 )
 from analytic.exact.quadrature import fineness
-from analytic.exact.timeline import Timeline, build_timeline, daily_growth_mgt
+from analytic.exact.timeline import MONTH_OF_DAY, Timeline, build_timeline, daily_growth_mgt
 
 # Steady formation has no first year. Its warm-up stops here, if under 1 defect in 1,000 is older.
 _LONGEST_WARMUP_YEARS, _RARE_Z = 2000, -3.1
@@ -54,7 +55,8 @@ class TypeSolver:
             warmup_years, self.oldest_age_mgt = _warmup(model, defect, age_mgt)
         self.timeline = _timeline(model.traffic, model.schedule, defect.growth, warmup_years, years)
         self._defect, self._size_edges = defect, size_edges
-        self._undetectable, self._past_level = undetectable, model.traffic.past_level
+        self.is_direct = defect.is_uniform and not defect.delay_days  # see `weigh_uniform`
+        self._undetectable, self._past_level = float(undetectable), model.traffic.past_level
         self._shape = years + 1, outcome_count(defect, size_edges)
         self._renewal_row = self.timeline.renewal_year - warmup_years + 1
 
@@ -74,6 +76,25 @@ class TypeSolver:
         for run_year, rows, counts in self._weighed(blocks, formed_by_day, years):
             totals[max(run_year + 1, 0), rows] += counts
         return totals.cumsum(axis=0)
+
+    def weigh_uniform(self, formed_by_day: Floats, totals: Floats) -> None:
+        """`weigh_until` without blocks, for a uniform defect that is repaired at once.
+
+        It fills in `totals`, whose columns are those of together.py.
+        """
+        from analytic.exact import kernel
+
+        timeline, defect = self.timeline, self._defect
+        years = timeline.warmup_years, timeline.renewal_year
+        calendar = timeline.clock_mgt, timeline.test_days, MONTH_OF_DAY, *years
+        detection = (
+            defect.detectable_mgt,
+            defect.critical_mgt,
+            defect.miss_table,
+            self._undetectable,
+        )
+        kernel.weigh_uniform(totals, formed_by_day, calendar, detection, NEGLIGIBLE)
+        totals.cumsum(axis=0, out=totals)
 
     def _weighed(
         self, blocks: Iterable[Block], formed_by_day: Floats, years: int
@@ -106,18 +127,16 @@ class TypeSolver:
 
         Year 0 is the whole warm-up, at a rate in proportion to its traffic.
         """
-        timeline, rows = self.timeline, np.arange(self._shape[0])
         totals = np.zeros((years + 1, *self._shape))
         for block in blocks:
-            chance = np.zeros((len(block.chance) + 1, self._shape[1]))
-            chance[:-1] = block.chance @ block.at_points(np.tile(share_by_day, block.span_years))
-            run_year = block.year - timeline.warmup_years + np.array(block.shifts_years)
-            run_year = run_year[run_year < years]
-            index = rows - (run_year + block.first_year - block.year + 1)[:, None]
-            shifted = chance[np.where((index >= 0) & (index < len(chance)), index, -1)]
-            in_run = run_year >= 0
-            totals[0] += self._past_level * shifted[~in_run].sum(axis=0)
-            totals[run_year[in_run] + 1] += shifted[in_run]
+            chance = block.chance @ block.at_points(np.tile(share_by_day, block.span_years))
+            for shift in block.shifts_years:
+                year = block.year + shift - self.timeline.warmup_years
+                top = year + block.first_year - block.year + 1
+                first, stop = max(top, 0), min(top + len(chance), self._shape[0])
+                if year < years and first < stop:
+                    totals[max(year + 1, 0), first:stop] += chance[first - top : stop - top]
+        totals[0] *= self._past_level
         totals[: self._renewal_row, self._renewal_row :] = 0
         return totals
 

@@ -19,8 +19,10 @@ from simengine.results.stored import label_rows
 from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario.cases import Case, Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.sections.core import Formation
 from simengine.scenario.sections.defect_types import Behaviour
 from simengine.scenario.sections.inspection import Inspection
+from simengine.scenario.sections.track import Track
 from simengine.scenario.weather.record import Weather
 
 _RATES = ("formed", "detected", "service")
@@ -31,23 +33,30 @@ def exact_model(segment: Segment) -> exact.Model:
 
     A single type that counts toward the target is given as the model's own growth and detection.
     """
-    line, tests, repair = segment.line, segment.inspection, segment.repair
+    line, repair = segment.line, segment.repair
     converted = _exact_types(segment.behaviours, line.life_factor, segment.undetectable_shares)
     types = tuple(
         exact.DefectType(each.share, growth, detection, each.counts_toward_target)
         for each, (growth, detection) in zip(segment.types, converted, strict=True)
     )
     return exact.Model(
-        traffic=_by_name(exact.Traffic, line, growth=line.traffic_growth),
-        formation=_by_name(
-            exact.Formation, segment.formation, follows_growth=segment.rate_follows_growth
-        ),
+        *_exact_rail(line, segment.formation, segment.rate_follows_growth),
         growth=types[0].growth,
         detection=types[0].detection,
-        schedule=exact_schedule(tests),
+        schedule=exact_schedule(segment.inspection),
         repair=exact.Repair(delay_days=repair.delay_days, below_size=repair.delay_below_size),
         types=() if len(types) == 1 and types[0].counts_toward_target else types,
         weather=_exact_weather(segment.weather) if segment.weather else None,
+    )
+
+
+@lru_cache(maxsize=4096)
+def _exact_rail(
+    line: Track, formation: Formation, follows_growth: bool
+) -> tuple[exact.Traffic, exact.Formation]:
+    return (
+        _by_name(exact.Traffic, line, growth=line.traffic_growth),
+        _by_name(exact.Formation, formation, follows_growth=follows_growth),
     )
 
 

@@ -59,7 +59,7 @@ def intervals(segment: Segment, years: int) -> Intervals:
     tests = _tests(schedule, traffic, years)
 
     def in_mgt(waits: Waits) -> Waits:
-        return waits._replace(mgt=waits.mgt * line.annual_mgt)
+        return Waits(waits.days, waits.mgt * line.annual_mgt, waits.months, waits.new_years)
 
     counts = inspection.tests_per_year, inspection.past_tests_per_year, inspection.first_year_tests
     excused = changes and (

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
 from simengine.expectation.intervals import intervals
 from simengine.planning.dates import Shortlist
 from simengine.planning.outcomes import Outcome
@@ -62,8 +60,9 @@ class Curve:
 
     def years_met(self, outcome: Outcome) -> int:
         """The number of years before the first year that is too unlikely to meet the target."""
-        short = np.flatnonzero(outcome.chances[self.first : self.stop] < self.limits.chance)
-        return self.first + int(short[0]) if len(short) else self.stop
+        chances = outcome.chances.tolist()
+        short = (at for at in range(self.first, self.stop) if chances[at] < self.limits.chance)
+        return next(short, self.stop)
 
     def permits(self, tests: Tests) -> bool:
         """Whether a schedule that was tried satisfies the interval limit and the floor."""

@@ -2,10 +2,11 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import accumulate, pairwise, starmap
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Outcome:
 
     def mean(self, name: str) -> Array:
         """Each row's mean of one figure over the years."""
-        return self.by_year(name).mean(axis=1)
+        return self.by_year(name).sum(axis=1) / self.years
 
     @property
     def years(self) -> int:
@@ -111,9 +112,9 @@ class Outcome:
             if year := renewal.year_in_run(row, self.years):
                 net_usd = renewal.net_usd(row, year, self.years)
                 renewals[:, at] = row.line.miles, renewal.outlay_usd(row), net_usd
-        means, first = self.yearly[: len(MEANS)].mean(axis=2), self.yearly[:2, :, 0]
+        means, first = self.yearly[: len(MEANS)].sum(axis=2) / self.years, self.yearly[:2, :, 0]
         total = discounted + carried + renewals[-1]
-        return np.vstack((means, discounted, first, carried, renewals, total)).T
+        return np.concatenate((means, [discounted], first, [carried], renewals, [total])).T
 
     @cached_property
     def total_usd(self) -> float:
@@ -221,39 +222,60 @@ def exact_outcomes(
     every year. With `coarse`, unmasked defects are summed in the longer steps of masked ones.
     """
     moments = list(range(run.years + 1)) if every_moment else [0, run.years]
-    models = [exact_model(row) for rows in units for row in rows]
+    if not (rows := [row for each in units for row in each]):
+        return []
     try:
-        found = iter(outlooks(models, run.years, run.warmup, moments, threads, coarse))
+        models = list(map(exact_model, rows))
+        found = outlooks(models, run.years, run.warmup, moments, threads, coarse)
     except ValueError as error:
         raise InputError(f"the scenario cannot be solved: {error}") from None
-    return [_exact_outcome(rows, list(islice(found, len(rows))), moments) for rows in units]
+
+    def by_row(figure: Callable[[Outlook], Any]) -> Array:
+        return np.array([row.line.miles * figure(x) for row, x in zip(rows, found, strict=True)])
+
+    breaks = [
+        row.line.miles * x.federal_service_by_start for row, x in zip(rows, found, strict=True)
+    ]
+    yearly = _yearly(
+        rows,
+        tests=np.array([each.tests for each in found]),
+        detected=by_row(lambda each: each.detected),
+        service_by_month=by_row(lambda each: each.service_by_month),
+        federal_service=np.array([each.sum(axis=1) / each.shape[1] for each in breaks]),
+        weather_sd=by_row(_weather_sd),
+    )
+    cracks_usd = np.zeros((len(rows), run.years + 1))
+    cracks_usd[:, moments] = list(map(_cracks_usd, rows, found))
+    # Renewal removes today's cracks.
+    cracks_usd[[bool(renewal.year_in_run(row, run.years)) for row in rows], 0] = 0
+    outcomes = []
+    for own, part in zip(units, _slices(units), strict=True):
+        chances = meet_chances(planning_target(own), own, breaks[part])
+        outcomes.append(Outcome(own, yearly[:, part].copy(), chances, cracks_usd[part], False))
+    return outcomes
 
 
-def _exact_outcome(rows: SegmentRows, found: list[Outlook], moments: list[int]) -> Outcome:
-    years, yearly, breaks = moments[-1], [], []
-    cracks_usd = np.zeros((len(rows), years + 1))
-    for at, (row, rates) in enumerate(zip(rows, found, strict=True)):
-        miles = row.line.miles
-        breaks.append(miles * rates.federal_service_by_start)
-        counts = miles * rates.detected, miles * rates.service_by_month, breaks[-1].mean(axis=1)
-        weather_sd = miles * float(rates.service_by_start.mean(axis=0).std())
-        yearly.append(_yearly(row, rates.tests, *counts, weather_sd=weather_sd))
-        cracks_usd[at, moments] = miles * _cracks_usd(row, rates)
-        if renewal.year_in_run(row, years):  # renewal removes today's cracks
-            cracks_usd[at, 0] = 0
-    chances = meet_chances(planning_target(rows), rows, breaks)
-    return Outcome(rows, np.stack(yearly, axis=1), chances, cracks_usd, sampled=False)
+def _slices(units: Iterable[SegmentRows]) -> Iterator[slice]:
+    """Where each inspection segment's rows are, among those of all of them."""
+    return starmap(slice, pairwise(accumulate(map(len, units), initial=0)))
+
+
+def _weather_sd(rates: Outlook) -> float:
+    by_start = rates.service_by_start
+    return float(by_start.mean(axis=0).std()) if by_start.shape[1] > 1 else 0.0
 
 
 def _cracks_usd(row: Segment, rates: Outlook) -> Array:
-    """The future cost per mile of the cracks present at each moment.
+    """The future cost of the cracks present at each moment.
 
     A crack that is still in the track when the solver stops following it counts as a break.
     """
     units = unit_costs(row)
-    usd = rates.later_detected * units.defect_usd + rates.later_service @ units.break_usd_by_month
-    usd[:, -1] += rates.never_removed * units.break_usd
-    return np.asarray(usd @ (1 + row.cost.discount_rate) ** -np.arange(usd.shape[1]))
+    break_usd = units.break_usd_by_month
+    usd = rates.later_detected * units.defect_usd + rates.later_service @ break_usd
+    usd[:, -1] += rates.never_removed * (break_usd.sum() / 12)
+    discount = (1 + row.cost.discount_rate) ** -np.arange(usd.shape[1])
+    return np.asarray(row.line.miles * (usd @ discount))
 
 
 def run_schedules(study: Scenario, units: Sequence[SegmentRows], jobs: int | None) -> Results:
@@ -284,38 +306,50 @@ def simulated_outcomes(results: Results, forecasts: Sequence[Outcome]) -> list[O
         missed = np.rint(over_target(pooling, file, 0, groups)["over"] * replications)
     counted = np.concatenate([each.mean(FEDERAL) for each in parts])
     errors = np.concatenate([each.error("service")[:, 0] for each in parts])
-    rows = (row for each in forecasts for row in each.rows)
-    figures = map(_yearly, rows, tests.sum(axis=2), detected.sum(axis=2), service, counted, errors)
-    found = []
-    for forecast, chances in zip(forecasts, (replications - missed) / replications, strict=True):
-        yearly = np.stack(list(islice(figures, len(forecast.rows))), axis=1)
-        found.append(replace(forecast, yearly=yearly, chances=chances, sampled=True))
-    return found
+    units = [each.rows for each in forecasts]
+    rows = [row for each in units for row in each]
+    yearly = _yearly(rows, tests.sum(axis=2), detected.sum(axis=2), service, counted, errors)
+    chances = (replications - missed) / replications
+    return [
+        replace(forecast, yearly=yearly[:, part].copy(), chances=own, sampled=True)
+        for forecast, part, own in zip(forecasts, _slices(units), chances, strict=True)
+    ]
 
 
 def _yearly(
-    row: Segment,
+    rows: Sequence[Segment],
     tests: Array,
     detected: Array,
     service_by_month: Array,
     federal_service: Array,
-    service_se: float = 0.0,
-    weather_sd: float = 0.0,
+    service_se: Array | float = 0.0,
+    weather_sd: Array | float = 0.0,
 ) -> Array:
-    units, test_miles = unit_costs(row), tests * row.line.miles
-    testing_usd = test_miles * units.test_mile_usd
-    breaks_usd = service_by_month @ units.break_usd_by_month
+    """[figure, row, year]. The last two arguments have one value for each row."""
+    units = list(map(unit_costs, rows))
+
+    def prices(name: str) -> Array:
+        return np.array([getattr(each, name) for each in units]).reshape(len(rows), -1)
+
+    def over_months(name: str) -> Array:
+        return np.asarray(np.einsum("rym,rm->ry", service_by_month, prices(name)))
+
+    test_miles = tests * np.array([[row.line.miles] for row in rows])
+    testing_usd, breaks_usd = (
+        test_miles * prices("test_mile_usd"),
+        over_months("break_usd_by_month"),
+    )
     figures = {
         "test_miles": test_miles,
         "testing_usd": testing_usd,
         "detected": detected,
-        "service": service_by_month.sum(axis=1),
+        "service": service_by_month.sum(axis=2),
         "federal_service": federal_service,
-        "derailments": service_by_month @ units.derailment_chance_by_month,
+        "derailments": over_months("derailment_chance_by_month"),
         "tests": tests,
-        "usd": testing_usd + breaks_usd + detected * units.defect_usd,
+        "usd": testing_usd + breaks_usd + detected * prices("defect_usd"),
         "breaks_usd": breaks_usd,
-        "service_se": np.full(len(tests), service_se),
-        "weather_sd": np.full(len(tests), weather_sd),
+        "service_se": np.reshape(service_se, (-1, 1)),
+        "weather_sd": np.reshape(weather_sd, (-1, 1)),
     }
-    return np.array([figures[name] for name in _YEARLY])
+    return np.array(np.broadcast_arrays(*(figures[name] for name in _YEARLY)))

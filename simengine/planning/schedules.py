@@ -48,7 +48,8 @@ def with_past_stated(rows: SegmentRows) -> SegmentRows:
 
 
 def _past(today: Inspection) -> dict[str, Any]:
-    return {f"past_{key}": getattr(today.past, key) for key in (*SCHEDULE_KEYS, "every_years")}
+    past = today.past
+    return {f"past_{key}": getattr(past, key) for key in (*SCHEDULE_KEYS, "every_years")}
 
 
 @lru_cache(maxsize=8192)

@@ -6,6 +6,7 @@ add the owner's limits, and can turn the federal limits off.
 
 import math
 from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,7 @@ class TrackRules(NamedTuple):
     def allows(self, waits: Waits) -> bool:
         """Whether every wait is within every limit."""
         limits = self._exceeded(waits)
-        return not any(np.logical_and.reduce(list(parts.values())).any() for parts in limits)
+        return not any(reduce(np.logical_and, parts.values()).any() for parts in limits)
 
     def first_exceeded(self, waits: Waits) -> tuple[int, str] | None:
         """Among increasing waits, the index of the first that exceeds a limit, and the limit."""

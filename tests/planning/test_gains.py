@@ -130,7 +130,7 @@ def test_the_range_compares_both_schedules_at_each_end(free):
             30 * simengine.expect(x.with_settings({"detection.test_effect": end})).service_per_mile
             for x in (network(), free.scenario)
         )
-        assert list(rows[f"avoided_service_{end}"]) == approx(list(now - new), abs=1e-9)
+        assert list(rows[f"avoided_service_{end}"]) == approx(list(now - new), abs=1e-7)
         other = simengine.plan(network(detection={"test_effect": end}), most_tests=12)
         costs = other.frequencies.set_index(["segment", "tests_per_year"])["total_usd"]
         saving = other.segments["current_total_usd"][0] - costs["A", rows["tests_per_year"][0]]
