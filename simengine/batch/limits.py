@@ -23,8 +23,7 @@ def check_model(cases: tuple[Case, ...]) -> None:
     """Check each segment's traffic and length of warm-up."""
     for case in cases:
         for segment in extreme_segments(case, "growth"):
-            line = segment.line
-            final_mgt = line.annual_mgt * (1 + line.traffic_growth) ** (case.run.years - 1)
+            final_mgt = segment.mgt_in(case.run.years - 1)
             if final_mgt > MOST_ANNUAL_MGT:
                 raise InputError(
                     f"line.traffic_growth takes segment '{segment.id}' to {final_mgt:.3g} MGT a "

@@ -144,13 +144,12 @@ def _history(case: Case, years: int, kernel: Kernel, jobs: int) -> History:
     parts = tiles(workload([case])[0], range(case.run.replications), _CHUNK_DEFECTS)
     joblib.Parallel(jobs, backend="threading")(map(joblib.delayed(fill), parts))
     counts.flags.writeable = False
-    lines = [each.line for each in case.segments]
     return History(
         years + 1,
         case.name,
         tuple(each.id for each in case.segments),
-        np.array([[line.miles] for line in lines]),
-        np.array([[line.annual_mgt * (1 + line.traffic_growth) ** years] for line in lines]),
+        np.array([[each.line.miles] for each in case.segments]),
+        np.array([[each.mgt_in(years)] for each in case.segments]),
         *counts,
     )
 

@@ -92,19 +92,16 @@ def _simulate_coupled(
     dtype: DTypeLike,
     job: Job | None = None,
 ) -> tuple[Tally, Array]:
-    """The tally, and `counts_of_others`.
+    """The tally and, for the segments that share feedback, `counts_of_others`.
 
     Segments that share feedback are simulated again with each other's latest counts, until the
     counts stop changing. Every pass uses the same random numbers, and tests depend only on
     earlier years, so each pass makes at least one more year final.
     """
-    own, others = _initial_feedback(cases, replications), _initial_feedback(cases, replications)
-    if job:
-        total = run(job, len(cases[0].type_names), dtype, own)
-    else:
-        total = _one_pass(cases, replications, kernel, dtype, own)
-    for at, case in enumerate(cases):
-        groups = tied_rows(case)
+    own, tied = _initial_feedback(cases, replications), list(map(tied_rows, cases))
+    others = own.copy() if any(tied) else own
+    total = _one_pass(cases, replications, kernel, dtype, own, job)
+    for at, (case, groups) in enumerate(zip(cases, tied, strict=True)):
         while groups := [rows for rows in groups if _update_others(others[at], own[at], rows)]:
             rows = [row for group in groups for row in group]
             feedback = others[at, rows][None]
@@ -137,13 +134,18 @@ def _initial_feedback(cases: Sequence[Case], replications: range) -> Array:
 
 
 def _one_pass(
-    cases: Sequence[Case], replications: range, kernel: Kernel, dtype: DTypeLike, feedback: Array
+    cases: Sequence[Case],
+    replications: range,
+    kernel: Kernel,
+    dtype: DTypeLike,
+    feedback: Array,
+    job: Job | None = None,
 ) -> Tally:
     """Each segment under feedback adds its counts to `feedback`, and sets its tests by the sum."""
     first = cases[0]
     years, types = first.run.years, len(first.type_names)
-    if not any(case.unknowns for case in cases):
-        job = prepare(pack(cases), workload(cases), replications, years, kernel)
+    whole = Tile(slice(0, len(first.segments)), replications)
+    if job := job or Jobs(cases, workload(cases), kernel).job_for(whole):
         return run(job, types, dtype, feedback)
 
     total = empty_tally(len(cases), len(first.segments), len(replications), years, types, dtype)

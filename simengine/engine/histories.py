@@ -10,8 +10,8 @@ from simengine.engine.inputs.records import Array, Record, Tables
 from simengine.engine.jit import kernel
 from simengine.engine.kernels.car import follow_with_car
 from simengine.engine.kernels.cracks import CRACK
-from simengine.engine.outputs.names import RENEWED
-from simengine.engine.outputs.tally import Tally, empty_feedback, empty_tally
+from simengine.engine.outputs.names import COUNTS, RENEWED
+from simengine.engine.outputs.tally import Tally, empty_feedback, total_shapes
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Case
 
@@ -38,8 +38,8 @@ def defect_histories(case: Case, replications: range, others: Array | int = 0) -
     (segment,), years, numbers = case.segments, case.run.years, np.array(replications)
     ((rail,),), ((track,),), tables = pack([case])
     draws = Draws(numbers, np.empty((0, 0)), years, with_scatter=True, with_traits=True)
-    unused = empty_tally(1, 1, len(numbers), years, len(case.type_names), "i4")
-    tally = Tally(*(np.zeros_like(each[0, 0]) for each in unused))
+    totals = (np.zeros(each, np.int64) for each in total_shapes(years, len(case.type_names)))
+    tally = Tally(np.zeros((len(COUNTS), len(numbers), years), "i4"), *totals)
     feedback = empty_feedback(1, 1, len(numbers), years)[0, 0]
     feedback += others
     cracks, sizes, clocks, lifespans = _log_cracks(rail, track, tables, draws, tally, feedback)

@@ -15,7 +15,7 @@ def net_usd(segment: Segment, year: int, years: int) -> float:
     Both old and new rail depreciate linearly with tonnage.
     """
     line, cost = segment.line, segment.cost
-    carried = [line.annual_mgt * (1 + line.traffic_growth) ** each for each in range(years)]
+    carried = list(map(segment.mgt_in, range(years)))
     age_mgt = UNKNOWN_AGE * cost.rail_life_mgt if line.rail_age_mgt is None else line.rail_age_mgt
     old, new = (
         max(1 - mgt / cost.rail_life_mgt, 0)

@@ -239,7 +239,7 @@ def _volpe_per_mile(segments: list[Segment], tests: Array) -> dict[str, Array]:
             continue
         law = formula_parameters(segment)
         for year, count in enumerate(tests[index].astype(int)):
-            annual_mgt = line.annual_mgt * (1 + line.traffic_growth) ** year
+            annual_mgt = segment.mgt_in(year)
             age_mgt *= year + 1 != line.renewal_year
             if count:
                 intervals = np.full(count, annual_mgt / count)

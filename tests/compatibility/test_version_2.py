@@ -50,5 +50,5 @@ def test_a_scenario_fitted_without_undetectable_defects_gains_none():
     fitted = {"transverse": {"masking": 1.2}, "weld": {"masking": 0.8}}
     scenario = simengine.load_scenario(FILES / "run.toml", {"defects": fitted, "model": "field"})
     (segment,) = resolve(scenario)[0].segments
-    shares = {each.name: segment.undetectable(each) for each in segment.types}
+    shares = dict(zip((x.name for x in segment.types), segment.undetectable_shares, strict=True))
     assert shares["transverse"] == shares["weld"] == 0 < shares["web"]

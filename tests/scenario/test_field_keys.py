@@ -59,7 +59,11 @@ KEYS = {
         lambda s: [t.detection.undetectable for t in s.types],
         [0.2] * 6,
     ),
-    "detection.undetectable_exponent": (0, lambda s: s.undetectable(kind(s, "weld")), 0.027),
+    "detection.undetectable_exponent": (
+        0,
+        lambda s: s.undetectable_shares[s.types.index(kind(s, "weld"))],
+        0.027,
+    ),
     "detection.test_effect": ("low", lambda s: kind(s, "weld").detection.masking, 0.03),
     "defects.web.undetectable": (0.5, lambda s: kind(s, "web").detection.undetectable, 0.5),
     "line.past_annual_mgt": (10, lambda s: s.line.rail_age_mgt, 200),

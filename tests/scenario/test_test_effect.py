@@ -30,7 +30,7 @@ def segment(**sections):
 
 
 def shares(made):
-    return {each.name: made.undetectable(each) for each in made.types}
+    return {x.name: share for x, share in zip(made.types, made.undetectable_shares, strict=True)}
 
 
 def warned(settings, **sections):

@@ -79,10 +79,10 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
 def effective_chance(segment: Segment, sizes: Array) -> Array:
     """The probability that one test finds a defect of each true size, averaged over the types."""
     total = np.zeros(len(sizes))
-    for each in segment.types:
+    for each, undetectable in zip(segment.types, segment.undetectable_shares, strict=True):
         apparent = np.outer(sizes, np.exp(-(each.detection.masking or 0) * curves.half_normal()))
         chance = curves.chance_of_finding(each.detection, apparent).mean(axis=1)
-        total += each.share * (1 - segment.undetectable(each)) * chance
+        total += each.share * (1 - undetectable) * chance
     return total
 
 

@@ -99,15 +99,12 @@ class Segment:
     @property
     def undetectable_shares(self) -> tuple[float, ...]:
         """For each type, the probability that no test can find a defect."""
-        return self._undetectable(self.behaviours)
+        line, types = self.line, self.behaviours
+        return defect_types.undetectable_shares(types, line.past_mgt, line.undetectable_factor)
 
-    def undetectable(self, kind: Behaviour) -> float:
-        """The probability that no test can find a defect of this type on this track."""
-        return self._undetectable((kind,))[0]
-
-    def _undetectable(self, kinds: tuple[Behaviour, ...]) -> tuple[float, ...]:
-        line = self.line
-        return defect_types.undetectable_shares(kinds, line.past_mgt, line.undetectable_factor)
+    def mgt_in(self, year: int) -> float:
+        """The traffic of a year of the run, counted from 0."""
+        return self.line.annual_mgt * (1 + self.line.traffic_growth) ** year
 
     def with_test_effect(self, effect: models.TestEffect) -> "Segment":
         """A copy at the low end, the centre or the high end of the range of a test's effect."""
