@@ -59,22 +59,30 @@ def outcome_count(defect: Defect, size_edges: tuple[float, ...]) -> int:
 
 
 def outcome_blocks(
-    timeline: Timeline, defect: Defect, undetectable: float, size_edges: tuple[float, ...]
+    timeline: Timeline,
+    defect: Defect,
+    undetectable: float,
+    size_edges: tuple[float, ...],
+    stop_year: int | None = None,
 ) -> Iterator[Block]:
-    """Blocks that between them cover every formation day of the timeline."""
+    """Blocks that between them cover every formation day of the timeline, before `stop_year`."""
     # The commonest case avoids Numba, because loading Numba takes longer than solving it.
     alike = defect.is_uniform and not size_edges
     varied = None if alike else _ByMonth(timeline, defect, undetectable, size_edges)
-    return blocks_of(timeline, defect, varied, undetectable)
+    return blocks_of(timeline, defect, varied, undetectable, stop_year)
 
 
 def blocks_of(
-    timeline: Timeline, defect: Defect, varied: "VariedDefects | None", undetectable: float = 0.0
+    timeline: Timeline,
+    defect: Defect,
+    varied: "VariedDefects | None",
+    undetectable: float,
+    stop_year: int | None,
 ) -> Iterator[Block]:
     """The blocks of `varied`, or without it those of defects that are all alike."""
     outcomes = varied.outcomes if varied else outcome_count(defect, ())
     period_from, period_years = timeline.period
-    years = list(range(period_from + period_years))
+    years = list(range(period_from + period_years))[:stop_year]
     pooled = pooled_years(timeline, defect) if varied else 0
     del years[1:pooled]
     for year in years:

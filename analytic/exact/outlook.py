@@ -1,15 +1,14 @@
 """A run's expected counts, and the later outcomes of the cracks that are still in the track."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from analytic.exact.blocks import BY_RECORD_YEAR, DETECTED, Block
+from analytic.exact.blocks import BY_RECORD_YEAR, DETECTED
 from analytic.exact.defect import Floats, Ints
 from analytic.exact.expectation import (
     Solution,
@@ -30,7 +29,6 @@ from analytic.exact.together import (
     can_solve_together,
     solve_together,
 )
-from analytic.exact.weighing import TypeSolver
 
 # Cracks are followed for this much traffic after the run, but for 3 to 20 years.
 _AFTER_MGT, _LEAST_YEARS, _MOST_YEARS = 200, 3, 20
@@ -166,11 +164,7 @@ class _Followed(Solution):
         is_steady = model.formation.law == "steady"
         self._is_direct = not is_steady and all(each.is_direct for each in self._types)
         if not self._is_direct:
-            self._kept = [tuple(self._blocks_of_run(each)) for each in self._types]
-
-    def _blocks_of_run(self, solver: TypeSolver) -> Iterator[Block]:
-        end = solver.timeline.warmup_years + self._years
-        return takewhile(lambda block: block.year < end, solver.blocks())
+            self._kept = [tuple(each.blocks(years)) for each in self._types]
 
     def outlook(self, model: Model, parts: Floats | float = 1.0) -> Outlook:
         """The outlook for the given part of each type's defects."""

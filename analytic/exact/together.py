@@ -78,7 +78,7 @@ def solve_together(
             _Solver(model, members, years, after, warmup, in_detail),
             first + len(members),
         )
-        own = solver.weigh_steady(solver.blocks(), np.ones(DAYS_PER_YEAR), years)
+        own = solver.weigh_steady(solver.blocks(years), np.ones(DAYS_PER_YEAR), years)
         own = own.reshape(*own.shape[:2], len(members) + 1, -1).transpose(2, 0, 1, 3)
         totals[first : last + 1, ..., :BY_RECORD] = own[..., :BY_RECORD]
         totals[first : last + 1, ..., BY_RECORD:] = own[..., BY_RECORD:]  # one, if not cold
@@ -107,8 +107,9 @@ class _Solver(TypeSolver):
         self._together = _Together(model, self.timeline, tuple(defects), detailed_years)
         self._shape = years + after + 1, self._together.outcomes
 
-    def blocks(self) -> Iterator[Block]:
-        return blocks_of(self.timeline, self._defect, self._together)
+    def blocks(self, years: int | None = None) -> Iterator[Block]:
+        stop_year = years and self.timeline.warmup_years + years
+        return blocks_of(self.timeline, self._defect, self._together, 0.0, stop_year)
 
 
 class _Together(VariedDefects):

@@ -60,8 +60,12 @@ class TypeSolver:
         self._shape = years + 1, outcome_count(defect, size_edges)
         self._renewal_row = self.timeline.renewal_year - warmup_years + 1
 
-    def blocks(self) -> Iterator[Block]:
-        return outcome_blocks(self.timeline, self._defect, self._undetectable, self._size_edges)
+    def blocks(self, years: int | None = None) -> Iterator[Block]:
+        """The blocks of the warm-up, and of the run or only its first `years`."""
+        stop_year = years and self.timeline.warmup_years + years
+        return outcome_blocks(
+            self.timeline, self._defect, self._undetectable, self._size_edges, stop_year
+        )
 
     def weigh(self, blocks: Iterable[Block], formed_by_day: Floats) -> Floats:
         """[row, outcome], given the defects formed on every day of the timeline."""
