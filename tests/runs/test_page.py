@@ -78,7 +78,7 @@ def test_a_bad_year_in_the_middle_is_named(simulate):
 
 def test_cases_with_different_traffic_are_not_called_alternatives(simulate):
     opening = paragraphs(RunAnalysis(simulate(sweep={"line.annual_mgt": [40, 80]})))[0]
-    assert "differ in traffic" in opening
+    assert "such as traffic" in opening and "none is ranked" in opening
 
 
 def test_each_assumption_has_its_origin(line):
