@@ -50,7 +50,8 @@ def test_labels_select_the_rows_of_the_tables(run):
 
 def test_units_and_provenance_survive_netcdf(run, tmp_path):
     run.to_xarray().to_netcdf(tmp_path / "run.nc", engine="h5netcdf")
-    data = xr.load_dataset(tmp_path / "run.nc", engine="h5netcdf")
+    # An older xarray would turn whatever is in days or hours into time spans.
+    data = xr.load_dataset(tmp_path / "run.nc", engine="h5netcdf", decode_timedelta=False)
     assert all(each.attrs["units"] for each in data.values())
     assert data["service_per_mile_se"].units == "per track-mile and year"
     assert data.attrs["seed"] == 7
