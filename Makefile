@@ -12,7 +12,7 @@ RUNTIME := $(VENV)/.runtime
 DEV := $(VENV)/.dev
 DOCS := $(VENV)/.docs
 
-.PHONY: demo kernels test test-versions test-lowest test-newest lint docs bench bench-short pins clean
+.PHONY: demo kernels browser test test-versions test-lowest test-newest lint docs bench bench-short pins clean
 # Targets share one environment, and a benchmark needs the cores to itself.
 .NOTPARALLEL:
 
@@ -24,10 +24,16 @@ demo: $(RUNTIME)
 kernels: $(DEV)
 	$(BIN)/python -m tools.precompile
 
+browser:
+	@bash tools/install-browser.sh
+
+# With this set, a browser test fails where it would be skipped.
+test test-lowest test-newest: export SIMENGINE_REQUIRE_BROWSER := 1
+
 # The benchmark plugin is left out because it warns whenever xdist is active. xdist uses every
 # core already, so BLAS threads would only compete with it.
 TEST_FLAGS ?= --numprocesses auto --dist worksteal -p no:benchmark
-test: $(DEV)
+test: $(DEV) browser
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(TEST_FLAGS)
 
 # All the tests at both ends of the ranges in pyproject.toml, each in a fresh environment. The dev
@@ -38,7 +44,7 @@ UV ?= $(BIN)/uv
 test-versions: test-lowest test-newest
 test-lowest: RESOLUTION := lowest-direct
 test-newest: RESOLUTION := highest --refresh
-test-lowest test-newest: $(UV)
+test-lowest test-newest: $(UV) browser
 	$(UV) venv --quiet --clear --python $(PYTHON) $(ENDS)/$@
 	$(UV) pip install --python $(ENDS)/$@ --resolution $(RESOLUTION) --editable '.[cluster,xarray]'
 	$(UV) pip freeze --python $(ENDS)/$@ --exclude-editable > $(ENDS)/$@/held.txt

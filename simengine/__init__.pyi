@@ -11,6 +11,8 @@ from .errors import InputWarning as InputWarning
 from .errors import RunError as RunError
 from .expectation.exact import expect as expect
 from .expectation.exceedance import expect_exceedance as expect_exceedance
+from .expectation.year import YearForecast as YearForecast
+from .expectation.year import forecast_year as forecast_year
 from .fitting.damages.fit import DamageFit as DamageFit
 from .fitting.damages.fit import fit_damages as fit_damages
 from .fitting.damages.plots import plot_damage_classes as plot_damage_classes
@@ -101,6 +103,7 @@ from .studies.evaluation import evaluate as evaluate
 from .studies.plots import plot_sensitivity as plot_sensitivity
 from .studies.sobol import Sensitivity as Sensitivity
 from .studies.sobol import sensitivity as sensitivity
+from .track_chart.data import track_chart_data as track_chart_data
 from .track_chart.plots import plot_track_chart as plot_track_chart
 from .track_chart.plots import write_track_chart as write_track_chart
 from .units.frames import Units as Units

@@ -1,4 +1,5 @@
 import gc
+import os
 import shlex
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,18 @@ def shared_data() -> Path:
     if not folder.is_dir():
         pytest.skip("the real data sets are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tests import chromium
+
+    if not chromium.programs():
+        # `make test` asks for the browser, so that these tests cannot be skipped unnoticed.
+        stop = pytest.fail if os.environ.get("SIMENGINE_REQUIRE_BROWSER") else pytest.skip
+        stop("Chromium and chromedriver are not both installed")
+    with chromium.start() as chrome:
+        yield chrome
 
 
 class Outcome(NamedTuple):

@@ -12,12 +12,13 @@ from typing import Annotated, Any
 import typer
 
 import simengine
+from simengine.app.command import app as workbench
 from simengine.cli.streams import checked_streams
 from simengine.cli.termination import tidy_termination
 from simengine.costs import command as costs
 from simengine.due.command import due
 from simengine.errors import InputError, RunError, collecting_warnings
-from simengine.expectation.command import expect
+from simengine.expectation.command import expect, forecast
 from simengine.fitting import command as fitting
 from simengine.geometry import command as geometry
 from simengine.hotspots import command as hotspots
@@ -37,6 +38,9 @@ from simengine.validation.command import reproduce, validate
 from simengine.volpe import command as volpe
 
 app = command_group()
+app.command("app")(workbench)
+app.command()(forecast)
+add_units(app, "app", "forecast")
 for command in run, summary, expect, examples, new, validate, reproduce, plan, relay, due, report:
     app.command()(command)
 app.command()(sensitivity)
@@ -68,7 +72,7 @@ _OPTION = typer.Option("--version", callback=_show_version, is_eager=True, help=
 def _options(version: Annotated[bool, _OPTION] = False) -> None:
     """Simulate broken-rail risk, and plan rail testing.
 
-    Start with: simengine run volpe-baseline
+    Start with: simengine app my-project
     """
 
 

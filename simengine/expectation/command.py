@@ -43,3 +43,17 @@ def expect(
         frame = simengine.expect(study, "type" if by else None)
     output.save_plot(lambda: simengine.plot_sweep(frame, plot_column, against, by=by), plot, force)
     output.show(frame, frame, style)
+
+
+def forecast(
+    scenario: options.ScenarioArgument,
+    settings: options.SetOption = None,
+    relays: options.RelaysOption = None,
+    report: options.ReportOption = None,
+    force: options.ForceOption = False,
+    style: options.FormatOption = Format.table,
+) -> None:
+    """Forecast next year's broken rails, and each segment's chance of missing its target."""
+    output.require_outputs(force, page=report)
+    found = simengine.forecast_year(options.scenario_from(scenario, settings, relays))
+    output.show(found, found.segments, style, page=report, force=force)

@@ -15,6 +15,7 @@ from simengine.rules.inspection_segments import Row, required_target
 from simengine.rules.target import Target
 
 MOST_COUNT = 100_000
+AT_RISK = 0.1  # the probability of a miss that a plan allows by default
 
 
 def meet_chances(target: Target, rows: Sequence[Row], breaks: Sequence[NDArray]) -> NDArray:

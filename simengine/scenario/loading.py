@@ -79,7 +79,7 @@ def read_scenario(source: ScenarioLike, replaced: Collection[str] = ()) -> Scena
             f"{type(source).__name__}; a table of segments goes in its line.segments"
         )
     path = _find(source)
-    values = {"name": path.stem, **_parse(path)}
+    values = {"name": path.stem, **parse_file(path)}
     for table in "segments", "relays":
         if f"line.{table}" in replaced and isinstance(values.get("line"), dict):
             values["line"].pop(table, None)  # so that a table which is not used is not read
@@ -124,7 +124,7 @@ def _find(source: str | os.PathLike[str]) -> Path:
     return path
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def parse_file(path: Path) -> dict[str, Any]:
     try:
         with as_input(path).open("rb") as file:
             raw = file.read(_MOST_BYTES + 1)

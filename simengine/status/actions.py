@@ -9,12 +9,12 @@ import pandas as pd
 from simengine.due.study import OVERDUE, UNKNOWN
 from simengine.present.rounding import chance, track_miles
 from simengine.rules import periods
+from simengine.rules.chances import AT_RISK
 from simengine.rules.limits import REMEDIAL_CLASS, REMEDIAL_MGT
 from simengine.status.standing import Standing
 from simengine.units.names import KM_PER_MILE
 from simengine.units.shown import TONNAGE, Unit
 
-AT_RISK = 0.1  # the probability of a miss that a plan allows by default
 _USEFUL_GAIN = 0.01  # in that probability, from an extra test
 _SOON_DAYS = 7
 _SPEED = Unit("mph", "km/h", KM_PER_MILE)

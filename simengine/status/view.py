@@ -18,7 +18,7 @@ from simengine.present.document import (
     Table,
 )
 from simengine.present.rounding import chance, counted, whole
-from simengine.status.actions import AT_RISK
+from simengine.rules.chances import AT_RISK
 from simengine.status.study import SegmentStatus
 
 _MOST_ROWS, _MOST_ACTIONS = 20, 10
@@ -59,7 +59,8 @@ def _answer(found: SegmentStatus) -> Iterator[Part]:
         words.append(f"The remedial limit applies to {counted(remedial, 'inspection segment')}.")
     yield " ".join(words)
     yield KeyFigure(whole(over), "over the target")
-    yield KeyFigure(whole(late), "overdue for a test")
+    lacking = f"; {unknown:,} with no known last test" if unknown else ""
+    yield KeyFigure(whole(late), f"overdue for a test{lacking}")
     yield KeyFigure(whole(at_risk), f"with a {AT_RISK:.0%} chance or more of missing the target")
     if unknown:
         yield Caution(

@@ -3,7 +3,7 @@
 import errno
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -13,6 +13,7 @@ from simengine.errors import InputError, RunError
 
 # The files that a command has read or written, each with its description for messages.
 _in_use: ContextVar[dict[Path, str] | None] = ContextVar("in_use", default=None)
+_watchers: ContextVar[tuple[Callable[[Path], None], ...]] = ContextVar("watchers", default=())
 _BAD_NAME = ("EEXIST", "ENOENT", "ENOTDIR", "EISDIR", "ENAMETOOLONG", "ELOOP")
 
 
@@ -24,6 +25,16 @@ def protecting_inputs() -> Iterator[None]:
         yield
     finally:
         _in_use.reset(token)
+
+
+@contextmanager
+def watching_inputs(watcher: Callable[[Path], None]) -> Iterator[None]:
+    """In this context, `watcher` is given each user's file before it is read, and may refuse it."""
+    token = _watchers.set((*_watchers.get(), watcher))
+    try:
+        yield
+    finally:
+        _watchers.reset(token)
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -44,6 +55,8 @@ def identity(path: str | os.PathLike[str]) -> tuple[object, ...]:
 def as_input(path: str | os.PathLike[str]) -> Path:
     """Record that a user's file is being read, so that no output replaces it."""
     _record_use(path := expanded(path), "the input")
+    for watcher in _watchers.get():
+        watcher(path)
     return path
 
 

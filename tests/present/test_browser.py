@@ -2,14 +2,11 @@
 
 import base64
 import json
-import os
 import re
-import shutil
 from dataclasses import replace
 
 import pandas as pd
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 import simengine
@@ -17,29 +14,6 @@ from simengine.present.document import Column, Document, Heading, Table
 from simengine.present.page import write_page
 from simengine.present.rounding import dollars
 from tests.support import scenario
-
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    binaries = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
-    binary, driver = next(filter(None, binaries), None), shutil.which("chromedriver")
-    if not (binary and driver):
-        pytest.skip("Chromium and chromedriver are not both installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    for flag in FLAGS.split():
-        options.add_argument(flag)
-    if os.name == "posix" and os.geteuid() == 0:
-        options.add_argument("--no-sandbox")  # Chromium does not start as root otherwise
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    # Given the driver's path, Selenium never looks for one to download.
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 def visit(browser, path):

@@ -1,0 +1,80 @@
+"""Plan: the tests that a what-if calls for, and its cost and breaks against today."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+import simengine
+from simengine import tables
+from simengine.app.panel import Download, Panel, flags, set_flags
+from simengine.app.worker import remembered
+from simengine.present.result import document_of
+from simengine.present.rounding import counted, dollars, figure, whole
+from simengine.units.shown import TEST_MILES, in_currency
+
+BASE, _WHAT_IF = "The plan", "What-if"
+
+
+def planned(scenario: str, settings: dict[str, Any]) -> simengine.Plan:
+    def compute() -> simengine.Plan:
+        return simengine.plan(simengine.load_scenario(scenario, settings), progress=True)
+
+    return remembered(compute, "plan", scenario, settings)
+
+
+def plan(scenario: str, settings: dict[str, Any], by: str | None = None) -> Panel:
+    found = planned(scenario, settings)
+    plans = {BASE: planned(scenario, {}), _WHAT_IF: found} if settings else {BASE: found}
+    rows = simengine.compare_plans(plans).table
+    commands = [["plan", scenario, *set_flags(settings), *flags(by=by), "--workbook", "plan.xlsx"]]
+    if settings:
+        commands.append(
+            ["plan", scenario, *set_flags({"cases": {_WHAT_IF: settings}}), "--compare"]
+        )
+    with in_currency(found.scenario.cost.currency):
+        figures = _against_today(rows.iloc[0], rows.iloc[-1], found.headline.period)
+    return Panel(
+        document=document_of(found, by=by),
+        data={"rows": rows, "figures": figures},
+        commands=commands,
+        downloads={
+            "plan.xlsx": Download("Workbook", partial(simengine.write_workbook, found, by=by)),
+            "brief.html": Download("Brief to sign", partial(simengine.write_brief, found)),
+            "plan.html": Download("Report", partial(simengine.write_report, found)),
+            "plan.csv": Download("CSV", partial(tables.write_table, found.table)),
+        },
+    )
+
+
+def _against_today(today: pd.Series, row: pd.Series, period: str) -> list[dict[str, Any]]:
+    """Large figures for the screen, from the comparison's rows for today and for a plan."""
+
+    def change(name: str, write: Callable[[float], str], meaning: str) -> dict[str, Any]:
+        ends = [_signed(row[f"{name}_{end}"], write) for end in ("min", "max")]
+        has_range = pd.notna(row[f"{name}_min"]) and ends[0] != ends[1]
+        within = f" (range: {ends[0]} to {ends[1]})" if has_range else ""
+        return {"value": _signed(row[name], write), "meaning": meaning + within}
+
+    miles = [whole(TEST_MILES(each["test_miles"])) for each in (row, today)]
+    below = f"below a {100 * row['chance']:g}% chance of meeting the target"
+    return [
+        change("service_change", partial(figure, digits=2), f"broken rails a year in {period}"),
+        change("cost_change_usd", dollars, f"total cost over {period}"),
+        {
+            "value": dollars(row["testing_usd"]),
+            "meaning": f"of testing a year, against {dollars(today['testing_usd'])} today "
+            f"({miles[0]} {TEST_MILES}, against {miles[1]})",
+        },
+        {
+            "value": counted(row["segments_below_chance"], "segment"),
+            "meaning": f"{below}, against {whole(today['segments_below_chance'])} today",
+            "is_bad": row["segments_below_chance"] > 0,
+        },
+    ]
+
+
+def _signed(value: float, write: Callable[[float], str]) -> str:
+    is_zero = abs(value) < 1e-9
+    return write(0) if is_zero else ("+" if value > 0 else "\N{MINUS SIGN}") + write(abs(value))
