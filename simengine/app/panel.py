@@ -104,7 +104,7 @@ def flags(**values: object) -> list[object]:
 
 def set_flags(settings: Mapping[str, Any]) -> list[object]:
     def text(value: Any) -> str:
-        return value if isinstance(value, str) else _inline_toml(value)
+        return str(_number_text(value)) if isinstance(value, str | float) else _inline_toml(value)
 
     return [word for key, value in settings.items() for word in ("--set", f"{key}={text(value)}")]
 

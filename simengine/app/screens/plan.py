@@ -11,7 +11,7 @@ from simengine import tables
 from simengine.app.panel import Download, Panel, flags, set_flags
 from simengine.app.worker import remembered
 from simengine.present.result import document_of
-from simengine.present.rounding import counted, dollars, figure, whole
+from simengine.present.rounding import dollars, figure, whole
 from simengine.units.shown import TEST_MILES, in_currency
 
 BASE, _WHAT_IF = "The plan", "What-if"
@@ -54,22 +54,21 @@ def _against_today(today: pd.Series, row: pd.Series, period: str) -> list[dict[s
     def change(name: str, write: Callable[[float], str], meaning: str) -> dict[str, Any]:
         ends = [_signed(row[f"{name}_{end}"], write) for end in ("min", "max")]
         has_range = pd.notna(row[f"{name}_min"]) and ends[0] != ends[1]
-        within = f" (range: {ends[0]} to {ends[1]})" if has_range else ""
-        return {"value": _signed(row[name], write), "meaning": meaning + within}
+        detail = f"Range: {ends[0]} to {ends[1]}" if has_range else ""
+        return {"value": _signed(row[name], write), "meaning": meaning, "detail": detail}
 
-    miles = [whole(TEST_MILES(each["test_miles"])) for each in (row, today)]
-    below = f"below a {100 * row['chance']:g}% chance of meeting the target"
     return [
-        change("service_change", partial(figure, digits=2), f"broken rails a year in {period}"),
-        change("cost_change_usd", dollars, f"total cost over {period}"),
+        change("service_change", partial(figure, digits=2), f"broken rails a year, {period}"),
+        change("cost_change_usd", dollars, f"total cost, {period}"),
         {
             "value": dollars(row["testing_usd"]),
-            "meaning": f"of testing a year, against {dollars(today['testing_usd'])} today "
-            f"({miles[0]} {TEST_MILES}, against {miles[1]})",
+            "meaning": f"of testing a year ({whole(TEST_MILES(row['test_miles']))} {TEST_MILES})",
+            "detail": f"Today: {dollars(today['testing_usd'])}",
         },
         {
-            "value": counted(row["segments_below_chance"], "segment"),
-            "meaning": f"{below}, against {whole(today['segments_below_chance'])} today",
+            "value": whole(row["segments_below_chance"]),
+            "meaning": f"segments below a {100 * row['chance']:g}% chance of meeting the target",
+            "detail": f"Today: {whole(today['segments_below_chance'])}",
             "is_bad": row["segments_below_chance"] > 0,
         },
     ]

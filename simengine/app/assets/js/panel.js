@@ -80,9 +80,9 @@ export function parts(panel, kind, heading) {
   return sections.flatMap((section) => section.parts).filter((part) => part.kind === kind);
 }
 
-/** Numbers in large type, each {value, meaning}. `isBad` marks one that calls for action. */
+/** Numbers in large type, each {value, meaning, detail}. `isBad` marks one that calls for action. */
 export function figures(items, isBad = () => false) {
-  return h("dl.figures", items.map((item, at) => h(isBad(item, at) ? ".bad" : "div", h("dt", item.value), h("dd", item.meaning))));
+  return h("dl.figures", items.map((item, at) => h(isBad(item, at) ? ".bad" : "div", h("dt", item.value), h("dd", item.meaning), item.detail && h("dd.detail", item.detail))));
 }
 
 export function content(items) {

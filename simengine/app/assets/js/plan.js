@@ -58,9 +58,9 @@ function result(panel, keep, totalBy) {
     h("h3", "What to change"),
     content([decision]),
     differs && h("p.note", "From here on, “today” and “now” mean today's tests under this what-if's traffic, winter, prices and rail."),
-    sections(panel, 2),
+    fold("Reasons and cautions", true, content(reasons)),
     totalBy && h(".row", totalBy),
-    fold("The plan in words", false, content(reasons)),
+    sections(panel, 2),
   ];
 }
 

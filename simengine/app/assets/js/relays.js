@@ -3,7 +3,7 @@
 import { go, project, redraw, run, save } from "./api.js";
 import { counted } from "./charts.js";
 import { button, card, empty, field, form, h, numberIn, numberInput, select } from "./dom.js";
-import { complain, content, figures, panelCard, parts } from "./panel.js";
+import { complain, content, panelCard, parts } from "./panel.js";
 import { table } from "./table.js";
 
 const HARMS = [["cost", "The most cost"], ["breaks", "The most broken rails"]];
@@ -47,7 +47,6 @@ function projects(panel, args) {
     return h("input", { type: "checkbox", checked: chosen.has(row), "aria-label": `Relay project ${row + 1}`, onchange });
   };
   return [
-    figures(parts(panel, "figure")),
     content([summary, ...more]),
     table(parts(panel, "table")[0], { lead: { heading: "Relay", control } }),
     h(".row", use, h("span.note", "The ticked projects go into the what-if, and onto the track chart.")),

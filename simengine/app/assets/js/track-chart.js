@@ -28,7 +28,7 @@ export function trackChart({ segments, forecast, defects, relays }, chosen, firs
   const bands = BANDS.filter(({ key }) => segments.some((row) => row[key] != null));
   const heights = [RISK_HEIGHT, defects.length && LOG_HEIGHT, bands.length * BAND_HEIGHT];
   const tops = heights.map((_, at) => TOP + heights.slice(0, at).reduce((sum, height) => sum + height + (height && GAP), 0));
-  const sideName = (name) => ({ name, nameLocation: "middle", nameRotate: 0, nameGap: 46, nameMoveOverlap: false, nameTextStyle: { align: "right", lineHeight: 15, color: COLOURS.ink } });
+  const sideName = (name) => ({ name, nameLocation: "middle", nameRotate: 0, nameGap: 50, nameMoveOverlap: false, nameTextStyle: { align: "right", lineHeight: 15, color: COLOURS.ink } });
   const zoom = { xAxisIndex: [0, 1, 2], filterMode: "none", minValueSpan: SHORTEST_VIEW };
   const option = {
     grid: heights.map((height, at) => ({ left: LEFT, right: RIGHT, top: tops[at], height, outerBoundsMode: "none" })),
@@ -38,7 +38,7 @@ export function trackChart({ segments, forecast, defects, relays }, chosen, firs
     })),
     yAxis: [
       { splitNumber: 3, axisLine: { show: false }, ...sideName(`Forecast\nbreaks\n${units.rate}`) },
-      { gridIndex: 1, type: "time", show: defects.length > 0, splitNumber: 4, boundaryGap: ["4%", "4%"], axisLine: { show: false }, axisLabel: { hideOverlap: true }, splitLine: { show: true }, ...sideName("Defect\nlog") },
+      { gridIndex: 1, type: "time", show: defects.length > 0, splitNumber: 4, boundaryGap: ["4%", "4%"], axisLine: { show: false }, axisLabel: { formatter: { year: "{yyyy}" }, hideOverlap: true }, splitLine: { show: true }, ...sideName("Defect\nlog") },
       { gridIndex: 2, type: "category", inverse: true, data: bands.map(({ label }) => label(units)), axisLine: { show: false }, axisLabel: { interval: 0, color: COLOURS.ink } },
     ],
     dataZoom: [

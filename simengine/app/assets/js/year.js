@@ -100,7 +100,7 @@ function calendar(panel) {
   }
   const data = tests.map((row) => [Date.parse(row.start), Date.parse(row.end) + DAY_MS, names.indexOf(row.car)]);
   const option = {
-    grid: { left: 4, right: 16, top: 4, bottom: 40 },
+    grid: { left: 4, right: 16, top: 26, bottom: 40 },
     tooltip: tooltip(({ dataIndex: at }) => [tests[at].inspection_segment, `${tests[at].car}: ${tests[at].start} to ${tests[at].end}`]),
     xAxis: { type: "time", position: "top", splitNumber: 10, splitLine: { show: true }, axisLabel: { hideOverlap: true } },
     yAxis: namesAxis(names),
@@ -110,9 +110,9 @@ function calendar(panel) {
   const keys = lines.map((line) => h("span", h("i", { style: { color: colourOf(line), background: colourOf(line) } }), line));
   return [
     figures(parts(panel, "figure"), (item) => /dropped|missed/.test(item.meaning) && item.value !== "0"),
-    content(parts(panel, "text", "")),
-    chart("The days on which each car tests", option, { height: 76 + 32 * names.length }),
+    chart("The days on which each car tests", option, { height: 72 + 32 * names.length }),
     h(".row.legend", lines.length <= LINE_COLOURS.length ? keys : "The colour changes where a car moves to another line. Narrow the slider to see single tests."),
+    content(parts(panel, "text", "")),
     sections(panel, Infinity),
   ];
 }
