@@ -214,6 +214,8 @@ def _read_bytes(name: str) -> bytes:
         raise InputError(f"there is no file {name}.{suggestion(path.name, neighbours)}") from None
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
+    except InputError:
+        raise
     except (ValueError, RuntimeError):
         raise InputError(f"{name!r} is not a valid file name") from None
     if too_large or len(raw) > MAX_BYTES:

@@ -65,7 +65,8 @@ def fit(records: dict[str, Any]) -> Panel:
     else:
         found.write_scenario(name)
     choices: dict[str, Any] = dict.fromkeys(_OF_A_RAILROAD)
-    choices |= {"scenario": name, "fit": {"commands": [command_text(command)], "warnings": warnings}}
+    choices["scenario"] = name
+    choices["fit"] = {"commands": [command_text(command)], "warnings": warnings}
     last = found.counts.get("last_date")
     if last and dt.date.fromisoformat(last) < dt.date.today() - dt.timedelta(days=365):
         choices["on"] = last  # so old a log says nothing of today
