@@ -11,7 +11,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from simengine.app.server import Workbench
 
-PATIENCE_SECONDS = 400  # a first fit compiles
+PATIENCE_SECONDS = 240  # a first fit compiles
 
 
 @contextmanager

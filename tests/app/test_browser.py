@@ -80,10 +80,10 @@ def check_overview(page, table):
     assert page.column("forecast", "Inspection segment") == rows["inspection_segment"].tolist()
     log = pd.read_csv(EXAMPLES / "regional-defects.csv").query("date >= '2026'")
     assert list(map(number, page.figures("backtest"))) == [(log.found_by == "SF").sum(), len(log)]
-    page.type("on", "09202027" + Keys.ENTER).settle()
+    page.type("on", "09202027").press("Show")
     overdue = (table("due")["status"] == "overdue").sum()
     assert number(page.figures("due")[0]) == overdue > 0
-    page.type("on", "12042026" + Keys.ENTER).settle()
+    page.type("on", "12042026").press("Show")
     assert page.download("due.ics").read_text().count("BEGIN:VEVENT") >= 4
 
 

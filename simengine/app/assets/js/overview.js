@@ -2,7 +2,7 @@
 
 import { asOf, project, redraw, save } from "./api.js";
 import { COLOURS, MONTHS, chart, figure, tooltip } from "./charts.js";
-import { badge, button, empty, field, h, title } from "./dom.js";
+import { badge, button, empty, field, form, h, title } from "./dom.js";
 import { uploadButton } from "./files.js";
 import { content, figures, panelCard, parts } from "./panel.js";
 import { table } from "./table.js";
@@ -24,15 +24,12 @@ export function overview() {
   ];
 }
 
-/** The date is saved when the user leaves the box, since each typed digit changes it. */
 export function asOfField() {
-  const apply = ({ target: { value } }) => value !== asOf() && save({ on: value || null }).then(redraw);
-  const onkeydown = (event) => event.key === "Enter" && event.target.blur();
-  let isTyping = false;
-  const input = h("input", { type: "date", name: "on", value: asOf(), onkeydown, onblur: apply, onchange: (event) => isTyping || apply(event) });
-  input.addEventListener("keydown", () => (isTyping = true));
-  const today = button("Use today", () => save({ on: null }).then(redraw));
-  return [field("As of", input), asOf() !== project.today && today];
+  const show = (on) => save({ on }).then(redraw);
+  return form(".row.ends", ({ on }) => show(on.value),
+    field("As of", h("input", { type: "date", name: "on", value: asOf(), required: true })),
+    h("button", "Show"),
+    asOf() !== project.today && button("Use today", () => show(null)));
 }
 
 export function pastTestsButton() {
