@@ -45,7 +45,8 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = Non
     source : path, str, dict or Scenario
         A TOML file, the name of an example, a dict with the structure of the file, or a scenario.
     settings : dict, optional
-        Keys to change, in the unit that each key names.
+        Keys to change, in the unit that each key names. A key such as
+        ``"cases.cold.line.winter_colder_f"`` changes one named case, and adds it if need be.
 
     Returns
     -------
@@ -58,9 +59,11 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = Non
     >>> simengine.load_scenario("starter", {"run.years": 3}).run.years
     3
     """
-    scenario = read_scenario(source, replaced=keys.dotted(settings or {}))
+    settings = dict(settings or {})
+    of_cases = {key: settings.pop(key) for key in list(settings) if str(key).startswith("cases.")}
+    scenario = read_scenario(source, replaced=keys.dotted(settings))
     try:
-        return _checked(scenario, settings)
+        return _checked(scenario, settings, of_cases)
     except InputError as error:
         if isinstance(source, Scenario | Mapping):
             raise
@@ -100,13 +103,29 @@ def parse_setting(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def _checked(scenario: Scenario, settings: Mapping[str, Any] | None) -> Scenario:
+def _with_cases(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    cases = {name: dict(case) for name, case in scenario.cases.items()}
+    for full_key, value in settings.items():
+        name, _, key = full_key.removeprefix("cases.").partition(".")
+        if not (name and key):
+            raise InputError(f"'{full_key}' needs a case and a key, as in cases.heavy.line.miles")
+        changed = keys.dotted({key: value})
+        replaced = keys.displaced(changed)
+        cases[name] = {k: x for k, x in cases.get(name, {}).items() if k not in replaced} | changed
+    return keys.build(Scenario, {**dict(scenario), "cases": cases})
+
+
+def _checked(
+    scenario: Scenario, settings: Mapping[str, Any], of_cases: Mapping[str, Any]
+) -> Scenario:
     if settings:
         changed = keys.dotted(settings)
         warn_of_overrides(scenario, changed, "the setting")
         for key in keys.displaced(changed).intersection(varied_keys(scenario)):
             warn(f"{key} no longer differs between cases, as a setting fixes it")
         scenario = scenario.with_settings(changed)
+    if of_cases:
+        scenario = _with_cases(scenario, of_cases)
     warn_of_overrides(scenario, scenario.sweep, "[sweep]")
     for name, case in scenario.cases.items():
         warn_of_overrides(scenario, case, f"[cases.{name}]")

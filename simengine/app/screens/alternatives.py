@@ -30,7 +30,7 @@ def alternatives(
             raise InputError(f"{path} was not written by the app, which needs that name; rename it")
     if name is not None and settings is None:
         cases.pop(name, None)
-    elif name is not None:
+    elif name is not None and settings is not None:
         if not name.strip() or name.strip().casefold() in _RESERVED:
             raise InputError(f"an alternative cannot be named '{name}'; choose another name")
         simengine.load_scenario(scenario, settings)  # so that a faulty one is never saved

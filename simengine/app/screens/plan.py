@@ -30,9 +30,8 @@ def plan(scenario: str, settings: dict[str, Any], by: str | None = None) -> Pane
     rows = simengine.compare_plans(plans).table
     commands = [["plan", scenario, *set_flags(settings), *flags(by=by), "--workbook", "plan.xlsx"]]
     if settings:
-        commands.append(
-            ["plan", scenario, *set_flags({"cases": {_WHAT_IF: settings}}), "--compare"]
-        )
+        case = {f"cases.{_WHAT_IF}.{key}": value for key, value in settings.items()}
+        commands.append(["plan", scenario, *set_flags(case), "--compare"])
     with in_currency(found.scenario.cost.currency):
         figures = _against_today(rows.iloc[0], rows.iloc[-1], found.headline.period)
     return Panel(
