@@ -18,7 +18,7 @@ from benchmarks import chart
 from benchmarks.targets import TARGETS, Figures
 
 REFERENCE = Path(__file__).with_name("reference.json")
-CHART = Path(__file__).parents[1] / "docs" / "performance.png"
+CHART = Path(__file__).parents[1] / "docs/images/performance.png"
 FALL = 1.25  # a shared machine's ratios wander by less than this
 
 

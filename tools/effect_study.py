@@ -1,6 +1,6 @@
 """How well `fit_records` recovers the gain from doubling the tests, on independent synthetic logs.
 
-`python -m tools.effect_study [LOGS [CASE ...]]` prints the table of docs/fit-records.md.
+`python -m tools.effect_study [LOGS [CASE ...]]` prints the table of docs/methods/fit-records.md.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """The manual's reference of commands, drawn from the code.
 
-`python -m tools.reference` rewrites docs/commands.md.
+`python -m tools.reference` rewrites docs/reference/commands.md.
 """
 
 import re
@@ -75,7 +75,7 @@ def _usage(parameter, hint):
         value = "|".join(choice.value for choice in kind)
     else:
         value = {bool: "", int: "N", float: "X"}.get(kind, parameter.name.upper())
-    return f"{', '.join(sorted(parameter.opts, key=len))} {parameter.metavar or value}".strip()
+    return f"{', '.join(sorted(parameter.opts, key=len) + parameter.secondary_opts)} {parameter.metavar or value}".strip()
 
 
 def _table(header, rows):
@@ -88,7 +88,7 @@ def _page(title, *parts):
     return re.sub(r"\n{3,}", "\n\n", "\n\n".join([f"# {title}", NOTICE, *parts])) + "\n"
 
 
-PAGES = {"commands.md": commands_page}
+PAGES = {"reference/commands.md": commands_page}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

@@ -2,7 +2,7 @@
 
     python -m tools.relay_backtest FIT.toml defects.csv
 
-The log is the one that docs/validation.md describes, and the scenario is its fit of one year. The
+The log is the one of the manual's validation page, and the scenario is its fit of one year. The
 next year scores the lists. Each has the same capital, price, least length and cost of moving the
 gang, and is chosen by the same search.
 """

@@ -28,7 +28,7 @@ _BUDGETS = ["budget_usd", "budget_miles", "capital_usd"]
 class PlanComparison(Result):
     """Several plans, each set against today. `compare_plans` returns it.
 
-    docs/planning.md lists the columns. `plot` draws each plan's change in breaks and in cost.
+    The manual lists the columns. `plot` draws each plan's change in breaks and in cost.
 
     Attributes
     ----------

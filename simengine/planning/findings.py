@@ -161,7 +161,7 @@ def _choice_without_target(menu: Menu, chosen: Option) -> Option:
 
 
 def _binding(menu: Menu, chosen: Option, has_capital: bool) -> str:
-    """The constraint or budget that determined the choice; docs/planning.md lists the values."""
+    """The constraint or budget that determined the choice. The manual lists the values."""
     best = cheapest(menu.allowed)
     if best.objectives.shortfall:
         return "most tests" if menu.old.needs_more_tests else "renewal"

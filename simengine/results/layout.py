@@ -1,4 +1,4 @@
-"""The HDF5 result format: what is stored where. docs/results-format.md describes it."""
+"""The HDF5 result format: what is stored where. docs/reference/results-format.md describes it."""
 
 import functools
 import io

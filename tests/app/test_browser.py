@@ -113,7 +113,7 @@ def check_what_if(page, table):
     expected = [row[x] - today[x] for x in ("service", "total_usd")] + [row["testing_usd"]]
     assert list(map(number, page.figures("plan")[:3])) == pytest.approx(expected, rel=0.05)
     assert "Summary" in openpyxl.load_workbook(page.download("plan.xlsx")).sheetnames
-    assert "Signature" in page.download("brief.html").read_text("utf-8")
+    assert "Approved by" in page.download("brief.html").read_text("utf-8")
 
     page.type("alternative", MARKUP).press("Save as an alternative").press("Alternatives")
     saved = table("compare")

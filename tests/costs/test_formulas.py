@@ -29,7 +29,7 @@ def test_the_sections_defaults_are_the_papers():
 
 
 def test_the_manual_lists_every_key():
-    manual = (Path(__file__).parents[2] / "docs" / "costs.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/methods/costs.md").read_text("utf-8")
     assert [key for key in Cost.model_fields if f"| `{key}` |" not in manual] == []
 
 

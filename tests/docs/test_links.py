@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.docs.manual import DOCS, PAGES, README, prose, rows, sections
+from tests.docs.manual import DOCS, PAGES, README, name_of, prose, rows, sections
 
 
 def links(text):
@@ -14,7 +14,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in sections(page)}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_resolve(page):
     for link in links(prose(page)):
         file, _, anchor = link.partition("#")
@@ -25,5 +25,5 @@ def test_links_resolve(page):
 
 def test_the_readme_lists_every_page():
     cells = " ".join(cell for row in rows(prose(README)) for cell in row.values())
-    missing = {f"docs/{page.name}" for page in DOCS.glob("*.md")} - set(links(cells))
+    missing = {f"docs/{name_of(page)}" for page in DOCS.rglob("*.md")} - set(links(cells))
     assert not missing

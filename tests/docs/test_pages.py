@@ -19,7 +19,7 @@ import pytest
 
 import simengine
 from simengine.cli import main
-from tests.docs.manual import PAGES, Block, blocks
+from tests.docs.manual import PAGES, Block, blocks, name_of
 
 
 class Reader:
@@ -63,7 +63,7 @@ def reader(capsys, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::simengine.InputWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_page_can_be_followed(page, reader):
     for block in blocks(page):
         reader.follow(block, f"{page.name}, block at line {block.line}")

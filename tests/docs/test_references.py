@@ -17,7 +17,7 @@ from simengine.scenario.sections import models
 from simengine.scenario.segments.columns import COLUMNS
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 from simengine.scenario.weather.climates import Climate
-from tests.docs.manual import DOCS, PAGES, code, prose, rows, sections
+from tests.docs.manual import DOCS, PAGES, code, name_of, prose, rows, sections
 from tools import reference
 
 # A price left out of [cost] is the published one.
@@ -38,9 +38,9 @@ def test_a_generated_page_is_current(name):
 
 
 def test_every_public_name_is_listed_once():
-    page = (DOCS / "api.md").read_text(encoding="utf-8")
+    page = (DOCS / "reference/api.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\.\. auto\w+:: simengine\.(\w+)$", page, flags=re.MULTILINE)
-    assert sorted(listed) == sorted(simengine.__all__), "give each name a line in docs/api.md"
+    assert sorted(listed) == sorted(simengine.__all__), "give each name a line in api.md"
 
 
 def test_every_public_name_is_described():
@@ -57,10 +57,11 @@ def test_what_a_public_function_returns_is_public():
     assert names - set(simengine.__all__) <= {"DataFrame", "Figure", "Path", "dict", "list"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_options_named_in_prose_exist(page):
     commands = reference.commands()
-    known = {flag for each in commands.values() for one in each.params for flag in one.opts}
+    options = [one for each in commands.values() for one in each.params]
+    known = {flag for one in options for flag in (*one.opts, *one.secondary_opts)}
     starts = ("--", "simengine ", *(f"{name} " for name in commands))
     spans = " ".join(span for span in code(prose(page)) if span.startswith(starts))
     assert not set(re.findall(r"--[a-z][\w-]*", spans)) - known - {"--help", "--version"}
@@ -70,10 +71,10 @@ def key_rows():
     """Each key that the manual lists, with its row."""
     tables = {
         title.strip("[]"): text
-        for title, text in sections(DOCS / "scenario.md").items()
+        for title, text in sections(DOCS / "reference/scenario.md").items()
         if title.startswith("[") and "NAME" not in title
     }
-    tables["cost"] = sections(DOCS / "costs.md")["The `[cost]` keys"]
+    tables["cost"] = sections(DOCS / "methods/costs.md")["The `[cost]` keys"]
     return [
         (f"{name}.{row['Key'].strip('`')}", row) for name in tables for row in rows(tables[name])
     ]
@@ -109,7 +110,7 @@ def test_listed_field_defaults_are_the_models():
 
 
 def test_the_named_sections_keys_are_listed():
-    page = sections(DOCS / "scenario.md")
+    page = sections(DOCS / "reference/scenario.md")
     listed = {
         name: {row["Key"].strip("`") for row in rows(page[f"[{name}.NAME]"])} for name in NAMED
     }
@@ -129,7 +130,7 @@ def test_the_listed_types_are_the_field_models():
             row["Feels cold and winter"] == "yes",
             row["Counts toward the target"] == "yes",
         )
-        for row in rows(sections(DOCS / "methods.md")["The field model"])
+        for row in rows(sections(DOCS / "methods/simulation.md")["The field model"])
     }
     assert listed == {
         name: (
@@ -162,7 +163,7 @@ def test_listed_ranges_are_the_schemas():
 
 
 def test_the_segment_tables_spellings_are_read():
-    table = rows(sections(DOCS / "tables.md")["The segment table"])
+    table = rows(sections(DOCS / "reference/tables.md")["The segment table"])
     listed = {name for row in table for name in code(row["Column"] + row["Also spelt"])}
     read = {name.replace(" ", "_") for name, others in COLUMNS.items() for name in (name, *others)}
     assert not {name for name in listed if not name.startswith("[")} - read
@@ -173,7 +174,7 @@ def test_the_result_format_is_that_of_a_real_file(tmp_path):
     settings["line.inspection_segment"] = "Main"
     scenario = simengine.load_scenario("uncertainty", settings)
     results = simengine.simulate(scenario, tmp_path / "run.h5", log_defects=1)
-    page, listed, stored = sections(DOCS / "results-format.md"), {}, {}
+    page, listed, stored = sections(DOCS / "reference/results-format.md"), {}, {}
     axes = ""
     for row in rows(page["Datasets"]) + rows(page["Weather"]):
         axes = axes if row["Axes"] == "the same" else row["Axes"]
@@ -199,7 +200,7 @@ def test_the_result_format_is_that_of_a_real_file(tmp_path):
 
 
 def test_the_defect_logs_places_and_codes_are_those_that_are_read():
-    page = sections(DOCS / "defect-logs.md")
+    page = sections(DOCS / "reference/defect-logs.md")
     places = {
         code(r["Place column"])[0]: code(r["Also spelt"]) for r in rows(page["Placing a row"])
     }

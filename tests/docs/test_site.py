@@ -40,7 +40,7 @@ def test_each_kind_of_broken_link_fails_the_build(tmp_path):
 
 
 def test_the_notebook_is_stored_without_outputs():
-    cells = json.loads((DOCS / "research.ipynb").read_text(encoding="utf-8"))["cells"]
+    cells = json.loads((DOCS / "guides/python.ipynb").read_text(encoding="utf-8"))["cells"]
     code = [cell for cell in cells if cell["cell_type"] == "code"]
     assert code
     assert not [cell["id"] for cell in code if cell["outputs"] or cell["execution_count"]]

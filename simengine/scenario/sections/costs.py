@@ -1,4 +1,4 @@
-"""The [cost] section. docs/costs.md gives each key's source and origin."""
+"""The [cost] section. docs/methods/costs.md gives each key's source and origin."""
 
 from typing import Annotated, Literal, Self
 
