@@ -75,7 +75,8 @@ def _usage(parameter, hint):
         value = "|".join(choice.value for choice in kind)
     else:
         value = {bool: "", int: "N", float: "X"}.get(kind, parameter.name.upper())
-    return f"{', '.join(sorted(parameter.opts, key=len) + parameter.secondary_opts)} {parameter.metavar or value}".strip()
+    flags = ", ".join(sorted(parameter.opts, key=len) + parameter.secondary_opts)
+    return f"{flags} {parameter.metavar or value}".strip()
 
 
 def _table(header, rows):
