@@ -12,7 +12,10 @@ import pytest
 from selenium.webdriver.common.keys import Keys
 
 from tests.app.page import Page, serving
+from tests.app.tutorial import follow_tutorial
+from tests.docs.manual import DOCS
 
+TUTORIAL = DOCS / "guides" / "tutorial.md"
 EXAMPLES = resources.files("simengine.examples")
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -46,23 +49,23 @@ def table_of(cli, monkeypatch):
     return call
 
 
-def test_the_example_from_one_click_to_the_cars_calendar(browser, tmp_path, table_of):
-    folder = tmp_path / "project"
-    with serving(folder) as workbench:
-        page = Page(browser, workbench.address, tmp_path).open("plan")
-        assert page.texts(".empty h3") == ["No railroad is open"]
-        page.press("Go to Start").press("Open the example")
+def test_the_tutorial_from_two_files_to_the_cars_calendar(browser, tmp_path, table_of):
+    checks = {"overview": check_overview, "track": check_track, "plan": check_plan}
+    checks |= {"start": check_start, "relays": check_relays, "status": check_year}
+    with serving(folder := tmp_path / "project") as workbench:
+        page, seen = Page(browser, workbench.address, tmp_path), ""
 
         def table(task):
             return table_of(page.commands(task)[-1], folder)
 
-        check_overview(page, table)
-        check_track(page, table)
-        check_what_if(page, table)
-        check_relays(page, table)
-        check_year(page, table)
+        for step in follow_tutorial(page, tmp_path):
+            seen += page.texts("body")[0]
+            checks[step](page, table)
+            seen += page.texts("body")[0]
         require_quiet(page)
         shown = page.open("plan").figures("plan")
+    labels = re.findall(r"\*\*(.+?)\*\*", " ".join(TUTORIAL.read_text("utf-8").split()))
+    assert [label for label in labels if label not in seen] == []
 
     with serving(folder) as workbench:
         page = Page(browser, workbench.address, tmp_path).open("plan")
@@ -71,6 +74,11 @@ def test_the_example_from_one_click_to_the_cars_calendar(browser, tmp_path, tabl
         assert page.press("Alternatives").texts("td b") == [MARKUP]
     for name in "regional.csv", "regional-defects.csv":
         assert (folder / "uploads" / name).read_bytes() == (EXAMPLES / name).read_bytes()
+
+
+def check_start(page, table):
+    log = pd.read_csv(EXAMPLES / "regional-defects.csv")["found_by"].value_counts()
+    assert list(map(number, page.figures("preview"))) == [50, log["UT"], log["SF"]]
 
 
 def check_overview(page, table):
@@ -88,9 +96,7 @@ def check_overview(page, table):
 
 
 def check_track(page, table):
-    page.press("Track")
     worst = table("worst_miles").iloc[0]
-    page.press(worst["segment"])
     posts = f"{round(worst['milepost_start'], 2):g} to {round(worst['milepost_end'], 2):g}"
     assert page.texts(".details h3") == [f"{worst['segment']}, mileposts {posts}"]
     assert number(page.texts(".details dd")[0]) == pytest.approx(worst["expected_breaks"], rel=0.05)
@@ -101,8 +107,8 @@ def check_track(page, table):
     assert page.download("track-chart.pdf").read_bytes().startswith(b"%PDF")
 
 
-def check_what_if(page, table):
-    page.press("Plan").type("line.winter_colder_f", "ten").press("Calculate")
+def check_plan(page, table):
+    page.type("line.winter_colder_f", "ten").press("Calculate")
     assert page.find('[name="line.winter_colder_f"]').get_property("validationMessage")
     page.type("line.winter_colder_f", "10").type("plan.budget_miles", "2,500").type(
         "tonnage", "20%"
@@ -123,22 +129,39 @@ def check_what_if(page, table):
 
 
 def check_relays(page, table):
-    projects = page.press("Relays") and table("relay")
+    projects = table("relay")
     assert list(map(number, page.column("relay", "Cost"))) == projects["cost_usd"].round().tolist()
     page.find("[data-task=relay] tbody tr:last-child input").send_keys(Keys.SPACE)
     page.find("[name=use]").send_keys(Keys.ENTER)
     page.settle()
     assert table("plan")["renewal_miles"].iloc[-1] == pytest.approx(projects["miles"][:-1].sum())
-    page.tick("relays").press("Calculate")
 
 
 def check_year(page, table):
-    rows = page.press("This year") and table("status")
+    rows = table("status")
     assert list(map(number, page.column("status", "Failures"))) == rows["failures"].tolist()
-    tests = page.press("Test cars") and table("schedule")
+    page.press("Test cars").type("cars", "1").type("miles_per_day", "30").press("Schedule")
+    tests = table("schedule")
     assert number(page.figures("schedule")[0]) == len(tests)
     with zipfile.ZipFile(page.download("calendars.zip")) as calendars:
         assert calendars.read("Car-1.ics").count(b"BEGIN:VEVENT") == len(tests)
+
+
+def test_the_example_opens_with_one_click(browser, tmp_path):
+    with serving(tmp_path) as workbench:
+        page = Page(browser, workbench.address, tmp_path).open("plan")
+        assert page.texts(".empty h3") == ["No railroad is open"]
+        page.press("Go to Start").press("Open the example")
+        assert page.texts(".title p")[0].startswith("Synthetic regional railroad")
+        assert len(page.column("forecast", "Inspection segment")) == 5
+        browser.set_window_size(768, 1024)
+        for screen in "Start", "Overview", "Track", "This year":
+            page.press(screen)
+            widths = "return [document.documentElement.scrollWidth, innerWidth]"
+            content, window = browser.execute_script(widths)
+            assert content <= window, f"{screen} scrolls sideways on a tablet"
+        browser.set_window_size(1366, 900)
+        require_quiet(page)
 
 
 def test_files_in_a_railroads_own_words_are_corrected_by_choosing(browser, tmp_path, table_of):
