@@ -16,7 +16,7 @@ from tests.app.tutorial import follow_tutorial
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 WIDTH = 1366
-HEIGHTS = {"start": 760, "overview": 1100, "track": 1020, "plan": 760, "relays": 880, "status": 820}
+HEIGHTS = {"start": 900, "overview": 1240, "track": 1020, "plan": 830, "relays": 880, "status": 820}
 
 
 def save(page: Page, path: Path, height: int) -> None:

@@ -14,6 +14,10 @@ from simengine.scenario.cases import resolve
 from simengine.units.shown import MILES, TEST_MILES
 
 _ONE_YEAR = "a year"  # in place of "5-year mean"
+_SMALL_SAVINGS = (
+    "A plan keeps today's tests where a change would save 1% or less. A budget can force such a "
+    "change, so a plan with a budget can cost slightly less than one without."
+)
 _WINTER = (
     "A colder winter is taken to come every year, past years too. The first hard winter after "
     "mild ones would add more breaks than shown, because it also breaks the cracks that they left."
@@ -56,6 +60,9 @@ def comparison_document(found: PlanComparison) -> Document:
     ]
     if len({each.scenario.line.winter_colder_f for each in found.plans.values()}) > 1:
         parts.append(Note(_WINTER))
+    limited = table[table["feasible"].notna() & ~table["conditions_differ"]]
+    if base.allocation is None and (limited["total_usd"] < table["total_usd"].iloc[1]).any():
+        parts.append(Note(_SMALL_SAVINGS))
     plans = counted(len(found.plans), "plan")
     return Document(found.scenario.name, f"{plans} against today", parts)
 

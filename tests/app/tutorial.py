@@ -17,7 +17,7 @@ def follow_tutorial(page, folder):
     page.press("Track").find("[data-task=worst_miles] td button").send_keys(Keys.ENTER)
     page.settle()
     yield "track"
-    page.press("Plan").type("plan.budget_miles", "2400").press("Calculate")
+    page.press("Plan").type("plan.budget_miles", "2400").tick("floor").press("Calculate")
     yield "plan"
     page.press("Relays").type("capital", "5,000,000").type("price", "400,000").press("Find relays")
     yield "relays"

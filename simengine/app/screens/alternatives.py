@@ -9,7 +9,7 @@ import simengine
 from simengine.app.panel import Panel, usual_downloads
 from simengine.app.project import ALTERNATIVES
 from simengine.app.screens.plan import BASE, planned
-from simengine.errors import InputError
+from simengine.errors import InputError, as_input_error
 from simengine.present.result import document_of
 from simengine.scenario.keys import flattened
 from simengine.scenario.loading import parse_file
@@ -46,7 +46,10 @@ def alternatives(
 
 
 def compare(scenario: str, cases: list[tuple[str, dict[str, Any]]]) -> Panel:
-    plans = {name: planned(scenario, settings) for name, settings in [(BASE, {}), *cases]}
+    plans = {BASE: planned(scenario, {})}
+    for name, settings in cases:
+        with as_input_error(f"the alternative '{name}': "):
+            plans[name] = planned(scenario, settings)
     found = simengine.compare_plans(plans)
     return Panel(
         document=document_of(found),

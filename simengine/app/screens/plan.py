@@ -10,6 +10,7 @@ import simengine
 from simengine import tables
 from simengine.app.panel import Download, Panel, flags, set_flags
 from simengine.app.worker import remembered
+from simengine.present.document import Note
 from simengine.present.result import document_of
 from simengine.present.rounding import dollars, figure, whole
 from simengine.units.shown import TEST_MILES, in_currency
@@ -27,7 +28,9 @@ def planned(scenario: str, settings: dict[str, Any]) -> simengine.Plan:
 def plan(scenario: str, settings: dict[str, Any], by: str | None = None) -> Panel:
     found = planned(scenario, settings)
     plans = {BASE: planned(scenario, {}), _WHAT_IF: found} if settings else {BASE: found}
-    rows = simengine.compare_plans(plans).table
+    comparison = simengine.compare_plans(plans)
+    rows = comparison.table
+    notes = [part.text for part in document_of(comparison).parts if isinstance(part, Note)]
     commands = [["plan", scenario, *set_flags(settings), *flags(by=by), "--workbook", "plan.xlsx"]]
     if settings:
         case = {f"cases.{_WHAT_IF}.{key}": value for key, value in settings.items()}
@@ -36,7 +39,7 @@ def plan(scenario: str, settings: dict[str, Any], by: str | None = None) -> Pane
         figures = _against_today(rows.iloc[0], rows.iloc[-1], found.headline.period)
     return Panel(
         document=document_of(found, by=by),
-        data={"rows": rows, "figures": figures},
+        data={"rows": rows, "figures": figures, "notes": notes},
         commands=commands,
         downloads={
             "plan.xlsx": Download("Workbook", partial(simengine.write_workbook, found, by=by)),
@@ -74,5 +77,5 @@ def _against_today(today: pd.Series, row: pd.Series, period: str) -> list[dict[s
 
 
 def _signed(value: float, write: Callable[[float], str]) -> str:
-    is_zero = abs(value) < 1e-9
-    return write(0) if is_zero else ("+" if value > 0 else "\N{MINUS SIGN}") + write(abs(value))
+    is_zero, sign = abs(value) < 1e-9, "+" if value > 0 else "\N{MINUS SIGN}"
+    return write(0) if is_zero else f"{sign}\N{WORD JOINER}{write(abs(value))}"

@@ -38,7 +38,7 @@ def keep_relays(
     name = store(Path.cwd(), "relays.csv", tables.csv_text(chosen).encode("utf-8-sig"))
     # With a price and no limit on capital, a plan would add renewals of its own.
     settings = {"line.relays": name, **_price(renewal_mile_usd), "plan.capital_usd": 0}
-    return Panel(data={"settings": settings}, choices={"relays": name})
+    return Panel(data={"settings": settings}, choices={})
 
 
 def _price(usd: float) -> dict[str, Any]:

@@ -23,7 +23,7 @@ _EXAMPLE_CHOICES = {
     "relay": {"capital_usd": 5_000_000, "renewal_mile_usd": 400_000},
 }
 # What belongs to one railroad, and so is forgotten when another is opened.
-_OF_A_RAILROAD = ("defects", "tests", "on", "what_if", "relays", "line", "fit")
+_OF_A_RAILROAD = ("defects", "tests", "on", "what_if", "line", "fit")
 
 
 def example() -> Panel:

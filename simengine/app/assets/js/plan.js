@@ -54,6 +54,7 @@ function result(panel, keep, totalBy) {
   return [
     figures(headline, (item) => item.is_bad),
     changeCharts(rows.slice(1)),
+    h("p.note", panel.data.notes.join(" ")),
     keep,
     h("h3", "What to change"),
     content([decision]),

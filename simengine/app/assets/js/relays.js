@@ -33,7 +33,7 @@ function projects(panel, args) {
   const use = button(label(), async () => {
     try {
       const { data } = await run("keep_relays", { ...args, rows: [...chosen] });
-      await save({ relays: data.settings["line.relays"], what_if: { ...project.choices.what_if, ...data.settings } });
+      await save({ what_if: { ...project.choices.what_if, ...data.settings } });
       go("plan/tests");
     } catch (error) {
       complain(error);

@@ -21,6 +21,7 @@ const OF_FILE = {
 
 export function start() {
   const [boxes, result] = [h(".drops"), h(".stack", { "data-task": "preview" })];
+  const example = exampleCard();
   const records = () => project.choices.records ?? {};
   let latest = 0;
 
@@ -39,7 +40,9 @@ export function start() {
   async function preview() {
     const [own, asked] = [++latest, records()];
     refill(boxes, Object.entries(FILES).map(([name, texts]) => dropBox(name, ...texts, asked[name], (path) => take(name, path))));
-    if (!asked.segments && !asked.defects) return fill(result);
+    const isEmpty = !asked.segments && !asked.defects;
+    example[0].querySelector("button").classList.toggle("primary", isEmpty && !project.choices.scenario);
+    if (isEmpty) return fill(result);
     const wait = waiting("Reading the files");
     if (!result.firstChild) fill(result, h(".card", wait.element));
     result.setAttribute("aria-busy", "true");
@@ -54,7 +57,7 @@ export function start() {
   const limit = `CSV or Excel, up to ${project.upload.most_bytes / 1e6} MB each. The files stay on this computer, and are never changed.`;
   return [
     title("Start", "Open the example, or bring your own segment table and defect log."),
-    exampleCard(),
+    example,
     card("Your railroad", boxes, h("p.note", limit)),
     result,
     scenariosCard(),
@@ -82,9 +85,8 @@ function opener(label, kind, task, args, place, about, attributes = {}) {
 function exampleCard() {
   const place = h(".card", h(".body"));
   place.hidden = true;
-  const kind = project.choices.scenario || project.choices.records ? "" : ".primary";
-  const about = "A synthetic regional railroad of 500 track-miles, with two years of defects. The first opening compiles the models, which takes about half a minute.";
-  const open = opener("Open the example", kind, "example", {}, place, "Fitting the example");
+  const about = "A synthetic regional railroad of 500 track-miles, with two years of defects. The first opening compiles the models, which takes up to a minute.";
+  const open = opener("Open the example", "", "example", {}, place, "Fitting the example");
   return [h("section.card.hero", h("div", h("h2", "The example railroad"), h("p.soft", about)), open), place];
 }
 

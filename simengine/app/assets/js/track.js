@@ -8,7 +8,8 @@ import { table, textColumns } from "./table.js";
 import { BANDS, kindOf, post, trackChart, typeOf } from "./track-chart.js";
 
 export function track() {
-  const { scenario, relays } = project.choices;
+  const { scenario, what_if: settings } = project.choices;
+  const relays = typeof settings?.["line.relays"] === "string" ? settings["line.relays"] : null;
   const [holder, chooser] = [h("div"), h(".row")];
   let lineOf = {};
 

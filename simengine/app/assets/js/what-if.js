@@ -40,7 +40,7 @@ export function whatIfForm({ groups, places, dollar_year: dollarYear }, settings
       h("p.note", "An empty box keeps today's value, which is shown in grey."),
       fold("Budget", true, fields("budget"), h("label.check", floor, "Test no track less than today")),
       fold("Traffic and tests", true, changes.element),
-      fold("Winter", true, fields("winter"), h("p.note", "In every year. One hard winter after mild ones would add more breaks than this shows.")),
+      fold("Winter", true, fields("winter")),
       RELAYS in settings && fold("Relays", true, h("label.check", relays, `Lay the rail in ${fileName(String(settings[RELAYS]))}`)),
       fold("Target and limits", isSet("limits"), fields("limits")),
       fold("Prices", isSet("prices"), h("p.note", `At ${dollarYear} prices.`), fields("prices"))),

@@ -2,7 +2,7 @@
 
 import { asOf, project, redraw, run, save } from "./api.js";
 import { COLOURS, MONTHS, chart, figure, namesAxis, tooltip } from "./charts.js";
-import { card, empty, field, fill, form, h, numberIn, numberInput, select, tabs, title } from "./dom.js";
+import { button, card, empty, field, fill, form, h, numberIn, numberInput, select, tabs, title } from "./dom.js";
 import { fileName, uploadButton } from "./files.js";
 import { asOfField, pastTestsButton } from "./overview.js";
 import { content, failure, figures, panelCard, parts, sections } from "./panel.js";
@@ -30,7 +30,8 @@ function status() {
   const start = select("period_start", months, periodStart, (to) => save({ period_start: to }).then(redraw));
   const files = `Log: ${fileName(defects)}. Past tests: ${tests ? fileName(tests) : "none given"}.`;
   return [
-    h(".row.ends", field("Yearly period starts", start), h("span.push"), h("span.note", files), log, pastTestsButton()),
+    h(".row.ends", field("Yearly period starts", start), h("span.push"), h("span.note", files), log, pastTestsButton(),
+      tests && button("Stop using the past tests", () => save({ tests: null }).then(redraw))),
     panelCard(`Status on ${asOf()}`, "status", { scenario, defects, tests, on: asOf(), period_start: periodStart }, standing),
   ];
 }
