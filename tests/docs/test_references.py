@@ -127,7 +127,7 @@ def test_the_listed_types_are_the_field_models():
         row["Type"].strip("`"): (
             float(row["Share"]),
             [tuple(map(float, row[effect.title()].split(","))) for effect in EFFECTS],
-            row["Feels cold and winter"] == "yes",
+            row["Affected by cold"] == "yes",
             row["Counts toward the target"] == "yes",
         )
         for row in rows(sections(DOCS / "methods/simulation.md")["The field model"])
