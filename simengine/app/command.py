@@ -10,7 +10,10 @@ from simengine.present.output import tell
 
 def app(
     folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="The project's folder. It is made if need be.")
+        Path,
+        typer.Argument(
+            metavar="FOLDER", help="The project's folder, which is created if necessary."
+        ),
     ] = Path(),
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="The port on this computer; 0 takes a free one.")

@@ -34,14 +34,17 @@ app.info.cls = _FileOrCommand
 
 AnnualMgt = Annotated[float | None, option("X", "Million gross tons a year.")]
 DelayedShare = Annotated[
-    str | None, option("SHARE", "Trains that a repair holds: 50% or less on double track.")
+    str | None,
+    option("SHARE", "Share of trains that a repair delays; 50% or less on double track."),
 ]
 
 
 @app.command(_PRICE)
 def price(
     file: options.ResultsArgument,
-    prices: Annotated[str | None, option("SCENARIO", "Use this file's [cost] instead.")] = None,
+    prices: Annotated[
+        str | None, option("SCENARIO", "Use this file's [cost] in place of the run's.")
+    ] = None,
     settings: options.SetOption = None,
     network: options.NetworkOption = False,
     years: Annotated[str | None, option("A-B", "Total over these years.")] = None,
@@ -87,7 +90,7 @@ def frequency(
     scenario: options.OptionalScenario = None,
     miles: Annotated[float | None, option("X", "Track-miles.")] = None,
     annual_mgt: AnnualMgt = None,
-    rail_age_mgt: Annotated[float | None, option("X", "What the rail has carried so far.")] = None,
+    rail_age_mgt: Annotated[float | None, option("X", "The rail's age, in MGT.")] = None,
     tests: Annotated[str | None, option("A-B", "The numbers of tests a year to compare.")] = None,
     delayed_share: DelayedShare = None,
     settings: options.SetOption = None,

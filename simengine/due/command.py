@@ -14,11 +14,14 @@ from simengine.present.output import require_outputs, show, tell
 
 def due(
     scenario: options.ScenarioArgument,
-    on: Annotated[str | None, option("DATE", "The day to judge.", default="today")] = None,
+    on: Annotated[
+        str | None, option("DATE", "The date of the assessment.", default="today")
+    ] = None,
     tests: Annotated[str | None, option("FILE", "A table of past tests: segment, date.")] = None,
     column: options.ColumnOption = None,
     defects: Annotated[
-        str | None, option("TABLE", "A defect log: apply 10 MGT after two missed periods.")
+        str | None,
+        option("TABLE", "A defect log, to apply 10 MGT after two periods over target."),
     ] = None,
     period_start: options.PeriodStartOption = "01-01",
     gaps: Annotated[
@@ -36,7 +39,8 @@ def due(
 ) -> None:
     """List when each segment's next test is due, the most urgent first.
 
-    Exits 1 if one is overdue, or has a limit and no last test. It does not certify compliance.
+    Exits 1 if a test is overdue, or if a segment has an interval limit but no last test.
+    It does not certify compliance.
     """
     from simengine.due.view import due_document
 

@@ -19,7 +19,9 @@ from simengine.present.result import document_of
 
 app = options.command_group("Track geometry: deterioration, derailment risk and repairs.")
 
-ModelArgument = Annotated[Path, typer.Argument(metavar="MODEL.json", help="From 'geometry fit'.")]
+ModelArgument = Annotated[
+    Path, typer.Argument(metavar="MODEL.json", help="A model from 'geometry fit'.")
+]
 DefectsOption = Annotated[str, option("TABLE", "The geometry car's red and yellow tags.")]
 TonnageOption = Annotated[str | None, option("TABLE", "Monthly traffic by milepost range.")]
 InspectionsOption = Annotated[
@@ -99,14 +101,14 @@ class Show(StrEnum):
 
 
 def _price(tag: str, usd: int) -> Any:
-    meaning = f"To repair a {tag} tag, of any type or of one. May be repeated.  [default: {usd}]"
+    meaning = f"Cost to repair a {tag} tag (any type or one). May be repeated.  [default: {usd}]"
     return option("[TYPE=]DOLLARS", meaning)
 
 
 @app.command()
 def repair(
     model_file: ModelArgument,
-    defects: Annotated[str, option("TABLE", "Tags. Each section's latest run is planned.")],
+    defects: Annotated[str, option("TABLE", "The tags; each section's latest run is used.")],
     budget: Annotated[
         str, option("DOLLARS", "The budget for yellow tags.", "--budget-usd", "--budget")
     ],
@@ -114,7 +116,9 @@ def repair(
         bool, typer.Option("--includes-red", help="The budget also pays for the red tags.")
     ] = False,
     tonnage: TonnageOption = None,
-    inspections: Annotated[str | None, option("TABLE", "Shows where a run found no tag.")] = None,
+    inspections: Annotated[
+        str | None, option("TABLE", "The ranges that each run covered, with or without tags.")
+    ] = None,
     column: ColumnOption = None,
     line: Annotated[str | None, option("NAME", "Only this line.")] = None,
     track: Annotated[str | None, option("NAME", "Only this track.")] = None,
@@ -125,7 +129,8 @@ def repair(
     ] = None,
     horizon_days: Annotated[float, option("N", "Days until the geometry car's next run.")] = 90,
     derailment_rate: Annotated[
-        float | None, option("RATE", "Use Table 3, at this rate per track-mile per year.")
+        float | None,
+        option("RATE", "Use He et al.'s Table 3, at this rate per track-mile and year."),
     ] = None,
     yellow_usd: Annotated[list[str] | None, _price("yellow", 50)] = None,
     red_usd: Annotated[list[str] | None, _price("red", 100)] = None,
@@ -135,7 +140,8 @@ def repair(
     prices: Annotated[str | None, option("SCENARIO", "Use this file's [cost].")] = None,
     settings: options.SetOption = None,
     run: Annotated[
-        Path | None, option("FILE.h5", "Credit the broken-rail cost in this run of the line.")
+        Path | None,
+        option("FILE.h5", "A stored run of the line, to count avoided broken-rail costs."),
     ] = None,
     case: Annotated[str | None, option("CASE", "The run's case, by name or number.")] = None,
     seed: Annotated[int, option("S", "The seed for sampling derailment costs.")] = 1,

@@ -51,7 +51,7 @@ def forecast(
     scenario: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SCENARIO]", help="A fitted scenario; or with --defects, its basis."
+            metavar="[SCENARIO]", help="A fitted scenario; with --defects, the one to start from."
         ),
     ] = None,
     defects: Annotated[str | None, option("TABLE", "The log to fit first.")] = None,
@@ -117,13 +117,14 @@ def forecast(
 def score(
     table: TableArgument,
     model: Annotated[
-        Path | None, option("FILE.json", "From 'hotspots fit'.  [default: the published]")
+        Path | None, option("FILE.json", "A model from 'hotspots fit'.  [default: the published]")
     ] = None,
     horizon_years: Annotated[
-        float | None, typer.Option(help="The horizon.  [default: the model's period]")
+        float | None, typer.Option(help="Years to forecast.  [default: the model's period]")
     ] = None,
     assume: Annotated[
-        list[str] | None, option("NAME=VALUE", "For an absent or blank factor. May be repeated.")
+        list[str] | None,
+        option("NAME=VALUE", "The value of a missing or blank factor. May be repeated."),
     ] = None,
     column: ColumnOption = None,
     run: Annotated[Path | None, option("FILE.h5", "Show a stored run's risk alongside.")] = None,
@@ -172,7 +173,8 @@ def fit(
     output: Annotated[Path | None, output_option("FILE.json", "Save the model.")] = None,
     selection: Annotated[Selection, typer.Option(help="How to choose terms.")] = Selection.stepwise,
     size: Annotated[
-        int | None, typer.Option(help="Terms, with --selection best.  [default: lowest BIC]")
+        int | None,
+        typer.Option(help="Number of terms, with --selection best.  [default: lowest BIC]"),
     ] = None,
     level: Annotated[float, typer.Option(help="The significance level for a term.")] = 0.05,
     interactions: Annotated[

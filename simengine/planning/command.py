@@ -48,14 +48,16 @@ def plan(
     compare: Annotated[
         bool, typer.Option("--compare", help="Plan every named case, and compare each with today.")
     ] = False,
-    segment: Annotated[str | None, option("ID", "Show this segment's frequencies.")] = None,
+    segment: Annotated[
+        str | None, option("ID", "Show this segment's cost for each number of tests.")
+    ] = None,
     show: Annotated[Show | None, typer.Option(help="Print only this table, in full.")] = None,
     by: Annotated[
         str | None, option("COLUMN", "Total by this column of the segment table.", "--by")
     ] = None,
     replications: options.ReplicationsOption = None,
     seed: options.SeedOption = None,
-    solver_seconds: Annotated[float, typer.Option(help="The limit on sharing a budget.")] = 20,
+    solver_seconds: Annotated[float, typer.Option(help="Time limit for allocating a budget.")] = 20,
     jobs: options.JobsOption = None,
     settings: options.SetOption = None,
     relays: options.RelaysOption = None,
@@ -64,7 +66,7 @@ def plan(
         Path | None, option("FILE.xlsx", "Also write a formatted workbook.", "--workbook")
     ] = None,
     brief: Annotated[
-        Path | None, option("FILE.html", "Also write one page for signing.", "--brief")
+        Path | None, option("FILE.html", "Also write a one-page brief for approval.", "--brief")
     ] = None,
     plot: Annotated[Path | None, option("FILE.png", "Save cost and risk against tests.")] = None,
     force: options.ForceOption = False,

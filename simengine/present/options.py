@@ -35,11 +35,12 @@ ScenarioArgument = Annotated[
 ]
 OptionalScenario = Annotated[
     str | None,
-    typer.Argument(metavar="SCENARIO", help="A TOML file or an example. Flags override it."),
+    typer.Argument(metavar="SCENARIO", help="A TOML file or an example. Options override it."),
 ]
 ResultsArgument = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A stored run.")]
 FormatOption = Annotated[
-    Format, typer.Option("--format", help="A table to read, or every figure as CSV or JSON.")
+    Format,
+    typer.Option("--format", help="Print a summary to read, or all the data as CSV or JSON."),
 ]
 SetOption = Annotated[
     list[str] | None, option("KEY=VALUE", "Change a scenario key. May be repeated.", "--set")
@@ -64,8 +65,10 @@ JobsOption = Annotated[
     int | None, typer.Option("--jobs", "-j", help="Cores to use.  [default: all cores]")
 ]
 YearsOption = Annotated[str | None, option("A-B", "Average over these years.", "--years")]
-ReplicationsOption = Annotated[int | None, typer.Option(help="In place of run.replications.")]
-SeedOption = Annotated[int | None, typer.Option(help="In place of run.seed.")]
+ReplicationsOption = Annotated[
+    int | None, typer.Option(help="Replications; overrides run.replications.")
+]
+SeedOption = Annotated[int | None, typer.Option(help="The random seed; overrides run.seed.")]
 MoreThanOption = Annotated[
     list[int] | None, option("N", "The probability of over N breaks in a year. May be repeated.")
 ]

@@ -24,20 +24,24 @@ def relay(
     output: Annotated[
         Path | None, output_option("FILE", "Write the list, as .csv or .xlsx.")
     ] = None,
-    harm: Annotated[Harm, typer.Option(help="What to avoid most of.")] = Harm.cost,
+    harm: Annotated[Harm, typer.Option(help="What the relays should reduce.")] = Harm.cost,
     candidates: Annotated[
-        str | None, option("FILE", "Your own stretches to choose from, or already decided.")
+        str | None, option("FILE", "Your own candidate stretches, or committed ones.")
     ] = None,
     least_miles: Annotated[
         float | None, option("MILES", "The shortest project.", default=f"{LEAST_MILES:g}, assumed")
     ] = None,
     move_usd: Annotated[
         str | None,
-        option("DOLLARS", "Moving the gang to a project.", default=f"{MOVE_USD:g}, assumed"),
+        option(
+            "DOLLARS", "Cost of moving the gang to a project.", default=f"{MOVE_USD:g}, assumed"
+        ),
     ] = None,
-    years: Annotated[int | None, typer.Option(help="The horizon, in place of run.years.")] = None,
+    years: Annotated[
+        int | None, typer.Option(help="Years of benefit; overrides run.years.")
+    ] = None,
     case: Annotated[str | None, option("CASE", "The case, by name or number.", "--case")] = None,
-    solver_seconds: Annotated[float, typer.Option(help="The limit on the search.")] = 20,
+    solver_seconds: Annotated[float, typer.Option(help="Time limit for the search.")] = 20,
     settings: options.SetOption = None,
     relays: options.RelaysOption = None,
     report: options.ReportOption = None,

@@ -28,15 +28,19 @@ def run(
     jobs: options.JobsOption = None,
     settings: options.SetOption = None,
     relays: options.RelaysOption = None,
-    kernel: Annotated[Kernel, typer.Option(help="Both give the same counts.")] = Kernel.event,
+    kernel: Annotated[
+        Kernel, typer.Option(help="How to simulate. Both give the same counts; daily is slower.")
+    ] = Kernel.event,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue a run, or extend it to more replications.")
     ] = False,
     force: options.ForceOption = False,
     precision: Annotated[
-        str | None, option("1%", "Run until the service rate's interval is this tight.")
+        str | None, option("1%", "Run until the break rate's confidence interval is this narrow.")
     ] = None,
-    max_replications: Annotated[int, typer.Option(help="The cap on --precision.")] = 1_000_000,
+    max_replications: Annotated[
+        int, typer.Option(help="The most replications for --precision.")
+    ] = 1_000_000,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler.")] = None,
     log_defects: Annotated[int, option("N", "Log every defect of the first N replications.")] = 0,
     style: options.FormatOption = Format.table,
@@ -66,7 +70,9 @@ def run(
 
 
 def examples(
-    name: Annotated[str | None, typer.Argument(help="Copy this one here.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="The example to copy into this folder.")
+    ] = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:

@@ -31,7 +31,7 @@ def summary(
     compare: Annotated[
         str | None, _case("Paired differences from this case (name or number).")
     ] = None,
-    match: Annotated[str | None, _case("The tests needed to be as safe as this case.")] = None,
+    match: Annotated[str | None, _case("Find the tests needed to be as safe as this case.")] = None,
     by: Annotated[
         str | None,
         option("WHAT", f"A column of the segment table, or one of {', '.join(Detail)}."),

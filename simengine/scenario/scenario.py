@@ -170,56 +170,76 @@ class Line(track.Line):
     annual_mgt : float
         Traffic on each track, in MGT a year.
     past_annual_mgt : float, optional
-        Traffic before year 1, in MGT a year. The default is `annual_mgt`.
-    rail_age_mgt, rail_age_years, year_laid : optional
-        The age of the rail at the start of year 1: in MGT, in years, or as a calendar year.
+        Traffic before year 1, in MGT a year: the traffic under which the rail aged and its defect
+        rate was measured. The default is `annual_mgt`. Give it before you ask what different
+        traffic would do.
+    rail_age_mgt : float, optional
+        The MGT that the rail has carried before 1 January of year 1.
+    rail_age_years : float, optional
+        The rail's age in years, as an alternative to `rail_age_mgt`. It is multiplied by the past
+        traffic.
+    year_laid : int, optional
+        Another alternative: the age is the past traffic times the years until `run.start_year`. If
+        `rail_age_mgt` is also given, `rail_age_mgt` is used.
     rail_section : str
-        A name such as "136RE" or "60E1".
+        Any usual name, such as "136RE", "141AB" or "60E1".
     rail_weight : float, optional
         Weight in lb a yard. It overrides the weight of the section.
     section_life_factor : float, optional
         Growth life relative to 132RE. It overrides the section and the weight.
     undetectable_factor : float
-        Multiplies the odds that a defect on this track is undetectable.
+        Multiplies the odds that a defect on this track is undetectable. A fit of records estimates
+        it for each segment.
     axle_load_factor : float
-        Axle load relative to nominal. It divides the Weibull scale and multiplies growth.
+        Axle load relative to nominal. It divides `formation.scale_mgt` and multiplies growth. It
+        does not change `annual_mgt`.
     track_class : int
-        Federal class of track, 1 to 9.
-    passenger, hazmat : bool
-        Whether the track has scheduled passenger trains, or is a hazardous-materials route.
-        Such a route carries 10,000 loads of hazardous materials a year, or 4,000 of those named in
-        49 CFR 172.820.
+        Federal class of track. With `passenger` and `hazmat`, it decides the federal target.
+    passenger : bool
+        Whether the track has scheduled passenger trains.
+    hazmat : bool
+        Whether the track is a hazardous-materials route: one that carries 10,000 loads of hazardous
+        materials a year, or 4,000 of those named in 49 CFR 172.820.
     federal_limits : bool
-        Whether the federal target and interval limits apply.
+        Whether the federal target and interval limits apply. If not, only your own target and
+        limits apply.
     own_target_per_mile : float, optional
-        The owner's target, in service failures per track-mile and year.
-    limit_days, limit_mgt : optional
-        The owner's limits on the interval between tests, in days and in MGT.
+        Your own target, in service failures per track-mile and year. If there is also a federal
+        target, the lower one applies.
+    limit_days : int, optional
+        Your own limit on the days between tests, on any class of track.
+    limit_mgt : float, optional
+        Your own limit on the MGT between tests. The limit that is reached first applies.
     last_test : str, optional
-        Date of the last test. It sets due dates and schedules, and changes no simulated count.
+        Date of the last test, such as 2026-06-15. It sets due dates and schedules, and changes no
+        simulated count.
     monthly_traffic : tuple of 12 floats, optional
-        Relative daily traffic in each month.
+        Relative daily traffic in each month: twelve numbers, each 0 or more. The year still sums to
+        `annual_mgt`.
     climate : str
         "cold", "temperate", "warm", or the name of one of the scenario's climates.
     winter_colder_f : float
         Degrees F by which each low of December to February is below the climate's record.
-    milepost_start, milepost_end : float
-        The ends of the segment, in miles. `milepost_end` is an alternative to `miles`.
+    milepost_start : float
+        The milepost at which the segment begins.
+    milepost_end : float, optional
+        The milepost at which the segment ends, as an alternative to `miles`.
     tracks : int
-        Number of tracks. It multiplies a length that comes from mileposts.
+        Number of tracks. It multiplies a length that comes from mileposts, but never `miles`.
     traffic_growth : float
         Yearly change in traffic from year 2; 0.03 is 3%.
     renewal_year : int, optional
         The year of the run, counted from 1, that starts with new rail.
     inspection_segment : str, optional
-        Rows with the same name share their tests and their target.
+        Rows with the same name are tested together and judged together against the target. A row
+        without a name is judged alone.
     segments : path, DataFrame or list of dict, optional
         A table with one row for each segment.
     relays : path, DataFrame or list of dict, optional
-        A table of the stretches that get new rail, such as `plan_relays` chooses.
+        A table of the stretches that get new rail, such as a relay plan writes.
     changes : list of dict, optional
-        Each gives the track that matches its `where` a `tonnage_factor` or `tests_per_year`, from
-        year 1.
+        Up to 1,000 changes. Each gives the track that matches its `where` a `tonnage_factor` or
+        `tests_per_year`, from year 1.
 
     Examples
     --------
@@ -234,7 +254,15 @@ class Line(track.Line):
 
 
 class Fit(FitNotes):
-    """The [fit] section, with the risk along the line and the rows of the log that were fitted."""
+    """The [fit] section, with the risk along the line and the rows of the log that were fitted.
+
+    Parameters
+    ----------
+    cells : path, optional
+        The table of risk along the line.
+    defects : path, optional
+        The table of the log's rows that were fitted.
+    """
 
     cells: Annotated[FittedTable | None, PlainValidator(cell_table), _AS_PLAIN] = None
     defects: Annotated[FittedTable | None, PlainValidator(defect_table), _AS_PLAIN] = None
@@ -245,10 +273,12 @@ class Scenario(Section):
 
     Parameters
     ----------
-    name, description : str
-        The title of the output, and free text.
+    name : str
+        The title of the output.
+    description : str
+        Free text.
     model : {"paper", "field"}
-        Selects the defaults. Use "field" for real track.
+        Selects the defaults. Use "field" for real track. Every key works under either model.
     model_revision : int
         1 repeats a run that was stored in format version 2.
     line, formation, growth, detection, inspection, repair, feedback, cost, run

@@ -35,7 +35,7 @@ def schedule(
     column: options.ColumnOption = None,
     travel: Annotated[str | None, option("FILE", "Travel between lines: from, to, days.")] = None,
     travel_days: Annotated[
-        float, option("DAYS", "Travel between other lines; the default is assumed.")
+        float, option("DAYS", "Days between lines not in --travel; the default is assumed.")
     ] = defaults.TRAVEL_DAYS,
     days_per_week: Annotated[
         int, option("N", "Working days, from Monday.")
@@ -56,7 +56,7 @@ def schedule(
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
-    """Give each test of year 1 a car and dates, within the limits and for few breaks.
+    """Assign a car and dates to each test of year 1, within the interval limits.
 
     Exits 1 if a deadline is missed. It does not certify compliance.
     """

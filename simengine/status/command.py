@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 def status(
     scenario: options.ScenarioArgument,
     defects: Annotated[str, option("TABLE", "The log: date, segment or milepost, and kind.")],
-    on: Annotated[str | None, option("DATE", "The day to judge.", default="today")] = None,
+    on: Annotated[
+        str | None, option("DATE", "The date of the assessment.", default="today")
+    ] = None,
     period_start: options.PeriodStartOption = "01-01",
     tests: Annotated[str | None, option("TABLE", "Past tests: segment, date.")] = None,
     column: options.ColumnOption = None,
@@ -29,7 +31,9 @@ def status(
     types: reading.TypesOption = None,
     drop_repeats: reading.DropRepeatsOption = False,
     start: reading.StartOption = None,
-    yearly: Annotated[Path | None, option("FILE.csv", "Write the yearly table of 213.240.")] = None,
+    yearly: Annotated[
+        Path | None, option("FILE.csv", "Write the yearly table of 49 CFR 213.240.")
+    ] = None,
     all_rows: Annotated[bool, typer.Option("--all", help="Print every row.")] = False,
     settings: options.SetOption = None,
     style: options.FormatOption = Format.table,
@@ -38,7 +42,7 @@ def status(
 ) -> None:
     """List each inspection segment's failures so far, and its chance of missing the target.
 
-    Exits 1 if one is over its target or overdue for a test. It does not certify compliance.
+    Exits 1 if a segment is over its target or overdue for a test. It does not certify compliance.
     """
     found = simengine.segment_status(
         options.scenario_from(scenario, settings),

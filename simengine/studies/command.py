@@ -13,7 +13,10 @@ from simengine.present.options import Format, option
 def sensitivity(
     scenario: options.ScenarioArgument,
     samples: Annotated[
-        int, typer.Option(metavar="N", help="A power of 2. More give narrower intervals.")
+        int,
+        typer.Option(
+            metavar="N", help="Sample size, a power of 2. More samples narrow the intervals."
+        ),
     ] = 1024,
     years: options.YearsOption = None,
     case: Annotated[

@@ -33,7 +33,7 @@ def validate(
 
 
 def reproduce(style: options.FormatOption = Format.table) -> None:
-    """Recompute the published numbers and findings that the models rest on."""
+    """Recompute the published numbers and findings on which the models are based."""
     frame = simengine.reproduce()
     show(frame, frame, style)
     raise typer.Exit(1 if (frame["verdict"] == "FAILS").any() else 0)

@@ -23,7 +23,7 @@ Tests = Annotated[
     str | None, option("K|A-B|all", "Tests a year.  [default: the scenario's, or all]")
 ]
 AnnualMgt = Annotated[float | None, option("X", "Traffic, in million gross tons a year.")]
-RailAge = Annotated[float | None, option("X", "What the rail has carried at the first test.")]
+RailAge = Annotated[float | None, option("X", "The rail's age at the first test, in MGT.")]
 Shape = Annotated[float | None, option("X", "Weibull shape.", default=3.1)]
 Scale = Annotated[float | None, option("X", "Weibull scale.", default=2150)]
 Rails = Annotated[float | None, option("X", "Rails in a track-mile.", default=273)]
@@ -51,7 +51,7 @@ def schedule(
     settings: options.SetOption = None,
     style: options.FormatOption = Format.table,
 ) -> None:
-    """Space a year's tests for fewest broken rails.
+    """Space a year's tests to minimize broken rails, by the Volpe formula.
 
     For example: simengine volpe schedule --annual-mgt 80 --rail-age-mgt 300
     """
@@ -78,11 +78,13 @@ def seasonal(
     tests: Tests = None,
     first: Annotated[First, typer.Option(help="The season that starts the year.")] = First.warm,
     cold_share: Annotated[
-        str | None, option("X", "Traffic in the cold season.", default="28.7%")
+        str | None, option("X", "The cold season's share of traffic.", default="28.7%")
     ] = None,
     cold_derailments: Annotated[str, option("X", "Derailments per cold-season break.")] = "2%",
     warm_derailments: Annotated[str, option("X", "Derailments per warm-season break.")] = "4%",
-    all_splits: Annotated[bool, typer.Option("--all-splits", help="Not only the best.")] = False,
+    all_splits: Annotated[
+        bool, typer.Option("--all-splits", help="Show every split of the tests, not only the best.")
+    ] = False,
     shape: Shape = None,
     scale_mgt: Scale = None,
     rails_per_mile: Rails = None,
@@ -95,7 +97,7 @@ def seasonal(
     settings: options.SetOption = None,
     style: options.FormatOption = Format.table,
 ) -> None:
-    """Divide tests between seasons for fewest derailments.
+    """Divide tests between seasons to minimize derailments.
 
     --slope and --theta-mgt are the warm season's.
 
@@ -121,7 +123,7 @@ def sensitivity(
     context: typer.Context,
     scenario: options.OptionalScenario = None,
     interval_mgt: Annotated[
-        float | None, option("X", "Between tests.", default="the scenario's, or 20")
+        float | None, option("X", "MGT between tests.", default="the scenario's, or 20")
     ] = None,
     rail_age_mgt: Annotated[
         float | None, option("X", "Rail age.", default="the scenario's, or 300")
@@ -134,7 +136,7 @@ def sensitivity(
     settings: options.SetOption = None,
     style: options.FormatOption = Format.table,
 ) -> None:
-    """Rank the formula's inputs by their effect on breaks."""
+    """Rank the Volpe formula's inputs by their effect on breaks."""
     study = _study(scenario, settings)
     frame = simengine.volpe_sensitivity(study, interval_mgt=interval_mgt, **_inputs(context))
     show(frame, frame, style)

@@ -1,46 +1,48 @@
 """Hold the reference pages to the code."""
 
-import dataclasses
 import inspect
+import json
 import re
-import tomllib
 from types import UnionType
 
 import h5py
 import pytest
 
 import simengine
-from analytic import cost, delay
 from simengine.fitting.records.reading.defect_codes import TYPE_CODES
-from simengine.scenario.keys import KEYS, NAMED, SECTIONS, TYPE_KEYS
+from simengine.scenario.keys import KEYS, SECTIONS
 from simengine.scenario.sections import models
+from simengine.scenario.sections.changes import Change
 from simengine.scenario.segments.columns import COLUMNS
 from simengine.scenario.segments.place_columns import PLACE_COLUMNS
-from simengine.scenario.weather.climates import Climate
-from tests.docs.manual import DOCS, PAGES, code, name_of, prose, rows, sections
+from tests.docs.manual import DOCS, PAGES, README, code, name_of, prose, rows, sections
 from tools import reference
-
-# A price left out of [cost] is the published one.
-PUBLISHED = {
-    field.name: field.default
-    for kind in (vars(cost) | vars(delay)).values()
-    if dataclasses.is_dataclass(kind)
-    for field in dataclasses.fields(kind)
-}
-BOUNDS = ("minimum", "exclusiveMinimum", "ge", "gt", "maximum", "exclusiveMaximum", "le", "lt")
-IN_WORDS = {"": None, "none": None, "twelve 1s": [1] * 12, "the index's last year, or 2011": None}
 
 
 @pytest.mark.parametrize("name", reference.PAGES)
 def test_a_generated_page_is_current(name):
-    current = (DOCS / name).read_text(encoding="utf-8") == reference.PAGES[name]()
-    assert current, "rewrite it with: python -m tools.reference"
+    text = (reference.FOLDER / name).read_text(encoding="utf-8")
+    is_current = text == reference.PAGES[name](text)
+    assert is_current, "rewrite it with: python -m tools.reference"
+
+
+def test_every_command_belongs_to_one_task():
+    listed = [word for words in reference.commands.TASKS.values() for word in words]
+    assert sorted(listed) == sorted({name.split()[0] for name in reference.commands.commands()})
 
 
 def test_every_public_name_is_listed_once():
-    page = (DOCS / "reference/api.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\.\. auto\w+:: simengine\.(\w+)$", page, flags=re.MULTILINE)
-    assert sorted(listed) == sorted(simengine.__all__), "give each name a line in api.md"
+    listed = reference.api.NAME_ROW.findall(prose(DOCS / "reference/api.md"))
+    assert sorted(listed) == sorted(simengine.__all__), "give each name a row in api.md"
+
+
+def test_the_guides_and_the_readme_are_under_12_000_words():
+    texts = [page.read_text(encoding="utf-8") for page in [README, *DOCS.glob("guides/*.md")]]
+    for notebook in DOCS.glob("guides/*.ipynb"):
+        cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+        texts += ["".join(cell["source"]) for cell in cells]
+    words = sum(len(text.split()) for text in texts)
+    assert words < 12_000
 
 
 def test_every_public_name_is_described():
@@ -59,7 +61,7 @@ def test_what_a_public_function_returns_is_public():
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_options_named_in_prose_exist(page):
-    commands = reference.commands()
+    commands = reference.commands.commands()
     options = [one for each in commands.values() for one in each.params]
     known = {flag for one in options for flag in (*one.opts, *one.secondary_opts)}
     starts = ("--", "simengine ", *(f"{name} " for name in commands))
@@ -67,56 +69,19 @@ def test_options_named_in_prose_exist(page):
     assert not set(re.findall(r"--[a-z][\w-]*", spans)) - known - {"--help", "--version"}
 
 
-def key_rows():
-    """Each key that the manual lists, with its row."""
-    tables = {
-        title.strip("[]"): text
-        for title, text in sections(DOCS / "reference/scenario.md").items()
-        if title.startswith("[") and "NAME" not in title
-    }
-    tables["cost"] = sections(DOCS / "methods/costs.md")["The `[cost]` keys"]
-    return [
-        (f"{name}.{row['Key'].strip('`')}", row) for name in tables for row in rows(tables[name])
-    ]
-
-
 def test_every_key_is_listed_once():
-    assert sorted(key for key, _ in key_rows()) == sorted(KEYS)
-
-
-def test_listed_defaults_are_the_schemas():
-    defaults, listed, actual = simengine.Scenario().model_dump(mode="json"), {}, {}
-    for key, row in key_rows():
-        section, _, leaf = key.partition(".")
-        cell = re.sub(r"(?<=\d),(?=\d{3})", "", row["Default"])
-        listed[key] = IN_WORDS[cell] if cell in IN_WORDS else tomllib.loads(f"x = {cell}")["x"]
-        actual[key] = defaults[section][leaf]
-        if section == "cost" and actual[key] is None:
-            actual[key] = PUBLISHED.get(leaf)
-    assert listed == actual
-
-
-def test_listed_field_defaults_are_the_models():
-    listed = {
-        key: tomllib.loads(f"x = {row['Field']}")["x"]
-        for key, row in key_rows()
-        if row.get("Field")
-    }
-    assert listed == {
-        f"{section}.{key}": value
-        for section, values in models.FIELD_DEFAULTS.items()
-        for key, value in values.items()
-    }
-
-
-def test_the_named_sections_keys_are_listed():
     page = sections(DOCS / "reference/scenario.md")
-    listed = {
-        name: {row["Key"].strip("`") for row in rows(page[f"[{name}.NAME]"])} for name in NAMED
-    }
-    assert listed["climates"] == set(Climate.model_fields)
-    shared = {*SECTIONS["growth"].model_fields, *SECTIONS["detection"].model_fields}
-    assert listed["defects"] == set(TYPE_KEYS) - shared
+    listed = [
+        f"{name}.{code(row['Key'])[0]}" for name in SECTIONS for row in rows(page[f"[{name}]"])
+    ]
+    assert sorted(listed) == sorted([*KEYS, *(f"line.{key}" for key in Change.model_fields)])
+
+
+def test_every_price_with_a_default_says_where_it_comes_from():
+    prices = rows(sections(DOCS / "reference/scenario.md")["[cost]"])
+    numbers = [row for row in prices if re.search(r"\d", row["Default"])]
+    assert len(numbers) > 35
+    assert not [row["Key"] for row in numbers if not row["Source of the default"]]
 
 
 EFFECTS = ("low", "central", "high")
@@ -144,22 +109,6 @@ def test_the_listed_types_are_the_field_models():
         )
         for name, own in models.TYPES["field"].items()
     }
-
-
-def test_listed_ranges_are_the_schemas():
-    listed, actual = {}, {}
-    for key, row in key_rows():
-        section, _, leaf = key.partition(".")
-        if "Range" not in row or leaf not in SECTIONS[section].model_fields:
-            continue
-        field = SECTIONS[section].model_json_schema()["properties"][leaf]
-        field = field.get("anyOf", [field])[0]
-        if bounds := [field[word] for word in BOUNDS if word in field]:
-            numbers = re.findall(r"-?\d[\d.e^]*", row["Range"].replace(",", ""))
-            listed[key] = [2**63 if text == "2^63" else float(text) for text in numbers]
-            actual[key] = bounds
-    assert len(actual) > 30
-    assert listed == actual
 
 
 def test_the_segment_tables_spellings_are_read():

@@ -53,6 +53,8 @@ html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
 
+_NAME = re.compile(r"^\| `(\w+)` \|", re.MULTILINE)
+
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     """The README's table of pages is the navigation. A bold first cell opens a group."""
@@ -67,6 +69,27 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
             groups.setdefault(caption, []).append(file)
     for caption, files in groups.items():
         source[0] += "\n".join(["\n```{toctree}", ":hidden:", caption, *files, "```\n"])
+
+
+def add_docstrings(app: Sphinx, page: str, source: list[str]) -> None:
+    """Follow each table of the API page with its names' docstrings, and link the names to them."""
+
+    def expanded(table: re.Match[str]) -> str:
+        directives = [
+            f".. {_directive(name)}:: simengine.{name}" for name in _NAME.findall(table[0])
+        ]
+        linked = _NAME.sub(r"| {py:obj}`~simengine.\1` |", table[0])
+        return "\n".join([linked, "```{eval-rst}", *directives, "```\n"])
+
+    if page == "docs/reference/api":
+        source[0] = re.sub(r"(?:^\|.*\n)+", expanded, source[0], flags=re.MULTILINE)
+
+
+def _directive(name: str) -> str:
+    thing = getattr(simengine, name)
+    if not isinstance(thing, type):
+        return "autofunction"
+    return "autoexception" if issubclass(thing, Exception) else "autoclass"
 
 
 def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
@@ -103,6 +126,7 @@ def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", add_navigation)
+    app.connect("source-read", add_docstrings)
     app.connect("autodoc-process-docstring", list_fields)
     app.connect("autodoc-process-signature", drop_class_signature)
     app.connect("build-finished", add_index)

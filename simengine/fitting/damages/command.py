@@ -20,12 +20,14 @@ def damages(
     ],
     railroads: Annotated[
         list[str] | None,
-        option("MARK", "Only accidents that involve it. May be repeated.", "--railroad"),
+        option("MARK", "Use only this railroad's accidents. May be repeated.", "--railroad"),
     ] = None,
     prices: Annotated[
-        str | None, option("SCENARIO", "A [cost] to build on; its price_index adjusts the damages.")
+        str | None, option("SCENARIO", "Starting prices; their price_index adjusts the damages.")
     ] = None,
-    output: Annotated[Path | None, output_option("FILE.toml", "Write the [cost].")] = None,
+    output: Annotated[
+        Path | None, output_option("FILE.toml", "Write the fitted [cost] section.")
+    ] = None,
     report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,

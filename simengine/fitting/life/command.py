@@ -24,14 +24,15 @@ def life(
     ] = None,
     count: Annotated[str | None, option("HEADER", "The column of units in each row.")] = None,
     failed: Annotated[
-        list[str] | None, option("VALUE", "An event that is a failure. May be repeated.")
+        list[str] | None,
+        option("VALUE", "A value of the event column that means a failure. May be repeated."),
     ] = None,
     plot: Annotated[Path | None, option("FILE.png", "Save a probability plot.")] = None,
     report: options.ReportOption = None,
     force: options.ForceOption = False,
     style: options.FormatOption = Format.table,
 ) -> None:
-    """Fit a Weibull law to lives, with censoring and late entry.
+    """Fit a Weibull distribution to lifetimes, with censoring and late entry.
 
     For a table to try: simengine examples rail-lives
     """

@@ -44,12 +44,12 @@ def records(
         str | None, option("TABLE", "Past tests: segment, date.", default="inferred from finds")
     ] = None,
     scenario: Annotated[
-        str | None, option("FILE", "Values that are not fitted or in the table.")
+        str | None, option("FILE", "A scenario for the keys that are not fitted.")
     ] = None,
     settings: options.SetOption = None,
     column: options.ColumnOption = None,
     segment_column: Annotated[
-        list[str] | None, option("NAME=HEADER", "The same, for the segment table.")
+        list[str] | None, option("NAME=HEADER", "Your header for a column of the segment table.")
     ] = None,
     service: reading.ServiceOption = None,
     where: reading.WhereOption = None,
@@ -70,7 +70,7 @@ def records(
     ages_at: reading.AgesAtOption = None,
     hold: Annotated[
         list[str] | None,
-        option("NAME", "Do not fit this, such as masking or shape. May be repeated."),
+        option("NAME", "A parameter to keep fixed, such as masking or shape. May be repeated."),
     ] = None,
     backtest: Annotated[
         bool,
@@ -83,7 +83,7 @@ def records(
     uncertainty: Annotated[
         bool, typer.Option("--uncertainty", help="Write distributions in place of best values.")
     ] = False,
-    plot: Annotated[Path | None, option("FILE.png", "Save observed against fitted.")] = None,
+    plot: Annotated[Path | None, option("FILE.png", "Plot observed against fitted rates.")] = None,
     part: Annotated[
         Show | None, typer.Option("--show", help="Print only this table, in full.")
     ] = None,

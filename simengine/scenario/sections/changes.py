@@ -37,7 +37,18 @@ def _as_written(where: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
 
 
 class Change(Section):
-    """One change, to the rows that match every column of `where`."""
+    """One change, to the rows that match every column of `where`.
+
+    Parameters
+    ----------
+    where : dict
+        Columns of the segment table, each with a value or a list of values. A row must match every
+        column. By default the change applies to all track.
+    tonnage_factor : float, optional
+        Multiplies `annual_mgt`. Today's traffic becomes the past traffic.
+    tests_per_year : int, optional
+        Tests in every year. Today's schedule becomes the past schedule.
+    """
 
     where: Annotated[Mapping[str, Any], PlainValidator(_where), PlainSerializer(_as_written)] = (
         FrozenDict()

@@ -22,21 +22,25 @@ class Formation(Section):
 
     Parameters
     ----------
-    shape : float
-        Weibull shape. Under the steady law, the rate rises as age to the power `shape` - 1.
-    scale_mgt : float
-        Weibull scale, in million gross tons (MGT).
-    rails_per_mile : float
-        Number of rails in a track-mile.
     law : {"weibull", "power", "steady"}
         Each rail forms one defect at a Weibull age ("weibull") or continues to form defects
         ("power"), or the track forms `defects_per_mile` ("steady").
     defects_per_mile : float, optional
-        Defects per track-mile and year at the past traffic. It selects the steady law.
+        Defects of all types per track-mile and year, at the past traffic. It selects the steady
+        law. Without it, the steady law takes its rate from the traffic and the rail's age.
+    shape : float
+        Weibull shape of the age at which a rail forms a defect. Under the steady law, the rate
+        rises as age to the power `shape` - 1.
+    scale_mgt : float
+        Weibull scale, in million gross tons (MGT). The steady law does not use it.
+    rails_per_mile : float
+        Number of 39-foot rails in a track-mile. The steady law does not use it.
     rate_factor : float
         Multiplies the rate at which defects form.
-    cluster_sigma, rate_sigma : float
-        Sigma of a lognormal rate factor with mean 1: for each mile, and for the whole segment.
+    cluster_sigma : float
+        Sigma of each mile's lognormal rate factor, whose mean is 1.
+    rate_sigma : float
+        Sigma of the whole segment's lognormal rate factor, whose mean is 1.
 
     Examples
     --------
@@ -74,7 +78,7 @@ class Growth(Section):
     life_mgt : float
         MGT to grow from 5 to 80 %HA, in 132RE rail at its neutral temperature.
     monthly_factor : tuple of 12 floats
-        Multiplies the growth rate in each month.
+        Multiplies the growth rate in each month: twelve numbers, each 0 or more.
     scatter : float
         Sigma of each defect's lognormal growth factor, whose median is 1.
     initial_size : float
@@ -88,8 +92,9 @@ class Growth(Section):
     min_annual_mgt : float
         On lines with less traffic, cracks grow as they would at this many MGT a year.
     curve : sequence of (MGT, %HA) or callable, optional
-        A growth curve that replaces `life_mgt` and `initial_size`. A function takes the MGT since
-        the defect formed and returns its size. It is tabulated to within 0.01% of the size.
+        Points of [MGT, %HA] that replace `life_mgt` and `initial_size`. In Python it may be a
+        function from the MGT since the defect formed to its size, which is tabulated to within
+        0.01% of the size.
 
     Examples
     --------
@@ -148,17 +153,18 @@ class Detection(Section):
     scale : float
         The growth, in %HA, over which the probability closes 63% of its gap to the ceiling.
     masking : float, optional
-        How much smaller some defects appear than they are. By default each type has its own.
+        How much smaller some defects appear than they are. By default each type has its own value,
+        which is 0 in the paper model.
     undetectable : float, optional
         The probability that no test can find a defect, at 25 million gross tons a year. By default
-        each type has its own.
+        each type has its own value, which is 0 in the paper model.
     undetectable_exponent : float
         The odds of being undetectable are proportional to past traffic to this power.
     test_effect : {"low", "central", "high"}
         How much tests prevent. It selects each type's default `masking` and `undetectable`.
     curve : sequence of (%HA, probability) or callable, optional
-        A detection curve that replaces `ceiling`, `min_size` and `scale`. A function takes a size
-        and returns the probability. It is tabulated to within 0.0001.
+        Points of [%HA, probability] that replace `ceiling`, `min_size` and `scale`. In Python it
+        may be a function from size to probability, which is tabulated to within 0.0001.
 
     Examples
     --------
@@ -192,14 +198,36 @@ class Detection(Section):
 
 
 class TypeShare(Section):
-    """The keys of a defect type that belong to neither [growth] nor [detection]."""
+    """The keys of a defect type that belong to neither [growth] nor [detection].
+
+    Parameters
+    ----------
+    share : float
+        The type's share of all defects. Shares are scaled to sum to 1, and 0 removes the type. A
+        built-in type has its own share, and a new type must be given one.
+    counts_toward_target : bool
+        Whether the type's breaks count toward the federal target. A built-in type has its own
+        default.
+    """
 
     share: Number = Field(default=1.0, ge=0, le=1e9)
     counts_toward_target: bool = True
 
 
 class EffectRange(Section):
-    """A defect type's own values for when `detection.test_effect` is "low" or "high"."""
+    """A defect type's own values for when `detection.test_effect` is "low" or "high".
+
+    Parameters
+    ----------
+    low_effect_undetectable : float, optional
+        The type's `undetectable` when `detection.test_effect` is "low".
+    low_effect_masking : float, optional
+        The type's `masking` when `detection.test_effect` is "low".
+    high_effect_undetectable : float, optional
+        The type's `undetectable` when `detection.test_effect` is "high".
+    high_effect_masking : float, optional
+        The type's `masking` when `detection.test_effect` is "high".
+    """
 
     low_effect_undetectable: Number | None = Field(default=None, ge=0, le=1)
     low_effect_masking: Number | None = Field(default=None, ge=0, le=10)

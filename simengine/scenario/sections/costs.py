@@ -1,4 +1,4 @@
-"""The [cost] section. docs/methods/costs.md gives each key's source and origin."""
+"""The [cost] section."""
 
 from typing import Annotated, Literal, Self
 
@@ -62,67 +62,138 @@ class Cost(Section):
     Parameters
     ----------
     currency : str, optional
-        The symbol shown with money. Nothing is converted.
+        The symbol shown with money, if not $: 1 to 8 characters. Nothing is converted.
     dollar_year : int, optional
-        The year of your prices and of the results.
+        The year of your prices and of the results. The default is the last year of `price_index`,
+        or 2011 without an index.
     price_index : sequence of (year, level), optional
-        Converts the published prices between years.
+        Two or more pairs of year and price level, which convert the published prices between years.
     discount_rate : float
-        Real rate a year.
-    test_hour_usd, track_hour_usd : float, optional
-        Dollars an hour: for the test vehicle, and for occupying the track.
+        Real discount rate a year. The default is Schafer and Barkan's rate for locomotives.
+    test_hour_usd : float, optional
+        Dollars an hour for the test vehicle.
+        Source: Published: Liu et al. 2014; 2011 dollars (year assumed)
     test_speed_mph : float
         Speed of testing, in miles an hour.
-    plug_lb_per_yard, plug_yards : float
-        Weight in lb a yard, and length in yards, of a replacement rail.
-    new_rail_ton_usd, scrap_rail_ton_usd : float, optional
-        Dollars a ton of new rail and of scrap.
+        Source: Published: Liu et al. 2014, Table 3; the low end of their 15 to 20
+    track_hour_usd : float, optional
+        Dollars for each hour that a test occupies the track. By default this time is not priced.
+    plug_lb_per_yard : float
+        Weight of a replacement rail in lb a yard, whatever `line.rail_section` is.
+        Source: Published: Liu et al. 2014
+    plug_yards : float
+        Length of a replacement rail, in yards.
+        Source: Published: Liu et al. 2014
+    new_rail_ton_usd : float, optional
+        Dollars a ton of new rail.
+        Source: Published: Liu et al. 2014; 2011 dollars (year assumed)
+    scrap_rail_ton_usd : float, optional
+        Dollars a ton of scrap rail.
+        Source: Published: Liu et al. 2014; 2011 dollars (year assumed)
     scrap_share : float
         The fraction of the scrap price that is recovered.
-    defect_work_usd, break_work_usd : float, optional
-        Dollars of labour, equipment and welds to repair one defect or one break.
+        Source: Published: Liu et al. 2014
+    defect_work_usd : float, optional
+        Dollars of labour, equipment and welds to repair one detected defect.
+        Source: Published: Liu et al. 2014; 2011 dollars (year assumed)
+    break_work_usd : float, optional
+        Dollars of labour, equipment and welds to repair one break.
+        Source: Published: Liu et al. 2014; 2011 dollars (year assumed)
     tax_rate : float
-        Marginal income tax rate, deducted from repairs only.
+        Marginal income tax rate, deducted from repairs only. 0 gives costs before tax.
+        Source: Published: Liu et al. 2014
     renewal_mile_usd : float, optional
-        Net dollars to renew a track-mile. With it, a plan considers renewal.
+        Dollars to buy and lay new rail on a track-mile, net of scrap and tax. With this price, a
+        plan considers renewal.
     rail_life_mgt : float
         Million gross tons over which a plan depreciates rail.
     train_hour_usd : float, optional
         Dollars for one train delayed by one hour.
+        Source: Published: Liu et al. 2014; 2011 dollars (year assumed)
     train_hour_from_parts : bool
-        Whether to compute that price from the car, locomotive, fuel and crew keys.
-    cars_per_train, locomotives_per_train, crew_size : float
-        Numbers in one train.
+        Whether to compute `train_hour_usd` from the next ten keys.
+    cars_per_train : float
+        Number of cars in a train.
+        Source: Published: Schafer and Barkan 2008
     railroad_car_share : float
         The fraction of cars that the railroad owns.
-    car_hour_usd, locomotive_year_usd, fuel_gallon_usd, crew_hour_usd : float, optional
-        Dollars per car-hour, locomotive-year, gallon and person-hour.
+        Source: Published: Schafer and Barkan 2008
+    car_hour_usd : float, optional
+        Dollars an hour to hire a car.
+        Source: Published: Schafer and Barkan 2008; 2006 dollars
+    locomotives_per_train : float
+        Number of locomotives in a train.
+        Source: Published: Schafer and Barkan 2008
+    locomotive_year_usd : float, optional
+        Dollars a year to own a locomotive.
+        Source: Published: Schafer and Barkan 2008; 2006 dollars
     idle_gallons_per_hour : float
-        Fuel used by one idling locomotive.
+        Gallons of fuel that one idling locomotive uses in an hour.
+        Source: Published: Schafer and Barkan 2008
+    fuel_gallon_usd : float, optional
+        Dollars a gallon of fuel.
+        Source: Published: Schafer and Barkan 2008; 2006 dollars
+    crew_size : float
+        Number of people in a train's crew.
+        Source: Published: Schafer and Barkan 2008
+    crew_hour_usd : float, optional
+        One person's overtime wage, in dollars an hour.
+        Source: Published: Schafer and Barkan 2008; 2006 dollars
     fringe_rate : float
         Benefits, as a fraction of wages.
+        Source: Published: Schafer and Barkan 2008
     train_tons : float
         Gross tons in a train.
+        Source: Published: Schafer and Barkan 2008
     repair_delay : {"fit", "queue"}
-        The model of the train delay that a repair causes.
-    defect_delay_base_hours, defect_delay_exponent, break_delay_base_hours, break_delay_exponent
-        The coefficients of the "fit" model; the bases are in train-hours.
-    defect_outage_hours, break_outage_hours, derailment_outage_hours : float
-        Hours for which the track is closed. The first two apply only to "queue".
-    delayed_share, derailment_delayed_share : float
-        Multiply the delay of a repair and of a derailment; 1 for single track.
+        The model of the train delay that a repair causes: a fitted curve, or a queue of trains.
+        Source: Published: Liu et al. 2014
+    defect_delay_base_hours : float
+        The coefficient a of the "fit" model for a detected defect, in train-hours.
+        Source: Published: Liu et al. 2014
+    defect_delay_exponent : float
+        The coefficient b of the "fit" model for a detected defect.
+        Source: Published: Liu et al. 2014
+    break_delay_base_hours : float
+        The coefficient a of the "fit" model for a break, in train-hours.
+        Source: Published: Liu et al. 2014
+    break_delay_exponent : float
+        The coefficient b of the "fit" model for a break.
+        Source: Published: Liu et al. 2014
+    defect_outage_hours : float
+        Hours for which the repair of a defect closes the track. Only "queue" uses it.
+        Source: Published: Liu et al. 2014
+    break_outage_hours : float
+        Hours for which the repair of a break closes the track. Only "queue" uses it.
+        Source: Published: Liu et al. 2014; Schafer and Barkan give 4
+    derailment_outage_hours : float
+        Hours for which a derailment closes the track.
+        Source: Published: Liu et al. 2014, and Schafer and Barkan 2008
+    delayed_share : float
+        Multiplies the delay of a repair; 1 for single track.
+        Source: Published: Liu et al. 2014, and Schafer and Barkan 2008
+    derailment_delayed_share : float
+        Multiplies the delay of a derailment, which often blocks every track.
+        Source: Published: Liu et al. 2014, and Schafer and Barkan 2008
     derailments_per_break : float
-        The probability that a broken rail derails a train.
+        The probability that a broken rail derails a train. The seasonal Volpe formula keeps the
+        probabilities of its own paper.
     monthly_derailment_factor : tuple of 12 floats
-        Multiplies that probability in each month.
+        Multiplies that probability by the month of the break. The twelve numbers are not rescaled.
+        Source: Assumed
     damage_mean_usd : float, optional
         Mean track and equipment damage of a derailment, in dollars.
+        Source: Published: Liu et al. 2014; 2011 dollars
     damage_class_factors : tuple of floats, optional
-        Multiply the mean damage on each class of track, from Class 1.
+        Five to nine numbers that multiply the mean damage on each class of track, from Class 1. The
+        field model's default is not applied to a `damage_mean_usd` of your own.
+        Source: Field model, fitted to FRA records of 2001 to 2022
     damage_sigma : float
-        Standard deviation of the logarithm of the damage.
+        Standard deviation of the logarithm of the damage. It changes percentiles, but never an
+        expected cost.
     damage_multiplier : float
         Multiplies the damage, to include wreck clearing and other unreported losses.
+        Source: Published: Liu et al. 2014
 
     Examples
     --------

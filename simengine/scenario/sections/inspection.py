@@ -32,19 +32,29 @@ class Inspection(Section):
     Parameters
     ----------
     tests_per_year : int, optional
-        Number of evenly spaced tests in a year.
+        Number of tests in a year. Each is in the middle of an equal part of the year.
     dates : tuple of str, optional
-        Test days, written MM-DD.
+        Test days, the same in each year, such as `["01-15", "06-15"]`.
     interval_mgt : float, optional
-        Traffic between tests, in million gross tons.
+        Million gross tons between tests. A test is made on each day that the tonnage since the
+        start of year 1 passes a multiple of this number.
     car_miles_per_day : float, optional
         Miles that the detector car tests in a day. By default a test takes no time.
     every_years : int
-        With 2, tests are made only in years 1, 3, 5 and so on.
-    first_year_tests, new_rail_tests_per_year : int, optional
-        Tests a year that replace the schedule: in year 1, and after the rail is renewed.
-    past_tests_per_year, past_dates, past_interval_mgt, past_every_years : optional
-        The schedule before year 1, in the same units. By default it is the same schedule.
+        With 2, the tests or dates apply only in years 1, 3, 5 and so on.
+    first_year_tests : int, optional
+        Evenly spaced tests that replace the schedule in year 1.
+    new_rail_tests_per_year : int, optional
+        Evenly spaced tests a year that replace the schedule from `line.renewal_year` on.
+    past_tests_per_year : int, optional
+        Tests a year before year 1. The past schedule decides which cracks are in the track today.
+        By default it is the same as the future schedule.
+    past_dates : tuple of str, optional
+        The past schedule, as test days.
+    past_interval_mgt : float, optional
+        The past schedule, as million gross tons between tests.
+    past_every_years : int
+        With 2, past tests were made every second year, most recently two years before year 1.
 
     Examples
     --------

@@ -25,7 +25,24 @@ Budget = Annotated[Annotated[Number, Field(ge=0)] | None, BeforeValidator(_none_
 
 
 class PlanSettings(Section):
-    """The defaults of the arguments of `plan` that have these names. They change no count."""
+    """The defaults of the arguments of `plan` that have these names. They change no count.
+
+    Parameters
+    ----------
+    budget_usd : float, optional
+        The most to spend on testing in a year, in dollars.
+    budget_miles : float, optional
+        The most miles to test in a year, as an alternative to `budget_usd`.
+    capital_usd : float, optional
+        The most to spend on renewal in a year, in dollars.
+    chance : float
+        The required probability of meeting the target in each year.
+        Source: Assumed
+    least_tests : int or "today"
+        The minimum tests a year on a segment: 0 to 365, or "today" for its present number.
+    most_tests : int
+        The maximum tests a year on a segment.
+    """
 
     budget_usd: Budget = None
     budget_miles: Budget = None

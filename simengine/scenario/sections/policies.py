@@ -45,8 +45,10 @@ class Feedback(Section):
     target_per_mile : float, optional
         Service failures per track-mile and year at which the rule aims. The default is the track's
         target. A plan meets the stricter of the two.
-    shortest_mgt, longest_mgt : float
-        Bounds on the adaptive rule's interval, in MGT.
+    shortest_mgt : float
+        The adaptive rule's shortest interval, in MGT.
+    longest_mgt : float
+        The adaptive rule's longest interval, in MGT.
     slope : float
         Breaks per detection that the adaptive rule expects, per MGT of interval.
     theta_mgt : float

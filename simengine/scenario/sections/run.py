@@ -18,11 +18,11 @@ class Run(Section):
     replications : int
         Number of independent histories.
     seed : int
-        The same seed gives the same counts, on any machine.
+        The same seed gives the same counts, on any machine and with any number of workers.
     warmup : bool
         Whether year 1 starts with the cracks that earlier years would have left.
     start_year : int, optional
-        The calendar year of year 1.
+        The calendar year of year 1, which `line.year_laid` needs.
 
     Examples
     --------
@@ -41,8 +41,29 @@ class Run(Section):
 class Fit(Section):
     """What `fit_records` notes in the scenario that it writes. It changes no result.
 
-    `backtest` says how the fit's forecast compared with naive ones, if a backtest was run. The
-    `log_` keys are the options with which the log was read, so that later logs are read alike.
+    The `log_` keys are the options with which the log was read, so that later logs are read alike.
+
+    Parameters
+    ----------
+    fitted_keys : tuple of str
+        The keys whose values were fitted, which reports label as fitted. If you edit one of those
+        values, remove its key from this list.
+    backtest : {"better", "mixed", "worse"}, optional
+        How the fit's forecast compared with naive forecasts, if a backtest was run.
+    backtest_summary : str
+        The result of the backtest in a sentence, which a plan repeats.
+    log_columns : tuple of (name, header)
+        The log's header for each column, as pairs such as `[["kind", "CAR NAME"]]`.
+    log_service : tuple of str
+        The values of the log's `kind` column that mean a broken rail.
+    log_where : tuple of (header, value)
+        The rows of the log that were used, as pairs of header and value.
+    log_types : tuple of (code, type)
+        The type of defect for each code, as pairs of code and type.
+    log_drop_repeats : bool
+        Whether exact repeats of a row were left out.
+    log_day_first : bool, optional
+        True if the dates were stated to have the day first, and false if the month first.
     """
 
     fitted_keys: tuple[str, ...] = ()

@@ -88,7 +88,14 @@ class Distribution(Section):
 
 
 class Uncertainty(Section):
-    """Each correlation is two keys and a coefficient between their normal scores."""
+    """How uncertain numbers vary together: the [uncertainty] section.
+
+    Parameters
+    ----------
+    correlations : tuple of (key, key, coefficient)
+        Correlations between the normal scores of uncertain numbers, such as `[["formation.shape",
+        "formation.scale_mgt", -0.9]]`. Each is above -1 and below 1.
+    """
 
     correlations: tuple[tuple[str, str, Annotated[Number, Field(gt=-1, lt=1)]], ...] = ()
 

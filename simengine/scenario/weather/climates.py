@@ -52,7 +52,25 @@ def readings(source: Any, info: Any) -> Readings | None:
 
 
 class Climate(Section):
-    """Daily lows: `weather`, a station's file, or else the mean lows of January and July."""
+    """Daily lows: `weather`, a station's file, or else the mean lows of January and July.
+
+    Parameters
+    ----------
+    weather : path or DataFrame, optional
+        A station's file of daily lows.
+    unit : str, optional
+        The unit of that file, if the file leaves it in doubt.
+    january_low_f : float, optional
+        January's mean daily low, in degrees F.
+    july_low_f : float, optional
+        July's mean daily low, in degrees F.
+    january_sd_f : float, optional
+        Standard deviation of January's lows, in degrees F.
+        Source: Assumed: that of an equally cold month, interpolated among the built-in climates
+    july_sd_f : float, optional
+        Standard deviation of July's lows, in degrees F.
+        Source: Assumed, as for January
+    """
 
     weather: Annotated[Readings | None, PlainValidator(readings), _AS_DICT] = None
     unit: Unit | None = None

@@ -10,7 +10,7 @@ from simengine.present.options import option
 SegmentsOption = Annotated[str | None, option("TABLE", "The segments, and how they were tested.")]
 ServiceOption = Annotated[
     list[str] | None,
-    option("VALUE", "A kind that means a break; all others are finds. May be repeated."),
+    option("VALUE", "A 'kind' that means a break; the rest are detections. May be repeated."),
 ]
 WhereOption = Annotated[
     list[str] | None,
@@ -40,7 +40,10 @@ EndOption = Annotated[
 AgesAtOption = Annotated[
     str | None,
     option(
-        "DATE", "When rail_age_mgt held.", "--ages-at", default="run.start_year, or the first day"
+        "DATE",
+        "The date to which rail_age_mgt refers.",
+        "--ages-at",
+        default="run.start_year, or the first day",
     ),
 ]
 
