@@ -79,8 +79,12 @@ def plan(
     from simengine.planning.inputs import require_segment
     from simengine.planning.view import of_segment, table_document
     from simengine.scenario.cases import resolve
+    from simengine.scenario.segments.columns import column_in_use
 
-    study = options.scenario_from(scenario, settings, relays, replications=replications, seed=seed)
+    with column_in_use(by):
+        study = options.scenario_from(
+            scenario, settings, relays, replications=replications, seed=seed
+        )
     if segment is not None:
         require_segment(segment, [each.id for each in resolve(study)[0].segments])
     if by is not None and not compare:

@@ -142,3 +142,18 @@ def test_the_command_writes_the_documents_and_prints_the_totals(cli):
     assert outcome.code == 0, outcome.err
     assert pd.read_csv(io.StringIO(outcome.out))["miles"].tolist() == [30, 80]
     assert "By road master" in sheets("p.xlsx") and Read("p.html").answer
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['[line]\nsegments = "line.csv"\n', '[cases.Mine]\nline.segments = "line.csv"\n'],
+    ids=["scenario", "case"],
+)
+def test_the_column_to_total_by_is_not_called_ignored(cli, text):
+    SEGMENTS[:1].assign(Notes="worn", rail_age_mgt=300).to_csv("line.csv", index=False)
+    Path("line.toml").write_text(text)
+    line = "plan line.toml --replications 30 --set run.years=1 -j 1"
+    outcome = cli(f"{line} --by roadmaster")
+    assert outcome.code == 0, outcome.err
+    assert re.findall("ignored the .*", outcome.err) == ["ignored the column 'Notes'."]
+    assert "ignored the columns 'Road Master', 'Notes'." in cli(line).err

@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -12,6 +14,7 @@ from simengine.errors import InputError, placed
 from simengine.scenario.keys import SECTIONS, TYPE_KEYS, us_key
 from simengine.scenario.sections.metric import MILEPOST_SPELLINGS, TRAFFIC, with_metric
 from simengine.scenario.segments.place_columns import place_headers
+from simengine.tables.headers import folded
 from simengine.units.names import KM_PER_MILE, Twin
 
 if TYPE_CHECKING:
@@ -23,6 +26,8 @@ _TESTS, _DATES = "inspection.tests_per_year", "inspection.dates"
 PLAN_PREFIX = "plan_"  # marks a plan's findings, which are for people to read
 # The columns that only restate these keys.
 RESTATED = {"km": {_MILES}, "milepost_end": {_MILES, _START}}
+
+_in_use: ContextVar[str | None] = ContextVar("column_in_use", default=None)
 
 
 def _scalar(annotation: Any) -> type | None:
@@ -133,12 +138,24 @@ def read_place_columns(table: "Table") -> dict[str, tuple[str, ...]]:
     return {name: cells for name, cells in columns.items() if any(cells)}
 
 
+@contextmanager
+def column_in_use(header: str | None) -> Iterator[None]:
+    """Tables read inside the block do not report this column of the user's own as ignored."""
+    token = _in_use.set(header)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+
+
 def read_others(table: "Table") -> dict[str, tuple[Any, ...]]:
     """Read the columns that are not keys, for writing out again. Warn of unknown ones."""
     findings = [name for name in table.other_columns if name.startswith(PLAN_PREFIX)]
     keyed = [name for name in table.other_columns if key_and_kind(name)]
     keyed += [*_metric_type_columns(table), *table.set_aside]
-    for name in findings + keyed:
+    header = _in_use.get()
+    used = [name for name in table.other_columns if header and folded(name) == folded(header)]
+    for name in findings + keyed + used:
         with suppress(InputError):
             table.blanks(name)  # a column that has been read is not warned of
     table.warn_of_ignored()
