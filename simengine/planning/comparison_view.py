@@ -36,8 +36,14 @@ def comparison_document(found: PlanComparison) -> Document:
     parts: list[Part] = [
         f"Under today's tests and conditions, expect {breaks}. Every other row is a plan.",
         _outcomes(table, money, mean),
+        Note(
+            f"Total cost is testing, repairs, delays, derailments and new rail {period}, "
+            f"discounted, at {base.dollar_year} prices. New rail is charged less the value of the "
+            f"life that it has left."
+        ),
         Heading("Change from today"),
         _changes(table.iloc[1:], money, mean),
+        Note(words) if (words := range_note(study, resolve(study)[0].segments)) else None,
         Plot(found.plot, "Each plan's change from today in broken rails and in total cost."),
     ]
     if table["conditions_differ"].any():
@@ -48,21 +54,12 @@ def comparison_document(found: PlanComparison) -> Document:
             "a ranking.",
             _causes(table.iloc[1:], money, mean),
         ]
-    parts += [
-        Heading("Limits and budgets"),
-        _limits(table, money),
-        Note(
-            f"Total cost is testing, repairs, delays, derailments and new rail {period}, "
-            f"discounted, at {base.dollar_year} prices. New rail is charged less the value of the "
-            f"life that it has left."
-        ),
-        Note(words) if (words := range_note(study, resolve(study)[0].segments)) else None,
-    ]
     if len({each.scenario.line.winter_colder_f for each in found.plans.values()}) > 1:
         parts.append(Note(_WINTER))
     limited = table[table["feasible"].notna() & ~table["conditions_differ"]]
     if base.allocation is None and (limited["total_usd"] < table["total_usd"].iloc[1]).any():
         parts.append(Note(_SMALL_SAVINGS))
+    parts += [Heading("Limits and budgets"), _limits(table, money)]
     plans = counted(len(found.plans), "plan")
     return Document(found.scenario.name, f"{plans} against today", parts)
 
@@ -93,12 +90,14 @@ def _breaks(table: pd.DataFrame) -> Callable[[float], str]:
     return lambda value: f"{value:,.{max(decimals, 1)}f}"
 
 
-def _range(table: pd.DataFrame, name: str, write: Callable[[float], str]) -> Column | None:
+def _range(
+    table: pd.DataFrame, heading: str, name: str, write: Callable[[float], str]
+) -> Column | None:
     if table[f"{name}_min"].isna().all():
         return None
     ends = zip(table[f"{name}_min"], table[f"{name}_max"], strict=True)
     texts = [NONE if math.isnan(low) else f"{write(low)} to {write(high)}" for low, high in ends]
-    return Column("Range", pd.Series(texts))
+    return Column(heading, pd.Series(texts))
 
 
 def _outcomes(table: pd.DataFrame, money: _Money, mean: str) -> Table:
@@ -127,9 +126,9 @@ def _changes(table: pd.DataFrame, money: _Money, mean: str) -> Table:
             if mean != _ONE_YEAR
             else None,
             Column("Breaks", "service_change", breaks, unit=mean),
-            _range(table, "service_change", breaks),
+            _range(table, "Range of breaks", "service_change", breaks),
             Column("Total cost", "cost_change_usd", cost, unit=money.unit),
-            _range(table, "cost_change_usd", cost),
+            _range(table, "Range of cost", "cost_change_usd", cost),
         ],
     )
 
@@ -141,9 +140,9 @@ def _causes(table: pd.DataFrame, money: _Money, mean: str) -> Table:
         [
             Column("Case", "case"),
             Column("Breaks from conditions", "conditions_service_change", breaks, unit=mean),
-            Column("from the plan", -table["avoided_service"], breaks),
+            Column("Breaks from the plan", -table["avoided_service"], breaks, unit=mean),
             Column("Cost from conditions", "conditions_cost_change_usd", cost, unit=money.unit),
-            Column("from the plan", -table["saving_usd"], cost),
+            Column("Cost from the plan", -table["saving_usd"], cost, unit=money.unit),
         ],
     )
 
@@ -160,7 +159,7 @@ def _limits(table: pd.DataFrame, money: _Money) -> Table:
             Column("Case", "case"),
             None if is_same else Column("Chance", chances),
             Column("Segments below", "segments_below_chance", whole, unit=below),
-            Column("Over the", "segments_over_interval", whole, unit="interval"),
+            Column("Segments over", "segments_over_interval", whole, unit="the interval limit"),
             Column("New rail", "renewal_miles", figure, unit=str(MILES)) if has_renewal else None,
             Column("Outlay", "renewal_usd", money, unit=money.unit) if has_renewal else None,
             Column("Budget a year", budgets) if has_budget else None,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import tomli_w
@@ -120,6 +121,13 @@ def test_the_written_plan_gets_a_change_once(found, table, name):
     own = {key: value for key, value in CASES[name].items() if key != "line.relays"}
     again = breaks(BASE, {**own, "line.segments": found.plans[name].table})
     assert again.mean() == pytest.approx(table.loc[name, "service"])
+
+
+def test_each_column_of_the_workbook_has_its_own_heading(found, tmp_path):
+    _, *sheets = openpyxl.load_workbook(simengine.write_workbook(found, tmp_path / "cases.xlsx"))
+    headings = {sheet.title: next(sheet.values) for sheet in sheets}
+    assert "The conditions and the plan" in headings
+    assert all(len(set(each)) == len(each) for each in headings.values()), headings
 
 
 def test_finished_plans_are_compared_without_solving(found, monkeypatch, tmp_path):
