@@ -41,7 +41,7 @@ _FEWEST_OVER_TARGET = 20  # expected replications over the target, to estimate a
 class Plan(Result):
     """The proposed tests and renewals, with the evidence for them. `plan` returns it.
 
-    docs/methods/planning.md lists the columns of each table. `plot` is `plot_frequencies`.
+    docs/reference/plan.md lists the columns of each table. `plot` is `plot_frequencies`.
 
     Attributes
     ----------

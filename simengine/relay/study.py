@@ -40,7 +40,7 @@ _NONE = Stretches(())
 class RelayPlan(Result):
     """The relay projects for one year's capital. `plan_relays` returns it.
 
-    docs/guides/relay.md lists the columns of the tables. `plot` is `plot_relays`.
+    docs/reference/relay.md lists the columns of the tables. `plot` is `plot_relays`.
 
     Attributes
     ----------

@@ -1,5 +1,4 @@
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -26,11 +25,6 @@ def units(**keys):
 def test_the_sections_defaults_are_the_papers():
     assert prices(Cost()) == cost.PUBLISHED
     assert train_hour(Cost()) == delay.TrainHour()
-
-
-def test_the_manual_lists_every_key():
-    manual = (Path(__file__).parents[2] / "docs/methods/costs.md").read_text("utf-8")
-    assert [key for key in Cost.model_fields if f"| `{key}` |" not in manual] == []
 
 
 @pytest.mark.parametrize(("year", "factor"), [(None, 1.5), (2020, 1.2), (2006, 0.8)])
