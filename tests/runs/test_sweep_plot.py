@@ -61,6 +61,17 @@ def test_exact_rates_are_weighted_by_length_and_summed_over_types(by):
     assert not bars
 
 
+def test_a_key_that_one_case_leaves_unset_has_its_own_line():
+    cases = {"usual": {}, "fast": {"detection.curve": [[8, 0.0], [80, 0.5]]}}
+    line = {"miles": 10, "annual_mgt": 60, "rail_age_mgt": 300}
+    study = {"line": line, "run": {"years": 1}, "sweep": {TESTS: [2, 4]}, "cases": cases}
+    rates = simengine.expect(study)
+    drawn = lines(plot_sweep(rates))
+    assert next(iter(drawn)) == "curve = not set"
+    heights = [y for line, _, _ in drawn.values() for y in line.get_ydata()]
+    assert heights == list(rates["service_per_mile"])
+
+
 def test_costs_years_and_metric_units(run):
     line = lines(plot_sweep(run, "total_usd", "annual_mgt"))["tests_per_year = 6"][0]
     costs = simengine.price_run(run, network=True, years=(1, 2))

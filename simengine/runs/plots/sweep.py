@@ -95,7 +95,9 @@ def plot_sweep(
     if points[column].isna().all():
         raise InputError(f"{column} has no value in any of these cases")
     others = [name for name in others if points[name].nunique(dropna=False) > 1]
-    lines = list(points.groupby(others, sort=False, dropna=False)) if others else [((), points)]
+    # Without `iter`, `list` asks for the length, which pandas cannot give if a key is not set.
+    groups = iter(points.groupby(others, sort=False, dropna=False)) if others else [((), points)]
+    lines = list(groups)
     if len(lines) > MOST_LINES:
         raise InputError(
             f"{listed(others)} would make {len(lines):,} lines, and the limit is {MOST_LINES}; "
