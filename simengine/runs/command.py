@@ -90,7 +90,8 @@ def examples(
 
 
 def new(
-    file: Annotated[Path, typer.Argument(metavar="FILE.toml")], force: options.ForceOption = False
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The scenario to write.")],
+    force: options.ForceOption = False,
 ) -> None:
     """Write a starter scenario, with the usual keys explained."""
     simengine.new_scenario(file, force=force)

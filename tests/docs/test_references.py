@@ -81,7 +81,8 @@ def test_every_price_with_a_default_says_where_it_comes_from():
     prices = rows(sections(DOCS / "reference/scenario.md")["[cost]"])
     numbers = [row for row in prices if re.search(r"\d", row["Default"])]
     assert len(numbers) > 35
-    assert not [row["Key"] for row in numbers if not row["Source of the default"]]
+    source = re.compile(r"<br>\*(Published|Fitted|Assumed|Field model, fitted)")
+    assert not [row["Key"] for row in numbers if not source.search(row["Meaning"])]
 
 
 EFFECTS = ("low", "central", "high")

@@ -63,7 +63,7 @@ def _table(section):
             raise ValueError(f"give {min(missing)} its own entry in {kind.__name__}'s docstring")
         for name in (name for name in entries if name in names):
             rows.append(_row(f"{section}.{name}", kind.model_fields[name], entries[name]))
-    return table(["Key", "Meaning", "Default", "Range", "Source of the default"], rows)
+    return table(["Key", "Meaning", "Default", "Range"], rows)
 
 
 def _entries(kind):
@@ -81,12 +81,12 @@ def _row(key, field, entry):
     default = _written(_DEFAULTS.get(key, field.default))
     if key in _FIELD_DEFAULTS:
         default = _lines(default, f"Field: {_written(_FIELD_DEFAULTS[key])}")
+    sources = source, _source(provenance.DEFAULTS, key), _field_source(key)
     return [
         _lines(*(f"`{name.rpartition('.')[2]}`" for name in names)),
-        meaning,
+        _lines(meaning, *(f"*{text}.*" for text in sources if text)),
         default,
         _range(field),
-        _lines(source, _source(provenance.DEFAULTS, key), _field_source(key)),
     ]
 
 
