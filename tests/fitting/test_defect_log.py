@@ -235,3 +235,15 @@ def test_words_for_a_break_that_service_leaves_out_are_warned_of():
     assert "'Broken Rail' (2), 'Signal' (1) count as defects that a test found" in str(said)
     found, said = read(log, service=words[4:])
     assert (found["kind"] == "service").sum() == 4 and not said
+
+
+def test_an_unreadable_milepost_beside_segment_ids_is_named_in_a_warning(tmp_path):
+    path = tmp_path / "log.csv"
+    rows(segment=["P1", "L1", "L1"], milepost=["4.2", "near the yard", "6"]).to_csv(
+        path, index=False
+    )
+    found, (warning,) = read(path)
+    assert found["segment"].tolist() == ["P1", "L1", "L1"]
+    for words in "row 3", "near the yard", "mileposts are all ignored":
+        assert words in warning
+    assert read(rows(segment=["P1", "L1"], milepost=[4.2, None]))[1] == []

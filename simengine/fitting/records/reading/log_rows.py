@@ -148,8 +148,13 @@ def rows_in(
     if "milepost" in table and (for_deriving or "" in ids):
         frame["milepost"] = table.numbers("milepost", blank=True)
     elif "milepost" in table:
-        with suppress(InputError):  # mileposts are optional when every row has an id
+        try:
             frame["milepost"] = table.numbers("milepost", blank=True)
+        except InputError as error:  # mileposts are optional when every row has an id
+            warn(
+                f"{str(error).rstrip('.')}. Until that is corrected, the log's mileposts are all "
+                "ignored, and its rows are placed by segment alone"
+            )
     if defect_type:
         frame["type"] = defect_codes.read_types(table, defect_type, reading.types or {}, own_types)
     elif reading.types:
