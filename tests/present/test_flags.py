@@ -10,8 +10,12 @@ import simengine
 from simengine.present.flags import with_flags
 
 ROOT = Path(simengine.__file__).parents[1]
-# The views of costs and of the Volpe formula say which flag gives their full table.
-COMMAND_LINE = re.compile(r"(command|options)\.py|/cli/|/present/flags\.py|/(costs|volpe)/view")
+# The views of costs and of the Volpe formula say which flag gives their full table, and the
+# preview of records and the app's screens write whole commands.
+COMMAND_LINE = re.compile(
+    r"(command|options|preview/arguments)\.py|/cli/|/present/flags\.py|/(costs|volpe)/view"
+    r"|/app/(panel\.py|screens/)"
+)
 
 
 def flags_in(source):
