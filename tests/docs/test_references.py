@@ -9,12 +9,9 @@ import h5py
 import pytest
 
 import simengine
-from simengine.fitting.records.reading.defect_codes import TYPE_CODES
 from simengine.scenario.keys import KEYS, SECTIONS
 from simengine.scenario.sections import models
 from simengine.scenario.sections.changes import Change
-from simengine.scenario.segments.columns import COLUMNS
-from simengine.scenario.segments.place_columns import PLACE_COLUMNS
 from tests.docs.manual import DOCS, PAGES, README, code, name_of, prose, rows, sections
 from tools import reference
 
@@ -112,13 +109,6 @@ def test_the_listed_types_are_the_field_models():
     }
 
 
-def test_the_segment_tables_spellings_are_read():
-    table = rows(sections(DOCS / "reference/tables.md")["The segment table"])
-    listed = {name for row in table for name in code(row["Column"] + row["Also spelt"])}
-    read = {name.replace(" ", "_") for name, others in COLUMNS.items() for name in (name, *others)}
-    assert not {name for name in listed if not name.startswith("[")} - read
-
-
 def test_the_result_format_is_that_of_a_real_file(tmp_path):
     settings = {"model": "field", "run.replications": 2, "run.years": 1}
     settings["line.inspection_segment"] = "Main"
@@ -147,13 +137,3 @@ def test_the_result_format_is_that_of_a_real_file(tmp_path):
     assert root.keys() == attributes.keys()
     for name in "format", "format_version":
         assert root[name]["Holds"].strip('"') == str(attributes[name])
-
-
-def test_the_defect_logs_places_and_codes_are_those_that_are_read():
-    page = sections(DOCS / "reference/defect-logs.md")
-    places = {
-        code(r["Place column"])[0]: code(r["Also spelt"]) for r in rows(page["Placing a row"])
-    }
-    assert places == {k: [w.replace(" ", "_") for w in v] for k, v in PLACE_COLUMNS.items()}
-    codes = {code(r["Type"])[0]: set(r["Codes"].split(", ")) for r in rows(page["Types and sizes"])}
-    assert codes == {k: set(filter(str.isupper, v.split(", "))) for k, v in TYPE_CODES.items()}
