@@ -1,6 +1,6 @@
 """A synthetic railroad with known parameters, and its records as it would hold them.
 
-`python -m tests.railroad` prints the coverage figures of docs/methods/fit-records.md, and
+`python -m tests.railroad` prints the coverage figures of docs/methods/fit-paper.md, and
 `python -m tests.railroad example` writes the tables of the `records` example.
 """
 

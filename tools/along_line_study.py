@@ -1,7 +1,7 @@
 """Score the forecast by mile on a real log, as a whole and with each division fitted alone.
 
 `python -m tools.along_line_study SEGMENTS.csv DEFECTS.csv` takes the Class I railroad's two files
-of docs/methods/validation.md. It fits 2011 and scores 2012.
+of docs/methods/trust.md. It fits 2011 and scores 2012.
 """
 
 import sys

@@ -1,7 +1,7 @@
 """Score the pooling of rates on divisions that had no say in its constants.
 
 `python -m tools.cross_validation SEGMENTS.csv DEFECTS.csv` takes the Class I railroad's two files
-of docs/methods/validation.md. Rates are pooled from 2011. For each division in turn, the
+of docs/methods/trust.md. Rates are pooled from 2011. For each division in turn, the
 persistence and the one-year spread are chosen by the other divisions' 2012, and its own 2012 is
 then forecast.
 """
