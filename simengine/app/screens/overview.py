@@ -9,7 +9,7 @@ import simengine
 from simengine.app.panel import Download, Panel, flags, usual_downloads
 from simengine.app.screens.start import beside
 from simengine.present.result import document_of
-from simengine.present.rounding import counted, symbol, track_miles
+from simengine.present.rounding import counted, symbol
 from simengine.scenario.cases import resolve
 from simengine.tables.files import as_input
 from simengine.units import shown
@@ -21,13 +21,13 @@ def about(scenario: str) -> Panel:
     """What every screen needs: the railroad's name, its first year, and the names of the units."""
     study = simengine.load_scenario(scenario)
     segments = resolve(study)[0].segments
-    miles = round(sum(each.line.miles for each in segments))
+    length = shown.TRACK_MILES(sum(each.line.miles for each in segments))
     with shown.in_currency(study.cost.currency):
         units = {name.lower(): str(getattr(shown, name)) for name in _UNITS}
         units |= {"currency": symbol(), "length_factor": shown.LENGTH(1.0)}
     data = {
         "name": study.name,
-        "size": f"{counted(len(segments), 'segment')}, {track_miles(miles)}",
+        "size": f"{counted(len(segments), 'segment')}, {length:,.0f} {shown.TRACK_MILES}",
         "start_year": study.run.start_year,
         "years": study.run.years,
         "units": units,

@@ -14,6 +14,7 @@ from simengine.app.project import UPLOADS, numbered, store
 from simengine.batch.progress import progress_bar
 from simengine.errors import InputError
 from simengine.present.result import document_of
+from simengine.units.shown import TRACK_MILES
 
 _EXAMPLE = "regional"
 # The example's day is just after its latest test. Its fleet and its price of rail are assumed.
@@ -42,6 +43,7 @@ def example() -> Panel:
 def preview(records: dict[str, Any]) -> Panel:
     found = simengine.preview_records(**records)
     data = dataclasses.asdict(found)
+    data["length"] = f"{TRACK_MILES(found.counts.get('track_miles', 0)):,.0f} {TRACK_MILES}"
     for problem in data["problems"]:
         problem["message"] = in_screen_words(problem["message"])
     return Panel(data=data, commands=[_command(found, "fitted.toml")])

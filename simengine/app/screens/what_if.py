@@ -1,11 +1,13 @@
 """The boxes of the what-if form. Each sets one key of the scenario."""
 
+from functools import cache
 from typing import Any
 
 import simengine
 from simengine.app.panel import Panel
 from simengine.costs.units import dollar_year, prices
 from simengine.present.rounding import symbol
+from simengine.scenario.keys import SECTIONS
 from simengine.units.shown import (
     DEGREE,
     LENGTH,
@@ -15,6 +17,12 @@ from simengine.units.shown import (
     shown_name,
     shown_value,
 )
+
+# The words by which a JSON schema gives each end of a range.
+_LIMITS = {
+    "min": ("minimum", "exclusiveMinimum", "ge", "gt"),
+    "max": ("maximum", "exclusiveMaximum", "le", "lt"),
+}
 
 
 def form(scenario: str) -> Panel:
@@ -43,7 +51,6 @@ def form(scenario: str) -> Panel:
                 "Winter colder by",
                 str(DEGREE).replace("degree ", "\N{DEGREE SIGN}"),
                 study.line.winter_colder_f,
-                min=None,
             )
         ],
         "prices": [
@@ -69,6 +76,18 @@ def form(scenario: str) -> Panel:
 
 
 def _box(key: str, label: str, unit: str, value: float | None, **more: Any) -> dict[str, Any]:
-    """`scale` is what the box shows for a value of 1."""
+    """`scale` is what the box shows for a value of 1. The limits are the scenario's own."""
+    section, _, name = key.partition(".")
+    schema = _schemas(section)[name]
+    schema = schema.get("anyOf", [schema])[0]
+    limits = {
+        end: next((shown_value(key, schema[word]) for word in words if word in schema), None)
+        for end, words in _LIMITS.items()
+    }
     box = {"key": shown_name(key), "label": label, "unit": unit, "value": shown_value(key, value)}
-    return box | {"scale": 1, "min": 0} | more
+    return box | limits | {"scale": 1} | more
+
+
+@cache
+def _schemas(section: str) -> dict[str, Any]:
+    return SECTIONS[section].model_json_schema()["properties"]

@@ -71,8 +71,8 @@ export function numberInput(name, value, { placeholder, required, min = -Infinit
     if (Number.isNaN(number)) fault = "Write a number, such as 1,500 or 2.5.";
     else if (number === null) fault = "";
     else if (whole && !Number.isInteger(number)) fault = "Write a whole number.";
-    else if (number < min) fault = `Write ${min} or more.`;
-    else if (number > max) fault = `Write ${max} or less.`;
+    else if (number < min) fault = `Write ${Number(min.toPrecision(4))} or more.`;
+    else if (number > max) fault = `Write ${Number(max.toPrecision(4))} or less.`;
     input.setCustomValidity(fault);
   });
   return input;

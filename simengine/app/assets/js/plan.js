@@ -31,6 +31,9 @@ function tests() {
     const change = (choices) => {
       save(choices);
       show(fields);
+      // On a tablet the answer is below the form, and on a laptop its top may have scrolled away.
+      const { top } = answer.getBoundingClientRect();
+      if (choices.what_if && (top < 0 || answer.offsetTop > side.offsetTop)) answer.scrollIntoView();
     };
     const totalBy = columns.length > 1 && field("Total by", select("by", columns.map((x) => [x, x]), by, (to) => change({ by: to })));
     refill(side, whatIfForm(fields, settings, (found) => change({ what_if: found })));

@@ -108,7 +108,7 @@ function previewCards(panel, records, choose) {
 function summaryCard(panel, records, choose) {
   const { counts, ready, suggestions, suggested_options: suggested, defects } = panel.data;
   const items = [
-    ["segments", `segments, ${figure(counts.track_miles)} track-miles`], ["finds", "defects found by tests"], ["breaks", "broken rails"],
+    ["segments", `segments, ${panel.data.length}`], ["finds", "defects found by tests"], ["breaks", "broken rails"],
   ].filter(([key]) => counts[key] != null).map(([key, meaning]) => ({ value: figure(counts[key]), meaning }));
   const leftOut = Object.entries(counts.left_out ?? {}).map(([reason, rows]) => `${counted(rows, "row")} (${reason})`);
   const advice = suggestions.length > 0 && h(".notice",
@@ -124,7 +124,7 @@ function summaryCard(panel, records, choose) {
     save({ records });
   };
   const name = h("input", { name: "name", value: records.settings?.name, maxlength: 80, autocomplete: "off", oninput });
-  const hint = !ready ? "Correct the problems below first."
+  const hint = !ready ? `${advice ? "Use the suggestions, or correct" : "Correct"} the problems below.`
     : defects ? "A large network takes a minute or two. An earlier fit is kept."
     : "Without a log, the defect rates are the model's defaults, or the table's own.";
   const element = card("What was read",

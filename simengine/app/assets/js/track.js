@@ -55,7 +55,7 @@ function lineView(data, place) {
 
   function show(lane) {
     const own = Object.fromEntries(["segments", "forecast", "defects", "relays"].map((name) => [name, data[name].filter((row) => row.lane === lane)]));
-    const details = h(".details.stack.tight", { role: "status" }, h("p.soft", "Choose a mile or a defect on the chart to see its details."));
+    const details = h(".details.stack.tight", { role: "status" }, h("p.soft", "Choose a stretch or a defect on the chart to see its details."));
     const chart = trackChart(own, (cell, defect) => fill(details, describe(own, cell, defect)), own.forecast.find(isAt));
     const names = lanes.map((each) => [each, data.segments.find((row) => row.lane === each).track || `Track ${each + 1}`]);
     refill(view,
@@ -70,10 +70,10 @@ function lineView(data, place) {
   return view;
 }
 
-function legend({ defects, relays }) {
+function legend({ forecast, defects, relays }) {
   const key = (label, color, background, kind = "") => h("span", h(`i${kind}`, { style: { color, background } }), label);
   return h(".row.legend",
-    key("Forecast, with its 90% interval", COLOURS.red, COLOURS.paleRed),
+    key(forecast.some((cell) => cell.breaks_low < cell.breaks_high) ? "Forecast, with its 90% interval" : "Forecast", COLOURS.red, COLOURS.paleRed),
     defects.length > 0 && [key("Found by a test", COLOURS.blue, "#fff", ".round"), key("Broken rail", COLOURS.red, COLOURS.red, ".round")],
     relays.length > 0 && key("Chosen relay (the forecast is for the old rail)", COLOURS.green, COLOURS.paleGreen));
 }

@@ -13,8 +13,10 @@ export function whatIfForm({ groups, places, dollar_year: dollarYear }, settings
   const inputs = new Map(boxes.map((box) => {
     const placeholder = box.value == null ? "None" : figure(box.value * box.scale, 4);
     const value = typeof settings[box.key] === "number" ? settings[box.key] * box.scale : null;
-    return [box, numberInput(box.key, value, { placeholder, min: box.min ?? -Infinity, whole: box.whole })];
+    return [box, numberInput(box.key, value, { placeholder, min: (box.min ?? -Infinity) * box.scale, max: (box.max ?? Infinity) * box.scale, whole: box.whole })];
   }));
+  const budgets = groups.budget.map((box) => inputs.get(box)); // a plan takes only one of them
+  budgets.forEach((input, at) => input.addEventListener("input", () => Object.assign(budgets[1 - at], { value: "" }).setCustomValidity("")));
   const fields = (group) => groups[group].map((box) => field(box.label, inputs.get(box), box.unit));
   const isSet = (group) => groups[group].some((box) => box.key in settings);
   const tick = (name, checked) => h("input", { type: "checkbox", name, checked });
