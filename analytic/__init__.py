@@ -1,1 +1,1 @@
-"""Closed-form and statistical models. Numbers and DataFrames in and out; no files, no Numba."""
+"""Closed-form and statistical models. Numbers and DataFrames in and out; no files."""

@@ -194,9 +194,9 @@ def test_the_command_prints_its_address_and_leaves_nothing_running(tmp_path):
             assert Client(app.stdout.readline().strip()).send("GET", "")[0].status == 200
             workers = psutil.Process(app.pid).children()
         finally:
-            app.send_signal(signal.SIGINT)
+            app.send_signal(signal.SIGTERM)
         assert "Traceback" not in app.stderr.read()
-    assert app.returncode == 130 and workers
+    assert app.returncode == 143 and workers
     _, left = psutil.wait_procs(workers, timeout=5)
     assert all(each.status() == psutil.STATUS_ZOMBIE for each in left)
     assert not list((tmp_path / "new" / ".simengine").iterdir())
