@@ -254,11 +254,10 @@ class _Problem:
     ) -> tuple[Ints, float]:
         """The best solution that uses only the options `among`, and HiGHS's lower bound for it."""
         problem = pulp.LpProblem("knapsack", pulp.LpMinimize)
-        # PuLP orders the columns by name.
         takes = [problem.add_variable(f"x{at:09}", 0, 1, pulp.LpInteger) for at in among]
 
         def total(values: Floats) -> pulp.LpAffineExpression:
-            return pulp.LpAffineExpression(zip(takes, values[among].tolist(), strict=True))
+            return pulp.lpDot(values[among].tolist(), takes)
 
         problem.setObjective(total(cost))
         for members in np.split(np.arange(len(among)), among.searchsorted(self.firsts[1:])):
@@ -266,7 +265,7 @@ class _Problem:
         for use, limit in zip(self.uses.T, self.limits.tolist(), strict=True):
             problem += total(use) <= limit
         start = np.isin(among, taken).astype(float)
-        values, bound, status = solve(problem, start, deadline, 0, tolerance)
+        values, bound, status = solve(problem, takes, start, deadline, 0, tolerance)
         if status != "optimal":
             self.status = status
         found = among[values > 0.5]
@@ -278,25 +277,35 @@ class _Problem:
 
 
 def solve(
-    problem: pulp.LpProblem, start: Floats, deadline: float, relative: float, absolute: float
+    problem: pulp.LpProblem,
+    variables: Sequence[pulp.LpVariable],
+    start: Floats,
+    deadline: float,
+    relative: float,
+    absolute: float,
 ) -> tuple[Floats, float, Status]:
     """Minimize from a starting solution, until a gap or the `time.monotonic` deadline is reached.
 
-    Returns the variables' values in the order of their names, the lower bound and the status.
+    `start` has a value for each of the problem's `variables`. Returns their values in the same
+    order, the lower bound and the status.
     """
-    solver = pulp.HiGHS(
-        msg=False, gapRel=relative, gapAbs=absolute, mip_feasibility_tolerance=ROUNDING
+    # PuLP 3 orders the solver's columns by name, and PuLP 4 by creation.
+    column_of = {each.name: at for at, each in enumerate(problem.variables())}
+    columns = np.array([column_of[each.name] for each in variables], np.int32)
+
+    class Started(pulp.HiGHS):
+        def callSolver(self, lp: pulp.LpProblem, **_: object) -> None:
+            lp.solverModel.setSolution(len(start), columns, start)
+            lp.solverModel.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-6))
+            lp.solverModel.run()
+
+    problem.solve(
+        Started(msg=False, gapRel=relative, gapAbs=absolute, mip_feasibility_tolerance=ROUNDING)
     )
-    # `problem.solve` takes no starting solution, and calls a search that timed out "Optimal".
-    solver.createAndConfigureSolver(problem)
-    solver.buildSolverModel(problem)
-    highs = problem.solverModel
-    highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 1e-6))
-    highs.run()
+    highs = problem.solverModel  # PuLP's own status calls a search that timed out "Optimal"
     status = highs.getModelStatus()
     timed_out = status == highspy.HighsModelStatus.kTimeLimit
     if not timed_out and status != highspy.HighsModelStatus.kOptimal:
         raise SolverError(f"HiGHS stopped with '{highs.modelStatusToString(status)}'")
-    values, bound = np.array(highs.getSolution().col_value), highs.getInfo().mip_dual_bound
+    values, bound = np.array(highs.getSolution().col_value)[columns], highs.getInfo().mip_dual_bound
     return values, bound, "time limit" if timed_out else "optimal"

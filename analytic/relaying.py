@@ -10,7 +10,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import pulp
@@ -273,16 +273,11 @@ class _Track:
         for start, end in known:
             is_taken[start:end] = True
         firsts = {start for start, _ in known}
-        guess = {x.name: float(is_taken[at]) for x, (at, _) in zip(takes, blocks, strict=True)}
-        guess |= {x.name: float(at in firsts) for x, (at, _) in zip(opens, blocks, strict=True)}
-        start_values = np.array([guess[each.name] for each in problem.variables()])
-        values, lowest, _ = knapsack.solve(problem, start_values, deadline, 0.9 * gap, ROUNDING)
-        is_on = {
-            x.name for x, value in zip(problem.variables(), values, strict=True) if value > 0.5
-        }
-        found = self.joined(
-            [span for span, x in zip(blocks, takes, strict=True) if x.name in is_on]
+        guess = [is_taken[at] for at, _ in blocks] + [at in firsts for at, _ in blocks]
+        values, lowest, _ = knapsack.solve(
+            problem, takes + opens, np.array(guess, float), deadline, 0.9 * gap, ROUNDING
         )
+        found = self.joined(list(compress(blocks, values > 0.5)))
         is_better = self.is_feasible(found) and self.benefit(found) > self.benefit(known)
         return found if is_better else known, -lowest
 

@@ -54,7 +54,7 @@ def simulate(segments, world, seed, per_mile=1.0):
     """The log, its table of tests, and the breaks under today's tests and under twice as many."""
     random = np.random.default_rng(seed)
     days = np.arange(-365 * WARMUP_YEARS, 365 * YEARS)
-    month = (np.datetime64("2021-01-01") + days % 365).astype("datetime64[M]").astype(int) % 12
+    month = (days % 365).astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12  # in 1970
     spells = np.convolve(random.normal(0, 1, len(days) + 3), np.ones(4), "valid")
     lows = 38 - 23 * np.cos(2 * np.pi * (days - 20) / 365) + 4.5 * spells
     critical = np.log(100 / 5) - 4 * np.log1p(world.cold_stress * np.maximum(54 - lows, 0))

@@ -25,7 +25,7 @@ def finds(random, miles, tests, years=2, rate=0.6):
 
 def line(name, miles, tests, **columns):
     mileposts, days = finds(np.random.default_rng(tests), miles, tests)
-    dates = np.datetime64("2020-01-01") + days
+    dates = np.datetime64("2020-01-01") + days * np.timedelta64(1, "D")
     return pd.DataFrame({"sub": name, "mp": mileposts, "date": dates, "kind": "D", **columns})
 
 

@@ -76,6 +76,7 @@ _MISSING_WORDS = ("M", "m", "-", "--", "---", "*", "***", "missing", "Missing", 
 _NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
 _MISSING_NUMBERS = (*_NINES, *(-code for code in _NINES), 32767, -32767, -32768)
 _FILL_VALUE = 1e19  # netCDF's codes for a missing value are larger
+_DAY, _MONTH, _YEAR = (np.timedelta64(1, unit) for unit in ("D", "M", "Y"))
 
 
 def read_weather(source: Any) -> Readings:
@@ -233,8 +234,8 @@ def _dates_from_parts(table: "tables.Table") -> NDArray[np.datetime64]:
 
     start, column = (whole("year", 9999) - 1970).astype("datetime64[Y]"), "day of year"
     if "month" in table and "day" in table:
-        start, column = start.astype("datetime64[M]") + (whole("month", 12) - 1), "day"
-    dates: NDArray[np.datetime64] = start.astype("datetime64[D]") + (whole(column, 366) - 1)
+        start, column = start.astype("datetime64[M]") + _MONTH * (whole("month", 12) - 1), "day"
+    dates: NDArray[np.datetime64] = start.astype("datetime64[D]") + _DAY * (whole(column, 366) - 1)
     if len(bad := np.flatnonzero(dates.astype(start.dtype) != start)):
         raise InputError(f"{table.place(bad[0], column)}: {start[bad[0]]} has no such day")
     return dates
@@ -272,13 +273,13 @@ def _whole_years(
     name: str, dates: NDArray[Any], lows: NDArray[np.float64]
 ) -> tuple[tuple[int, ...], NDArray[np.float64]]:
     first, last = dates.min(), dates.max()
-    years = np.arange(first.astype("datetime64[Y]"), last.astype("datetime64[Y]") + 1)
+    years = np.arange(first.astype("datetime64[Y]"), last.astype("datetime64[Y]") + _YEAR, _YEAR)
     if len(years) > MOST_YEARS:
         raise InputError(
             f"{name} runs from {first} to {last}, over the limit of {MOST_YEARS} years; check "
             "those dates"
         )
-    days = np.arange(years[0], years[-1] + 1, dtype="datetime64[D]")
+    days = np.arange(years[0], years[-1] + _YEAR, _DAY, dtype="datetime64[D]")
     series = np.full(len(days), np.nan)
     series[(dates - days[0]).astype(int)[~np.isnan(lows)]] = lows[~np.isnan(lows)]
     days, series = days[~_is_leap_day(days)], series[~_is_leap_day(days)]

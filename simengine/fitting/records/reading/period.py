@@ -18,6 +18,7 @@ OUTSIDE = "outside the period"  # the reason given for a row that is left out
 MOST_YEARS = 60
 # The number of detections needed to estimate when in the year tests are made.
 _ENOUGH_FOR_SEASON = 30
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Period:
     def month_shares(self) -> NDArray[np.float64]:
         """The share of each month's days that is covered, as [year, month]."""
         first = np.datetime64(self.start, "Y").astype("datetime64[M]")
-        edges = (first + np.arange(12 * len(self.years) + 1)).astype("datetime64[D]")
-        covered = edges.clip(np.datetime64(self.start), np.datetime64(self.end) + 1)
+        edges = (first + _MONTH * np.arange(12 * len(self.years) + 1)).astype("datetime64[D]")
+        covered = edges.clip(np.datetime64(self.start), np.datetime64(self.end) + _DAY)
         return (np.diff(covered) / np.diff(edges)).reshape(-1, 12)
 
     def day_shares(self, days: NDArray[np.int64]) -> NDArray[np.float64]:
