@@ -22,7 +22,7 @@ def main() -> None:
     studies = [simengine.load_scenario("volpe-baseline", SMALL | each) for each in SETTINGS]
     simengine.expect(studies[1])
     simengine.evaluate(simengine.load_scenario("starter"), {"inspection.tests_per_year": [3]})
-    simengine.plan(studies[0], jobs=1)
+    simengine.plan(studies[0].with_settings({"run.replications": 30}), jobs=1)
     for study in studies:
         simengine.simulate(study, jobs=1)
     simengine.simulate(studies[0], jobs=1, kernel="daily")
