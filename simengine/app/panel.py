@@ -15,6 +15,7 @@ from simengine import tables
 from simengine.errors import InputError
 from simengine.present.document import Document, KeyFigure, Note, Table
 from simengine.present.flags import ARGUMENT
+from simengine.present.output import dates_as_text
 from simengine.shell import command_line
 from simengine.units.shown import in_currency, is_metric
 
@@ -142,9 +143,7 @@ def _parts(parts: Iterable[Any]) -> Iterator[dict[str, Any]]:
 def plain(value: Any) -> Any:
     """Data that JSON can hold. A DataFrame becomes a list of rows, and a date becomes text."""
     if isinstance(value, pd.DataFrame):
-        dates = value.select_dtypes("datetime")
-        value = value.assign(**{name: dates[name].dt.strftime("%Y-%m-%d") for name in dates})
-        return json.loads(value.to_json(orient="records", default_handler=str))
+        return json.loads(dates_as_text(value).to_json(orient="records", default_handler=str))
     if isinstance(value, Mapping):
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

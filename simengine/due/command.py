@@ -9,14 +9,12 @@ import simengine
 from simengine.errors import InputError
 from simengine.present import options
 from simengine.present.options import Format, option
-from simengine.present.output import require_outputs, show, tell
+from simengine.present.output import dates_as_text, require_outputs, show, tell
 
 
 def due(
     scenario: options.ScenarioArgument,
-    on: Annotated[
-        str | None, option("DATE", "The date of the assessment.", default="today")
-    ] = None,
+    on: options.OnOption = None,
     tests: Annotated[str | None, option("FILE", "A table of past tests: segment, date.")] = None,
     column: options.ColumnOption = None,
     defects: Annotated[
@@ -58,8 +56,6 @@ def due(
         tell(f"Wrote {found.write_calendar(calendar, force=force)}")
     frame = found.gaps if gaps and found.gaps is not None else found.segments
     frame = found.stretches if stretches else frame
-    dates = frame.select_dtypes("datetime")
-    days = {name: dates[name].dt.strftime("%Y-%m-%d").astype("string") for name in dates}
     document = due_document(found, rows=None) if all_rows else found
-    show(document, frame.assign(**days), style, page=report, force=force)
+    show(document, dates_as_text(frame), style, page=report, force=force)
     raise typer.Exit(0 if found.passed else 1)

@@ -24,14 +24,14 @@ from simengine.due.stretches import (
     standing,
     stretch_rows,
 )
-from simengine.errors import InputError, listed, warn
+from simengine.errors import listed, warn
 from simengine.present.ical import Event, calendar_text
 from simengine.present.result import Result, keeps_warnings
 from simengine.rules.inspection_segments import InspectionSegment, inspection_segments
 from simengine.rules.limits import federal_or_plain
 from simengine.scenario.cases import Segment, resolve, without_relays
 from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.sections.fields import iso_date
+from simengine.scenario.sections.fields import date_argument
 from simengine.scenario.segments.past_tests import Coverage, read_coverage
 from simengine.tables.files import expanded, new_file
 from simengine.units.shown import MILEPOST
@@ -232,12 +232,7 @@ def due_dates(
     >>> due.segments["limit"][0]
     '370 days'
     """
-    try:
-        day = dt.date.today() if on is None else dt.date.fromisoformat(iso_date(on))
-    except ValueError as error:
-        raise InputError(f"`on` {error}") from None
-    if names and tests is None:
-        raise InputError("`names` are the headers of a table of past tests; give `tests` too")
+    day = date_argument(on)
     study = load_scenario(scenario)
     case, *_ = cases = resolve(without_relays(study))
     segments = case.segments
@@ -246,9 +241,7 @@ def due_dates(
         warn(f"the cases differ in track or schedule; these are the dates of '{case.name}'")
     groups = inspection_segments(segments)
     places = study.line.segments
-    past = list(map(Coverage, segments))
-    if tests is not None:
-        past = read_coverage(tests, segments, names, places)
+    past = read_coverage(tests, segments, names, places)
     stated = _stated_tests(segments, groups, past, day)
     year_1 = case.run.start_year or day.year
     clocks = [

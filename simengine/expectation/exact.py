@@ -12,7 +12,7 @@ import pandas as pd
 from analytic import exact
 from simengine.batch.limits import check_model
 from simengine.batch.threads import thread_count
-from simengine.errors import InputError, listed, warn
+from simengine.errors import InputError, as_input_error, listed, warn
 from simengine.present.result import keeps_warnings, with_view
 from simengine.results.scan import Array
 from simengine.results.stored import label_rows
@@ -108,14 +108,12 @@ def expectations(
     `weather_starts` or `rate_factors` (one for each replication), the expectation is conditional
     on those draws.
     """
-    try:
+    with as_input_error(f"case '{case.name}' cannot be solved: "):
         models = list(map(exact_model, case.segments))
         if weather_starts is not None or rate_factors is not None:
             pairs = zip(models, rate_factors or repeat(None), strict=False)
             models = list(_conditioned_on_draws(pairs, weather_starts))
         return exact.expect_each(models, case.run.years, case.run.warmup, threads=thread_count())
-    except ValueError as error:
-        raise InputError(f"case '{case.name}' cannot be solved: {error}") from None
 
 
 def _conditioned_on_draws(
@@ -179,6 +177,10 @@ def beyond_exact(segment: Segment) -> str | None:
     if segment.feedback.rule != "none":
         return "a feedback rule"
     return "uncertain numbers" if segment.uncertain else None
+
+
+def first_beyond_exact(segments: Iterable[Segment]) -> str | None:
+    return next(filter(None, map(beyond_exact, segments)), None)
 
 
 def cases_within(

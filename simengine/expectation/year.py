@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from simengine.batch.limits import check_model
-from simengine.errors import warn
 from simengine.expectation.exact import beyond_exact, cases_within, expectations
 from simengine.present.result import Result, keeps_warnings
 from simengine.results.scan import Array
@@ -17,6 +16,7 @@ from simengine.rules.chances import AT_RISK, MOST_COUNT, exceedance_chances, mee
 from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.one_case import first_case, first_year
 from simengine.scenario.scenario import Scenario
 
 LEVEL = 0.9
@@ -90,11 +90,8 @@ def forecast_year(scenario: ScenarioLike) -> YearForecast:
     5
     """
     study = load_scenario(scenario)
-    cases = resolve(study)
-    if len(cases) > 1:
-        warn(f"a forecast is of one case, so only '{cases[0].name}' is used")
-    (case,) = cases_within(cases[:1], beyond_exact, "has no exact forecast")
-    case = replace(case, run=case.run.model_copy(update={"years": 1}))
+    cases = cases_within(resolve(first_case(study)), beyond_exact, "has no exact forecast")
+    case = first_year(*cases)
     check_model((case,))
     pairs = list(zip((x.line.miles for x in case.segments), expectations(case), strict=True))
     breaks = [miles * each.service_by_start for miles, each in pairs]

@@ -1,7 +1,7 @@
 """Rank segments by their forecast breaks, and compare with the published logistic model."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, overload
 
 import numpy as np
@@ -17,10 +17,10 @@ from simengine.hotspots.by_mile import MileForecast, rank_miles
 from simengine.hotspots.known_factors import known_factors
 from simengine.hotspots.scoring import drivers_of
 from simengine.present.result import Result, keeps_warnings
-from simengine.scenario.cases import Case, resolve, without_relays
+from simengine.scenario.cases import Case, without_relays
 from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.one_case import base_case, first_year
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.segments.cells import cells_of
 
 TOP = 0.1  # of the miles
@@ -142,14 +142,10 @@ def forecast_hotspots(
 
 
 def _first_year(scenario: Scenario) -> Case:
-    if scenario.sweep or scenario.cases:
-        warn("a ranking is of one case, so the scenario's [sweep] and [cases] are left out")
+    case = base_case(scenario, "a ranking")
     if scenario.distributions:
         warn("the ranking takes each uncertain number at its median")
-    plain = dict.fromkeys(("sweep", "cases", "distributions"), FrozenDict())
-    cases = resolve(scenario.model_copy(update=plain))
-    (case,) = cases_within(cases, beyond_exact, "has no exact forecast to rank by")
-    return replace(case, run=case.run.model_copy(update={"years": 1}))
+    return first_year(*cases_within((case,), beyond_exact, "has no exact forecast to rank by"))
 
 
 def _forecast(case: Case) -> pd.DataFrame:

@@ -8,9 +8,9 @@ from simengine.batch.limits import check_model
 from simengine.costs.units import check_prices
 from simengine.errors import InputError, listed, suggestion
 from simengine.scenario import calendar, keys
-from simengine.scenario.cases import Case
+from simengine.scenario.cases import Case, without_cases
+from simengine.scenario.one_case import chosen_case
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.sections.plan import PlanSettings
 
 Unit: TypeAlias = Literal["testing_usd", "test_miles"]  # of a budget for testing
@@ -70,20 +70,8 @@ def one_case(study: Scenario, case: str | int | None) -> Scenario:
             f"a plan is for one case, but [sweep] varies {listed(study.sweep)}; remove the sweep, "
             f"or fix each key with `settings` on loading, as in {key}={value}"
         )
-    if case is None and len(study.cases) > 1:
-        raise InputError(
-            f"a plan is for one case; choose one with `case`: {listed(map(repr, study.cases))}"
-        )
-    numbered = {str(number): name for number, name in enumerate(study.cases or [""], 1)}
-    name = str(case) if case in study.cases else numbered.get("1" if case is None else str(case))
-    base = study.model_copy(update={"cases": FrozenDict()})
-    if name is None and str(case) == str(NO_CASE):
-        return base
-    if name is None:
-        known = f" It has: {listed(map(repr, study.cases)) or 'no named cases'}."
-        hint = suggestion(case, study.cases) or known
-        raise InputError(f"the scenario has no case '{case}'.{hint}")
-    return base.with_settings(study.cases.get(name, {}))
+    is_base = str(case) == str(NO_CASE) and case not in study.cases
+    return without_cases(study) if is_base else chosen_case(study, case)
 
 
 def check_case(case: Case, capital_usd: float | None) -> None:

@@ -14,7 +14,7 @@ from analytic.exact.outlook import Outlook, outlooks
 from simengine.batch.runner import simulate
 from simengine.costs.pricing import monthly_means
 from simengine.costs.units import unit_costs
-from simengine.errors import InputError, InputWarning
+from simengine.errors import InputWarning, as_input_error
 from simengine.expectation.exact import exact_model
 from simengine.expectation.intervals import Intervals, intervals
 from simengine.planning import renewal
@@ -224,11 +224,9 @@ def exact_outcomes(
     moments = list(range(run.years + 1)) if every_moment else [0, run.years]
     if not (rows := [row for each in units for row in each]):
         return []
-    try:
+    with as_input_error("the scenario cannot be solved: "):
         models = list(map(exact_model, rows))
         found = outlooks(models, run.years, run.warmup, moments, threads, coarse)
-    except ValueError as error:
-        raise InputError(f"the scenario cannot be solved: {error}") from None
 
     def by_row(figure: Callable[[Outlook], Any]) -> Array:
         return np.array([row.line.miles * figure(x) for row, x in zip(rows, found, strict=True)])

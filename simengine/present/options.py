@@ -55,6 +55,7 @@ AgainstOption = Annotated[
 RelaysOption = Annotated[
     str | None, option("FILE", "Rail to relay, as 'simengine relay' writes it.", "--relays")
 ]
+OnOption = Annotated[str | None, option("DATE", "The date of the assessment.", default="today")]
 PeriodStartOption = Annotated[str, option("MM-DD", "First day of the owner's 12-month period.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
 ReportOption = Annotated[Path | None, option("FILE.html", "Also write a web page.", "--report")]

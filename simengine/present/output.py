@@ -116,6 +116,11 @@ def save_plot(draw: Callable[[], Any], path: Path | None, force: bool) -> None:
         tell(f"Wrote {path}")
 
 
+def dates_as_text(frame: "pd.DataFrame") -> "pd.DataFrame":
+    dates = frame.select_dtypes("datetime")
+    return frame.assign(**{x: dates[x].dt.strftime("%Y-%m-%d").astype("string") for x in dates})
+
+
 def require_sweep_plot(path: Path | None, force: bool, *choices: str | None) -> None:
     if any(choices) and not path:
         raise InputError("`plot_column` and `against` choose what to plot, so they need `plot`")

@@ -14,7 +14,7 @@ from analytic.relaying import choose_candidates, choose_stretches
 from simengine.batch.limits import check_model
 from simengine.costs.units import check_prices
 from simengine.errors import InputError, RunError, listed, warn
-from simengine.expectation.exact import beyond_exact
+from simengine.expectation.exact import first_beyond_exact
 from simengine.planning.inputs import one_case
 from simengine.present.result import Result, keeps_warnings
 from simengine.present.rounding import counted, whole_dollars
@@ -226,7 +226,7 @@ def _check_case(case: Case) -> None:
         )
     if unpriced:
         warn(f"cost.renewal_mile_usd is not given for {listed(unpriced, 3)}, so none is relaid")
-    if feature := next(filter(None, map(beyond_exact, case.segments)), None):
+    if feature := first_beyond_exact(case.segments):
         warn(
             f"what new rail avoids is calculated without {feature}; simulate the relaid track to "
             "include that"

@@ -59,11 +59,11 @@ def resolve(scenario: Scenario) -> tuple[Case, ...]:
 def table_of_case(scenario: Scenario, index: int) -> SegmentTable:
     """The segment table of one case, with a row for each of the case's segments."""
     _, settings = list(combinations(scenario))[index]
-    one = _without_cases(scenario).with_settings(settings) if settings else scenario
+    one = without_cases(scenario).with_settings(settings) if settings else scenario
     return as_relaid(one, _relay_lists(scenario)).line.segments or NO_TABLE
 
 
-def _without_cases(scenario: Scenario) -> Scenario:
+def without_cases(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
 
 
@@ -81,7 +81,7 @@ def forget() -> None:
 def _resolve(scenario: Scenario, *_unequal: Hashable) -> tuple[Case, ...]:
     _check_size(scenario)
     varied = varied_keys(scenario)
-    plain, relay_lists = _without_cases(scenario), _relay_lists(scenario)
+    plain, relay_lists = without_cases(scenario), _relay_lists(scenario)
     cases: dict[str, Case] = {}
     for name, settings in combinations(scenario):
         if name in cases:

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -14,9 +14,6 @@ from simengine.present import output as out
 from simengine.present.options import Format, option, output_option
 from simengine.scheduling import defaults
 from simengine.shell import command_line
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Show = StrEnum("Show", "tests cars weeks segments dropped late")
 
@@ -81,15 +78,8 @@ def schedule(
         case=case,
         progress=True,
     )
-
-    def plain(name: str) -> "pd.DataFrame":
-        frame = getattr(found, name)
-        dates = frame.select_dtypes("datetime")
-        return frame.assign(**{x: dates[x].dt.strftime("%Y-%m-%d").astype("string") for x in dates})
-
     if output:
-        tables.write_table(plain("tests"), output, force)
-        out.tell(f"Wrote {output}")
+        out.tell(f"Wrote {tables.write_table(out.dates_as_text(found.tests), output, force)}")
     if dated_segments:
         found.write_segments(dated_segments, force=force)
         setting = command_line(f"line.segments={dated_segments}")
@@ -98,7 +88,7 @@ def schedule(
         found.write_calendars(calendars, force=force)
         out.tell(f"Wrote a calendar for each car in {calendars}")
     out.save_plot(found.plot, plot, force)
-    out.show(found, plain(show), style, page=report, force=force)
+    out.show(found, out.dates_as_text(getattr(found, show)), style, page=report, force=force)
     raise typer.Exit(0 if found.passed else 1)
 
 

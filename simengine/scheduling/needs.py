@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from analytic.exact.timeline import build_timeline
 from simengine.due.deadlines import History
-from simengine.errors import InputError, listed, warn
+from simengine.errors import listed, warn
 from simengine.expectation.exact import exact_model
 from simengine.rules.inspection_segments import inspection_segments
 from simengine.scenario.calendar import DAYS
 from simengine.scenario.cases import Segment
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.segments.past_tests import Coverage, read_coverage
+from simengine.scenario.segments.past_tests import read_coverage
 from simengine.scheduling.year import Year, real_date
 
 _PAST_YEARS = 10  # the longest that a schedule by count or date can go without a test
@@ -59,11 +59,7 @@ def known_tests(
     on: dt.date,
 ) -> list[list[dt.date]]:
     """Each segment's valid, whole tests up to `on`: those in `source`, or else its `last_test`."""
-    if names and source is None:
-        raise InputError("`names` are the headers of a table of past tests; give `tests` too")
-    logged = list(map(Coverage, segments))
-    if source is not None:
-        logged = read_coverage(source, segments, names, study.line.segments)
+    logged = read_coverage(source, segments, names, study.line.segments)
     tested: list[list[dt.date]] = [[] for _ in segments]
     later = []
     for group in inspection_segments(segments):

@@ -13,8 +13,8 @@ import pandas as pd
 from simengine import tables
 from simengine.batch.limits import check_model
 from simengine.batch.progress import progress_bar
-from simengine.errors import InputError, RunError, as_input_error, warn
-from simengine.expectation.exact import beyond_exact
+from simengine.errors import InputError, RunError, warn
+from simengine.expectation.exact import first_beyond_exact
 from simengine.planning.inputs import one_case
 from simengine.planning.schedules import Tests, scheduled
 from simengine.planning.table import rescheduled, runnable_table
@@ -23,7 +23,7 @@ from simengine.present.result import Result, keeps_warnings
 from simengine.scenario.cases import Case, resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.fields import iso_date
+from simengine.scenario.sections.fields import date_argument
 from simengine.scheduling import check, defaults, frames
 from simengine.scheduling.breaks import Breaks
 from simengine.scheduling.fleet import fleet_of, working_days
@@ -239,7 +239,9 @@ def schedule_cars(
     _check_case(plan)
     year, day = _year_from(on, plan.run.start_year)
     lines = Lines(study, plan.segments)
-    days = working_days(year, days_per_week, [_date(each, "a holiday") for each in holidays])
+    days = working_days(
+        year, days_per_week, [date_argument(each, "a holiday") for each in holidays]
+    )
     fleet = fleet_of(cars, miles_per_day, days, year, lines)
     between = travel_between(lines, travel, travel_days)
     tested = known_tests(study, plan.segments, tests, names, day)
@@ -291,20 +293,13 @@ def _check_case(case: Case) -> None:
             f"{_MOST_SEGMENTS:,}; schedule one region at a time"
         )
     check_model((case,))
-    if feature := next(filter(None, map(beyond_exact, case.segments)), None):
+    if feature := first_beyond_exact(case.segments):
         warn(f"the expected breaks of a schedule leave out the scenario's use of {feature}")
-
-
-def _date(value: dt.date | str, what: str) -> dt.date:
-    with as_input_error(f"{what} "):
-        return dt.date.fromisoformat(iso_date(value))
 
 
 def _year_from(on: dt.date | str | None, start_year: int | None) -> tuple[Year, dt.date]:
     """Year 1, and the day up to which tests are known."""
-    if on is None:
-        on = dt.date(start_year, 1, 1) if start_year else dt.date.today()
-    day = _date(on, "`on`")
+    day = dt.date(start_year, 1, 1) if on is None and start_year else date_argument(on)
     number = start_year or day.year
     if day.year > number:
         raise InputError(

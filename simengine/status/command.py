@@ -1,7 +1,7 @@
 """simengine status"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,19 +10,14 @@ from simengine import tables
 from simengine.fitting.records.reading import options as reading
 from simengine.present import options
 from simengine.present.options import Format, option
-from simengine.present.output import TABLE, require_outputs, show, tell
+from simengine.present.output import TABLE, dates_as_text, require_outputs, show, tell
 from simengine.present.result import document_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def status(
     scenario: options.ScenarioArgument,
     defects: Annotated[str, option("TABLE", "The log: date, segment or milepost, and kind.")],
-    on: Annotated[
-        str | None, option("DATE", "The date of the assessment.", default="today")
-    ] = None,
+    on: options.OnOption = None,
     period_start: options.PeriodStartOption = "01-01",
     tests: Annotated[str | None, option("TABLE", "Past tests: segment, date.")] = None,
     column: options.ColumnOption = None,
@@ -59,12 +54,7 @@ def status(
     )
     require_outputs(force, (yearly, TABLE), page=report)
     if yearly:
-        tell(f"Wrote {tables.write_table(_dates_as_text(found.yearly), yearly, force)}")
+        tell(f"Wrote {tables.write_table(dates_as_text(found.yearly), yearly, force)}")
     document = document_of(found, all_rows=all_rows)
-    show(document, _dates_as_text(found.segments), style, page=report, force=force)
+    show(document, dates_as_text(found.segments), style, page=report, force=force)
     raise typer.Exit(0 if found.passed else 1)
-
-
-def _dates_as_text(frame: "pd.DataFrame") -> "pd.DataFrame":
-    dates = frame.select_dtypes("datetime")
-    return frame.assign(**{x: dates[x].dt.strftime("%Y-%m-%d").astype("string") for x in dates})

@@ -19,7 +19,7 @@ from analytic.pooling import USUAL_PERSISTENCE, USUAL_VARIANCES
 from analytic.updating import RatePosterior
 from simengine.batch.threads import thread_count
 from simengine.errors import as_input_error, warn
-from simengine.expectation.exact import beyond_exact, exact_model
+from simengine.expectation.exact import exact_model, first_beyond_exact
 from simengine.rules.inspection_segments import inspection_segments, required_target
 from simengine.scenario import calendar
 from simengine.scenario.cases import Case, Segment
@@ -80,7 +80,7 @@ def forecast(
     case: Case, log: Log, found: Sequence[Standing], last_tests: Mapping[str, dt.date]
 ) -> pd.DataFrame:
     """A row for each standing. `last_tests` is by the id of each of the case's segments."""
-    if feature := next(filter(None, map(beyond_exact, case.segments)), None):
+    if feature := first_beyond_exact(case.segments):
         warn(f"miss_chance is exact for a fixed schedule, so it ignores {feature}")
     start, year = _evidence_start(log), log.period.start.year
     dates = log.period.start, max(log.period.start, log.start), start, log.on

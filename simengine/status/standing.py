@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simengine.errors import InputError, warn
+from simengine.errors import as_input_error
 from simengine.fitting.records.reading.log_rows import Reading
 from simengine.fitting.records.reading.period import DateLike
 from simengine.rules import periods
@@ -17,10 +17,10 @@ from simengine.rules.inspection_segments import inspection_segments, required_ta
 from simengine.rules.limits import REMEDIAL_YEARS
 from simengine.rules.target import Target
 from simengine.scenario import calendar
-from simengine.scenario.cases import combinations, resolve
+from simengine.scenario.cases import resolve
 from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.fields import FrozenDict, iso_date
+from simengine.scenario.one_case import first_case
+from simengine.scenario.sections.fields import date_argument
 from simengine.scenario.segments.cells import POSTS
 from simengine.status.log import Log, read_status_log
 
@@ -38,27 +38,12 @@ class Standing(NamedTuple):
     remedial_row: int | None  # the area with most failures, if the remedial limit applies
 
 
-def first_case(scenario: ScenarioLike) -> Scenario:
-    study = load_scenario(scenario)
-    if not (study.sweep or study.cases):
-        return study
-    name, settings = next(combinations(study))
-    warn(f"the scenario has several cases; only '{name}' is used")
-    plain = study.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
-    return plain.with_settings(settings)
-
-
 def day_and_period(
     on: dt.date | str | None, period_start: str
 ) -> tuple[dt.date, periods.OwnersPeriod]:
-    try:
-        day = dt.date.today() if on is None else dt.date.fromisoformat(iso_date(on))
-    except ValueError as error:
-        raise InputError(f"`on` {error}") from None
-    try:
+    day = date_argument(on)
+    with as_input_error("`period_start`: "):
         month_day = calendar.date_of(calendar.day_of_year(str(period_start)))
-    except ValueError as error:
-        raise InputError(f"`period_start`: {error}") from None
     return day, periods.OwnersPeriod.containing(day, month_day)
 
 
@@ -142,7 +127,7 @@ def remedial_areas(
     >>> simengine.remedial_areas(study, log, "2026-01-10")["milepost_end"].tolist()
     [10.0]
     """
-    study, (day, period) = first_case(scenario), day_and_period(on, period_start)
+    study, (day, period) = first_case(load_scenario(scenario)), day_and_period(on, period_start)
     reading = Reading(
         names=names, service=service, where=where, types=types, drop_repeats=drop_repeats
     )

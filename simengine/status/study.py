@@ -13,12 +13,13 @@ from simengine.fitting.records.reading.log_rows import Reading
 from simengine.fitting.records.reading.period import DateLike
 from simengine.present.result import Result, keeps_warnings
 from simengine.scenario.cases import resolve
-from simengine.scenario.loading import ScenarioLike
+from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.one_case import first_case
 from simengine.scenario.segments.past_tests import read_past_tests
 from simengine.status import actions
 from simengine.status.forecast import forecast
 from simengine.status.log import Log, read_status_log
-from simengine.status.standing import Standing, areas_of, day_and_period, first_case, standings
+from simengine.status.standing import Standing, areas_of, day_and_period, standings
 from simengine.status.yearly import yearly_table
 
 _COLUMNS = {
@@ -139,7 +140,7 @@ def segment_status(
     >>> status.segments[["failures", "allowed"]].to_numpy().tolist()
     [[2, 2]]
     """
-    study, (day, period) = first_case(scenario), day_and_period(on, period_start)
+    study, (day, period) = first_case(load_scenario(scenario)), day_and_period(on, period_start)
     reading = Reading(
         names=names, service=service, where=where, types=types, drop_repeats=drop_repeats
     )

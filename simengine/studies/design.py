@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from simengine.errors import InputError, listed, suggestion
+from simengine.errors import InputError, listed
 from simengine.scenario import keys
-from simengine.scenario.cases import Case, as_changed, combinations, varied_keys
+from simengine.scenario.cases import Case, as_changed, varied_keys, without_cases
+from simengine.scenario.one_case import chosen_case
 from simengine.scenario.scenario import Scenario, case_settings
-from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.segments.builder import segments_of
 
 MOST_POINTS = 1_000_000
@@ -77,20 +77,9 @@ def _row_name(label: object) -> str:
 
 def one_case(scenario: Scenario, case: str | int | None, replaced: Sequence[str] = ()) -> Scenario:
     """The scenario without its sweep and cases. If they differ, `case` must choose one."""
-    plain = scenario.model_copy(update={"sweep": FrozenDict(), "cases": FrozenDict()})
     if case is None and keys.displaced(replaced).issuperset(varied_keys(scenario)):
-        return plain
-    cases = dict(combinations(scenario))
-    if case is None and len(cases) > 1:
-        raise InputError(
-            f"the scenario has {len(cases):,} cases; choose one by name or number, as in `case=1`. "
-            f"They are {listed(map(repr, cases))}"
-        )
-    by_number = {str(number): settings for number, settings in enumerate(cases.values(), 1)}
-    if (chosen := (by_number | cases).get("1" if case is None else str(case))) is None:
-        hint = suggestion(case, cases) or f" It has: {listed(map(repr, cases))}."
-        raise InputError(f"the scenario has no case '{case}'.{hint}")
-    return plain.with_settings(chosen)
+        return without_cases(scenario)
+    return chosen_case(scenario, case)
 
 
 def case_at(scenario: Scenario, point: Point) -> Case:

@@ -15,7 +15,7 @@ from simengine.batch.progress import progress_bar
 from simengine.batch.runner import simulate
 from simengine.batch.threads import thread_count
 from simengine.errors import InputError, silenced
-from simengine.expectation.exact import beyond_exact, exact_model
+from simengine.expectation.exact import exact_model, first_beyond_exact
 from simengine.present.result import keeps_warnings
 from simengine.results.scan import Array
 from simengine.scenario import keys
@@ -204,7 +204,7 @@ def solve_points(
     def solved(point: Point) -> Array | None:
         case = _checked_case(build, point)
         with point.named_in_errors():
-            if not (obstacle := next(filter(None, map(beyond_exact, case.segments)), None)):
+            if not (obstacle := first_beyond_exact(case.segments)):
                 models, run = list(map(exact_model, case.segments)), case.run
                 totals = expect_totals(models, run.years, run.warmup, min(threads, len(models)))
                 return rows.pooled(np.array([each.line.miles for each in case.segments]), totals)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from simengine.errors import InputError, warn
-from simengine.expectation.exact import beyond_exact, expect_cases
+from simengine.expectation.exact import expect_cases, first_beyond_exact
 from simengine.rules.inspection_segments import inspection_segments
-from simengine.scenario.cases import Case, Segment, resolve
+from simengine.scenario.cases import Case, Segment, without_relays
 from simengine.scenario.loading import ScenarioLike, load_scenario
+from simengine.scenario.one_case import base_case, first_year
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.sections import rail
 from simengine.scenario.sections.fields import FrozenDict, given
@@ -81,7 +82,8 @@ def has_mileposts(scenario: Scenario) -> bool:
 
 def content_of(source: ScenarioLike, relays: Any = None) -> Content:
     scenario = load_scenario(source, {} if relays is None else {"line.relays": relays})
-    case = _first_year(scenario)
+    # The chart shows the risk that the relays would remove.
+    case = first_year(base_case(without_relays(scenario), "a track chart"))
     cells = track_cells(scenario, case.segments)
     segments = _by_track(_with_rates(_segments(scenario, case), case), cells)
     segments = with_lines(segments, scenario.name)
@@ -95,16 +97,6 @@ def content_of(source: ScenarioLike, relays: Any = None) -> Content:
         relays=_relays(scenario, segments, cells),
         period=(defects["date"].min(), defects["date"].max()) if len(defects) else None,
     )
-
-
-def _first_year(scenario: Scenario) -> Case:
-    """The base case without its relays: the chart shows the risk that they would remove."""
-    if scenario.sweep or scenario.cases:
-        warn("a track chart shows one case, so the scenario's [sweep] and [cases] are left out")
-    plain: dict[str, Any] = dict.fromkeys(("sweep", "cases", "distributions"), FrozenDict())
-    plain["line"] = scenario.line.model_copy(update={"relays": None})
-    (case,) = resolve(scenario.model_copy(update=plain))
-    return replace(case, run=case.run.model_copy(update={"years": 1}))
 
 
 def _segments(scenario: Scenario, case: Case) -> pd.DataFrame:
@@ -150,7 +142,7 @@ def _attributes(segment: Segment, stated: set[str]) -> dict[str, Any]:
 
 def _with_rates(segments: pd.DataFrame, case: Case) -> pd.DataFrame:
     """Add the rates of year 1, and the rate of each inspection segment as a share of its target."""
-    if feature := next(filter(None, map(beyond_exact, case.segments)), None):
+    if feature := first_beyond_exact(case.segments):
         warn(f"a scenario with {feature} has no exact forecast, so the chart leaves out the risk")
         return segments.assign(breaks=np.nan, defects=np.nan, target=np.nan, of_target=np.nan)
     rates = expect_cases((case,))

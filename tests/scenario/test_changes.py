@@ -9,7 +9,7 @@ import pytest
 
 import simengine
 from simengine import InputError, InputWarning
-from simengine.fitting.records.reading.network import base_case
+from simengine.fitting.records.reading.network import recorded_case
 from simengine.scenario.cases import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*owner.*:simengine.InputWarning")
@@ -212,4 +212,4 @@ def test_a_bad_plan_section_is_refused(section, message):
 
 def test_a_fit_reads_the_track_without_its_changes():
     changed = study(changes=[{"tonnage_factor": 2, "tests_per_year": 9}])
-    assert base_case(changed).segments == segments(study())
+    assert recorded_case(changed).segments == segments(study())

@@ -71,7 +71,7 @@ def test_a_log_matches_the_table_by_letters():
     log = [{"date": "2020-01-05", "mp": x, "kind": "detected"} for x in ("BB 2.5", "ba2.5", "X 2")]
     found = placing.place_rows(
         log_rows.read_rows(log, log_rows.Reading()).frame,
-        network.base_case(study).segments,
+        network.recorded_case(study).segments,
         [True, True],
         network.Network(study, study.line.segments, (None, None), (), ()).places,
     )

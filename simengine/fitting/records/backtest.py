@@ -16,7 +16,7 @@ from simengine.errors import InputError
 from simengine.expectation.exact import exact_model, expectations, type_places
 from simengine.fitting.records.along_line.scoring import score_by_mile, with_expected
 from simengine.fitting.records.field.mechanism import type_codes
-from simengine.fitting.records.reading.network import base_case
+from simengine.fitting.records.reading.network import recorded_case
 from simengine.fitting.records.reading.period import OUTSIDE, Period
 from simengine.fitting.records.reading.records import Records
 from simengine.scenario.cases import Case
@@ -98,7 +98,7 @@ def earlier_period(period: Period, dates: pd.Series) -> Period:
 def score_forecast(past: Records, scenario: Scenario, end: dt.date) -> Backtest:
     """Score year 1 of `scenario`, which was fitted to `past`, against the log up to `end`."""
     period, network = Period(dt.date(end.year, 1, 1), end), past.network
-    case = base_case(scenario.with_settings({"run.years": 1}))
+    case = recorded_case(scenario.with_settings({"run.years": 1}))
     rows = past.log[(past.log["reason"] == OUTSIDE) & period.holds(past.log["date"])]
     at = pd.Index(network.table.ids).get_indexer(rows["segment"])
     finds = past.used["date"][past.used["kind"] == "detected"]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from simengine.errors import InputError
+from simengine.errors import InputError, as_input_error
 from simengine.tables.dates import parse_dates
 from simengine.tables.files import expanded
 from simengine.tables.grid import CellError
@@ -67,6 +67,12 @@ def iso_date(value: Any) -> str:
     if not 1900 <= date.year <= 2200:
         raise ValueError(f"should be in the years 1900 to 2200, not {date.year}")
     return f"{date:%Y-%m-%d}"
+
+
+def date_argument(value: dt.date | str | None, what: str = "`on`") -> dt.date:
+    """The date that an argument gives, or else today."""
+    with as_input_error(f"{what} "):
+        return dt.date.today() if value is None else dt.date.fromisoformat(iso_date(value))
 
 
 Date = Annotated[str, BeforeValidator(iso_date)]

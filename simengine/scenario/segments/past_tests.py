@@ -140,6 +140,10 @@ def read_coverage(
     places: "SegmentTable | None" = None,
 ) -> list[Coverage]:
     """The tests of each of `segments`. Rows may name the lines of the segment table `places`."""
+    if source is None:
+        if names:
+            raise InputError("`names` are the headers of a table of past tests; give `tests` too")
+        return list(map(Coverage, segments))
     table = tables.read_table(source, COLUMNS, required=["date"], names=names, label="`tests`")
     dates, is_valid = table.dates("date").astype("datetime64[D]").tolist(), _validity(table)
     for at, date in enumerate(dates):

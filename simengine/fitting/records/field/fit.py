@@ -9,7 +9,7 @@ import pandas as pd
 from analytic.field_calibration import MONTHS, SHARE, Floats
 from analytic.pooling import MOST_YEARS, Lines, pool
 from simengine.batch.progress import progress_bar
-from simengine.errors import InputError
+from simengine.errors import as_input_error
 from simengine.fitting.records.along_line.fit import fit_along_line
 from simengine.fitting.records.backtest import Spread
 from simengine.fitting.records.field import segment_breaks
@@ -56,12 +56,10 @@ def fit(
     rows, notes = typed_rows(records)
     notes += [why for kind, why in _WHY_ABSENT.items() if not (rows["kind"] == kind).any()]
     passes = pair_breaks_with_tests(records, rows, tests)
-    try:
-        with progress_bar(0, SOLVES, progress, "Fitting") as advance:
-            estimates, why_held, effect = fit_with_effect(records, rows, passes, hold, advance)
-            chances = outcome_chances(network.segments, estimates.settings)
-    except ValueError as error:
-        raise InputError(f"the records cannot be fitted: {error}") from None
+    bar = progress_bar(0, SOLVES, progress, "Fitting")
+    with as_input_error("the records cannot be fitted: "), bar as advance:
+        estimates, why_held, effect = fit_with_effect(records, rows, passes, hold, advance)
+        chances = outcome_chances(network.segments, estimates.settings)
     keys = [f"defects.{name}.{SHARE}" for name in names]
     shares = np.array([estimates.values.get(key, 1) for key in keys])
     by_type = keys[0] in estimates.fitted

@@ -21,7 +21,12 @@ from simengine.fitting.records.preview.result import RecordsPreview
 from simengine.fitting.records.preview.suggestions import Suggestion
 from simengine.fitting.records.reading import log_rows, steps
 from simengine.fitting.records.reading.log_rows import LogRows, Reading
-from simengine.fitting.records.reading.network import Network, base_case, read_network, read_study
+from simengine.fitting.records.reading.network import (
+    Network,
+    read_network,
+    read_study,
+    recorded_case,
+)
 from simengine.fitting.records.reading.period import OUTSIDE, DateLike, Period, period_of
 from simengine.fitting.records.reading.placing import shown_reason
 from simengine.fitting.records.reading.records import Records, match_records
@@ -243,7 +248,7 @@ class _Trial:
         study = read_study(table, given("scenario"), given("settings"), self.derives, names)
         network = None
         if self.log is None:
-            segments = base_case(load_scenario(study)).segments
+            segments = recorded_case(load_scenario(study)).segments
         elif self.derives and self.rows and self.period:
             network = steps.derived_network(self.rows, study, self.period, given("segment_miles"))
         elif self.period:

@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simengine.errors import InputError, listed, warn
-from simengine.expectation.exact import beyond_exact
+from simengine.expectation.exact import first_beyond_exact
 from simengine.fitting.records.reading.period import Period
-from simengine.scenario.cases import Case, Segment, resolve, without_changes, without_relays
+from simengine.scenario.cases import Case, Segment, without_changes, without_relays
 from simengine.scenario.loading import ScenarioLike, read_scenario
+from simengine.scenario.one_case import base_case
 from simengine.scenario.plausibility import warn_of_overrides
 from simengine.scenario.scenario import Scenario
-from simengine.scenario.sections.fields import FrozenDict
 from simengine.scenario.sections.models import EFFECT_KEYS
 from simengine.scenario.segments.table import SegmentTable, read_segments, segment_table
 
@@ -143,8 +143,8 @@ def read_network(study: Scenario, period: Period) -> Network:
     line, is_steady = study.line, study.formation.law == "steady"
     if not (line.changed("rail_age_mgt", "rail_age_years", "year_laid") or is_steady):
         line = line.model_copy(update={"rail_age_mgt": 0.0})
-    found = _under_past_traffic(base_case(study.model_copy(update={"line": line})).segments)
-    if feature := next(filter(None, map(beyond_exact, found)), None):
+    found = _under_past_traffic(recorded_case(study.model_copy(update={"line": line})).segments)
+    if feature := first_beyond_exact(found):
         raise InputError(
             f"a scenario with {feature} has no exact expectation to fit; give the tests that were "
             "made as a fixed schedule"
@@ -170,10 +170,9 @@ def read_network(study: Scenario, period: Period) -> Network:
     return Network(study, table, found, aged, laid)
 
 
-def base_case(study: Scenario) -> Case:
-    """Resolve the scenario without its sweeps, named cases, distributions and `line.changes`."""
-    empty = dict.fromkeys(("sweep", "cases", "distributions"), FrozenDict())
-    return resolve(without_changes(study).model_copy(update=empty))[0]
+def recorded_case(study: Scenario) -> Case:
+    """The base case as it was during the records, without its `line.changes`."""
+    return base_case(without_changes(study))
 
 
 def _under_past_traffic(segments: tuple[Segment, ...]) -> tuple[Segment, ...]:
