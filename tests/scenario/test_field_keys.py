@@ -180,7 +180,7 @@ BAD = [
     ("defects.welds.masking", 1, "needs a share.*'weld'"),
     ("climates.north.january_low_f", 10, "climates.north needs.*july_low_f"),
     ("climates.cold.july_low_f", 300, "july_low_f.*100"),
-    ("climates.cold.unit", "K", "unit.*'F'"),
+    ("climates.cold.unit", "R", "unit.*'F'"),
     ("climates.cold.weather", "absent.csv", "absent.csv"),
     ("climates.cold.wether", "station.csv", "unknown key.*'weather'"),
 ]

@@ -7,7 +7,7 @@ import pytest
 
 from simengine.errors import InputError, InputWarning
 from simengine.scenario.keys import build
-from simengine.scenario.weather import files
+from simengine.scenario.weather import files, quality
 from simengine.scenario.weather.climates import BUILT_IN, Climate
 
 pytestmark = pytest.mark.filterwarnings("error::simengine.InputWarning")
@@ -115,6 +115,15 @@ def test_a_constant_record_is_reported(lows):
 def test_a_hard_cold_snap_is_kept(lows):
     snap = {20: {"c": -22}, 21: {"c": -34}, 22: {"c": -20}}
     assert lows("date,tmin", "{},{c}", snap)[21] == -340
+
+
+def test_a_week_far_below_its_month_is_kept_only_in_winter():
+    days = np.arange("2001-01-01", "2005-01-01", dtype="datetime64[D]")
+    season = 50 - 15 * np.cos(np.arange(len(days)) * 2 * np.pi / 365.25)
+    lows_f = season + np.random.default_rng(1).normal(0, 3, len(days))
+    january, july, two_days = np.arange(375, 382), np.arange(555, 562), [740, 741]
+    lows_f[[*january, *july, *two_days]] -= 55
+    assert np.flatnonzero(quality.spikes(days, lows_f)).tolist() == [*july, *two_days]
 
 
 @pytest.mark.parametrize(

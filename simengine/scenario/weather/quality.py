@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from simengine.tables.headers import folded
@@ -19,6 +20,7 @@ _FLAG = r"(qflag|qualityflag|qcflag|flag|quality|qualitycode|qc)"
 # Assumed, and wide enough to keep the hardest real cold snaps, which matter most here.
 _SPIKE_F, _DEVIATIONS = 45, 6
 _RARE_SPIKE_F = 25  # assumed: enough for a spike that is also an outlier
+_WINTER_F = 15  # assumed: a winter month is within this of the coldest
 _SHORTEST_STUCK_DAYS, _STUCK_BY_CHANCE = 10, 1e-3  # assumed
 
 
@@ -45,17 +47,22 @@ def flagged(table: "Table", column: str, in_tenths: bool) -> tuple[NDArray[np.bo
 
 def spikes(days: NDArray[Any], lows_f: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Mark the lows that are far from both neighbours, or far from their month's. Days ascend."""
-    months, off, rare = days.astype("datetime64[M]").astype(int) % 12, lows_f * 0, lows_f > np.inf
+    months, usual, rare = days.astype("datetime64[M]").astype(int) % 12, lows_f * 0, lows_f > np.inf
+    off = lows_f * 0
     for month in np.unique(months):
         own = months == month
-        off[own] = np.abs(lows_f[own] - np.median(lows_f[own]))
+        usual[own] = np.median(lows_f[own])
+        off[own] = np.abs(lows_f[own] - usual[own])
         rare[own] = off[own] > _DEVIATIONS * 1.4826 * np.median(off[own])  # a robust deviation
     steps = np.where(np.diff(days).astype(int) <= 2, np.diff(lows_f), 0)
     up, down = np.append(0, steps), np.append(-steps, 0)
     jump = np.where(up * down > 0, np.minimum(np.abs(up), np.abs(down)), 0)
     # A sound day between two spikes also differs from both neighbours.
     is_spike = (jump > np.where(rare, _RARE_SPIKE_F, _SPIKE_F)) & (off > jump / 2)
-    return is_spike | (rare & (off > _SPIKE_F))
+    # A cold wave in winter can be that far below its month, but then its week is cold too.
+    week = np.median(sliding_window_view(np.pad(lows_f, 3, "reflect"), 7), axis=1)
+    is_cold_wave = (usual < usual.min() + _WINTER_F) & (week < usual - off / 2)
+    return is_spike | (rare & (off > _SPIKE_F) & ~is_cold_wave)
 
 
 def stuck(lows: NDArray[np.float64]) -> NDArray[np.bool_]:
