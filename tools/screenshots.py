@@ -34,10 +34,10 @@ def save(page: Page, path: Path, height: int) -> None:
 def main(images: Path) -> None:
     with (
         tempfile.TemporaryDirectory() as name,
-        serving(Path(name, "my-railroad")) as workbench,
+        serving(Path(name, "my-railroad")) as address,
         chromium.start() as browser,
     ):
-        page = Page(browser, workbench.address, Path(name))
+        page = Page(browser, address, Path(name))
         for step in follow_tutorial(page, Path(name)):
             save(page, images / f"app-{step}.png", HEIGHTS[step])
 

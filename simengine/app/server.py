@@ -1,5 +1,6 @@
 """Serve the app on the loopback address."""
 
+import contextvars
 import os
 import secrets
 import socket
@@ -41,11 +42,9 @@ class Workbench:
         self._server = uvicorn.Server(config)
 
     def serve(self) -> None:
-        """Answer requests until a signal arrives, or `stop` is called."""
-        self._server.run([self._socket])
-
-    def stop(self) -> None:
-        self._server.should_exit = True
+        """Answer requests until a signal arrives."""
+        # A command's context lets it write each file only once, but the app saves again and again.
+        contextvars.Context().run(self._server.run, [self._socket])
 
     def __enter__(self) -> Self:
         return self

@@ -1,6 +1,7 @@
 """Drive the app in a browser, as a user would."""
 
-import threading
+import subprocess
+import sys
 from contextlib import contextmanager
 
 from selenium.common.exceptions import StaleElementReferenceException
@@ -9,21 +10,18 @@ from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
-from simengine.app.server import Workbench
-
 PATIENCE_SECONDS = 240  # a first fit compiles
 
 
 @contextmanager
 def serving(folder):
-    with Workbench(folder) as workbench:
-        thread = threading.Thread(target=workbench.serve)
-        thread.start()
+    """Start the command, as a user does, and give the address that it prints."""
+    words = [sys.executable, "-m", "simengine", "app", folder, "--no-browser"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as app:
         try:
-            yield workbench
+            yield app.stdout.readline().strip()
         finally:
-            workbench.stop()
-            thread.join()
+            app.terminate()
 
 
 class Page:

@@ -52,8 +52,8 @@ def table_of(cli, monkeypatch):
 def test_the_tutorial_from_two_files_to_the_cars_calendar(browser, tmp_path, table_of):
     checks = {"overview": check_overview, "track": check_track, "plan": check_plan}
     checks |= {"start": check_start, "relays": check_relays, "status": check_year}
-    with serving(folder := tmp_path / "project") as workbench:
-        page, seen = Page(browser, workbench.address, tmp_path), ""
+    with serving(folder := tmp_path / "project") as address:
+        page, seen = Page(browser, address, tmp_path), ""
 
         def table(task):
             return table_of(page.commands(task)[-1], folder)
@@ -67,8 +67,8 @@ def test_the_tutorial_from_two_files_to_the_cars_calendar(browser, tmp_path, tab
     labels = re.findall(r"\*\*(.+?)\*\*", " ".join(TUTORIAL.read_text("utf-8").split()))
     assert [label for label in labels if label not in seen] == []
 
-    with serving(folder) as workbench:
-        page = Page(browser, workbench.address, tmp_path).open("plan")
+    with serving(folder) as address:
+        page = Page(browser, address, tmp_path).open("plan")
         assert page.figures("plan") == shown
         assert page.find('[name="line.winter_colder_f"]').get_attribute("value") == "10"
         assert page.press("Alternatives").texts("td b") == [MARKUP]
@@ -148,8 +148,8 @@ def check_year(page, table):
 
 
 def test_the_example_opens_with_one_click(browser, tmp_path):
-    with serving(tmp_path) as workbench:
-        page = Page(browser, workbench.address, tmp_path).open("plan")
+    with serving(tmp_path) as address:
+        page = Page(browser, address, tmp_path).open("plan")
         assert page.texts(".empty h3") == ["No railroad is open"]
         page.press("Go to Start").press("Open the example")
         assert page.texts(".title p")[0].startswith("Synthetic regional railroad")
@@ -176,8 +176,8 @@ def test_files_in_a_railroads_own_words_are_corrected_by_choosing(browser, tmp_p
         tmp_path / "faulty.csv", index=False
     )
 
-    with serving(folder := tmp_path / "project") as workbench:
-        page = Page(browser, workbench.address, tmp_path).open()
+    with serving(folder := tmp_path / "project") as address:
+        page = Page(browser, address, tmp_path).open()
         page.upload("segments", tmp_path / "track.xlsx").upload("defects", tmp_path / "faulty.csv")
         assert not page.find("[name=fit]").is_enabled()
         page.choose("segments annual_mgt", "Load").choose("defects kind", "Unit").tick(

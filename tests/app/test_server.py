@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from urllib.parse import quote, urlsplit
 
 import psutil
@@ -59,12 +60,17 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def client(folder):
-    with serving(folder) as workbench:
-        yield Client(workbench.address)
+    with serving(folder) as address:
+        yield Client(address)
+
+
+def app_process():
+    (app,) = (x for x in psutil.Process().children() if "--no-browser" in x.cmdline())
+    return app
 
 
 def test_it_listens_on_the_loopback_address_only(client):
-    sockets = [x for x in psutil.Process().net_connections() if x.status == psutil.CONN_LISTEN]
+    sockets = [x for x in app_process().net_connections() if x.status == psutil.CONN_LISTEN]
     assert [x.laddr.ip for x in sockets if x.laddr.port == client.url.port] == ["127.0.0.1"]
 
 
@@ -112,9 +118,15 @@ def test_an_upload_past_the_limit_is_refused_before_it_is_sent(client, folder):
     assert not (folder / "uploads/large.csv").exists()
 
 
-def test_an_upload_of_no_declared_size_is_limited_too(client, monkeypatch):
-    monkeypatch.setattr("simengine.app.routes.MOST_UPLOAD_BYTES", 10)
-    assert client.send("POST", "api/uploads?name=a.csv", iter([b"x" * 11]))[0].status == 413
+def test_choices_are_saved_each_time(client, folder):
+    for day in "2026-01-01", "2026-01-02":
+        client.send("PATCH", "api/project", {"on": day})
+        assert json.loads((folder / "app.json").read_text())["on"] == day
+
+
+def test_an_upload_of_no_declared_size_is_limited_too(client):
+    chunks = [b"x" * (MOST_UPLOAD_BYTES // 100)] * 100 + [b"x"]
+    assert client.send("POST", "api/uploads?name=a.csv", iter(chunks))[0].status == 413
 
 
 @pytest.mark.parametrize("body", ["", "[]", '{"a": NaN}', '{"task": 1}'])
@@ -161,11 +173,11 @@ def test_long_work_reports_progress_blocks_nothing_and_can_be_cancelled(client):
         job = client.send("GET", f"api/jobs/{job['id']}")[1]
     assert client.start("plan", **long)["id"] == job["id"]  # it is not started twice
     assert client.run("form", scenario="line.toml")["data"]["dollar_year"] == 2011
-    workers = set(psutil.Process().children())
+    workers = app_process().children()
     assert client.send("DELETE", f"api/jobs/{job['id']}")[1]["state"] == "cancelled"
-    stopped = []
-    while not stopped:
-        stopped, _ = psutil.wait_procs(workers, timeout=0.05)
+    deadline = time.monotonic() + 60
+    while not psutil.wait_procs(workers, timeout=0.05)[0]:
+        assert time.monotonic() < deadline, "no worker was stopped"
     assert client.run("due", scenario="line.toml", on="2026-06-01")["data"]["passed"] is False
 
 
