@@ -281,7 +281,7 @@ def test_confirmation_catches_a_wrong_forecast():
 def test_one_named_case_is_planned():
     cases = {"now": {}, "heavy": {"line.annual_mgt": 100}}
     named = scenario({**CASE_B, "cases": cases}, run={"replications": 30})
-    with pytest.raises(simengine.InputError, match="choose one.*'now', 'heavy'"):
+    with pytest.raises(simengine.InputError, match=r"choose one.*'now', 'heavy'"):
         simengine.plan(named)
     expected = simengine.plan(study(line={"annual_mgt": 100}))
     assert simengine.plan(named, case="heavy").segments.equals(expected.segments)
