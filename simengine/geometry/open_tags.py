@@ -63,7 +63,7 @@ def read_open_tags(
     latest = prepared.days.groupby(SECTION, as_index=False)["run"].max()
     tags = latest_tags(prepared.tags).merge(latest)
     age = tags["line"].map(prepared.days.groupby("line")["date"].max()) - tags["date"]
-    if (stale := age > pd.Timedelta(days=LONGEST_DAYS)).any():
+    if (stale := age > pd.Timedelta(LONGEST_DAYS, "D")).any():
         warn(
             f"{inputs.source}: left out {stale.sum():,} tags on sections whose last known run is "
             "over a year older than their line's"

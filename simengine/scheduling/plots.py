@@ -36,7 +36,7 @@ def plot_schedule(found: CarSchedule, ax: Axes | None = None) -> Figure:
     """
     weekly, cars = found.weeks.pivot(index="car", columns="week"), found.cars["car"]
     days = weekly["test_days"].loc[cars]
-    edges = dates.date2num([*days.columns, days.columns[-1] + pd.Timedelta(weeks=1)])
+    edges = dates.date2num([*days.columns, days.columns[-1] + pd.Timedelta(7, "D")])
     figure, axes = one_panel(ax, 1.6 + 0.26 * len(cars))
     is_out = weekly["working_days"].loc[cars].to_numpy() == 0
     mesh = axes.pcolormesh(

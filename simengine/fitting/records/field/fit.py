@@ -199,7 +199,7 @@ def _pooled_rates(
     size = _usual_defects(records)
 
     # Finds cluster on test days, so only whole years are used, counted back from the last day.
-    end = pd.Timestamp(period.end) + pd.Timedelta(days=1)
+    end = pd.Timestamp(period.end) + pd.Timedelta(1, "D")
     starts = [end - pd.DateOffset(years=back + 1) for back in range(MOST_YEARS)]
     starts = [day for day in starts if day.date() >= period.start] or [pd.Timestamp(period.start)]
     is_whole = starts[0] + pd.DateOffset(years=1) <= end
