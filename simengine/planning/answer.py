@@ -147,7 +147,7 @@ def budget(plan: Plan) -> str:
     if best["chosen"] or (wanted := best[f"first_year_{allocation.unit}"]) <= allocation.budget:
         return f"{limit} is enough: the plan takes {spent}, and more would not pay."
     forgone = best[TOTALLED] - plan.totals.iloc[1][TOTALLED]
-    binds = f"{limit} binds: the plan takes {spent}"
+    binds = f"{limit} limits the plan, which takes {spent}"
     if forgone["saving_usd"] <= 0:  # the budget forces a change that saves under 1%
         return f"{binds}, and would take {amount(wanted)} without it."
     less = f"{dollars(forgone['saving_usd'])} less{range_of(forgone, 'saving_usd', dollars)}"
@@ -160,7 +160,10 @@ def _capital(plan: Plan, rows: pd.DataFrame) -> str:
     most = plan.years["renewal_usd"][plan.years["schedule"] == "proposed"].max()
     given = f"The capital of {dollars(capital)} a year"
     if waiting := (rows["binding"] == "capital").sum():
-        return f"{given} binds: more would change the renewal of {counted(waiting, 'segment')}."
+        more = f"more would change the renewal of {counted(waiting, 'segment')}"
+        return f"{given} limits the plan: {more}."
+    if most and not capital:
+        return "With no capital, the plan adds no renewal to the scenario's own."
     if most > capital:
         return f"{given} is less than the scenario's own renewals take."
     if capital and not most:

@@ -123,9 +123,11 @@ def _recommendation(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:
         }
         *steps, last = (x.format(counted(n, "segment")) for x, n in counts.items() if n)
         yield f"{', '.join(steps)}{' and ' * bool(steps)}{last}.".capitalize()
-    if miles := head.renewal_miles.planned:
-        price = f" for {dollars(usd)}" if (usd := head.renewal_usd.planned) else ""
-        yield f"Renew {track_miles(round(miles, 1))}{price}."
+    if miles := round(head.renewal_miles.change, 1):
+        price = f" for {dollars(usd)}" if (usd := head.renewal_usd.change) else ""
+        yield f"Renew {track_miles(miles)}{price}."
+    if given := " and ".join(_conditions(plan)):
+        yield f"Both today's figures and the plan's assume {given}."
     if plan.allocation and not plan.allocation.is_short:
         yield answer.budget(plan)
     if head.segments_over_interval.planned:
@@ -133,6 +135,18 @@ def _recommendation(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:
     if head.segments_below_chance.planned:
         some = "Some track still has" if len(rows) > 1 else "The line still has"
         yield f"{some} less than {decisions.goal(plan)}."
+
+
+def _conditions(plan: Plan) -> Iterator[str]:
+    """What the scenario changes, so that the signer does not credit it to the plan."""
+    head, tracks = plan.headline, [each.line for each in resolve(plan.scenario)[0].segments]
+    if miles := round(head.renewal_miles.today, 1):
+        price = f" ({dollars(usd)})" if (usd := head.renewal_usd.today) else ""
+        yield f"{track_miles(miles)} of new rail{price}"
+    if miles := round(sum(x.miles for x in tracks if x.annual_mgt != x.past_mgt), 1):
+        yield f"a change of tonnage on {track_miles(miles)}"
+    if colder := max((each.winter_colder_f for each in tracks), key=abs):
+        yield f"{'colder' if colder > 0 else 'milder'} winters"
 
 
 def _worst_places(plan: Plan, rows: pd.DataFrame, most: int) -> Table:

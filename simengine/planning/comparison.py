@@ -252,6 +252,6 @@ def _budgets(found: Plan, schedule: str) -> dict[str, Any]:
     is_feasible = shared.status != "infeasible"
     if shared.capital_usd is not None:
         budgets["capital_usd"] = shared.capital_usd
-        # A plan keeps the scenario's own relays, even if they cost more than the capital.
+    if shared.capital_usd:  # a plan keeps the scenario's own relays, even if they cost more
         is_feasible &= bool(found.years["renewal_usd"].max() <= shared.capital_usd * (1 + 1e-9))
     return {**budgets, "feasible": is_feasible}

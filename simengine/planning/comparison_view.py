@@ -18,6 +18,11 @@ _SMALL_SAVINGS = (
     "A plan keeps today's tests where a change would save 1% or less. A budget can force such a "
     "change, so a plan with a budget can cost slightly less than one without."
 )
+_AT_END = (
+    "An estimate can lie at one end of its range, because a plan suits the estimated effect of a "
+    "test. If tests are weaker, those that it adds gain less. If they are stronger, those that it "
+    "removes are missed more."
+)
 _WINTER = (
     "A colder winter is taken to come every year, past years too. The first hard winter after "
     "mild ones would add more breaks than shown, because it also breaks the cracks that they left."
@@ -56,12 +61,19 @@ def comparison_document(found: PlanComparison) -> Document:
         ]
     if len({each.scenario.line.winter_colder_f for each in found.plans.values()}) > 1:
         parts.append(Note(_WINTER))
+    if any(_is_at_end(table, name) for name in ("service_change", "cost_change_usd")):
+        parts.append(Note(_AT_END))
     limited = table[table["feasible"].notna() & ~table["conditions_differ"]]
     if base.allocation is None and (limited["total_usd"] < table["total_usd"].iloc[1]).any():
         parts.append(Note(_SMALL_SAVINGS))
     parts += [Heading("Limits and budgets"), _limits(table, money)]
     plans = counted(len(found.plans), "plan")
     return Document(found.scenario.name, f"{plans} against today", parts)
+
+
+def _is_at_end(table: pd.DataFrame, name: str) -> bool:
+    low, high = table[f"{name}_min"], table[f"{name}_max"]
+    return bool(((low < high) & ((table[name] == low) | (table[name] == high))).any())
 
 
 class _Money:

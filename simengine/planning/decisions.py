@@ -33,6 +33,7 @@ _SET_BY = {
 }
 _REASONS = {
     "none": "lower cost",
+    "budget": "best within budget",
     "interval": "interval limit",
     "floor": "fewest tests",
     "renewal": "worn rail",
@@ -135,7 +136,7 @@ def decision(plan: Plan, row: pd.Series) -> str:
 
 def changes(rows: pd.DataFrame) -> str:
     """Sentences on the changes to a network's tests. Segments with a renewal are named last."""
-    rows, words = by_change(rows[rows["renewal_year"].fillna(0) != 1]), []
+    rows, words = by_change(rows[_has_old_rail(rows)]), []
     rows = rows.sort_values("renewal_miles", key=lambda miles: miles > 0, kind="stable")
     oftener, rarer = directions(rows)
     is_same = ~oftener & ~rarer
@@ -158,6 +159,12 @@ def changes(rows: pd.DataFrame) -> str:
         which = _name_first_few(more, "more in year 1 than later")
         words.append(f"To clear the cracks that today's tests have left, test {which}.")
     return " ".join(words)
+
+
+def _has_old_rail(rows: pd.DataFrame) -> pd.Series:
+    """Which rows are not wholly renewed in year 1."""
+    is_part = rows["renewal_miles"] < rows["miles"] * (1 - 1e-9)
+    return (rows["renewal_year"].fillna(0) != 1) | is_part
 
 
 def uneven_neighbours(plan: Plan) -> str:
@@ -211,7 +218,9 @@ def renewals(plan: Plan, rows: pd.DataFrame) -> str:
         planned = ", as the scenario has it" if own else ""
         return f"Renew {size}{price} in year {row['renewal_year']}{planned}{after}."
     first = _first_few([f"{x.segment} in year {x.renewal_year}" for x in new.itertuples()], "first")
-    planned = f" The scenario already had {own:,} of them." if own else ""
+    if own == len(new):
+        return f"Renew {size}{price}, as the scenario has it{first}.{unpriced}"
+    planned = f" The scenario has {own:,} of them, and the plan adds the rest." if own else ""
     return f"Renew {counted(len(new), 'segment')}, {size}{price}{first}.{planned}{unpriced}"
 
 
@@ -223,7 +232,7 @@ def renewed(rows: pd.DataFrame) -> pd.DataFrame:
 def tested_less(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows whose old rail is tested less than today, sorted by the breaks that this adds."""
     _, less = directions(rows)
-    rows = rows[less & (rows["renewal_year"].fillna(0) != 1) & (rows["added_service"] > 0)]
+    rows = rows[less & _has_old_rail(rows) & (rows["added_service"] > 0)]
     return rows.sort_values("added_service", ascending=False, kind="stable")
 
 
@@ -258,7 +267,7 @@ def unprofitable_changes(rows: pd.DataFrame) -> Iterator[str]:
         if losing.empty or (end == "high" and needed == len(losing)):
             if end == "low" and len(judged):
                 yield f"{'Every' if len(rows) > 1 else 'The'} change pays even at the low end."
-        elif len(rows) == 1:
+        elif len(judged) == 1:
             why = " It is made to meet a constraint." if needed else ""
             yield f"At the {end} end, the change would not pay.{why}"
         else:

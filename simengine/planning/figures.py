@@ -106,9 +106,10 @@ def _definitions(plan: Plan) -> str:
     head = plan.headline
     means = f"Means are over {head.period}. " * (head.years > 1)
     new_rail = " It includes the net cost of new rail." * bool(head.renewal_miles.planned)
+    own_rail = ", with the scenario's own new rail" * bool(head.renewal_miles.today)
     return (
-        f"Today: if today's tests go on. {means}Total cost is for testing, repairs, delay, "
-        f"derailments and the cracks left at the end, discounted, in {plan.dollar_year} "
+        f"Today: if today's tests go on{own_rail}. {means}Total cost is for testing, repairs, "
+        f"delay, derailments and the cracks left at the end, discounted, in {plan.dollar_year} "
         f"{currency_name()}.{new_rail} Chance is that of meeting the {rule_name(plan, 'target')} "
         "in the worst year."
     )

@@ -387,7 +387,7 @@ def _warn_of_budgets(allocation: budgeting.Allocation, menus: Sequence[Menu]) ->
             )
         else:
             warn("the budget is infeasible, as it cannot keep every constraint in every year")
-    if capital is not None and committed.max() > capital:
+    if capital and committed.max() > capital:  # a capital of 0 only forbids further renewals
         warn(
             f"the scenario's own renewals take {whole_dollars(committed.max())} in year "
             f"{committed.argmax() + 1}, which is over `capital_usd`; they stand"

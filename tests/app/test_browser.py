@@ -88,6 +88,7 @@ def check_overview(page, table):
     assert page.column("forecast", "Inspection segment") == rows["inspection_segment"].tolist()
     log = pd.read_csv(EXAMPLES / "regional-defects.csv").query("date >= '2026'")
     assert list(map(number, page.figures("backtest"))) == [(log.found_by == "SF").sum(), len(log)]
+    assert "Missed the totals" in page.texts("[data-task=backtest] header")[0]
     page.type("on", "09202027").press("Show")
     overdue = (table("due")["status"] == "overdue").sum()
     assert number(page.figures("due")[0]) == overdue > 0
@@ -133,7 +134,7 @@ def check_relays(page, table):
     assert list(map(number, page.column("relay", "Cost"))) == projects["cost_usd"].round().tolist()
     page.find("[data-task=relay] tbody tr:last-child input").send_keys(Keys.SPACE)
     page.find("[name=use]").send_keys(Keys.ENTER)
-    page.settle()
+    assert "too small" not in page.settle().texts("[data-task=plan] header")[0]
     assert table("plan")["renewal_miles"].iloc[-1] == pytest.approx(projects["miles"][:-1].sum())
 
 

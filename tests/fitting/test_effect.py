@@ -72,6 +72,10 @@ def test_the_scenario_says_what_was_fitted_and_how_it_scored(fit, tmp_path, unce
     written = tomllib.loads(path.read_text())
     assert written["fit"]["backtest"] == fit.backtest.verdict
     assert f"{fit.backtest.scores['deviance'][0]:.2f}" in written["fit"]["backtest_summary"]
+    totals = fit.backtest.tables.query("table == 'total'")
+    assert (
+        f"breaks against {totals['observed'].iloc[-1]:,} seen" in written["fit"]["backtest_summary"]
+    )
     fitted = {"formation.defects_per_mile", "defects.weld.undetectable"}
     assert fitted <= set(written["fit"]["fitted_keys"])
     assert all({"masking", "undetectable"} <= set(each) for each in written["defects"].values())

@@ -121,6 +121,24 @@ def test_the_brief_and_the_text_give_the_same_figures(plan, tmp_path):
     assert "Backtest. None" in words(brief.source) and "Approved by" in brief.source
 
 
+def test_a_scenarios_own_relay_is_not_credited_to_the_plan(tmp_path):
+    rows = SEGMENTS[:2].assign(subdivision=["A", "B"], milepost_start=0)
+    relays = pd.DataFrame({"subdivision": ["A"], "milepost_start": [0], "milepost_end": [5]})
+    rows["inspection_segment"] = "North", "South"
+    line = {"segments": rows, "relays": relays, "changes": [{"tonnage_factor": 1.1}]}
+    study = scenario(
+        line=line, run={"replications": 30, "years": 1}, cost={"renewal_mile_usd": 1e6}
+    )
+    found = simengine.plan(study, capital_usd=0, jobs=1)
+    brief = words(simengine.write_brief(found, tmp_path / "brief.html").read_text("utf-8"))
+    assert "assume 5 track-miles of new rail ($5.00 million) and a change of tonnage on 80" in brief
+    assert "Renew 5" not in brief
+    text = " ".join(repr(found).split())
+    assert "North from 2 to" in text  # a partly relaid segment keeps its place among the changes
+    assert "own renewals take" not in text
+    assert simengine.compare_plans({"plan": found}).table["feasible"].iloc[1]
+
+
 def test_no_file_is_replaced_or_misnamed(plan, tmp_path):
     for write, name in (simengine.write_workbook, "a.xlsx"), (simengine.write_brief, "a.html"):
         (tmp_path / name).write_text("mine")

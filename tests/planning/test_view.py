@@ -89,7 +89,7 @@ def test_a_budget_is_enough_only_if_more_would_not_pay(free):
     best = free.totals.iloc[1]
     assert "is enough" in said(planned(budget_miles=best["test_miles"]))
     tight = planned(budget_miles=best["test_miles"] - 1)
-    assert "binds" in said(tight) and "enough" not in said(tight)
+    assert "limits the plan" in said(tight) and "enough" not in said(tight)
     forgone = tight.totals.iloc[1]["total_usd"] - best["total_usd"]
     assert_says(said(tight), {"With #,": best["test_miles"], "would be # less": forgone})
     assert "too small" in said(planned(budget_miles=10))
@@ -101,7 +101,7 @@ def test_a_budget_binds_on_worn_rail_too():
     most = simengine.plan(worn, most_tests=6).totals.iloc[1]["test_miles"]
     tight = simengine.plan(worn, most_tests=6, budget_miles=most - 1)
     assert list(tight.segments["binding"]) == ["renewal"]
-    assert "a year binds" in said(tight)
+    assert "a year limits the plan" in said(tight)
 
 
 def test_the_page_keeps_the_terminals_warnings_and_marks(cli):

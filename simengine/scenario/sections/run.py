@@ -51,7 +51,7 @@ class Fit(Section):
     backtest : {"better", "mixed", "worse"}, optional
         How the fit's forecast compared with naive forecasts, if a backtest was run.
     backtest_summary : str
-        The result of the backtest in a sentence, which a plan repeats.
+        The result of the backtest in words, which a plan repeats.
     log_columns : tuple of (name, header)
         The log's header for each column, as pairs such as `[["kind", "CAR NAME"]]`.
     log_service : tuple of str

@@ -79,13 +79,14 @@ function backtest(panel, header) {
     const reason = isFit ? "This fit has no backtest, which needs a log of two years." : "This scenario was not fitted to a defect log.";
     return empty("The forecast is untested", reason, h("a.button", { href: "#start" }, "Go to Start"));
   }
-  header.append(badge(...VERDICTS[verdict]));
   const of = (name) => (rows ?? []).filter((row) => row.table === name);
   const totals = of("total").reverse().map((row) => ({
     value: `${figure(row.observed)} ${row.count}`,
     meaning: `seen, against ${figure(Math.round(row.forecast))} forecast (90% interval: ${figure(row.low)} to ${figure(row.high)})`,
     misfit: row.misfit,
   }));
+  const isOff = totals.some((item) => item.misfit);
+  header.append(isOff && verdict === "better" ? badge("Missed the totals", "warn") : badge(...VERDICTS[verdict]));
   const months = of("month");
   const option = {
     grid: GRID,
@@ -100,7 +101,6 @@ function backtest(panel, header) {
   };
   return [
     figures(totals, (item) => item.misfit),
-    totals.some((item) => item.misfit) && h(".notice.warn", "A total in red is further from its forecast than chance allows."),
     months.length > 0 && chart("Broken rails seen and forecast in each month", option, { height: 180 }),
     h("p.note", summary),
   ];

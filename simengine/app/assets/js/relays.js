@@ -49,7 +49,7 @@ function projects(panel, args) {
   return [
     content([summary, ...more]),
     table(parts(panel, "table")[0], { lead: { heading: "Relay", control } }),
-    h(".row", use, h("span.note", "The ticked projects go into the what-if, and onto the track chart.")),
+    h(".row", use, h("span.note", "The ticked projects go into the what-if, and onto the track chart. A plan prices their rail, but not the gang's moves.")),
     content(parts(panel, "note")),
   ];
 }

@@ -16,26 +16,30 @@ _FAIR_COVERAGE = 0.04  # coverage within this margin of the nominal level is acc
 
 
 def verdict(test: Backtest) -> str:
-    totals = test.tables[test.tables["table"] == "total"].set_index("count")
-    counts = " and ".join(
-        f"{_count(row.forecast)} {name} against {whole(row.observed)} seen"
-        for name, row in totals.iterrows()
-    )
     return (
         f"Backtest: fitted up to {test.fitted.end.year}, it forecast for {test.forecast.end.year} "
-        f"{counts}. Segment by segment it {_outcome(test)}."
+        f"{_totals(test)}. Segment by segment it {_outcome(test)}."
     )
 
 
 def summary(test: Backtest) -> str:
-    """One sentence with the scores, for the fitted scenario."""
+    """The totals and the scores, for the fitted scenario."""
     deviances = "; ".join(
         f"{name} {own.iloc[0]:.2f} against {own.iloc[1:].min():.2f}"
         for name, own in test.scores.groupby("count", sort=False)["deviance"]
     )
+    is_off = test.tables["misfit"][test.tables["table"] == "total"].any()
     return (
-        f"In a backtest of {test.forecast.end.year}, the fit {_outcome(test)} (its deviance "
-        f"against the better naive forecast's, where lower is better: {deviances})."
+        f"In a backtest of {test.forecast.end.year}, the fit forecast {_totals(test)}"
+        f"{', which is further off than chance allows' if is_off else ''}. Segment by segment it "
+        f"{_outcome(test)} (its error, as deviance, against the better naive one: {deviances})."
+    )
+
+
+def _totals(test: Backtest) -> str:
+    return " and ".join(
+        f"{_count(row['forecast'])} {row['count']} against {whole(row['observed'])} seen"
+        for row in test.tables[test.tables["table"] == "total"].to_dict("records")
     )
 
 
