@@ -105,7 +105,10 @@ def _column(header: str, cells: Sequence[Any], is_uniform: bool) -> SheetColumn:
     numbers = [cell for cell in cells if isinstance(cell, _Number)]
     if numbers and is_uniform:
         each = [number.decimals for number in numbers]
-        decimals = max(min(max(each), _USUAL_DECIMALS), statistics.median_low(each))
+        # Many tiny values should not give the largest a false precision.
+        largest = max(numbers, key=lambda number: abs(number.value))
+        typical = min(statistics.median_low(each), largest.decimals + 1)
+        decimals = max(min(max(each), _USUAL_DECIMALS), typical)
         style: dict[str, Any] = {"is_grouped": any(number.is_grouped for number in numbers)}
         style["decimals"] = decimals
         cells = [replace(x, **style) if isinstance(x, _Number) else x for x in cells]

@@ -43,6 +43,12 @@ def test_cells_keep_their_types_and_full_precision(tmp_path):
     assert [x.number_format for x in book["a b"][2][1:3]] == [r"\$#,##0;-\$#,##0", "0.0%"]
 
 
+def test_tiny_values_do_not_add_decimals_to_a_large_one(tmp_path):
+    table = Table(pd.DataFrame({"x": [2.5, 1.2e-4, 3.4e-4]}), [Column("X", "x", "{:.2g}".format)])
+    path = write_sheets(Document("T", "", [Heading("a"), table]), tmp_path / "a.xlsx")
+    assert openpyxl.load_workbook(path)["a"]["A2"].number_format == "0.000"
+
+
 def test_a_dataframe_is_written_whole(tmp_path):
     frame = pd.DataFrame({"n": range(400), "rate": [n / 7 for n in range(400)]})
     path = simengine.write_workbook(frame, tmp_path / "a.xlsx")
