@@ -5,6 +5,7 @@ import json
 import pickle
 import shlex
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -383,3 +384,13 @@ def test_the_real_log_needs_no_typed_option():
         2011,
         2012,
     )
+
+
+def test_a_warning_about_cells_is_listed_while_an_error_stands():
+    posts = ["0.0000", "0.1320", "2.0220", "2.1650", "3.0880", "5.0044"]
+    rows = [f"ABC1,{start},{end},30" for start, end in pairwise(posts)]
+    Path("yards.csv").write_text("\n".join(["ELR,Start mileage,End mileage,annual_mgt", *rows]))
+    error, *warned = preview_records("yards.csv", settings=FIELD).problems
+    mended = preview_records("yards.csv", settings=FIELD | {"inspection.tests_per_year": 2})
+    assert "needs a schedule" in error["message"]
+    assert warned == mended.problems and "miles and yards" in warned[0]["message"]

@@ -7,15 +7,17 @@ import { plainTable } from "./table.js";
 
 const TABLES = { defects: ["Defect log", "names"], segments: ["Segment table", "segment_names"] };
 const NO_HEADER = ["", "Not used"];
+const MOST_OPEN_WARNINGS = 3;
 
 export function problemsCard(found) {
   const errors = found.problems.filter((problem) => problem.severity === "error");
   const others = found.problems.filter((problem) => problem.severity !== "error");
   const list = (problems) => problems.map((problem) => problemNotice(problem, found[problem.table]));
-  if (!errors.length) return others.length > 0 && card("Problems", fold(`${counted(others.length, "warning")}, which need not stop the fit`, false, list(others)));
+  const isOpen = others.length <= MOST_OPEN_WARNINGS;
+  if (!errors.length) return others.length > 0 && card("Problems", fold(`${counted(others.length, "warning")}, which need not stop the fit`, isOpen, list(others)));
   return card("Problems", list(errors),
     found.more_problems && h("p.note", "There are more. They appear once these are corrected."),
-    others.length > 0 && fold(counted(others.length, "warning"), false, list(others)));
+    others.length > 0 && fold(counted(others.length, "warning"), isOpen, list(others)));
 }
 
 function problemNotice({ severity, file, row, header, message, cells }, source) {

@@ -160,21 +160,27 @@ class Problems:
         return result
 
     def past_bad_rows(self, table: str, read: Callable[[S], T], rows: Rows[S]) -> T | None:
-        """Call `read` again without each row that it refuses, to find further faults."""
+        """Call `read` again without each row that it refuses, to find further faults.
+
+        If no pass succeeds, the warnings are those of the first pass that gave the most.
+        """
+        warned: list[tuple[str, list[str]]] = []
+        result = None
         left: Rows[S] | None = rows
         passes, from_top, kept = min(_MOST_PASSES, _MOST_CELLS // rows.size() + 2), 0, 0
         while left is not None:
             result, error, warnings = _outcome(read, left.source)
+            if error is None or len(warnings) > len(warned):
+                warned = [(message, _cells(message, left)) for message in warnings]
             if error is None:
-                for message in warnings:
-                    self.add("warning", table, message, _cells(message, left))
-                return result
+                break
             if not (isinstance(error, Placed) and (bad := left.alike(error.place))):
                 self.add("error", table, error)
-                return None
+                break
             from_top = from_top + 1 if bad[0] == 0 else 0
             if from_top == _WHOLE_COLUMN:
                 del self.found[kept:]
+                self.is_capped = True
                 break
             if from_top == 1:
                 kept = len(self.found) + 1
@@ -184,10 +190,12 @@ class Problems:
                 self.add("error", table, placed(own, error.reason), cells)
             self.is_capped |= len(bad) > MOST_ALIKE
             if not (passes := passes - 1):
+                self.is_capped = True
                 break
             left = left.without(bad)
-        self.is_capped |= left is not None
-        return None
+        for message, cells in warned:
+            self.add("warning", table, message, cells)
+        return result
 
 
 def _outcome(read: Callable[..., T], *arguments: Any) -> tuple[T | None, str | None, list[str]]:
