@@ -197,6 +197,10 @@ def test_files_in_a_railroads_own_words_are_corrected_by_choosing(browser, tmp_p
         require_quiet(page)
 
         command = page.press("Start").commands("preview")[0]
+        page.choose("segments tests_per_year", "Not used")
+        assert "“Tests a year, on all rows”" in page.errors()[0]
+        page.type("inspection.tests_per_year", "3" + Keys.ENTER).settle()
+        assert "inspection.tests_per_year=3" in page.commands("preview")[0] and not page.errors()
     table_of(command.replace("fitted.toml", "again.toml"), folder)
     again, fitted = (pd.read_csv(folder / f"{x}-segments.csv") for x in ("again", "fitted"))
     pd.testing.assert_frame_equal(again, fitted)

@@ -1,5 +1,6 @@
 """The app's server, without a browser: who may use it, which files it touches, and its jobs."""
 
+import datetime as dt
 import http.client
 import json
 import os
@@ -133,6 +134,43 @@ def test_an_upload_of_no_declared_size_is_limited_too(client):
 def test_a_faulty_request_gets_a_message(client, body):
     response, answer = client.send("POST", "api/jobs", body)
     assert response.status == 400 and answer["error"]
+
+
+def test_a_table_alone_starts_this_year_unless_a_log_is_added(client, folder):
+    (folder / "laid.csv").write_text("segment,miles,annual_mgt,tests,year_laid\nA,30,40,3,1990\n")
+    records = {"segments": "laid.csv", "segment_names": {"tests_per_year": "tests"}}
+    panel, year = client.run("preview", records=records), dt.date.today().year
+    assert panel["data"]["ready"] and panel["data"]["assumed_year"] == year
+    assert f"run.start_year={year}" in panel["commands"][0]
+    assert panel["data"]["suggested_options"]["settings"] == {"model": "field"}
+    client.run("fit", records=records)
+    assert simengine.load_scenario(folder / "railroad.toml").run.start_year == year
+
+
+def test_one_number_can_replace_a_missing_column(client, folder):
+    (folder / "bare.csv").write_text("segment,miles\nA,30\nB,20\n")
+    records = {"segments": "bare.csv", "settings": {"model": "field"}}
+    for key, value in ("line.annual_mgt", 40), ("inspection.tests_per_year", 3):
+        found = client.run("preview", records=records)["data"]
+        (box,), (problem,) = [x for x in found["boxes"] if x["key"] == key], found["problems"]
+        assert box["label"] in problem["message"]
+        records["settings"][key] = value
+    panel = client.run("preview", records=records)
+    assert panel["data"]["ready"] and len(panel["data"]["boxes"]) == 2
+    assert "--set inspection.tests_per_year=3" in panel["commands"][0]
+
+
+def test_the_size_counts_inspection_segments_if_rows_are_grouped(client, folder):
+    rows = "segment,miles,annual_mgt,tests_per_year,inspection_segment\nA,30,40,3,W\nB,20,40,3,W\n"
+    (folder / "grouped.csv").write_text(rows)
+    (folder / "grouped.toml").write_text(SCENARIO.format("grouped.csv"))
+    size = client.run("about", scenario="grouped.toml")["data"]["size"]
+    assert size == "2 segments in 1 inspection segment, 50 track-miles"
+
+
+def test_a_budgets_label_stands_alone_in_a_list_of_alternatives(client):
+    boxes = client.run("form", scenario="line.toml")["data"]["groups"]["budget"]
+    assert [box["name"] for box in boxes] == ["Testing budget"] * 2
 
 
 def test_no_file_outside_the_folder_is_read(client, folder):

@@ -10,6 +10,7 @@ from simengine.app.panel import Download, Panel, flags, usual_downloads
 from simengine.app.screens.start import beside
 from simengine.present.result import document_of
 from simengine.present.rounding import counted, symbol
+from simengine.rules.inspection_segments import inspection_segments
 from simengine.scenario.cases import resolve
 from simengine.tables.files import as_input
 from simengine.units import shown
@@ -22,12 +23,15 @@ def about(scenario: str) -> Panel:
     study = simengine.load_scenario(scenario)
     segments = resolve(study)[0].segments
     length = shown.TRACK_MILES(sum(each.line.miles for each in segments))
+    size, groups = counted(len(segments), "segment"), len(inspection_segments(segments))
+    if groups < len(segments):
+        size += f" in {counted(groups, 'inspection segment')}"
     with shown.in_currency(study.cost.currency):
         units = {name.lower(): str(getattr(shown, name)) for name in _UNITS}
         units |= {"currency": symbol(), "length_factor": shown.LENGTH(1.0)}
     data = {
         "name": study.name,
-        "size": f"{counted(len(segments), 'segment')}, {length:,.0f} {shown.TRACK_MILES}",
+        "size": f"{size}, {length:,.0f} {shown.TRACK_MILES}",
         "start_year": study.run.start_year,
         "years": study.run.years,
         "units": units,

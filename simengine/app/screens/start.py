@@ -14,7 +14,7 @@ from simengine.app.project import UPLOADS, numbered, store
 from simengine.batch.progress import progress_bar
 from simengine.errors import InputError
 from simengine.present.result import document_of
-from simengine.units.shown import TRACK_MILES
+from simengine.units.shown import TONNAGE, TRACK_MILES, shown_name
 
 _EXAMPLE = "regional"
 # The example's day is just after its latest test. Its fleet and its price of rail are assumed.
@@ -25,6 +25,12 @@ _EXAMPLE_CHOICES = {
 }
 # What belongs to one railroad, and so is forgotten when another is opened.
 _OF_A_RAILROAD = ("defects", "tests", "on", "what_if", "line", "fit")
+_YEAR_1 = "run.start_year"
+# Columns that one number can replace: the setting, its label, and how its error begins.
+_ON_ALL_ROWS = {
+    "tests_per_year": ("inspection.tests_per_year", "Tests a year", "inspection needs a schedule"),
+    "annual_mgt": ("line.annual_mgt", "Annual tonnage", "annual_mgt has no value"),
+}
 
 
 def example() -> Panel:
@@ -41,17 +47,64 @@ def example() -> Panel:
 
 
 def preview(records: dict[str, Any]) -> Panel:
-    found = simengine.preview_records(**records)
+    found, year = _previewed(records)
     data = dataclasses.asdict(found)
+    data["assumed_year"] = year
+    if year:  # it must not be saved with a suggestion, because a log brings its own year
+        for options in data["suggested_options"], *(x["options"] for x in data["suggestions"]):
+            options.get("settings", {}).pop(_YEAR_1, None)
     data["length"] = f"{TRACK_MILES(found.counts.get('track_miles', 0)):,.0f} {TRACK_MILES}"
     for problem in data["problems"]:
         problem["message"] = in_screen_words(problem["message"])
+    data["boxes"] = _boxes(found)
+    for box in data["boxes"]:
+        data["problems"] = _pointing_at(box, data["problems"])
     return Panel(data=data, commands=[_command(found, "fitted.toml")])
+
+
+def _previewed(records: dict[str, Any]) -> tuple[simengine.RecordsPreview, int | None]:
+    """The preview, and year 1 if it is assumed, as for a table with years laid and no log."""
+    found = simengine.preview_records(**records)
+    for each in found.suggestions:
+        if each["topic"] == "start_year":
+            options = each["options"]
+            return simengine.preview_records(**records | options), options["settings"][_YEAR_1]
+    return found, None
+
+
+def _boxes(found: simengine.RecordsPreview) -> list[dict[str, Any]]:
+    """A box for each needed column that the table lacks. It stays while it has a value."""
+    boxes = []
+    for field in found.segments["fields"] if found.segments and found.segments["headers"] else ():
+        if field["name"] not in _ON_ALL_ROWS:
+            continue
+        key, label, _ = _ON_ALL_ROWS[field["name"]]
+        key, is_count = shown_name(key), field["name"] == "tests_per_year"
+        is_needed = field["required"] and not field["header"]
+        if is_needed or key in found.options.get("settings", {}):
+            label += ", on blank rows" if field["header"] else ", on all rows"
+            box = {"field": field["name"], "key": key, "label": label, "needed": is_needed}
+            boxes.append(box | {"unit": "" if is_count else str(TONNAGE), "whole": is_count})
+    return boxes
+
+
+def _pointing_at(box: dict[str, Any], problems: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Replace each row's error about the missing column with one that names the box."""
+    _, label, beginning = _ON_ALL_ROWS[box["field"]]
+    own = [each for each in problems if each["message"].startswith(beginning)]
+    if not (own and box["needed"]):
+        return problems
+    message = (
+        f"no column gives the {label.lower()}. Type a number under “{box['label']}” above, or "
+        "choose a column under “Your column” below"
+    )
+    first: dict[str, Any] = own[0] | {"row": None, "header": "", "cells": [], "message": message}
+    return [first, *(each for each in problems if each not in own)]
 
 
 def fit(records: dict[str, Any]) -> Panel:
     """Write a new scenario beside any earlier one."""
-    found = simengine.preview_records(**records)
+    found, _ = _previewed(records)
     name = _free_scenario_name("fitted" if found.defects else "railroad")
     command = _command(found, name)
     warnings: list[str] = []

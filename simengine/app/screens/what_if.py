@@ -37,7 +37,11 @@ def form(scenario: str) -> Panel:
         "budget": [
             _box("plan.budget_usd", "Testing budget", f"{money} a year", limits.budget_usd),
             _box(
-                "plan.budget_miles", "Or a budget in", f"{TEST_MILES} a year", limits.budget_miles
+                "plan.budget_miles",
+                "Or a budget in",
+                f"{TEST_MILES} a year",
+                limits.budget_miles,
+                name="Testing budget",
             ),
         ],
         "limits": [
@@ -76,7 +80,10 @@ def form(scenario: str) -> Panel:
 
 
 def _box(key: str, label: str, unit: str, value: float | None, **more: Any) -> dict[str, Any]:
-    """`scale` is what the box shows for a value of 1. The limits are the scenario's own."""
+    """`scale` is what the box shows for a value of 1. The limits are the scenario's own.
+
+    `name` replaces the label where the value is shown away from the form.
+    """
     section, _, name = key.partition(".")
     schema = _schemas(section)[name]
     schema = schema.get("anyOf", [schema])[0]
@@ -85,7 +92,7 @@ def _box(key: str, label: str, unit: str, value: float | None, **more: Any) -> d
         for end, words in _LIMITS.items()
     }
     box = {"key": shown_name(key), "label": label, "unit": unit, "value": shown_value(key, value)}
-    return box | limits | {"scale": 1} | more
+    return box | limits | {"scale": 1, "name": label} | more
 
 
 @cache

@@ -36,7 +36,7 @@ function describe(settings, boxes) {
   };
   const words = Object.entries(settings).flatMap(([key, value]) => {
     const box = boxes.find((each) => each.key === key);
-    if (box && typeof value === "number") return `${box.label}: ${figure(value * box.scale, 4)} (${box.unit})`;
+    if (box && typeof value === "number") return `${box.name}: ${figure(value * box.scale, 4)} (${box.unit})`;
     if (key === "line.changes") return value.map(change);
     if (key === "line.relays") return `Relays: ${value}`;
     return key === "plan.least_tests" && value === "today" ? "No track tested less than today" : `${key} = ${JSON.stringify(value)}`;

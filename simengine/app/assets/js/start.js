@@ -2,7 +2,7 @@
 
 import { go, project, reload, run, save } from "./api.js";
 import { counted, figure } from "./charts.js";
-import { badge, button, card, field, fill, h, refill, sentence, title } from "./dom.js";
+import { badge, button, card, field, fill, h, numberIn, numberInput, refill, sentence, title } from "./dom.js";
 import { dropBox } from "./files.js";
 import { failure, figures, footer, waiting } from "./panel.js";
 import { fileCard, problemsCard } from "./preview.js";
@@ -105,8 +105,19 @@ function previewCards(panel, records, choose) {
   return [summaryCard(panel, records, choose), problemsCard(found), files.map((name) => fileCard(name, found, records, choose))];
 }
 
+/** A box whose number stands in for a column that the segment table lacks. */
+function settingBox({ key, label, unit, whole }, records, choose) {
+  const input = numberInput(key, records.settings?.[key], { min: 0, whole });
+  input.addEventListener("change", () => {
+    if (!input.reportValidity()) return;
+    records.settings = { ...records.settings, [key]: numberIn(input) ?? undefined };
+    choose({ settings: records.settings });
+  });
+  return field(label, input, unit);
+}
+
 function summaryCard(panel, records, choose) {
-  const { counts, ready, suggestions, suggested_options: suggested, defects } = panel.data;
+  const { counts, ready, suggestions, suggested_options: suggested, defects, boxes, assumed_year: year } = panel.data;
   const items = [
     ["segments", `segments, ${panel.data.length}`], ["finds", "defects found by tests"], ["breaks", "broken rails"],
   ].filter(([key]) => counts[key] != null).map(([key, meaning]) => ({ value: figure(counts[key]), meaning }));
@@ -124,13 +135,17 @@ function summaryCard(panel, records, choose) {
     save({ records });
   };
   const name = h("input", { name: "name", value: records.settings?.name, maxlength: 80, autocomplete: "off", oninput });
-  const hint = !ready ? `${advice ? "Use the suggestions, or correct" : "Correct"} the problems below.`
+  const hint = boxes.some((box) => box.needed) ? "Type the number that the table lacks, and press Enter."
+    : !ready ? `${advice ? "Use the suggestions, or correct" : "Correct"} the problems below.`
     : defects ? "A large network takes a minute or two. An earlier fit is kept."
     : "Without a log, the defect rates are the model's defaults, or the table's own.";
   const element = card("What was read",
     items.length > 0 && figures(items),
     counts.start && h("p.note", `Period: ${counts.start} to ${counts.end}.`, leftOut.length > 0 && ` Left out: ${leftOut.join(", ")}.`),
-    advice, h(".row.ends", field("Name on the documents", name, "optional", ".wide"), fit), h("p.note", hint), place);
+    year && h("p.note", `Assumed: the forecast starts in ${year}, and the rail's age is counted to that year. If you add a defect log, it starts in the year after the log.`),
+    advice,
+    h(".row.ends", boxes.map((box) => settingBox(box, records, choose)), field("Name on the documents", name, "optional", ".wide"), fit),
+    h("p.note", hint), place);
   element.firstChild.append(ready ? badge("Ready", "good") : badge("Needs a correction", "bad"));
   element.append(footer(panel));
   return element;
