@@ -67,9 +67,22 @@ def test_a_key_that_one_case_leaves_unset_has_its_own_line():
     study = {"line": line, "run": {"years": 1}, "sweep": {TESTS: [2, 4]}, "cases": cases}
     rates = simengine.expect(study)
     drawn = lines(plot_sweep(rates))
-    assert next(iter(drawn)) == "curve = not set"
+    assert list(drawn) == ["usual", "fast"]
+    assert next(iter(lines(plot_sweep(rates.drop(columns="case"))))) == "curve = not set"
     heights = [y for line, _, _ in drawn.values() for y in line.get_ydata()]
     assert heights == list(rates["service_per_mile"])
+
+
+def test_named_cases_are_labelled_by_name():
+    cases = {"usual": {}, "fast, wet": {"detection.curve": [[8, 0.0], [80, 0.5]]}}
+    study = STUDY | {"cases": cases}
+    drawn = lines(plot_sweep(simengine.expect(study)))
+    assert list(drawn) == [f"{name}, annual_mgt = {mgt}" for name in cases for mgt in (40, 80)]
+    growth, detection = (
+        x.get_legend_handles_labels()[1] for x in simengine.plot_curves(study).axes
+    )
+    assert [label.partition(":")[0] for label in detection] == list(cases)
+    assert ":" not in "".join(growth)
 
 
 def test_costs_years_and_metric_units(run):

@@ -6,6 +6,7 @@ from matplotlib.ticker import PercentFormatter
 
 from simengine.engine.inputs import curves
 from simengine.engine.inputs.records import Array
+from simengine.errors import listed
 from simengine.present.style import new_axes, short, styled
 from simengine.scenario.cases import Segment, resolve
 from simengine.scenario.loading import ScenarioLike, read_scenario
@@ -20,7 +21,8 @@ _DASHES = ("-", "--", "-.", ":")
 def plot_curves(scenario: ScenarioLike) -> Figure:
     """Plot the growth of a median defect, and the probability that a test detects it.
 
-    Each panel shows at most the four most common curves of the scenario.
+    Each panel shows at most the four most common curves of the scenario. A curve that only some
+    named cases use is labelled with their names.
 
     Parameters
     ----------
@@ -40,7 +42,15 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
     growths: dict[tuple, list[str]] = {}
     detections: dict[tuple, list[str]] = {}
     examples: dict[Detection, Segment] = {}
-    for case in resolve(read_scenario(scenario)):
+    study = read_scenario(scenario)
+    cases, named = resolve(study), list(study.cases) or [""]
+    users: dict[tuple, dict[str, None]] = {}  # the named cases that have each curve
+
+    def labelled(curve: tuple, words: str) -> str:
+        is_common = len(users[curve]) == len(named)
+        return words if is_common else f"{short(listed(users[curve], 2), 24)}: {words}"
+
+    for at, case in enumerate(cases):
         for each in case.segments:
             speed = each.line.axle_load_factor / each.line.life_factor
             life = curves.mgt_to_reach(each.growth, each.growth.critical_size) / speed
@@ -48,13 +58,14 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
             growths.setdefault((each.growth, speed), []).append(name)
             detections.setdefault((each.detection,), []).append(case.name)
             examples.setdefault(each.detection, each)
+            for curve in (each.growth, speed), (each.detection,):
+                users.setdefault(curve, {})[named[at * len(named) // len(cases)]] = None
 
     figure, (left, right) = new_axes(3.2, columns=2)
     for ((growth, speed), names), dashes in zip(_commonest(growths), _DASHES, strict=False):
         mgt = np.linspace(0, curves.mgt_to_reach(growth, growth.critical_size), 200)
-        left.plot(
-            TONNAGE(mgt / speed), curves.size_after(growth, mgt), dashes, label=short(names[0], 40)
-        )
+        label = labelled((growth, speed), short(names[0], 40))
+        left.plot(TONNAGE(mgt / speed), curves.size_after(growth, mgt), dashes, label=label)
     left.set(xlim=(0, None), ylim=(0, 105), ylabel="Defect size, % of head area")
     left.set_xlabel(f"{TONNAGE} since forming, at neutral temperature")
     left.legend(loc="upper left", fontsize="small")
@@ -64,7 +75,8 @@ def plot_curves(scenario: ScenarioLike) -> Figure:
         label = f"ceiling {detection.ceiling:.3g}, from {detection.min_size:.3g}%"
         label += f", scale {detection.scale:.3g}"
         chance = curves.chance_of_finding(detection, sizes)
-        (line,) = right.plot(sizes, chance, dashes, label="own curve" if detection.curve else label)
+        label = labelled((detection,), "own curve" if detection.curve else label)
+        (line,) = right.plot(sizes, chance, dashes, label=label)
         effective = effective_chance(examples[detection], sizes)
         if not np.allclose(effective, chance):
             label = "effective, after masking\nand undetectable defects"

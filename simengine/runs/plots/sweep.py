@@ -1,6 +1,7 @@
 """A plot of any result column against a swept key."""
 
 import os
+import re
 from typing import Any
 
 import pandas as pd
@@ -21,6 +22,8 @@ from simengine.units.shown import shown_name
 
 MOST_LINES = 20
 _ROW_LABELS = ("year", "segment", "type")
+# A case's name is that of its named case, if any, and then each swept value as "key=value".
+_SWEPT = re.compile(r"(^|, )[\w.]+=.*")
 _TITLES = {
     "formed_per_mile": "Defects formed",
     "detected_per_mile": "Defects found",
@@ -46,7 +49,7 @@ def plot_sweep(
     """Plot a result against a swept key, with a line for each value of the other varied keys.
 
     Each point is the yearly average over all segments. If the column has a standard error, the
-    error bars are 95% confidence intervals.
+    error bars are 95% confidence intervals. The line of a named case is labelled with its name.
 
     Parameters
     ----------
@@ -91,7 +94,10 @@ def plot_sweep(
     column = _named(column, numbers, "column of numbers")
     chosen = [_named(by, labels, "varied key")] if by else []
     others = [name for name in dict.fromkeys([*chosen, *keys]) if name != against]
-    points = converted(_points(table.dropna(subset=against), column, [against, *others]))
+    table = table.dropna(subset=against)
+    table = table.assign(case=_case_names(table, others))
+    named = [x for x in others if x not in chosen and _is_set_by_name(table, x)]
+    points = converted(_points(table, column, [against, *others, "case"]))
     if points[column].isna().all():
         raise InputError(f"{column} has no value in any of these cases")
     others = [name for name in others if points[name].nunique(dropna=False) > 1]
@@ -108,12 +114,18 @@ def plot_sweep(
     is_number, error = is_numeric(points[against]), f"{column}_se"
     for index, (values, rows) in enumerate(lines):
         rows = rows.sort_values(against) if is_number else rows
+        name = rows["case"].iloc[0]
+        settings = [
+            _setting(key, value)
+            for key, value in zip(others, values, strict=True)
+            if not (name and key in named)
+        ]
         axes.errorbar(
             rows[against].astype(float) if is_number else [short(str(x)) for x in rows[against]],
             rows[column],
             Z95 * rows[error] if error in rows else None,
             marker=MARKERS[index % len(MARKERS)],
-            label=short(", ".join(map(_setting, others, values)), 80) or None,
+            label=short(", ".join(filter(None, [name, *settings])), 80) or None,
             **({} if is_number else {"linestyle": ""}),
         )
     axes.set(xlabel=_title(against, " "), ylabel=_title(column, "\n"))
@@ -126,6 +138,19 @@ def plot_sweep(
         axes.lines[-1].sticky_edges.y.append(0)
         axes.autoscale_view()
     return legend_below(figure, axes) if others else figure
+
+
+def _case_names(table: pd.DataFrame, others: list[str]) -> "pd.Series | str":
+    """Each row's named case, if there are several and no line joins two of them."""
+    if "case" not in table or not others:
+        return ""
+    names = table["case"].astype(str).str.replace(_SWEPT, "", regex=True)
+    in_line = names.groupby([table[key] for key in others], dropna=False).nunique()
+    return names if names.nunique() > 1 and in_line.max() == 1 else ""
+
+
+def _is_set_by_name(table: pd.DataFrame, key: str) -> bool:
+    return bool(table.groupby("case")[key].nunique(dropna=False).max() == 1)
 
 
 def _main_key(settings: pd.DataFrame) -> str:
