@@ -31,11 +31,16 @@ def year_document(found: YearForecast) -> Document:
         Column("Inspection segment", "inspection_segment"),
         Column("Length", "miles", "{:,.1f}".format, unit=TRACK_MILES),
         Column("Broken rails", "breaks", _rough),
-        Column("Toward target", "failures", _rough),
+        Column("Counted breaks", "failures", _rough),
         Column("Allowed", rows["allowed"].astype(float), whole),
         Column("Miss chance", "miss_chance", chance),
     ]
-    caption = "The most likely to miss first. Only some types of break count toward the target."
+    caption = (
+        "The most likely to miss first. Counted breaks are those of the types that count against "
+        "the number allowed."
+    )
+    if with_target < len(rows):
+        caption += " A dash means that no federal or owner's target applies to that track."
     parts: list[Part] = [
         f"Expect {figure(found.breaks)} {breaks}, while tests find {finds} defects. "
         + (risk if with_target else "No target applies to this track."),

@@ -69,6 +69,11 @@ def _answer(found: RelayPlan) -> Iterator[Part]:
         words.append(f"No other useful {other[found.scope]} fits the {dollars(left)} that is left.")
     yield " ".join(words)
     yield _payback(rows, total)
+    if found.harm == "cost":
+        yield (
+            "Projects are ranked by the cost that they avoid, and a break costs less on light or "
+            "slow track, so the list can leave out the miles with the most breaks."
+        )
     yield KeyFigure(figure(MILES(total["miles"])), f"{TRACK_MILES} of new rail")
     yield KeyFigure(_count(breaks), f"broken rails avoided in {years}")
     yield KeyFigure(dollars(total["benefit_usd"]), f"saved in {years}, discounted")
@@ -82,7 +87,7 @@ def _payback(rows: pd.DataFrame, total: pd.Series) -> str:
     paying = int(rows["pays"].sum())
     verdict = "Every project pays on defects and breaks alone."
     if not paying:
-        verdict = "No project pays on defects and breaks alone; they are ranked all the same."
+        verdict = "No project pays on defects and breaks alone, but the best are listed first."
     elif paying < len(rows):
         verb = "pays" if paying == 1 else "pay"
         verdict = f"Of {len(rows):,} projects, {paying:,} {verb} on defects and breaks alone."

@@ -50,10 +50,14 @@ def _answer(found: CarSchedule) -> Iterator[Part]:
     elif total["dropped"] or len(found.late) > overdue:
         words.append("More cars would not help, because one test takes too much of the time left.")
     yield " ".join(words)
+    why = ""
+    if float(f"{total['breaks']:.4g}") < float(f"{total['plan_breaks']:.4g}"):  # as they are shown
+        added = " and adds tests" if total["added"] else ""
+        why = f" The schedule has fewer because it also chooses better dates{added}."
     yield (
         f"Expected breaks in {found.on.year}: {figure(total['breaks'], 4)}, against "
-        f"{figure(total['plan_breaks'], 4)} on the plan's own dates with unlimited cars. In the "
-        f"year after: {figure(total['breaks_year_2'], 4)}, against "
+        f"{figure(total['plan_breaks'], 4)} on the plan's own dates with unlimited cars.{why} "
+        f"In the year after: {figure(total['breaks_year_2'], 4)}, against "
         f"{figure(total['plan_breaks_year_2'], 4)}."
     )
     yield KeyFigure(whole(len(found.tests)), "tests scheduled")

@@ -74,7 +74,7 @@ def _sentences(row: Any, standing: Standing, period: periods.OwnersPeriod) -> It
     if row.test_status == UNKNOWN:
         yield "Its last test is not known."
     elif row.test_status != OVERDUE and pd.notna(row.due):
-        yield f"Test by {row.due:%Y-%m-%d}."
+        yield f"The latest test date that the interval limit allows is {row.due:%Y-%m-%d}."
 
 
 def _advice(row: Any) -> str:

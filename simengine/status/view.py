@@ -83,6 +83,8 @@ def _segments(found: SegmentStatus, all_rows: bool) -> Iterator[Part]:
         Column("Test due", due),
     ]
     caption = "The most urgent first" + ("; ! marks an overdue test." if marks.any() else ".")
+    if frame["due"].notna().any():
+        caption += " A test is due on the last day that the limit allows, whatever is planned."
     yield Table(frame, columns, caption, brief=None if all_rows else _MOST_ROWS, sortable=True)
     yield Heading("What to do")
     for row in frame.head(None if all_rows else _MOST_ACTIONS).itertuples():

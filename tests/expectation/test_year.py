@@ -51,6 +51,12 @@ def test_the_chance_of_a_miss_agrees_with_a_simulation(forecast):
     assert east.miss_chance < 0.1 and math.isnan(yard.miss_chance)
 
 
+def test_the_dashes_of_a_segment_without_a_target_are_explained(forecast):
+    targeted = STUDY | {"line": STUDY["line"] | {"segments": SEGMENTS[:3]}}
+    assert "A dash means" in " ".join(repr(forecast).split())
+    assert "dash" not in repr(simengine.forecast_year(targeted))
+
+
 def test_a_poisson_count_has_the_poisson_interval():
     line = {"miles": 400, "annual_mgt": 60, "rail_age_mgt": 600}
     study = {"line": line, "inspection": {"tests_per_year": 3}, "formation": {"law": "steady"}}

@@ -85,7 +85,7 @@ def test_known_parameters_come_back():
 @pytest.mark.parametrize(
     ("change", "names", "note"),
     [
-        (lambda x: x.drop(columns="size"), {"scatter"}, "sizes"),
+        (lambda x: x.drop(columns="size"), {"scatter"}, "varies between defects (scatter)"),
         (
             lambda x: x.drop(columns=["defect_code", "size"]).drop_duplicates(),
             {"share", "scatter"},

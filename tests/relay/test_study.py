@@ -53,8 +53,11 @@ def test_the_least_length_and_the_move_make_projects_longer(study):
 
 def test_a_break_on_fast_track_counts_more_unless_harm_is_breaks(study):
     costly = study.with_settings({"cost.derailments_per_break": 0.5})
-    assert places(plan_relays(costly, 850_000).projects) == [("South", "2", 0, 2)]
-    assert places(plan_relays(costly, 850_000, harm="breaks").projects) == [("North", "", 3, 5)]
+    by_cost, by_breaks = (plan_relays(costly, 850_000, harm=x) for x in ("cost", "breaks"))
+    assert places(by_cost.projects) == [("South", "2", 0, 2)]
+    assert places(by_breaks.projects) == [("North", "", 3, 5)]
+    assert "can leave out the miles with the most breaks" in said(by_cost)
+    assert "can leave out" not in said(by_breaks)
 
 
 def test_cheap_rail_pays(study):

@@ -100,6 +100,15 @@ def test_a_tiny_case_is_as_good_as_brute_force():
     assert min(totals) - 1e-6 <= total <= 1.01 * min(totals) < np.median(totals)
 
 
+def test_fewer_breaks_than_the_plans_are_explained():
+    network = study(row("Busy", 300, 50, 6), row("Quiet", 300, 8, 6), model="field")
+    for miles_per_day, is_fewer in (100, True), (5, False):
+        found = simengine.schedule_cars(network, 1, miles_per_day)
+        total = found.segments[["breaks", "plan_breaks"]].sum()
+        assert (total["breaks"] < total["plan_breaks"]) == is_fewer
+        assert ("chooses better dates" in " ".join(repr(found).split())) == is_fewer
+
+
 def test_a_small_fleet_drops_the_quiet_line_and_says_how_many_cars_would_do():
     network = study(row("Busy", 300, 50, 6), row("Quiet", 300, 8, 6))
     found = simengine.schedule_cars(network, 1, 10)  # 360 days of work

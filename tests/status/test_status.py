@@ -59,6 +59,11 @@ def test_only_the_rules_failures_count():
     assert "to the FRA by 2027-02-14" in row.action
 
 
+def test_the_due_date_is_called_the_latest_that_the_limit_allows():
+    row = first_row(study(), ["2026-02-01"])
+    assert f"the interval limit allows is {row.due:%Y-%m-%d}." in row.action
+
+
 def test_rows_after_the_day_change_nothing():
     known = ["2026-01-09", *finds(3)]
     later = ["2026-07-02", ("2026-08-01", 999), *finds(40, "2026-09-01")]

@@ -31,11 +31,15 @@ _MIN_ROWS, _MIN_OF_A_KIND, MIN_SIZES = 30, 3, 100
 _MAX_GROUPS = 60
 _MANY_TESTS = 3  # a year; with fewer, their seasons matter as well as the traffic between them
 _ROUGH_STEP = 0.5  # in the logarithm of the traffic between tests
+# What each parameter means, and what a log needs for it to be fitted.
 _NEEDS = {
-    SHARE: f"{_MIN_ROWS} or more rows with a defect_type",
-    "masking": "enough of both breaks and finds",
-    "cold_stress": "enough breaks, in winter and in summer",
-    "scatter": "breaks, and many sizes of transverse defects that are like the model's",
+    SHARE: ("the mix of defect types", f"{_MIN_ROWS} or more rows with a defect_type"),
+    "masking": ("how well {} defects hide from a test", "more breaks and finds of the same type"),
+    "cold_stress": ("how much cold speeds up cracks", "more breaks, in winter and in summer"),
+    "scatter": (
+        "how much growth varies between defects",
+        "breaks, and many sizes of transverse defects that are like the model's",
+    ),
 }
 
 
@@ -285,11 +289,10 @@ def _representatives(
 
 
 def _why_held(keys: Sequence[str], hold: Collection[str]) -> list[str]:
-    clauses = []
-    for kind, needs in _NEEDS.items():
-        own = [key.split(".")[1] for key in keys if key.endswith(kind)]
+    sentences = []
+    for kind, (meaning, needs) in _NEEDS.items():
+        own = [key.split(".")[1].replace("_", " ") for key in keys if key.endswith(kind)]
         if own and kind not in hold:
-            which = f" of {', '.join(own)}" if kind == "masking" else ""
-            clauses.append(f"{kind}{which} (which needs {needs})")
-    held = "; ".join(clauses)
-    return [f"The records cannot identify these, so they are held: {held}."] if held else []
+            sentences.append(f"Fitting {meaning.format(', '.join(own))} ({kind}) needs {needs}.")
+    opening = "The log says too little about some values, so they keep their defaults or your own."
+    return [" ".join([opening, *sentences])] if sentences else []
