@@ -14,9 +14,9 @@ const GRID = { left: 4, right: 4, top: 30, bottom: 26 };
 
 export function overview() {
   const { scenario, tests } = project.choices;
-  const { name, size, start_year: year } = project.about;
+  const { name, start_year: year } = project.about;
   return [
-    title("Overview", `${name}: ${size}.`, asOfField()),
+    title("Overview", name, asOfField()),
     panelCard(`Forecast for ${year ?? "the first year"}, with today's tests`, "forecast", { scenario }, forecast),
     h(".columns",
       panelCard("Tests due", "due", { scenario, on: asOf(), tests }, due),
