@@ -181,11 +181,11 @@ def _backtest(plan: Plan) -> str:
         return "None: the model was not fitted to this track's defect records, nor tested on them."
     verdict = answer.VERDICTS[fit.backtest]
     words = fit.backtest_summary.partition(" (")[0].rstrip(". ") + "."  # without the deviances
-    if not fit.backtest_summary:
-        words = verdict
-    elif fit.backtest == "mixed":
-        words = f"{verdict} {words}"
-    return words if len(words) <= _BACKTEST_CHARACTERS else verdict
+    if not fit.backtest_summary or len(words) > _BACKTEST_CHARACTERS:
+        return verdict
+    with_verdict = f"{verdict} {words}"
+    has_room = len(with_verdict) <= _BACKTEST_CHARACTERS
+    return with_verdict if fit.backtest == "mixed" and has_room else words
 
 
 def _basis(plan: Plan, rows: pd.DataFrame) -> Iterator[str]:
