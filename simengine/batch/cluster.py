@@ -104,6 +104,6 @@ def _explained(error: BaseException, client: Client, address: str) -> RunError:
         return RunError(str(error))
     if isinstance(error, KilledWorker):
         return RunError("one chunk keeps killing Dask workers; give them more memory")
-    if client.status != "running":
-        return RunError(f"the Dask scheduler at {address} stopped answering")
+    # A transfer can fail before the client notices that the scheduler is lost, so ask it.
+    _count_threads(client, address)
     return RunError(f"the cluster at {address} failed ({type(error).__name__}: {error})")
