@@ -26,9 +26,12 @@ def chosen_case(scenario: Scenario, case: str | int | None) -> Scenario:
 
 def first_case(scenario: Scenario) -> Scenario:
     """The first case, with a warning if there are others."""
-    if len(cases := dict(combinations(scenario))) > 1:
-        warn(f"the scenario has several cases; only '{next(iter(cases))}' is used")
-    return chosen_case(scenario, 1) if scenario.sweep or scenario.cases else scenario
+    if not (scenario.sweep or scenario.cases):
+        return scenario
+    (name, settings), *others = dict(combinations(scenario)).items()
+    if others:
+        warn(f"the scenario has several cases; only '{name}' is used")
+    return without_cases(scenario).with_settings(settings)
 
 
 def base_case(scenario: Scenario, study: str | None = None) -> Case:

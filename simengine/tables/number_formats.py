@@ -64,12 +64,13 @@ def parse_format(code: str) -> Format | None:
 def value_in(column: str, cell: Labelled) -> float:
     """The cell's value in the column's unit. A format that contradicts the column is refused."""
     label, scale = cell.style.after or cell.style.before, cell.style.scale
-    if re.search(r"(?<!per_)(mgt|_mt)$", column) and re.fullmatch(_MULTIPLES[1e6], label.lower()):
+    is_in_millions = re.search(r"(?<!per_)(mgt|_mt)$", column)
+    if is_in_millions and re.fullmatch(_MULTIPLES[1e6], label.lower()):
         return cell / scale
     if re.fullmatch(_MULTIPLES.get(scale, "(?!)"), label.lower()):
         return cell  # 1.2M is the stored 1,200,000
     fits = _fits(label, column)
-    if fits or (not label and scale == 1e6 and re.search(r"(?<!per_)(mgt|_mt)$", column)):
+    if fits or (not label and scale == 1e6 and is_in_millions):
         return cell / scale
     if fits is False or any(re.fullmatch(form, label.lower()) for form in _MULTIPLES.values()):
         raise CellError(

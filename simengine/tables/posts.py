@@ -65,6 +65,14 @@ def split_posts(texts: Iterable[str]) -> dict[str, Post]:
     return found
 
 
+def are_in_parts(texts: list[str]) -> list[bool]:
+    """Mark the posts, such as 2m 220y, whose fraction of a mile the reader has worked out."""
+    if not has_marks(texts):
+        return [False] * len(texts)
+    posts = split_posts(set(texts))
+    return ["+" in text or posts[text].number not in text for text in texts]
+
+
 def _split(text: str) -> Post:
     parts = _LETTERED.fullmatch(text) if len(text) < 40 else None
     if not parts or re.fullmatch(r"[\d.,]+[eE][+-]?\d+", text) or parts["suffix"] == "m":
@@ -98,10 +106,11 @@ def plus_unit(numbers: Iterable[str]) -> str:
 def parse_posts(
     texts: list[str],
     per_mile: float,
-    is_unit_named: bool,
+    folded_header: str,
     parse: Callable[[list[str]], list[float]],
 ) -> list[float]:
     """Parse one column, in its unit. `parse` reads plain numbers."""
+    is_unit_named = bool(re.search("mp|mi|km|kp|pk|kilo", folded_header))
     posts = split_posts(texts)
     kind = plus_unit(post.number for post in posts.values())
     values: dict[str, float] = {}

@@ -24,9 +24,9 @@ from simengine.tables.number_formats import Labelled, value_in
 from simengine.tables.posts import (
     PER_MILE,
     POST_COLUMNS,
+    are_in_parts,
     has_marks,
     parse_posts,
-    split_posts,
     stated_notation,
 )
 from simengine.tables.swapped_dates import find_swap
@@ -230,18 +230,10 @@ class Table:
         if notation in ("", "decimal"):
             return values
         miles = british_mileages.in_miles(values, notation)
-        miles = np.where(self._in_parts(column), values, miles)
+        miles = np.where(are_in_parts(self._texts(column)), values, miles)
         reason = f"the digits after the point are a mile or more in {notation}; correct them"
         self.refuse(np.isnan(miles) != np.isnan(values), reason, column)
         return miles
-
-    def _in_parts(self, column: str) -> list[bool]:
-        """Mark the posts, such as 2m 220y, whose fraction of a mile the reader has worked out."""
-        texts = self._texts(column)
-        if not has_marks(texts):
-            return [False] * len(texts)
-        posts = split_posts(set(texts))
-        return ["+" in text or posts[text].number not in text for text in texts]
 
     @cached_property
     def _notation(self) -> str:
@@ -251,7 +243,8 @@ class Table:
             if stated := stated_notation(self.header(column))[1]:
                 return stated
             with suppress(InputError):  # it is raised when that column is read
-                posts[column] = np.where(self._in_parts(column), 0, self._parsed(column, True, ()))
+                in_parts = are_in_parts(self._texts(column))
+                posts[column] = np.where(in_parts, 0, self._parsed(column, True, ()))
         values = np.concatenate([[], *posts.values()])
         if not (found := british_mileages.find_notation(values, self._header)):
             return ""
@@ -270,8 +263,7 @@ class Table:
         def parse(distinct: list[str]) -> list[float]:
             if column not in POST_COLUMNS or not has_marks(distinct):
                 return plain(distinct)
-            is_named = bool(re.search("mp|mi|km|kp|pk|kilo", folded(self.header(column))))
-            return parse_posts(distinct, POST_COLUMNS[column], is_named, plain)
+            return parse_posts(distinct, POST_COLUMNS[column], folded(self.header(column)), plain)
 
         if self._delimiter:
             return np.array(self._convert(column, texts, parse, blank))
